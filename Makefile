@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+
+.PHONY: demo test lint bench generate lock
+
+demo: .venv/.demo
+	@exec $(BIN)/pvsentry demo
+
+test: lint
+	$(BIN)/pytest -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Pins what is installed now. Upgrade in .venv first.
+lock: .venv/.dev
+	$(PIP) list --format=freeze --exclude pvsentry --exclude pip > requirements.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.demo: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing into .venv; the first time takes a minute or two."
+	$(PIP) install --quiet -c requirements.lock -e '.[demo]'
+	@touch $@
+
+.venv/.dev: pyproject.toml requirements.lock | $(BIN)/python
+	$(PIP) install --quiet -c requirements.lock -e '.[demo,dev]'
+	@touch $@ .venv/.demo

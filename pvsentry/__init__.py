@@ -1,0 +1,1 @@
+"""The vocabulary that every component shares: sites, channels, faults and incidents."""

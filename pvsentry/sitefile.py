@@ -1,0 +1,101 @@
+"""Reading site files, with errors that name the key and the remedy."""
+
+import codecs
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from pvsentry.errors import InputError, suggest
+from pvsentry.site import Site
+
+MAX_BYTES = 32 * 2**20
+_MOST_ERRORS_LISTED = 10
+
+
+def load_site(path: str | Path) -> Site:
+    """Read and check a site file. Raises `InputError` if it is wrong."""
+    path = Path(path)
+    try:
+        document = tomllib.loads(_read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    return parse_site(document, str(path)).located_in(path.resolve().parent)
+
+
+def parse_site(document: Mapping[str, Any], origin: str = "site") -> Site:
+    """Check a dict shaped like a site file. `origin` names it in errors."""
+    try:
+        return Site.model_validate(document)
+    except ValidationError as error:
+        lines = [f"{origin}: {_explain(e)}" for e in error.errors()[:_MOST_ERRORS_LISTED]]
+        raise InputError("\n".join(lines)) from None
+
+
+def load_fleet(paths: Iterable[Path]) -> tuple[list[Site], dict[Path, InputError]]:
+    """Read site files and folders of them. Returns the good sites, and each bad file's error."""
+    sites: dict[str, Site] = {}
+    broken: dict[Path, InputError] = {}
+    for path in dict.fromkeys(file for given in paths for file in _site_files(given)):
+        try:
+            site = load_site(path)
+            if site.id in sites:
+                raise InputError(f"{path}: another file has the id '{site.id}'. Change site.id.")
+            sites[site.id] = site
+        except InputError as error:
+            broken[path] = error
+    return list(sites.values()), broken
+
+
+def _site_files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if not (files := sorted(path.glob("*.toml"))):
+        raise InputError(f"{path} holds no .toml file. Name a site file, or a folder of them.")
+    return files
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the site file {path}: {error.strerror}.") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES >> 20} MB. Split it into several sites.")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _explain(error: ErrorDetails) -> str:
+    parts = [part for part in error["loc"] if part != "[key]"]
+    if parts[:1] == ["sources"]:
+        del parts[2:3]  # pydantic inserts the source's kind, which is no key of the file
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
+    return f"{key}: {_problem(error)}" if key else _problem(error)
+
+
+def _problem(error: ErrorDetails) -> str:
+    context = error.get("ctx", {})
+    match error["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            return "is required. Add it."
+        case "union_tag_not_found":
+            return "kind is required. Add it."
+        case "union_tag_invalid":
+            kinds = context["expected_tags"].replace("'", "").split(", ")
+            return f"'{context['tag']}' is not a source kind. {suggest(context['tag'], kinds)}"
+        case "model_type" | "dict_type":
+            return "must be a table."
+        case _:
+            return f"{error['msg']}."

@@ -1,0 +1,57 @@
+"""Settings of the detectors that watch output and data quality."""
+
+from pvsentry.thresholds import Threshold
+
+THRESHOLDS = (
+    Threshold(
+        "good_light", 0.1, "fraction", "Share of full sun in which an asset must produce", 0.01, 1
+    ),
+    Threshold("outage_hold", 900, "s", "Good light without output before an outage or open string"),
+    Threshold("outage_clear", 900, "s", "Output needed before an outage or open string is closed"),
+    Threshold("no_data_hold", 1800, "s", "Silence in daylight before `no_data`"),
+    Threshold("stuck_hold", 3600, "s", "Unchanged reading in changing light before `sensor_stuck`"),
+    Threshold(
+        "underperformance_loss",
+        0.07,
+        "fraction",
+        "Smallest fall in an asset's usual ratio to its siblings to report",
+        0.005,
+        0.9,
+    ),
+    Threshold(
+        "underperformance_equals_loss",
+        0.05,
+        "fraction",
+        "Smallest standing shortfall against equal assets to report",
+        0.005,
+        0.9,
+    ),
+    Threshold(
+        "underperformance_model_loss",
+        0.12,
+        "fraction",
+        "Smallest lasting loss against irradiance to report",
+        0.01,
+        0.9,
+    ),
+    Threshold(
+        "underperformance_hold",
+        28800,
+        "s",
+        "Good light at a clear loss before `underperformance`; deep losses need a third",
+    ),
+    Threshold(
+        "snow_temperature", 2, "degC", "Air temperature at or below which snow can settle", -60, 15
+    ),
+    Threshold(
+        "snow_expiry", 1814400, "s", "Longest that snow explains a loss when no sensor confirms it"
+    ),
+    Threshold(
+        "temperature_coefficient",
+        -0.0037,
+        "1/K",
+        "Change of module power with cell temperature",
+        -0.01,
+        0,
+    ),
+)

@@ -1,0 +1,41 @@
+"""Conversion from the units that devices and exports use to each channel's own."""
+
+from pvsentry.errors import InputError, suggest
+
+_FACTORS: dict[str, dict[str, float]] = {
+    "W": {"mW": 1e-3, "kW": 1e3, "MW": 1e6},
+    "Wh": {"kWh": 1e3, "MWh": 1e6, "GWh": 1e9},
+    "V": {"mV": 1e-3, "kV": 1e3},
+    "A": {"mA": 1e-3, "kA": 1e3},
+    "Hz": {"mHz": 1e-3},
+    "W/m2": {"kW/m2": 1e3, "mW/cm2": 10},
+    "degC": {"C": 1, "degF": 5 / 9, "F": 5 / 9, "K": 1},
+    "%": {"fraction": 100},
+    "m/s": {"km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600},
+    "mm": {"cm": 10, "in": 25.4},
+    "cm": {"mm": 0.1, "m": 100, "in": 2.54},
+    "lx": {"lux": 1, "klx": 1e3},
+    "deg": {"rad": 57.29577951308232},
+    "g": {"mg": 1e-3, "m/s2": 1 / 9.80665},
+    "um/m": {"microstrain": 1, "mm/m": 1e3},
+}
+_OFFSETS = {"degF": -160 / 9, "F": -160 / 9, "K": -273.15}
+_SPELLINGS = str.maketrans({"²": "2", "^": "", "°": "deg", "º": "deg", "µ": "u", "μ": "u", " ": ""})
+
+
+def conversion(unit: str | None, target: str) -> tuple[float, float]:
+    """Return `(factor, offset)` such that `value * factor + offset` is in the `target` unit.
+
+    Letter case is free wherever it does not change the meaning, as it does in mW and MW.
+    """
+    if unit is None:
+        return 1.0, 0.0
+    factors = {target: 1.0, **_FACTORS.get(target, {})}
+    spelt = unit.translate(_SPELLINGS)
+    matches = [spelt] if spelt in factors else [u for u in factors if u.lower() == spelt.lower()]
+    if len(matches) != 1:
+        raise InputError(
+            f"unit '{unit}' cannot be converted to {target or 'a plain number'}. "
+            + suggest(spelt, factors)
+        )
+    return factors[matches[0]], _OFFSETS.get(matches[0], 0.0)
