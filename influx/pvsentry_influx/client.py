@@ -1,0 +1,179 @@
+"""One connection to any InfluxDB: InfluxQL reads, and writes by password or token."""
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import requests
+
+from pvsentry.errors import InputError, PvsentryError
+from pvsentry_influx.schema import DEFAULT_DATABASE
+
+_TIMEOUT = (5, 120)  # seconds to connect, and to wait for more of a reply
+_RETRY_PAUSES = (0.2, 1.0)
+_CREDENTIALS_ADVICE = "Check PVSENTRY_INFLUX_TOKEN, or PVSENTRY_INFLUX_USER and _PASSWORD."
+
+
+class InfluxError(PvsentryError):
+    """InfluxDB did not do what was asked."""
+
+
+class Unavailable(InfluxError):
+    """The server is down or overloaded. The same request may succeed later."""
+
+
+class Rejected(InfluxError):
+    """The server refused some or all points. Sending them again cannot help."""
+
+
+@dataclass(frozen=True)
+class Server:
+    """Where InfluxDB is and how to sign in."""
+
+    url: str
+    database: str = DEFAULT_DATABASE
+    user: str = ""
+    password: str = field(default="", repr=False)
+    token: str = field(default="", repr=False)
+    org: str = ""
+
+
+class Client:
+    """Talks to one database. Every failure, even one inside an HTTP 200, raises."""
+
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        self._session = requests.Session()
+        if secret := server.token or server.password:
+            self._session.auth = ((server.user or "pvsentry").encode(), secret.encode())  # type: ignore[assignment]
+
+    def close(self) -> None:
+        """Release the connections."""
+        self._session.close()
+
+    def series(self, statement: str, **params: str | float) -> Iterator[dict[str, Any]]:
+        """Yield the series of one InfluxQL statement, a long one in several parts.
+
+        `params` are bound to `$name` in the statement. Times are in milliseconds.
+        """
+        options = {"db": self.server.database, "epoch": "ms", "chunked": "true"}
+        form = {"q": statement, "params": json.dumps(params)}
+        complete = False
+        try:
+            with self._post("/query", options, form, stream=True) as reply:
+                self._check(reply.status_code, "" if reply.ok else reply.text)
+                for line in filter(None, reply.iter_lines(chunk_size=2**20)):
+                    found, complete = _read_chunk(json.loads(line))
+                    yield from found
+        except (requests.RequestException, json.JSONDecodeError) as error:
+            raise self._unavailable(error) from error
+        if not complete:
+            raise InfluxError("InfluxDB cut its reply short. Raise max-row-limit on the server.")
+
+    def rows(self, statement: str, **params: str | float) -> list[dict[str, Any]]:
+        """Return the rows of one InfluxQL statement, each with its tags and columns by name."""
+        return [
+            series.get("tags", {}) | dict(zip(series["columns"], values, strict=True))
+            for series in self.series(statement, **params)
+            for values in series.get("values", ())
+        ]
+
+    def write(self, lines: str | bytes) -> None:
+        """Store line protocol with millisecond timestamps, retrying briefly if the server is busy."""
+        body = lines.encode() if isinstance(lines, str) else lines
+        if not body:
+            return
+        send = self._write_with_token if self.server.token else self._write_with_password
+        for pause in _RETRY_PAUSES:
+            try:
+                send(body)
+            except Unavailable:
+                time.sleep(pause)
+            else:
+                return
+        send(body)
+
+    def _write_with_password(self, body: bytes) -> None:
+        try:
+            reply = self._post("/write", {"db": self.server.database, "precision": "ms"}, body)
+        except requests.RequestException as error:
+            raise self._unavailable(error) from error
+        self._check_write(reply.status_code, reply.text)
+
+    def _write_with_token(self, body: bytes) -> None:
+        from influxdb_client.rest import ApiException
+        from urllib3.exceptions import HTTPError
+
+        try:
+            self._token_writer.write(self.server.database, record=body, write_precision="ms")
+        except ApiException as error:
+            self._check_write(error.status or 503, str(error.message or error.reason))
+        except HTTPError as error:
+            raise self._unavailable(error) from error
+
+    @cached_property
+    def _token_writer(self) -> Any:
+        from influxdb_client import InfluxDBClient
+        from influxdb_client.client.write_api import SYNCHRONOUS
+
+        server = self.server
+        client = InfluxDBClient(server.url, server.token, org=server.org or "-", timeout=120_000)
+        return client.write_api(SYNCHRONOUS)
+
+    def _post(
+        self, path: str, options: Mapping[str, str], body: Any, *, stream: bool = False
+    ) -> requests.Response:
+        return self._session.post(
+            self.server.url + path,
+            params=options,
+            data=body,
+            timeout=_TIMEOUT,
+            stream=stream,
+            allow_redirects=False,
+        )
+
+    def _check_write(self, status: int, text: str) -> None:
+        if status in {400, 413, 422}:
+            raise Rejected(f"InfluxDB refused points: {_reason(text)}")
+        self._check(status, text)
+        if status != 204:
+            raise InfluxError(
+                f"{self.server.url} answered a write with HTTP {status}, not 204. Is it InfluxDB?"
+            )
+
+    def _check(self, status: int, text: str) -> None:
+        if status < 300:
+            return
+        message = f"InfluxDB at {self.server.url} answered HTTP {status}: {_reason(text)}."
+        if status in {401, 403}:
+            raise InputError(f"{message} {_CREDENTIALS_ADVICE}")
+        if status == 429 or status >= 500:
+            raise Unavailable(message)
+        raise InfluxError(message)
+
+    def _unavailable(self, error: Exception) -> Unavailable:
+        return Unavailable(
+            f"No complete answer from InfluxDB at {self.server.url} ({type(error).__name__}). "
+            "Check that it is running, and PVSENTRY_INFLUX_URL."
+        )
+
+
+def _read_chunk(document: dict[str, Any]) -> tuple[list[dict[str, Any]], bool]:
+    """Return the series in one part of a reply, and whether the reply may end here."""
+    results = document.get("results", [])
+    for part in (document, *results):
+        if "error" in part:
+            raise InfluxError(f"InfluxDB refused a query: {part['error']}")
+    series = [one for result in results for one in result.get("series", ())]
+    return series, not any(part.get("partial") for part in (*results, *series[-1:]))
+
+
+def _reason(text: str) -> str:
+    try:
+        document = json.loads(text)
+        return str(document.get("error") or document["message"])[:500]
+    except (ValueError, KeyError, AttributeError):
+        return text.strip()[:200]

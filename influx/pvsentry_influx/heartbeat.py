@@ -1,0 +1,24 @@
+"""Heartbeats: every job says on every run that it ran, and how it went."""
+
+from typing import Any
+
+from pvsentry.times import now
+from pvsentry_influx import schema
+from pvsentry_influx.client import Client
+from pvsentry_influx.lines import FieldValue, point
+
+
+def write_heartbeat(
+    client: Client, site_id: str, job: str, error: str = "", **fields: FieldValue
+) -> None:
+    """Record a run of `job`. `ok` is 1 unless there is an `error`."""
+    fields |= {"ok": int(not error), "error": error}
+    client.write(point(schema.HEARTBEAT, {"site": site_id, "job": job}, fields, now()))
+
+
+def last_heartbeat_field(client: Client, site_id: str, name: str) -> Any:
+    """Return the newest value that any of a site's jobs gave a field, or None."""
+    rows = client.rows(
+        f'SELECT last("{name}") FROM "{schema.HEARTBEAT}" WHERE "site" = $site', site=site_id
+    )
+    return rows[0]["last"] if rows else None

@@ -1,0 +1,133 @@
+"""Incidents as append-only revisions, and the numeric state that alert rules read."""
+
+import json
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from pvsentry.incident import Incident, by_start
+from pvsentry.times import from_datetime
+from pvsentry_influx import schema
+from pvsentry_influx.client import Client
+from pvsentry_influx.lines import MAX_TEXT_BYTES, FieldValue, point
+
+_REVISIONS_PER_REQUEST = 100
+# An open incident is drawn to the right edge of any dashboard: 1 January 2100.
+OPEN_END_MS = 4_102_444_800_000
+
+
+@dataclass(frozen=True)
+class Revision:
+    """An incident as published at `time`. It is withdrawn when later data disproves it."""
+
+    incident: Incident
+    time: int
+    withdrawn: bool = False
+
+    @property
+    def status(self) -> str:
+        """`open`, `closed` or `withdrawn`."""
+        if self.withdrawn:
+            return "withdrawn"
+        return "closed" if self.incident.end else "open"
+
+
+def write_revisions(client: Client, revisions: Iterable[Revision]) -> None:
+    """Append revisions. Each must be stamped later than the one before it."""
+    lines = [_revision_line(revision) for revision in revisions]
+    for first in range(0, len(lines), _REVISIONS_PER_REQUEST):
+        client.write("".join(lines[first : first + _REVISIONS_PER_REQUEST]))
+
+
+def latest_revisions(client: Client, site_id: str) -> dict[str, Revision]:
+    """Return the newest revision of each of a site's incidents, by id."""
+    rows = client.rows(
+        f'SELECT last("record") FROM "{schema.INCIDENT}" WHERE "site" = $site GROUP BY "incident"',
+        site=site_id,
+    )
+    return {
+        row["incident"]: _read_revision(client, row["last"], row["time"], site_id, row["incident"])
+        for row in rows
+    }
+
+
+def read_incidents(
+    client: Client, site_id: str, start: int | None = None, stop: int | None = None
+) -> list[Incident]:
+    """Return a site's standing incidents, or those that overlap `start` ≤ time < `stop`."""
+    return by_start(
+        revision.incident
+        for revision in latest_revisions(client, site_id).values()
+        if not revision.withdrawn
+        and (stop is None or from_datetime(revision.incident.start) < stop)
+        and (start is None or _end_ms(revision.incident) > start)
+    )
+
+
+def write_states(
+    client: Client, revisions: Iterable[Revision], time: int, silenced: Collection[str] = ()
+) -> None:
+    """Publish 1 for each open incident and 0 for the others. `silenced` ids do not alert."""
+    client.write("".join(_state_line(revision, time, silenced) for revision in revisions))
+
+
+def _state_line(revision: Revision, time: int, silenced: Collection[str]) -> str:
+    incident = revision.incident
+    tags = {
+        name: getattr(incident, name) for name in ("site", "asset", "fault", "category", "severity")
+    }
+    is_open = revision.status == "open"
+    fields = {
+        "open": int(is_open),
+        "active": int(is_open and incident.id not in silenced),
+        "lost_kwh": incident.lost_kwh,
+        "lost_money": incident.lost_money,
+    }
+    return point(schema.INCIDENT_STATE, tags | {"incident": incident.id}, fields, time)
+
+
+def _end_ms(incident: Incident) -> int:
+    return from_datetime(incident.end) if incident.end else OPEN_END_MS
+
+
+def _revision_line(revision: Revision) -> str:
+    incident = revision.incident
+    record = incident.to_dict() | {"status": revision.status}
+    flat = ("asset", "fault", "category", "severity", "status", "summary", "action", "currency")
+    fields: dict[str, FieldValue] = {name: record[name] for name in flat} | {
+        "start_ms": from_datetime(incident.start),
+        "detected_ms": from_datetime(incident.detected),
+        "end_ms": _end_ms(incident),
+        # Zero with a flag, not null: a missing field would let last() return an older value.
+        "lost_kwh": float(incident.lost_kwh or 0),
+        "lost_money": float(incident.lost_money or 0),
+        "loss_known": incident.lost_kwh is not None,
+        "confidence": float(incident.confidence),
+    }
+    return point(
+        schema.INCIDENT,
+        {"site": incident.site, "incident": incident.id},
+        fields | _record_fields(json.dumps(record)),
+        revision.time,
+    )
+
+
+def _record_fields(text: str) -> dict[str, FieldValue]:
+    """Split a record that lists thousands of assets over as many string fields as it needs."""
+    size = MAX_TEXT_BYTES
+    parts = [text[first : first + size] for first in range(0, len(text), size)]
+    return {f"record_{n}" if n else "record": part for n, part in enumerate(parts)}
+
+
+def _read_revision(
+    client: Client, text: str, time: int, site_id: str, incident_id: str
+) -> Revision:
+    if len(text) == MAX_TEXT_BYTES:
+        (parts,) = client.rows(
+            f'SELECT /^record_/ FROM "{schema.INCIDENT}" '
+            f'WHERE "site" = $site AND "incident" = $id AND time = {time:d}ms',
+            site=site_id,
+            id=incident_id,
+        ) or [{"time": time}]
+        text += "".join(parts.get(f"record_{n}") or "" for n in range(1, len(parts)))
+    record = json.loads(text)
+    return Revision(Incident.from_dict(record), time, record["status"] == "withdrawn")

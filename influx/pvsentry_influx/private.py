@@ -1,0 +1,161 @@
+"""The private InfluxDB: started by the first command that needs it, stopped by the last.
+
+Three file locks carry all the knowledge, because the kernel drops them however a process ends:
+`control` is held while starting or stopping, `users` is shared by every command, and `alive` is
+inherited by influxd itself.
+"""
+
+import fcntl
+import json
+import os
+import secrets
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from filelock import FileLock
+
+from pvsentry.errors import PvsentryError
+from pvsentry.home import replacing, state_folder
+from pvsentry_influx.client import Client, InfluxError, Server, Unavailable
+from pvsentry_influx.debian import find_influxd
+
+_START_SECONDS = 300
+_STOP_SECONDS = 30
+_CONFIG = """\
+reporting-disabled = true
+bind-address = "127.0.0.1:{rpc_port}"
+[meta]
+dir = "meta"
+[data]
+dir = "data"
+wal-dir = "wal"
+query-log-enabled = false
+max-series-per-database = 0
+max-values-per-tag = 0
+[monitor]
+store-enabled = false
+[http]
+bind-address = "127.0.0.1:{port}"
+auth-enabled = true
+log-enabled = false
+pprof-enabled = false
+[logging]
+level = "warn"
+"""
+
+
+@contextmanager
+def private_server(database: str) -> Iterator[Server]:
+    """Keep the private server running, and yield how to reach it."""
+    folder = state_folder("influxdb")
+    with (folder / "users.lock").open("w") as users:
+        try:
+            with FileLock(folder / "control.lock"):
+                fcntl.flock(users, fcntl.LOCK_SH)
+                record = _read_record(folder) if _is_running(folder) else _start(folder)
+                server = Server(record["url"], database, record["user"], record["password"])
+                _await_sign_in(folder, server)
+            yield server
+        finally:
+            with FileLock(folder / "control.lock"):
+                fcntl.flock(users, fcntl.LOCK_UN)
+                if _try_lock(users):
+                    _stop(folder)
+                    fcntl.flock(users, fcntl.LOCK_UN)
+
+
+def free_port(preferred: int = 0) -> int:
+    """Return a loopback port that nothing listens on, `preferred` if possible."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", preferred))
+        except OSError:
+            probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def _try_lock(file: IO[str]) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _is_running(folder: Path) -> bool:
+    with (folder / "alive.lock").open("w") as alive:
+        return not _try_lock(alive)
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    path = folder / "server.json"
+    if not path.exists():
+        return {"version": 1, "user": "pvsentry", "password": secrets.token_hex(24), "port": 0}
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except ValueError:
+        raise PvsentryError(f"{path} is damaged. Restore it from a backup.") from None
+
+
+def _start(folder: Path) -> dict[str, Any]:
+    program = find_influxd()
+    record = _read_record(folder)
+    port = free_port(record["port"])
+    (folder / "influxd.conf").write_text(_CONFIG.format(port=port, rpc_port=free_port()))
+    # INFLUXDB_* variables would override the file, and could open the server to the network.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("INFLUXDB_")}
+    with (folder / "alive.lock").open("w") as alive, (folder / "influxd.log").open("w") as log:
+        fcntl.flock(alive, fcntl.LOCK_EX)
+        process = subprocess.Popen(
+            [program, "run", "-config", "influxd.conf"],
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=[alive.fileno()],
+            start_new_session=True,  # Ctrl-C on one command must not take it from the others
+        )
+    record |= {"port": port, "url": f"http://127.0.0.1:{port}", "pid": process.pid}
+    with replacing(folder / "server.json") as file:
+        file.write(json.dumps(record, indent=2).encode())
+    return record
+
+
+def _await_sign_in(folder: Path, server: Server) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    with closing(Client(server)) as client:
+        while _is_running(folder) and time.monotonic() < deadline:
+            try:
+                # Only a server without users accepts this unauthenticated; later it is a no-op.
+                client.rows(
+                    f"CREATE USER \"{server.user}\" WITH PASSWORD '{server.password}' "
+                    "WITH ALL PRIVILEGES"
+                )
+            except Unavailable:
+                time.sleep(0.05)
+            else:
+                return
+    raise InfluxError(f"The private InfluxDB did not start. See {folder / 'influxd.log'}.")
+
+
+def _stop(folder: Path) -> None:
+    pid = _read_record(folder).get("pid")
+    for request in (signal.SIGTERM, signal.SIGKILL):
+        if pid is None or not _is_running(folder):
+            break
+        with suppress(ProcessLookupError):
+            os.kill(pid, request)
+        deadline = time.monotonic() + _STOP_SECONDS
+        while _is_running(folder) and time.monotonic() < deadline:
+            time.sleep(0.02)
+    if pid is not None:
+        with suppress(ChildProcessError):
+            os.waitpid(pid, 0)

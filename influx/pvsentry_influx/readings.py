@@ -1,0 +1,100 @@
+"""Storing readings and reading them back."""
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvsentry.channels import CHANNELS
+from pvsentry.readings import Block, Series
+from pvsentry.times import now
+from pvsentry_influx import schema
+from pvsentry_influx.client import Client
+from pvsentry_influx.lines import point, reading_lines
+
+_KINDS = ", ".join(f'"{kind}"' for kind in CHANNELS)
+# Tells apart processes that log an arrival in the same millisecond, at a bounded cost in series.
+_WRITER = secrets.token_hex(1)
+_last_arrival = 0
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A batch of readings stored at `time`, whose timestamps run from `first` to `last`."""
+
+    time: int
+    writer: str
+    first: int
+    last: int
+
+
+def write_readings(client: Client, site_id: str, block: Block) -> int:
+    """Store a block, log its arrival so that analytics takes it in, and return its size."""
+    count = int(np.isfinite(block.values).sum())
+    for body in reading_lines(site_id, block):
+        client.write(body)
+    if count:
+        log_arrival(client, site_id, int(block.times.min()), int(block.times.max()), count)
+    return count
+
+
+def log_arrival(client: Client, site_id: str, first: int, last: int, count: int) -> None:
+    """Tell analytics that what it knows of a site from `first` on is out of date."""
+    global _last_arrival
+    _last_arrival = time = max(now(), _last_arrival + 1)
+    fields = {"first_ms": first, "last_ms": last, "readings": count}
+    client.write(point(schema.INGEST, {"site": site_id, "writer": _WRITER}, fields, time))
+
+
+def read_arrivals(client: Client, site_id: str, since: int) -> list[Arrival]:
+    """Return the batches that were stored at or after `since`."""
+    rows = client.rows(
+        f'SELECT "first_ms", "last_ms", "writer" FROM "{schema.INGEST}" '
+        f'WHERE "site" = $site AND time >= {since:d}ms',
+        site=site_id,
+    )
+    return [Arrival(row["time"], row["writer"], row["first_ms"], row["last_ms"]) for row in rows]
+
+
+def reading_span(client: Client, site_id: str, start: int, stop: int) -> tuple[int, int] | None:
+    """Return the times of a site's first and last reading in `start` ≤ time < `stop`."""
+    times = [
+        row["time"]
+        for order in ("ASC", "DESC")
+        for row in client.rows(
+            f"{_select(start, stop)} ORDER BY time {order} LIMIT 1", site=site_id
+        )
+    ]
+    return (min(times), max(times)) if times else None
+
+
+def read_readings(client: Client, site_id: str, start: int, stop: int) -> Iterator[Block]:
+    """Yield a site's readings in `start` ≤ time < `stop`. Ask for at most a day at a time."""
+    alike: dict[bytes, list[Block]] = {}
+    for part in client.series(f'{_select(start, stop)} GROUP BY "asset"', site=site_id):
+        kind, asset = part["name"], part["tags"]["asset"]
+        wanted = [i for i, name in enumerate(part["columns"]) if name in CHANNELS[kind]]
+        if not (asset and wanted):
+            continue
+        cells = np.array(part["values"], dtype=object)
+        times = cells[:, 0].astype(np.int64)
+        series = tuple(Series(kind, asset, part["columns"][i]) for i in wanted)
+        block = Block(times, series, cells[:, wanted].astype(np.float64))
+        alike.setdefault(times.tobytes(), []).append(block)
+    for blocks in alike.values():
+        yield _side_by_side(blocks)
+
+
+def _select(start: int, stop: int) -> str:
+    return (
+        f'SELECT *::field FROM {_KINDS} WHERE "site" = $site '
+        f"AND time >= {start:d}ms AND time < {stop:d}ms"
+    )
+
+
+def _side_by_side(blocks: list[Block]) -> Block:
+    values = np.hstack([block.values for block in blocks])
+    series = [one for block in blocks for one in block.series]
+    measured = np.flatnonzero(~np.isnan(values).all(axis=0))
+    return Block(blocks[0].times, tuple(series[i] for i in measured), values[:, measured])
