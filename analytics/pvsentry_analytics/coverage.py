@@ -1,0 +1,14 @@
+"""Which faults a site's sensors can reveal, and which sensor would reveal the rest."""
+
+from pvsentry.faults import FAULTS
+from pvsentry_analytics.detectors import all_detectors
+from pvsentry_analytics.needs import Inventory, unmet
+
+
+def missing_sensors(inventory: Inventory) -> dict[str, list[str]]:
+    """Return for each fault what its least demanding detector lacks; nothing if it can be found."""
+    lacking: dict[str, list[list[str]]] = {}
+    for detector in all_detectors():
+        for fault, needs in detector.needs.items():
+            lacking.setdefault(fault, []).append(unmet(needs, inventory))
+    return {fault: min(lacking[fault], key=len) for fault in FAULTS if fault in lacking}

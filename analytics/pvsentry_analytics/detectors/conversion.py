@@ -1,0 +1,79 @@
+"""An inverter whose AC and DC power cannot both be true, as when one is in the wrong unit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvsentry_analytics.arrays import Floats, Mask, latch, otherwise
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
+from pvsentry_analytics.grouping import grouped
+from pvsentry_analytics.models.output import dc_power, rated_watts
+from pvsentry_analytics.wording import amount
+
+_HOLD = 1800.0
+_FACTORS = (0.001, 0.01, 0.1, 10, 100, 1000)
+_EFFICIENCY = 0.96
+_TOLERANCE = 0.12
+
+
+def detect(day: Day) -> Iterator[Finding]:
+    """Compare AC with DC power. DC is blamed, unless the inverter's size or past speaks for it."""
+    panel = day["inverter"]
+    ac, dc = panel["ac_power"], dc_power(day, "inverter")
+    if np.isnan(ac + dc).all():
+        return
+    ratio = dc * _EFFICIENCY / ac
+    # Near standby the two differ by any factor, so only the upper part of the day's range counts.
+    working = (ac > 0.1 * np.fmax.accumulate(ac, axis=0)) & (dc > 0) & (np.fmax(ac, dc) > 100)
+    factor = np.select([abs(ratio / f - 1) < _TOLERANCE for f in _FACTORS], _FACTORS, np.nan)
+    present, absent = working & ~np.isnan(factor), working & (ratio > 0.5) & (ratio < 2)
+    wrong = latch(present, absent, day.recall(panel, "misconverted") > 0)
+    day.remember(panel, "misconverted", wrong[-1])
+    ac_is_wrong = _ac_is_wrong(day, ac, dc, present)
+
+    def describe(row: int, column: int) -> Verdict:
+        channel, times = (
+            ("ac_power", 1 / factor[row, column])
+            if ac_is_wrong[column]
+            else ("dc_power", factor[row, column])
+        )
+        size = f"{times:,.0f} times too large" if times > 1 else f"{1 / times:,.0f} times too small"
+        return Verdict(
+            f"{channel} of {panel.ids[column]} looks {size}: {amount(dc[row, column], 'W')} DC "
+            f"against {amount(ac[row, column], 'W')} AC",
+            0.95,
+            {
+                "channel": channel,
+                "factor": times,
+                "ac_power": ac[row, column],
+                "dc_power": dc[row, column],
+            },
+        )
+
+    blamed = {"ac_power": ac_is_wrong, "dc_power": ~ac_is_wrong, "dc_current": ~ac_is_wrong}
+    yield from grouped(
+        day,
+        Finding(
+            "sensor_implausible",
+            panel,
+            evidence(present, absent),
+            _HOLD,
+            _HOLD,
+            describe,
+            distrust=[(panel, channel, wrong & which) for channel, which in blamed.items()],
+            variant="conversion",
+        ),
+    )
+
+
+def _ac_is_wrong(day: Day, ac: Floats, dc: Floats, disagree: Mask) -> Mask:
+    """Find the inverters whose DC power is the nearer to what they are known to reach."""
+    panel = day["inverter"]
+    usual = 0.6 * otherwise(rated_watts(panel), day.recall(panel, "peak"))
+    top_ac, top_dc = (np.max(np.where(disagree, power, 0), axis=0) for power in (ac, dc))
+    too_high = (top_ac > 2.5 * usual) & (top_dc < top_ac)
+    return np.asarray(too_high | ((top_ac < top_dc) & (top_dc < 2.5 * usual)))
+
+
+DETECTOR = Detector(20, detect, {"sensor_implausible": ()})

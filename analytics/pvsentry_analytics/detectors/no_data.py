@@ -1,0 +1,141 @@
+"""Assets that are silent in daylight. Silence at night is sleep, and silence is never zero."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvsentry.channels import CHANNELS
+from pvsentry.times import DAY
+from pvsentry_analytics.arrays import Mask
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
+from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.models.light import light
+from pvsentry_analytics.models.output import PRODUCERS
+from pvsentry_analytics.wording import counted
+
+# Without these the asset is as good as silent, even if its other channels go on.
+_VITAL = {
+    "weather": ("poa_global", "ghi"),
+    "inverter": ("ac_power",),
+    "string": ("dc_current", "dc_power"),
+}
+_CHANNEL_RETIRED_DAYS = 14
+
+
+@dataclass(frozen=True)
+class _Silence:
+    """Time × assets: those `awaited` to report, and of them those that are `silent`."""
+
+    panel: Panel
+    awaited: Mask
+    silent: Mask
+
+
+def detect(day: Day) -> Iterator[Finding]:
+    """Report silence once, at the top: on the site, else on an inverter, else on the asset."""
+    found = {kind: _silence(day, day[kind]) for kind in CHANNELS if day[kind].ids}
+    if not found:
+        return
+    members: dict[str, list[tuple[Panel, Mask]]] = {kind: [] for kind in found}
+    own = {kind: silence.silent for kind, silence in found.items()}
+    if "inverter" in found and "string" in found:
+        strings = found["string"]
+        own["inverter"] = own["inverter"] | _all_strings_silent(day, strings)
+        own["string"] = strings.silent & ~day.from_ancestor(
+            own["inverter"], day["inverter"], strings.panel
+        )
+        members["inverter"] = [(strings.panel, strings.silent)]
+    plant = [silence for kind, silence in found.items() if kind != "weather"]
+    heard = sum((silence.awaited & ~silence.silent).sum(axis=1) for silence in plant)
+    everything = np.asarray((heard == 0) & (sum(mask.sum(axis=1) for mask in own.values()) > 1))[
+        :, None
+    ]
+    everyone = [(silence.panel, silence.silent) for silence in found.values()]
+    yield _finding(day, day.whole_site, everything, ~everything, everyone)
+    for kind, silence in found.items():
+        yield _finding(
+            day,
+            silence.panel,
+            own[kind] & ~everything,
+            ~(own[kind] | silence.silent),
+            members[kind],
+        )
+
+
+def _finding(
+    day: Day, panel: Panel, silent: Mask, heard: Mask, members: list[tuple[Panel, Mask]]
+) -> Finding:
+    def describe(row: int, column: int) -> Verdict:
+        name = panel.ids[column]
+        if panel is day.whole_site:
+            subject = (
+                f"{counted(sum(int(mask[row].sum()) for _, mask in members), 'asset')} "
+                f"of {name} send"
+            )
+        elif panel.reporting[row, column]:
+            missing = [
+                c
+                for c in _VITAL[panel.kind]
+                if day.recall(panel, f"seen.{c}")[column] > 0
+                or panel.on_time(c)[:row, column].any()
+            ]
+            lost = [c for c in missing if not panel.on_time(c)[row, column]]
+            subject = (
+                f"{' and '.join(lost)} of {name} gives" if lost else f"The strings of {name} send"
+            )
+        else:
+            subject = f"{name} sends"
+        return Verdict(f"{subject} no readings in daylight, so any loss is unknown", 0.95)
+
+    proof = evidence(silent & light(day).daytime[:, None], heard)
+    return Finding(
+        "no_data", panel, proof, panel.group.threshold("no_data_hold"), 0, describe, members=members
+    )
+
+
+def _silence(day: Day, panel: Panel) -> _Silence:
+    seen = np.logical_or.accumulate(panel.reporting, axis=0) | (day.recall(panel, "seen") > 0)
+    day.remember(panel, "seen", np.where(seen[-1], np.float32(1), np.float32(np.nan)))
+    awaited = seen | _listed_beside_others(day, panel, seen)
+    silent = awaited & ~panel.reporting
+    today = np.float32(day.grid.start // DAY)
+    for channel in _VITAL.get(panel.kind, ()):
+        on_time, last = panel.on_time(channel), day.recall(panel, f"seen.{channel}")
+        usual = np.logical_or.accumulate(on_time, axis=0) | (today - last <= _CHANNEL_RETIRED_DAYS)
+        silent |= usual & ~on_time
+        day.remember(panel, f"seen.{channel}", np.where(on_time.any(axis=0), today, last))
+    return _Silence(panel, awaited, silent)
+
+
+def _listed_beside_others(day: Day, panel: Panel, seen: Mask) -> Mask:
+    """Await a listed producer that was never heard, if its siblings are and it is no mere heading."""
+    if panel.kind not in PRODUCERS or seen.all():
+        return panel.nowhere
+    strings = day["string"]
+    if panel.kind == "inverter":
+        heard_below = strings.reporting.any(axis=0, keepdims=True) | (
+            day.recall(strings, "seen") > 0
+        )
+        return np.asarray(
+            seen.any(axis=1, keepdims=True)
+            & (day.over_descendants(heard_below, strings, panel) == 0)
+        )
+    siblings = day.from_ancestor(
+        day.over_descendants(seen, panel, day["inverter"]) > 0, day["inverter"], panel
+    )
+    orphans = seen.any(axis=1, keepdims=True) & (panel.group.ancestor("inverter") < 0)
+    is_parent = np.isin(np.arange(len(panel.ids)), panel.group.ancestor("string"))
+    return np.asarray((siblings | orphans) & ~is_parent)
+
+
+def _all_strings_silent(day: Day, strings: _Silence) -> Mask:
+    silent, awaited = (
+        day.over_descendants(mask, strings.panel, day["inverter"])
+        for mask in (strings.silent, strings.awaited)
+    )
+    return np.asarray((silent == awaited) & (silent > 1))
+
+
+DETECTOR = Detector(70, detect, {"no_data": ()})

@@ -1,0 +1,158 @@
+"""Inverters that give nothing in good light: one at a time, or all of them with the grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvsentry_analytics.arrays import Floats, Mask, anywhere, keep, latch, median, total
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
+from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.models.activity import activity
+from pvsentry_analytics.models.expected import shortfall_watts
+from pvsentry_analytics.models.light import light
+from pvsentry_analytics.models.output import has_output, output, producers
+from pvsentry_analytics.models.stoppage import stoppage, what_was_due
+from pvsentry_analytics.needs import COORDINATES, INVERTER_POWER, IRRADIANCE, SIBLINGS, sensor
+from pvsentry_analytics.wording import counted
+
+_GRID_VOLTS = 50
+_GRID_HERTZ = 40
+
+
+def detect(day: Day) -> Iterator[Finding]:
+    """Report the whole plant stopping as one incident, and otherwise each inverter."""
+    if not producers(day):
+        return
+    top = producers(day)[0]
+    proof = stoppage(day, top.kind)
+    together = _all_stopped(day, top, proof)
+    yield _site_finding(day, top, proof, together)
+    if has_output(day, "inverter"):
+        yield _inverter_finding(day, np.where(together[:, None], np.minimum(proof, 0), proof))
+
+
+def _all_stopped(day: Day, panel: Panel, proof: Floats) -> Mask:
+    """Find where nothing produces and that is news for several assets, or the grid is gone."""
+    state = activity(day, panel.kind)
+    stopped = proof > FAINT
+    none_left = anywhere(stopped, 1) & ~anywhere(state.alive, 1)
+    # An inverter that failed while the others ran has a fault of its own.
+    earlier = latch(
+        stopped & ~none_left[:, None], state.alive, day.was_open(panel, "inverter_outage")
+    )
+    earlier &= np.cumsum(stopped & ~none_left[:, None], axis=0) * day.seconds > day.threshold(
+        "outage_hold"
+    )
+    earlier |= day.was_open(panel, "inverter_outage") & state.tripped
+    several = (stopped & ~earlier).sum(axis=1) > 1
+    gone, _ = _grid_state(day)
+    return latch(
+        none_left & (several | gone),
+        anywhere(state.alive, 1),
+        day.was_open(day.whole_site, "grid_outage")[0],
+    )
+
+
+def _grid_state(day: Day) -> tuple[Mask, Mask]:
+    """Return where the voltage or frequency shows the grid gone, and where it shows it there."""
+    volts, hertz = (
+        median(np.hstack([day["inverter"][channel], day["meter"][channel]]), axis=1)
+        for channel in ("ac_voltage", "frequency")
+    )
+    gone = (volts < _GRID_VOLTS) | (np.isnan(volts) & (hertz < _GRID_HERTZ))
+    return gone, ~gone & ~(np.isnan(volts) & np.isnan(hertz))
+
+
+def _site_finding(day: Day, panel: Panel, proof: Floats, together: Mask) -> Finding:
+    state, (gone, there) = activity(day, panel.kind), _grid_state(day)
+    running = state.alive.any(axis=1)
+    faint = np.where(together, np.inf, FAINT)
+    overall = np.where(running, -1, np.clip(proof.max(axis=1), 0, faint)).astype(np.float32)
+
+    def describe(row: int, _: int) -> Verdict:
+        stopped = int((proof[row] > FAINT).sum())
+        lead = f"{counted(stopped, panel.kind)} stopped {what_was_due(day, row)}"
+        facts = {"stopped": stopped, "light": light(day).level[row]}
+        if gone[row]:
+            return Verdict(f"{lead}, and the grid voltage is gone", 0.95, facts)
+        if panel.kind == "string":
+            return Verdict(
+                f"All {lead}: their inverter is down", 0.8, facts, fault="inverter_outage"
+            )
+        if there[row]:
+            return Verdict(
+                f"{lead}; the grid voltage is present, so a disturbance "
+                "or a protection relay tripped them",
+                0.7,
+                facts,
+            )
+        return Verdict(
+            f"{lead}; with no AC voltage reading, the grid and the main breaker look alike",
+            0.7,
+            facts,
+        )
+
+    return Finding(
+        "grid_outage",
+        day.whole_site,
+        overall[:, None],
+        day.threshold("outage_hold"),
+        day.threshold("outage_clear"),
+        describe,
+        loss=total(
+            keep(shortfall_watts(day, panel.kind), state.idle & (overall > 0)[:, None]), axis=1
+        )[:, None],
+        members=[(panel, proof > FAINT)],
+    )
+
+
+def _inverter_finding(day: Day, proof: Floats) -> Finding:
+    panel, strings = day["inverter"], day["string"]
+    made, lost = output(day, "inverter"), shortfall_watts(day, "inverter")
+    inputs = day.over_descendants(anywhere(strings.reporting)[None], strings, panel)[0]
+
+    def describe(row: int, column: int) -> Verdict:
+        summary = f"{panel.ids[column]} gives nothing {what_was_due(day, row, 'inverter')}"
+        facts = {
+            "output": made.values[row, column],
+            "missing_watts": lost[row, column],
+            "light": light(day).level[row],
+        }
+        facts |= {
+            c: panel[c][row, column]
+            for c in ("error_code", "ac_voltage", "dc_voltage")
+            if c in panel
+        }
+        if (code := panel["error_code"][row, column]) and not np.isnan(code):
+            summary += f"; its error code is {code:.0f}"
+        if inputs[column] == 1:
+            summary += "; its one string being open would look the same"
+        return Verdict(summary, 0.95 if light(day).good[row] else 0.7, facts)
+
+    return Finding(
+        "inverter_outage",
+        panel,
+        proof,
+        panel.group.threshold("outage_hold"),
+        panel.group.threshold("outage_clear"),
+        describe,
+        loss=keep(lost, proof > 0),
+    )
+
+
+DETECTOR = Detector(
+    110,
+    detect,
+    {
+        "inverter_outage": (
+            INVERTER_POWER | sensor("string", "dc_current", "dc_power", assets=2),
+            IRRADIANCE | SIBLINGS | COORDINATES,
+        ),
+        "grid_outage": (
+            sensor("inverter", "ac_voltage", "frequency")
+            | sensor("inverter", "ac_power", "dc_power", assets=2),
+            IRRADIANCE | COORDINATES,
+        ),
+    },
+)

@@ -1,0 +1,49 @@
+"""Shade that falls on an asset at the same time on sunny days."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvsentry.times import to_datetime
+from pvsentry_analytics.arrays import keep
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
+from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.models.expected import shortfall_watts
+from pvsentry_analytics.models.light import light
+from pvsentry_analytics.models.output import producers
+from pvsentry_analytics.models.peers import peers
+from pvsentry_analytics.models.shade import SHADED, sibling_ratio, usually_shaded
+from pvsentry_analytics.models.snow import snow
+from pvsentry_analytics.needs import SIBLINGS
+
+_HOLD = 3 * 3600.0
+_CLEAR = 300 * 3600.0  # about a month of daylight, so that a cloudy spell does not end it
+
+
+def detect(day: Day) -> Iterator[Finding]:
+    """Report it on the smallest assets that are measured."""
+    for panel in producers(day)[-1:]:
+        yield _finding(day, panel)
+
+
+def _finding(day: Day, panel: Panel) -> Finding:
+    ratio, usual = sibling_ratio(day, panel.kind), usually_shaded(day, panel.kind)
+    judged = (light(day).good & ~snow(day).cover)[:, None] & peers(day, panel.kind).compared
+    judged &= ~day.explained(panel)
+    shaded = judged & usual & (ratio < SHADED)
+
+    def describe(row: int, column: int) -> Verdict:
+        when = f"{to_datetime(day.times[row], day.site.zone):%H:%M}"
+        summary = (
+            f"{panel.ids[column]} falls to {ratio[row, column]:.0%} of its "
+            f"siblings around {when}, as on earlier sunny days"
+        )
+        return Verdict(summary, 0.8, {"ratio": ratio[row, column], "local_time": when})
+
+    proof = shaded.astype(np.float32) - (judged & ~usual.any(axis=0))
+    loss = keep(shortfall_watts(day, panel.kind), shaded)
+    return Finding("shading", panel, proof, _HOLD, _CLEAR, describe, loss=loss, explains=False)
+
+
+DETECTOR = Detector(310, detect, {"shading": (SIBLINGS,)})

@@ -1,0 +1,1 @@
+"""Turns readings into incidents, one local day at a time."""

@@ -1,0 +1,51 @@
+"""The engine's state as a file: plain arrays and JSON in a NumPy archive."""
+
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from pvsentry.errors import PvsentryError
+from pvsentry.home import replacing
+from pvsentry_analytics.engine.core import State
+from pvsentry_analytics.engine.episode import Episode
+from pvsentry_analytics.engine.memory import Memory
+
+VERSION = 1
+UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
+"""What opening a damaged archive can raise."""
+
+
+def save_state(state: State, path: Path) -> None:
+    """Write a checkpoint."""
+    names = list(state.memory.arrays)
+    header = {
+        "version": VERSION,
+        "arrays": names,
+        "ids": state.memory.ids,
+        "notes": state.memory.notes,
+        "discovered": state.discovered,
+        "episodes": {
+            key: {asset: asdict(episode) for asset, episode in episodes.items()}
+            for key, episodes in state.episodes.items()
+        },
+    }
+    with replacing(path) as file:
+        text = np.frombuffer(json.dumps(header).encode(), np.uint8)
+        np.savez(file, *state.memory.arrays.values(), header=text, allow_pickle=False)
+
+
+def load_state(path: Path) -> State:
+    """Read a checkpoint. Raises one of `UNREADABLE` if it is damaged."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        header = json.loads(archive["header"].tobytes())
+        if header["version"] > VERSION:
+            raise PvsentryError(f"{path} was written by a later release. Upgrade pvsentry.")
+        arrays = {name: archive[f"arr_{index}"] for index, name in enumerate(header["arrays"])}
+    episodes = {
+        key: {asset: Episode(**fields) for asset, fields in found.items()}
+        for key, found in header["episodes"].items()
+    }
+    return State(Memory(header["ids"], arrays, header["notes"]), episodes, header["discovered"])

@@ -1,0 +1,131 @@
+"""The one engine behind `diagnose`, backfills and the scheduled job."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from pvsentry.figures import Figures
+from pvsentry.incident import Incident
+from pvsentry.readings import Series
+from pvsentry.site import Site
+from pvsentry_analytics.detectors import all_detectors
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.episode import Episodes
+from pvsentry_analytics.engine.finding import Detector
+from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.engine.memory import Memory
+from pvsentry_analytics.engine.sheet import Grid, Sheet
+from pvsentry_analytics.engine.tracker import track
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class State:
+    """All that the next day needs from the days before it."""
+
+    memory: Memory = field(default_factory=Memory)
+    episodes: Episodes = field(default_factory=dict)
+    discovered: dict[str, str] = field(default_factory=dict)
+
+
+class Engine:
+    """Takes a site's days in order. After a day that is not yet over, discard it.
+
+    `failures` holds, by detector, the error of each that broke; the others carried on.
+    """
+
+    def __init__(
+        self, site: Site, state: State | None = None, detectors: Sequence[Detector] | None = None
+    ) -> None:
+        self.site = site
+        self.state = state or State()
+        self.failures: dict[str, str] = {}
+        self._detectors = all_detectors() if detectors is None else detectors
+        self._closed: list[Incident] = []
+        self._series: tuple[Series, ...] | None = None
+        self._placement: dict[tuple[str, str], tuple[list[int], list[int]]] = {}
+        self._lay_out()
+
+    def run(self, grid: Grid, sheet: Sheet, horizon: int) -> list[Figures]:
+        """Diagnose a day up to the instant `horizon`, and return the figures derived from it."""
+        day = self._load(grid, sheet, grid.rows_through(horizon))
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            for detector in self._detectors:
+                self._guard(detector, partial(self._detect, detector, day))
+            for detector in self._detectors:
+                if detector.learn:
+                    self._guard(detector, partial(detector.learn, day))
+        for stored, values in day.lessons:
+            stored[:] = values
+        return day.figures
+
+    def incidents(self) -> list[Incident]:
+        """Return the incidents that this engine saw close, and those open now."""
+        return self._closed + [
+            episode.incident(self.site, key, asset)
+            for key, episodes in self.state.episodes.items()
+            for asset, episode in episodes.items()
+            if episode.is_open and asset in self._layout.groups[key.split("/")[1]].column
+        ]
+
+    def _detect(self, detector: Detector, day: Day) -> None:
+        for finding in detector.detect(day):
+            closed, standing = track(day, finding, self.state.episodes.setdefault(finding.key, {}))
+            self._closed += closed
+            day.accept(finding, standing)
+
+    def _guard(self, detector: Detector, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except Exception as error:
+            name = detector.detect.__module__.rpartition(".")[2]
+            log.debug("Detector %s failed", name, exc_info=True)
+            self.failures.setdefault(name, f"{type(error).__name__}: {error}")
+
+    def _lay_out(self) -> None:
+        self._layout = Layout(self.site, self.state.discovered)
+        self.state.memory.align(self._layout.groups)
+        self._series = None
+
+    def _load(self, grid: Grid, sheet: Sheet, rows: int) -> Day:
+        self._discover(sheet, rows)
+        if sheet.series != self._series:
+            self._place(sheet.series)
+        memory = self.state.memory
+        day = Day(self._layout, grid, rows, memory, self.state.episodes)
+        tails = [key.split("/tail.") for key in memory.arrays if "/tail." in key]
+        for kind, channel in sorted({*self._placement, *((k, c) for k, c in tails)}):
+            sources, targets = self._placement.get((kind, channel), ([], []))
+            panel = day[kind]
+            values, impossible = (
+                np.full(panel.shape, np.nan, np.float32),
+                np.zeros(panel.shape, bool),
+            )
+            values[:, targets] = sheet.values[:rows, sources]
+            impossible[:, targets] = sheet.impossible[:rows, sources]
+            panel.load(channel, values, impossible, grid.step, memory)
+        return day
+
+    def _discover(self, sheet: Sheet, rows: int) -> None:
+        """Add the assets that report for the first time without being in the site file."""
+        new = {
+            one.asset: one.kind
+            for column, one in enumerate(sheet.series)
+            if one.asset not in self._layout.assets
+            and not np.isnan(sheet.values[:rows, column]).all()
+        }
+        if new:
+            self.state.discovered |= new
+            self._lay_out()
+
+    def _place(self, series: tuple[Series, ...]) -> None:
+        self._series, self._placement = series, {}
+        for source, (kind, asset, channel) in enumerate(series):
+            if (target := self._layout.groups[kind].column.get(asset)) is not None:
+                sources, targets = self._placement.setdefault((kind, channel), ([], []))
+                sources.append(source)
+                targets.append(target)

@@ -1,0 +1,186 @@
+"""Everything that a detector may look at: one day's readings, and what is already known."""
+
+from collections.abc import Callable, Collection, Hashable
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvsentry.faults import FAULTS
+from pvsentry.figures import Figures
+from pvsentry.times import from_datetime
+from pvsentry_analytics.arrays import Floats, Mask, sum_by
+from pvsentry_analytics.engine.episode import Episodes
+from pvsentry_analytics.engine.finding import Finding
+from pvsentry_analytics.engine.layout import SITE, Layout
+from pvsentry_analytics.engine.memory import Memory
+from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.engine.sheet import Grid
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+class Day:
+    """A local day up to the latest reading. `day["string"]` is the panel of that kind.
+
+    `times` are the starts of its steps in milliseconds, and `seconds` is the length of a step.
+    """
+
+    def __init__(
+        self, layout: Layout, grid: Grid, rows: int, memory: Memory, episodes: Episodes
+    ) -> None:
+        self.site = layout.site
+        self.layout = layout
+        self.grid = grid
+        self.memory = memory
+        self.times = grid.start + np.arange(rows, dtype=np.int64) * grid.step
+        self.seconds = grid.step / 1000
+        self.figures: list[Figures] = []
+        self.models: dict[Hashable, Any] = {}
+        self.lessons: list[tuple[Floats, Floats | Mask]] = []
+        self._panels = {kind: Panel(group, rows) for kind, group in layout.groups.items()}
+        self._claims: dict[tuple[str, str], Mask] = {}
+        self._open = [
+            (key, asset)
+            for key, found in episodes.items()
+            for asset, e in found.items()
+            if e.is_open
+        ]
+
+    def __getitem__(self, kind: str) -> Panel:
+        return self._panels[kind]
+
+    @property
+    def whole_site(self) -> Panel:
+        """The one-column panel for findings that concern the whole plant."""
+        return self._panels[SITE]
+
+    def rows(self, seconds: float) -> int:
+        """Return how many steps make up a duration, at least one."""
+        return max(round(seconds / self.seconds), 1)
+
+    def threshold(self, name: str) -> float:
+        """Return a setting at the level of the site."""
+        return float(self.whole_site.group.threshold(name)[0])
+
+    def recall(self, panel: Panel, name: str, *shape: int, dtype: type = np.float32) -> Floats:
+        """Return an array of `shape` × assets that earlier days left; NaN if they left none."""
+        return self.memory.array(panel.group, name, *shape, dtype=dtype)
+
+    def remember(self, panel: Panel, name: str, values: Floats | Mask) -> None:
+        """Leave an array, whose last axis is the assets, for `recall` from tomorrow on."""
+        dtype = np.float64 if values.dtype == np.float64 else np.float32
+        self.lessons.append((self.recall(panel, name, *values.shape[:-1], dtype=dtype), values))
+
+    def was_open(self, panel: Panel, fault: str, variant: str | None = None) -> Mask:
+        """Return the assets on which a finding had an incident open when the day began."""
+        prefix = f"{fault}/{panel.kind}/"
+        found = np.zeros(len(panel.ids), bool)
+        for key, asset in self._open:
+            if (
+                key.startswith(prefix) if variant is None else key == prefix + variant
+            ) and asset in panel.group.column:
+                found[panel.group.column[asset]] = True
+        return found
+
+    def events(self, panel: Panel, *kinds: str) -> Mask:
+        """Return the steps in which people washed, repaired or re-zeroed an asset or an ancestor."""
+        found = np.zeros(panel.shape, bool)
+        for event in self.site.events:
+            row = (from_datetime(event.time, self.site.zone) - self.grid.start) // self.grid.step
+            if event.kind in kinds and 0 <= row < len(found):
+                found[row] |= [
+                    event.asset in (None, self.site.id)
+                    or (panel.kind != SITE and event.asset in self.layout.lineage(name))
+                    for name in panel.ids
+                ]
+        return found
+
+    def claimed(self, panel: Panel, *faults: str) -> Mask:
+        """Return the cells in which earlier findings saw one of `faults` on the asset itself."""
+        found = panel.nowhere
+        for fault in faults:
+            if (claim := self._claims.get((fault, panel.kind))) is not None:
+                found = found | claim
+        return found
+
+    def explained(self, panel: Panel, ignoring: Collection[str] = ()) -> Mask:
+        """Return the cells whose output an earlier finding accounts for.
+
+        That is a finding on the asset, an ancestor, a descendant or the whole site. Faults of
+        the data or the structure account for no output.
+        """
+        found = panel.nowhere
+        for (fault, kind), claim in self._claims.items():
+            if fault not in ignoring and FAULTS[fault].category not in {"data", "structure"}:
+                found = found | self._spread(claim, self[kind], panel)
+        return found
+
+    def from_ancestor(self, values: NDArray[Any], source: Panel, panel: Panel) -> NDArray[Any]:
+        """Give each asset of `panel` its ancestor's column of `values`; NaN or false if none."""
+        blank = np.full(
+            (*values.shape[:-1], 1), False if values.dtype == bool else np.nan, values.dtype
+        )
+        return np.concatenate([values, blank], axis=-1)[..., panel.group.ancestor(source.kind)]
+
+    def over_descendants(self, values: NDArray[Any], source: Panel, panel: Panel) -> Floats:
+        """Give each asset of `panel` the sum of its descendants' columns of `values`."""
+        return sum_by(values, source.group.ancestor(panel.kind), len(panel.ids))
+
+    def publish(self, name: str, panel: Panel, fields: dict[str, Floats]) -> None:
+        """Offer figures for the measurement `name`: time × assets, or one per asset for the day."""
+        daily = next(iter(fields.values())).ndim == 1
+        times = self.times[:1] if daily else self.times
+        span = self.grid.stop - self.grid.start if daily else self.grid.step
+        rows = {field: np.atleast_2d(values) for field, values in fields.items()}
+        self.figures.append(Figures(name, panel.kind, panel.ids, times, span, rows))
+
+    def accept(self, finding: Finding, standing: Mask) -> None:
+        """Let a finding take effect. `standing` is where its incidents are open or in the making."""
+        changed = False
+        for panel, channel, where in finding.distrust:
+            if where.any():
+                panel.distrust(channel, where)
+                changed = True
+        if finding.explains:
+            if finding.cumulative:
+                claim = standing
+            else:
+                claim = (finding.evidence > 0) | (standing & (finding.evidence == 0))
+            if claim.any():
+                self._claim(finding, claim)
+                changed |= finding.fault == "clock_shift"
+        if changed:
+            self.models.clear()
+
+    def _claim(self, finding: Finding, claim: Mask) -> None:
+        self._claims[finding.fault, finding.panel.kind] = (
+            self.claimed(finding.panel, finding.fault) | claim
+        )
+
+    def _spread(self, claim: Mask, source: Panel, panel: Panel) -> Mask:
+        if source.kind == SITE:
+            return claim
+        if panel.kind == SITE:
+            return panel.nowhere
+        spread = claim if source is panel else panel.nowhere
+        if (panel.group.ancestor(source.kind) >= 0).any():
+            spread = spread | self.from_ancestor(claim, source, panel)
+        if (source.group.ancestor(panel.kind) >= 0).any():
+            spread = spread | (self.over_descendants(claim, source, panel) > 0)
+        return spread
+
+
+def model(function: Callable[Concatenate[Day, _P], _R]) -> Callable[Concatenate[Day, _P], _R]:
+    """Compute a function of a day once, and again only after readings have been distrusted."""
+
+    @wraps(function)
+    def remembered(day: Day, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        key = (function, args, tuple(kwargs.items()))
+        if key not in day.models:
+            day.models[key] = function(day, *args, **kwargs)
+        return cast("_R", day.models[key])
+
+    return remembered

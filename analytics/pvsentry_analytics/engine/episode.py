@@ -1,0 +1,78 @@
+"""An incident in the making, or open, as the engine remembers it between days."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pvsentry.faults import FAULTS
+from pvsentry.incident import Incident
+from pvsentry.site import Site
+from pvsentry.times import to_datetime
+
+
+@dataclass
+class Episode:
+    """A run of evidence on one asset. Instants are in milliseconds, `level` in seconds of proof.
+
+    `level` counts towards opening until `detected` is set, and towards closing from then on.
+    `trial_wh` is the loss since `recovery` began, which counts only if the recovery fails.
+    """
+
+    start: int
+    level: float = 0.0
+    detected: int | None = None
+    recovery: int | None = None
+    lost_wh: float | None = None
+    trial_wh: float = 0.0
+    affected: list[str] = field(default_factory=list)
+    verdict: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has become an incident."""
+        return self.detected is not None
+
+    def incident(self, site: Site, key: str, asset: str, end: int | None = None) -> Incident:
+        """Return it as users see it. The id depends only on what was found, where and since when."""
+        fault = FAULTS[self.verdict["fault"] or key.partition("/")[0]]
+        lost = None if self.lost_wh is None else round(max(self.lost_wh, 0) / 1000, 3)
+        tariff = site.info.tariff
+        return Incident(
+            id=hashlib.sha256(f"{site.id}/{asset}/{key}/{self.start}".encode()).hexdigest()[:16],
+            site=site.id,
+            asset=asset,
+            fault=fault.code,
+            category=fault.category,
+            severity=self.verdict["severity"] or fault.severity,
+            start=to_datetime(self.start),
+            detected=to_datetime(self.detected or self.start),
+            end=None if end is None else to_datetime(end),
+            lost_kwh=lost,
+            lost_money=None if lost is None or tariff is None else round(lost * tariff, 2),
+            confidence=self.verdict["confidence"],
+            summary=self.verdict["summary"],
+            action=self.verdict["action"] or fault.action,
+            evidence=self.verdict["evidence"],
+            affected=self.affected,
+            currency=site.info.currency,
+        )
+
+
+Episodes = dict[str, dict[str, Episode]]
+"""Episodes by the key of their finding, then by asset."""
+
+
+def plain(value: Any) -> Any:
+    """Return a value as strict JSON can hold it, with numbers to five significant digits."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, float):
+        return float(f"{value:.5g}") if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value

@@ -1,0 +1,93 @@
+"""What a detector is, and what it hands to the engine."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pvsentry.faults import Severity
+from pvsentry_analytics.arrays import Floats, Mask
+from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.needs import Need
+
+if TYPE_CHECKING:
+    from pvsentry_analytics.engine.day import Day
+
+FAINT = np.float32(1e-5)
+
+
+def evidence(present: Mask, absent: Mask, suspect: Mask | None = None) -> Floats:
+    """Return 1 where a fault shows, -1 where it is ruled out, and 0 where nothing can be said.
+
+    `suspect` cells, such as no output at dawn, prove nothing but backdate the start.
+    """
+    faint = np.float32(0) if suspect is None else suspect * FAINT
+    return np.where(present, np.float32(1), np.where(absent, np.float32(-1), faint))
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """An incident's wording. What is None comes from the finding's fault in the catalogue."""
+
+    summary: str
+    confidence: float
+    evidence: Mapping[str, Any] = field(default_factory=dict)
+    fault: str | None = None
+    severity: Severity | None = None
+    action: str | None = None
+
+
+Describe = Callable[[int, int], Verdict]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A day's evidence for one fault on the assets of one panel, as arrays of time × assets.
+
+    Attributes:
+        evidence: Seconds of proof per second: positive for the fault, negative against it.
+        hold: Seconds of proof after which the next positive step opens an incident.
+        clear: Seconds of negative evidence after which it closes.
+        describe: Words the incident, given the row and column at which it opens.
+        cumulative: Contrary evidence subtracts from the count, instead of resetting it.
+        loss: Power being lost, in W. None or NaN means unknown.
+        members: For a finding that groups assets, a panel and when each asset is concerned.
+        distrust: Channels to hide from later detectors, and where.
+        explains: Whether later detectors and baselines should leave these cells alone.
+        revise: Whether to word an open incident anew from each day's latest evidence.
+        variant: Tells apart findings of one fault on one asset, such as two stuck channels.
+    """
+
+    fault: str
+    panel: Panel
+    evidence: Floats
+    hold: float | Floats
+    clear: float | Floats
+    describe: Describe
+    cumulative: bool = False
+    loss: Floats | None = None
+    members: Sequence[tuple[Panel, Mask]] = ()
+    distrust: Sequence[tuple[Panel, str, Mask]] = ()
+    explains: bool = True
+    revise: bool = False
+    variant: str = ""
+
+    @property
+    def key(self) -> str:
+        """Identifies this finding from day to day."""
+        return f"{self.fault}/{self.panel.kind}/{self.variant}"
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A pure function of a day, and the sensors that each of its faults needs.
+
+    Detectors run by ascending `order`, and each finding takes effect as soon as it is yielded.
+    `learn` runs once all have spoken, so it can leave out what any of them found.
+    """
+
+    order: int
+    detect: Callable[["Day"], Iterable[Finding]]
+    needs: Mapping[str, Sequence[Need]]
+    learn: Callable[["Day"], None] | None = None

@@ -1,0 +1,98 @@
+"""A site's assets as columns: one group per kind, with sizes and settings as arrays."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from pvsentry.assets import Asset
+from pvsentry.channels import CHANNELS
+from pvsentry.site import Site
+from pvsentry.thresholds import all_thresholds
+from pvsentry_analytics.arrays import Floats, Indices
+
+SITE = "site"
+_INHERITED = {"tilt", "azimuth"}
+
+
+class Layout:
+    """Every asset, whether the site file lists it or it was `discovered` (id to kind) in the data.
+
+    A discovered asset called `<parent>.<input>` belongs to `<parent>`.
+    """
+
+    def __init__(self, site: Site, discovered: Mapping[str, str]) -> None:
+        self.site = site
+        kinds = {**discovered, **{name: asset.kind for name, asset in site.assets.items()}}
+        self.assets = {name: _discovered(name, kind, kinds) for name, kind in discovered.items()}
+        self.assets |= site.assets
+        self.groups = {
+            kind: Group(self, kind, sorted(name for name in kinds if kinds[name] == kind))
+            for kind in CHANNELS
+        }
+        self.groups[SITE] = Group(self, SITE, [site.id])
+
+    def lineage(self, asset_id: str) -> list[str]:
+        """Return an asset's id followed by those of its ancestors."""
+        line = [asset_id]
+        while parent := self.assets[line[-1]].parent:
+            line.append(parent)
+        return line
+
+
+class Group:
+    """The assets of one kind, in column order. The kind `site` has one column: the whole plant."""
+
+    def __init__(self, layout: Layout, kind: str, ids: list[str]) -> None:
+        self.kind = kind
+        self.ids = ids
+        self._layout = layout
+        self._arrays: dict[str, Floats] = {}
+        self._ancestors: dict[str, Indices] = {}
+
+    @cached_property
+    def column(self) -> dict[str, int]:
+        """Each asset's column."""
+        return {name: index for index, name in enumerate(self.ids)}
+
+    def attribute(self, name: str) -> Floats:
+        """Return a number from each asset's table, such as `dc_kw`; NaN where it is not given."""
+        if name not in self._arrays:
+            depth = None if name in _INHERITED else 1
+            given = ((getattr(asset, name) for asset in line[:depth]) for line in self._lines)
+            values = [next((v for v in row if v is not None), np.nan) for row in given]
+            self._arrays[name] = np.array(values, np.float32)
+        return self._arrays[name]
+
+    def threshold(self, name: str) -> Floats:
+        """Return a setting for each asset: its own, or an ancestor's, the site's or the default."""
+        key = f"thresholds.{name}"
+        if key not in self._arrays:
+            usual = self._layout.site.thresholds.get(name, all_thresholds()[name].default)
+            values = [
+                next((a.thresholds[name] for a in line if name in a.thresholds), usual)
+                for line in self._lines
+            ]
+            self._arrays[key] = np.array(values, np.float32)
+        return self._arrays[key]
+
+    def ancestor(self, kind: str) -> Indices:
+        """Return the column of each asset's nearest ancestor of a kind, or -1."""
+        if kind not in self._ancestors:
+            column = self._layout.groups[kind].column
+            parents = ((a.parent for a in line if a.parent in column) for line in self._lines)
+            found = [column.get(next(names, None) or "", -1) for names in parents]
+            self._ancestors[kind] = np.array(found, np.intp)
+        return self._ancestors[kind]
+
+    @cached_property
+    def _lines(self) -> list[list[Asset]]:
+        if self.kind == SITE:
+            return [[]]
+        assets = self._layout.assets
+        return [[assets[name] for name in self._layout.lineage(one)] for one in self.ids]
+
+
+def _discovered(name: str, kind: str, kinds: Mapping[str, str]) -> Asset:
+    parent = name.rpartition(".")[0]
+    return Asset.model_construct(kind=kind, parent=parent if parent in kinds else None)

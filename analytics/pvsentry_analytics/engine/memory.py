@@ -1,0 +1,49 @@
+"""What the engine carries from one day to the next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pvsentry_analytics.arrays import Floats, Mask
+from pvsentry_analytics.engine.layout import Group
+
+
+@dataclass
+class Memory:
+    """Named arrays whose last axis is the assets of one kind, and `notes` of plain JSON.
+
+    An array is NaN until something is learned, also for an asset that joins the site later.
+    """
+
+    ids: dict[str, list[str]] = field(default_factory=dict)
+    arrays: dict[str, Floats] = field(default_factory=dict)
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    def array(self, group: Group, name: str, *shape: int, dtype: type = np.float32) -> Floats:
+        """Return the array of `shape` × assets with this name. Change it in place to learn."""
+        key, full = f"{group.kind}/{name}", (*shape, len(group.ids))
+        if key not in self.arrays or self.arrays[key].shape != full:
+            self.arrays[key] = np.full(full, np.nan, dtype)
+        return self.arrays[key]
+
+    def align(self, groups: Mapping[str, Group]) -> None:
+        """Rearrange the columns to follow assets that were added, removed or reordered."""
+        for kind, group in groups.items():
+            before = {name: index for index, name in enumerate(self.ids.get(kind, ()))}
+            self.ids[kind] = group.ids
+            if list(before) == group.ids:
+                continue
+            sources = [before.get(name, -1) for name in group.ids]
+            for key in [key for key in self.arrays if key.startswith(f"{kind}/")]:
+                old = self.arrays[key]
+                blank = np.full((*old.shape[:-1], 1), np.nan, old.dtype)
+                self.arrays[key] = np.concatenate([old, blank], axis=-1)[..., sources]
+
+
+def push(history: Floats, today: Floats) -> None:
+    """Put today's value at the front of a days × assets history, for each asset that has one."""
+    known: Mask = ~np.isnan(today)
+    history[1:, known] = history[:-1, known]
+    history[0, known] = today[known]

@@ -1,0 +1,133 @@
+"""One day of readings on the regular grid that the engine works on."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvsentry.channels import CHANNELS
+from pvsentry.readings import Block, Series, merge_blocks
+from pvsentry.site import Site
+from pvsentry.times import midnight, millis, to_datetime
+from pvsentry_analytics.arrays import Floats, Indices, Mask, at_rows, last_true
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The steps of one local day. Instants and `step` are in milliseconds."""
+
+    day: date
+    start: int
+    stop: int
+    step: int
+
+    @classmethod
+    def of(cls, site: Site, day: date) -> Self:
+        """Return the grid of a site's day."""
+        stop = midnight(day + timedelta(days=1), site.zone)
+        return cls(day, midnight(day, site.zone), stop, millis(site.analysis.step))
+
+    def rows_through(self, instant: int) -> int:
+        """Count the steps that have begun by `instant`."""
+        return (min(instant, self.stop - 1) - self.start) // self.step + 1
+
+
+def grids(site: Site, first: int, last: int) -> Iterator[Grid]:
+    """Yield the grid of each local day from the one of instant `first` to that of `last`."""
+    day = to_datetime(first, site.zone).date()
+    while (grid := Grid.of(site, day)).start <= last:
+        if grid.stop > grid.start:  # a zone that crosses the date line skips a day
+            yield grid
+        day += timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A day's steps × series. `impossible` marks steps that had a reading out of range."""
+
+    series: tuple[Series, ...]
+    values: Floats
+    impossible: Mask
+
+    @classmethod
+    def from_blocks(cls, blocks: Iterable[Block], grid: Grid) -> Self:
+        """Combine readings, all of them within the day, into its steps."""
+        return cls.overlay([_bin(block, grid) for block in merge_blocks(blocks)], grid)
+
+    @classmethod
+    def overlay(cls, sheets: Sequence["Sheet"], grid: Grid) -> Self:
+        """Join sheets of one day. Where two have a value, the later sheet's stands."""
+        if len(sheets) == 1:
+            return cls(sheets[0].series, sheets[0].values, sheets[0].impossible)
+        series = tuple(dict.fromkeys(one for sheet in sheets for one in sheet.series))
+        column = {one: index for index, one in enumerate(series)}
+        shape = (grid.rows_through(grid.stop), len(series))
+        values, impossible = np.full(shape, np.nan, np.float32), np.zeros(shape, bool)
+        for sheet in sheets:
+            columns = [column[one] for one in sheet.series]
+            values[:, columns] = np.where(np.isnan(sheet.values), values[:, columns], sheet.values)
+            impossible[:, columns] |= sheet.impossible
+        return cls(series, values, impossible)
+
+    def before(self, row: int) -> Self:
+        """Return the sheet with nothing from `row` on."""
+        values, impossible = self.values.copy(), self.impossible.copy()
+        values[row:], impossible[row:] = np.nan, False
+        return type(self)(self.series, values, impossible)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        """Return plain arrays, to be saved with `numpy.savez`."""
+        names = np.frombuffer("\n".join("\t".join(one) for one in self.series).encode(), np.uint8)
+        return {"series": names, "values": self.values, "impossible": np.packbits(self.impossible)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Any) -> Self:
+        """Undo `to_arrays`."""
+        lines = filter(None, arrays["series"].tobytes().decode().split("\n"))
+        values = arrays["values"]
+        impossible = np.unpackbits(arrays["impossible"], count=values.size).reshape(values.shape)
+        return cls(
+            tuple(Series(*line.split("\t")) for line in lines), values, impossible.astype(bool)
+        )
+
+
+@lru_cache(maxsize=16)
+def _rules(series: tuple[Series, ...]) -> tuple[Floats, Floats, dict[str, Indices]]:
+    channels = [CHANNELS[one.kind][one.channel] for one in series]
+    ways = np.array([channel.combine for channel in channels])
+    return (
+        np.array([channel.low for channel in channels], np.float64),
+        np.array([channel.high for channel in channels], np.float64),
+        {way: np.flatnonzero(ways == way) for way in set(ways) - {"mean"}},
+    )
+
+
+def _bin(block: Block, grid: Grid) -> Sheet:
+    low, high, special = _rules(block.series)
+    rows, firsts = np.unique((block.times - grid.start) // grid.step, return_index=True)
+    shape = (grid.rows_through(grid.stop), len(block.series))
+    values, impossible = np.full(shape, np.nan, np.float32), np.zeros(shape, bool)
+    valid = (block.values >= low) & (block.values <= high)
+    if valid.all():
+        usable, counts = block.values, np.diff(firsts, append=len(valid))[:, None]
+    else:
+        usable = np.where(valid, block.values, 0)
+        counts = np.add.reduceat(valid, firsts, dtype=np.int32)
+        impossible[rows] = np.logical_or.reduceat(~valid & np.isfinite(block.values), firsts)
+    combined = np.add.reduceat(usable, firsts) / np.maximum(counts, 1)
+    for way, columns in special.items():
+        combined[:, columns] = _combine(way, usable[:, columns], valid[:, columns], firsts)
+    values[rows] = np.where(counts > 0, combined, np.nan)
+    return Sheet(block.series, values, impossible)
+
+
+def _combine(way: str, values: Floats, valid: Mask, firsts: Indices) -> Floats:
+    if way == "sum":
+        return np.asarray(np.add.reduceat(values, firsts))
+    if way == "peak":
+        return np.asarray(np.maximum.reduceat(np.abs(values), firsts))
+    return at_rows(values, last_true(valid)).take(np.append(firsts[1:], len(values)) - 1, axis=0)

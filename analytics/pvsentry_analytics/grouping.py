@@ -1,0 +1,58 @@
+"""One cause, one incident: a fault that shows on nearly all assets at once belongs to the site."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pvsentry_analytics.arrays import keep, latch, total
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
+from pvsentry_analytics.wording import counted
+
+_NEARLY_ALL = 0.8
+_FEW = 0.3
+
+
+def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
+    """Split a finding into its site-wide part and the part that concerns single assets."""
+    panel, site = finding.panel, day.whole_site
+    variant = f"{panel.kind}.{finding.variant}"
+    was_open = day.was_open(site, finding.fault, variant)[0]
+    present = finding.evidence > FAINT
+    if len(panel.ids) < 2 or not (was_open or present.any()):
+        yield finding
+        return
+    shown, cleared = present.sum(axis=1), (finding.evidence < 0).sum(axis=1)
+    common = shown >= np.maximum(_NEARLY_ALL * panel.reporting.sum(axis=1), 2)
+    over = shown < _FEW * cleared
+    together = latch(common, over, was_open)[:, None]
+    strongest = finding.evidence.max(axis=1, keepdims=True)
+
+    def describe(row: int, _: int) -> Verdict:
+        example = finding.describe(row, int(np.argmax(finding.evidence[row])))
+        return replace(
+            example, summary=f"On {counted(shown[row], panel.kind)}; for one, {example.summary}"
+        )
+
+    loss = finding.loss
+    yield replace(
+        finding,
+        panel=site,
+        evidence=np.where(
+            over[:, None], -1, np.clip(strongest, 0, np.where(together, np.inf, FAINT))
+        ).astype(np.float32),
+        hold=float(np.min(finding.hold)),
+        clear=float(np.min(finding.clear)),
+        describe=describe,
+        loss=None if loss is None else total(keep(loss, finding.evidence > 0), axis=1)[:, None],
+        members=[(panel, present)],
+        distrust=(),
+        explains=False,
+        variant=variant,
+    )
+    yield replace(
+        finding,
+        evidence=np.where(together, np.minimum(finding.evidence, FAINT), finding.evidence),
+        loss=None if loss is None else keep(loss, ~together),
+    )

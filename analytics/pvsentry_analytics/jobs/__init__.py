@@ -1,0 +1,1 @@
+"""Scheduled work: the only part of analytics that reads and writes InfluxDB."""

@@ -1,0 +1,1 @@
+"""What should be happening: sun, light, expected output, limits and snow."""

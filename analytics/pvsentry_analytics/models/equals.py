@@ -1,0 +1,105 @@
+"""What an asset should give judging by its equals, whatever it has given in its own past."""
+
+import numpy as np
+
+from pvsentry_analytics.arrays import Floats, Mask, anywhere, groups_of, keep, median, otherwise
+from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.models.output import has_output, output
+from pvsentry_analytics.models.peers import peers
+
+# With no sizes, an asset further below the others than this is taken to be smaller, not weak.
+_SMALLER_BY_POWER = 0.84
+_SMALLER_BY_CURRENT = 0.72
+_MANY_EQUALS = 5
+_MOST_LEVELS_TRIED = 50
+
+
+@model
+def gain_of_equals(day: Day, kind: str) -> Floats:
+    """Return the gain that an asset would have if it matched its equals; NaN if it does already.
+
+    Equals face the same way and are compared per kW, per module, by current, or as they are.
+    """
+    found, panel = peers(day, kind), day[kind]
+    size, basis = _sizes(day, kind)
+    level = keep(found.gain / size, ~_judged_by_strings(day, kind))
+    margin = 1 - panel.group.threshold("underperformance_equals_loss")
+    wanted = np.full(len(level), np.nan, np.float32)
+    for family in found.families:
+        for alike in groups_of(basis[family]):
+            members = family[alike]
+            wanted[members] = _level_of_equals(
+                level[members], margin[members], int(basis[members[0]])
+            )
+    return wanted * size
+
+
+_BY_KW, _BY_MODULES, _BY_CURRENT, _AS_THEY_ARE = range(4)
+
+
+def _sizes(day: Day, kind: str) -> tuple[Floats, Floats]:
+    """Return what to divide each gain by, and a label that is equal where the results compare."""
+    panel, in_watts = day[kind], output(day, kind).in_watts
+    dc_kw, modules = panel.group.attribute("dc_kw"), panel.group.attribute("modules")
+    if kind == "inverter":
+        strings = day["string"]
+        listed = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, panel)[0]
+        dc_kw = otherwise(dc_kw, keep(listed, listed > 0))
+    volts = peers(day, kind).voltage_gain
+    choices = [~in_watts, dc_kw > 0, modules > 0, volts > 0]
+    size = np.select(choices, [np.float32(1), dc_kw, modules, volts], np.float32(1))
+    basis = np.select(choices, [_BY_CURRENT, _BY_KW, _BY_MODULES, _BY_CURRENT], _AS_THEY_ARE)
+    # Currents compare only within one size of combiner, and unsized power within one AC rating.
+    apart = np.select(
+        [~in_watts, basis == _AS_THEY_ARE],
+        [otherwise(dc_kw, 0) + 1, panel.group.attribute("ac_kw")],
+        0,
+    )
+    return size, basis + 0.5 * np.nan_to_num(apart) / (1 + np.nan_to_num(apart).astype(np.float64))
+
+
+def _judged_by_strings(day: Day, kind: str) -> Mask:
+    """Find inverters of no stated size whose measured strings already show how large they are."""
+    panel, strings = day[kind], day["string"]
+    if kind != "inverter" or not has_output(day, "string"):
+        return np.zeros(len(panel.ids), bool)
+    measured = anywhere(strings.reporting)[None]
+    fed: Mask = day.over_descendants(measured, strings, panel)[0] > 0
+    return fed & np.isnan(panel.group.attribute("dc_kw"))
+
+
+def _level_of_equals(level: Floats, margin: Floats, basis: int) -> Floats:
+    if basis == _BY_KW:
+        middle = median(level, least=2)
+        return keep(middle, level < margin * middle)
+    wanted = np.full(len(level), np.nan, np.float32)
+    waiting = level[~np.isnan(level)]
+    for _ in range(_MOST_LEVELS_TRIED):
+        if len(waiting) < 2:
+            break
+        usual, equals = _densest_level(waiting)
+        far = (
+            _SMALLER_BY_CURRENT
+            if basis != _AS_THEY_ARE or equals >= _MANY_EQUALS
+            else _SMALLER_BY_POWER
+        )
+        weak = (level < margin * usual) & (level > far * usual) & np.isin(level, waiting)
+        # Several at one lower level are another size of asset, not a coincidence of faults.
+        if equals >= 2 * max(weak.sum(), 1):
+            wanted[weak] = usual
+        waiting = waiting[
+            (waiting > 1.05 * usual)
+            | ((waiting < 0.95 * usual) & ~np.isin(waiting, level[~np.isnan(wanted)]))
+        ]
+    return wanted
+
+
+def _densest_level(levels: Floats) -> tuple[float, int]:
+    """Return the level that the most assets are within 4% of, and how many they are."""
+    ordered = np.sort(levels)
+    first, stop = (
+        np.searchsorted(ordered, 0.96 * ordered),
+        np.searchsorted(ordered, 1.04 * ordered, "right"),
+    )
+    best = len(ordered) - 1 - np.argmax((stop - first)[::-1])
+    return float(np.median(ordered[first[best] : stop[best]])), int(stop[best] - first[best])

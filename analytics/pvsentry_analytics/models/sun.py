@@ -1,0 +1,52 @@
+"""Where the sun is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pvlib import solarposition
+
+from pvsentry.times import DAY, HOUR
+from pvsentry_analytics.arrays import Floats
+from pvsentry_analytics.engine.day import Day, model
+
+
+@dataclass(frozen=True)
+class Sun:
+    """The sun in the middle of each step, in degrees. `hour_angle` is 0 at solar noon."""
+
+    elevation: Floats
+    azimuth: Floats
+    hour_angle: Floats
+
+
+@model
+def sun_by_clock(day: Day) -> Sun | None:
+    """Return where the timestamps put the sun, or None for a site without coordinates.
+
+    Spencer's series are good to a fraction of a degree, at a hundredth of the cost of NREL's SPA.
+    """
+    latitude, longitude = day.site.info.latitude, day.site.info.longitude
+    if latitude is None or longitude is None:
+        return None
+    day_of_year = day.grid.day.timetuple().tm_yday
+    hours = (day.times + day.grid.step / 2) % DAY / HOUR
+    angle = (
+        15 * (hours - 12) + longitude + solarposition.equation_of_time_spencer71(day_of_year) / 4
+    )
+    hour_angle = (angle + 180) % 360 - 180
+    declination = solarposition.declination_spencer71(day_of_year)
+    place = (np.radians(latitude), np.radians(hour_angle), declination)
+    zenith = solarposition.solar_zenith_analytical(*place)
+    azimuth = solarposition.solar_azimuth_analytical(*place, zenith)
+    return Sun(90 - np.degrees(zenith), np.degrees(azimuth), hour_angle)
+
+
+def sun(day: Day) -> Sun | None:
+    """Return the sun, or None if there are no coordinates or the clock is in doubt."""
+    return None if day.claimed(day.whole_site, "clock_shift").any() else sun_by_clock(day)
+
+
+def elevation(day: Day) -> Floats:
+    """Return the sun's elevation in degrees; NaN when it is not known."""
+    position = sun(day)
+    return position.elevation if position else np.full(len(day.times), np.nan)

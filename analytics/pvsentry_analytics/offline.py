@@ -1,0 +1,46 @@
+"""Diagnosis without a server: blocks of readings in, incidents out."""
+
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass
+
+from pvsentry.errors import InputError
+from pvsentry.figures import Figures
+from pvsentry.incident import Incident, by_start
+from pvsentry.readings import Block
+from pvsentry.site import Site
+from pvsentry_analytics.engine.buffer import DayBuffer
+from pvsentry_analytics.engine.core import Engine
+from pvsentry_analytics.engine.sheet import Grid, grids
+
+Progress = Callable[[list[Grid]], Iterable[Grid]]
+"""Wraps the list of days to be worked through, to show how far the work is."""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Incidents, and by name the error of each detector that broke."""
+
+    incidents: list[Incident]
+    failures: dict[str, str]
+
+
+def diagnose_blocks(
+    site: Site,
+    blocks: Iterable[Block],
+    progress: Progress = iter,
+    on_figures: Callable[[Figures], None] | None = None,
+) -> Diagnosis:
+    """Diagnose readings that come in any order, passing each day's figures to `on_figures`."""
+    engine = Engine(site)
+    with closing(DayBuffer(site)) as buffer:
+        for block in blocks:
+            buffer.add(block)
+        if buffer.span is None:
+            raise InputError(f"There are no readings for site {site.id}.")
+        first, last = buffer.span
+        for grid in progress(list(grids(site, first, last))):
+            for figures in engine.run(grid, buffer.take(grid), last):
+                if on_figures:
+                    on_figures(figures)
+    return Diagnosis(by_start(engine.incidents()), engine.failures)
