@@ -1,0 +1,59 @@
+"""Analysing a fleet once, in the foreground."""
+
+from collections.abc import Mapping, Sequence
+
+from pvsentry.errors import PvsentryError
+from pvsentry.site import Site
+from pvsentry.times import iso, to_datetime
+from pvsentry_analytics.jobs.analyze import Outcome, analyze_site
+from pvsentry_app.terminal import print_json, tracked
+from pvsentry_influx.client import Client, Unavailable
+
+
+def analyze_now(
+    client: Client, sites: Sequence[Site], windows: Mapping[str, tuple[int, int]], *, as_json: bool
+) -> None:
+    """Analyse each site, over its window if it has one. Raises at the end if any of them failed."""
+    outcomes: dict[str, Outcome] = {}
+    errors = []
+    for site in sites:
+        try:
+            outcome = analyze_site(
+                client, site, window=windows.get(site.id), progress=tracked(f"Analysing {site.id}")
+            )
+        except Unavailable:
+            raise
+        except (PvsentryError, OSError) as error:
+            errors.append(f"{site.id}: {error}")
+            continue
+        outcomes[site.id] = outcome
+        errors += [
+            f"{site.id}: detector {name} failed: {why}" for name, why in outcome.failures.items()
+        ]
+    _show(outcomes, as_json=as_json)
+    if errors:
+        raise PvsentryError("\n".join(errors))
+
+
+def _show(outcomes: Mapping[str, Outcome], *, as_json: bool) -> None:
+    rows = [
+        {
+            "site": name,
+            "analysed_to": done.horizon and iso(to_datetime(done.horizon)),
+            "revised": len(done.changes),
+        }
+        for name, done in outcomes.items()
+    ]
+    if as_json:
+        print_json({"sites": rows})
+        return
+    for row in rows:
+        if row["analysed_to"]:
+            print(
+                f"{row['site']}: analysed to {row['analysed_to']}; incidents "
+                f"new or revised: {row['revised']}"
+            )
+        else:
+            print(
+                f"{row['site']}: no readings are stored for that time. Run pvsentry import or collect."
+            )

@@ -1,0 +1,41 @@
+"""`pvsentry analyze`."""
+
+import logging
+from typing import Annotated
+
+import typer
+
+from pvsentry_app.options import From, Json, Sites, To
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    site: Sites,
+    start: From = None,
+    stop: To = None,
+    once: Annotated[
+        bool, typer.Option("--once", help="Run the scheduled job one time, and exit.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Run the scheduled jobs; with a range, backfill it and exit."""
+    from pvsentry_app.batch import analyze_now
+    from pvsentry_app.inputs import fleet, refuse, time_range
+    from pvsentry_app.services import scheduled_analytics
+    from pvsentry_app.terminal import wait_for_interrupt
+    from pvsentry_influx.connect import connect
+
+    sites, broken = fleet(site)
+    backfill = start is not None or stop is not None
+    windows = {plant.id: time_range(plant, start, stop) for plant in sites if backfill}
+    with connect() as client:
+        if backfill or once:
+            analyze_now(client, sites, windows, as_json=as_json)
+            refuse(list(broken.values()))
+            return
+        with scheduled_analytics(client.server, sites, broken):
+            log.info(
+                "Analysing %s on schedule. Press Ctrl-C to stop.", ", ".join(s.id for s in sites)
+            )
+            wait_for_interrupt()

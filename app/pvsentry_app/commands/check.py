@@ -1,0 +1,31 @@
+"""`pvsentry check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pvsentry_app.options import Json, Sites
+
+
+def command(
+    site: Sites,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Readings, to go by the sensors in them."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Validate site files, and list what can and cannot be detected."""
+    from pvsentry_app.inputs import fleet, refuse
+    from pvsentry_app.sitecheck import check_site, show_check
+    from pvsentry_app.terminal import print_json
+
+    sites, broken = fleet(site)
+    results = [check_site(plant, files or []) for plant in sites]
+    if as_json:
+        print_json({"sites": results, "errors": [str(error) for error in broken.values()]})
+    else:
+        for result in results:
+            show_check(result)
+    refuse(list(broken.values()))

@@ -1,0 +1,1 @@
+"""The example plants, and the command that runs the whole stack on them."""

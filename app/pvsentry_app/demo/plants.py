@@ -1,0 +1,39 @@
+"""The plants of the demo."""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from pvsentry.readings import Block
+from pvsentry.site import Site
+from pvsentry.sitefile import load_site
+from pvsentry_app.inputs import FileBatch
+
+log = logging.getLogger(__name__)
+
+SITES = Path(__file__).parent / "sites"
+_REAL = {"serf-west.toml": "serf_west_15min.csv", "snow-field.toml": "snow_data.csv"}
+
+
+@dataclass(frozen=True)
+class DemoPlant:
+    """A site, the file that describes it, and a function that gives its past readings."""
+
+    site: Site
+    site_file: Path
+    history: Callable[[], Iterable[Block]]
+
+
+def real_plants() -> list[DemoPlant]:
+    """Return the plants whose data pvanalytics installs; none if it is not installed."""
+    if (package := find_spec("pvanalytics")) is None or package.origin is None:
+        log.warning("The real plants are left out. Install pvsentry's demo extra to see them.")
+        return []
+    data = Path(package.origin).parent / "data"
+    sites = {name: load_site(SITES / name) for name in _REAL}
+    return [
+        DemoPlant(site, SITES / name, FileBatch(site, [data / _REAL[name]]).blocks)
+        for name, site in sites.items()
+    ]

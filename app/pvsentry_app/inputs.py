@@ -1,0 +1,77 @@
+"""Sites, files and time ranges as commands receive them. One bad one does not stop the rest."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pvsentry.errors import InputError
+from pvsentry.readings import Block
+from pvsentry.site import Site
+from pvsentry.sitefile import load_fleet
+from pvsentry.times import now, parse_instant
+from pvsentry_app.terminal import progress
+from pvsentry_collector.files import FileReport, read_file
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class FileBatch:
+    """Reads files for a site, keeping a report on each and the error of each that failed."""
+
+    site: Site
+    paths: Sequence[Path]
+    reports: list[FileReport] = field(default_factory=list)
+    errors: list[InputError] = field(default_factory=list)
+
+    def blocks(self) -> Iterator[Block]:
+        """Yield the readings of every file that can be read. Raises if none has any."""
+        with progress("Reading", len(self.paths)) as advance:
+            for path in self.paths:
+                self.reports.append(report := FileReport(path))
+                try:
+                    for block in read_file(report, self.site):
+                        advance(0, f"{path.name}, {report.rows_read:,} rows")
+                        yield block
+                except InputError as error:
+                    self.errors.append(error)
+                advance(1, path.name)
+        for report in self.reports:
+            for warning in report.warnings():
+                log.warning(warning)
+        if not any(report.readings for report in self.reports):
+            refuse(self.errors or [InputError(f"{', '.join(map(str, self.paths))}: no readings.")])
+
+
+def refuse(errors: Sequence[InputError]) -> None:
+    """Raise one error for all of these, once the rest of the work is done."""
+    if errors:
+        raise InputError("\n".join(map(str, errors)))
+
+
+def fleet(paths: Sequence[Path]) -> tuple[list[Site], dict[Path, InputError]]:
+    """Return the good sites and each bad file's error. Raises if there is no good one."""
+    sites, broken = load_fleet(paths)
+    if not sites:
+        refuse(list(broken.values()))
+    return sites, broken
+
+
+def one_site(path: Path) -> Site:
+    """Return the site of a site file, or of a folder that holds just one."""
+    sites, broken = fleet([path])
+    if len(sites) + len(broken) > 1:
+        raise InputError(
+            f"{path} holds several sites, and files belong to one. Name its site file."
+        )
+    return sites[0]
+
+
+def time_range(site: Site, start: str | None, stop: str | None) -> tuple[int, int]:
+    """Return `--from` and `--to` as instants; all time so far if they are not given."""
+    first = 0 if start is None else parse_instant(start, site.zone, "--from")
+    last = max(now(), first + 1) if stop is None else parse_instant(stop, site.zone, "--to")
+    if first >= last:
+        raise InputError(f"--from {start} is not before --to {stop}. The range ends before --to.")
+    return first, last

@@ -1,0 +1,32 @@
+"""Options that several commands share. This module must stay quick to import."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Files = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Files of readings.", show_default=False)
+]
+OneSite = Annotated[Path, typer.Option("--site", help="The site file.", show_default=False)]
+Sites = Annotated[
+    list[Path],
+    typer.Option(
+        "--site", help="A site file or a folder of them. Repeat it for a fleet.", show_default=False
+    ),
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print one JSON document, and all else on standard error.")
+]
+From = Annotated[
+    str | None,
+    typer.Option(
+        "--from", metavar="TIME", help="ISO date or time; in the site's zone if it has no offset."
+    ),
+]
+To = Annotated[
+    str | None,
+    typer.Option(
+        "--to", metavar="TIME", help="ISO date or time at which the range ends; it is not included."
+    ),
+]

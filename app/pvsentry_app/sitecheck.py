@@ -1,0 +1,87 @@
+"""What a site's sensors can reveal."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.table import Table
+
+from pvsentry.readings import Series
+from pvsentry.site import Site
+from pvsentry_analytics.arrays import anywhere
+from pvsentry_analytics.coverage import missing_sensors
+from pvsentry_analytics.needs import Inventory
+from pvsentry_app.inputs import FileBatch, refuse
+from pvsentry_app.terminal import console
+
+_USUAL_CHANNELS = {
+    "weather": ("poa_global", "temp_air"),
+    "inverter": ("ac_power",),
+    "string": ("dc_current", "dc_voltage"),
+    "structure": ("tilt_x", "tilt_y", "vibration", "strain"),
+    "controller": ("dc_voltage", "dc_current"),
+    "battery": ("dc_voltage", "dc_current"),
+    "zone": ("dc_voltage",),
+    "meter": ("ac_power",),
+}
+
+
+def check_site(site: Site, files: Sequence[Path]) -> dict[str, Any]:
+    """Return the faults that can be detected, and what to add for each of the others."""
+    series, assumed = (_in_files(site, files), set()) if files else _in_site_file(site)
+    missing = missing_sensors(Inventory(site, frozenset(series)))
+    return {
+        "site": site.id,
+        "assets": dict(Counter(asset.kind for asset in site.assets.values())),
+        "assumed_channels": {kind: _USUAL_CHANNELS[kind] for kind in sorted(assumed)},
+        "detectable": [fault for fault, lacks in missing.items() if not lacks],
+        "not_detectable": {fault: lacks for fault, lacks in missing.items() if lacks},
+    }
+
+
+def show_check(result: Mapping[str, Any]) -> None:
+    """Print what `check_site` returned."""
+    out = console()
+    assets = ", ".join(f"{number} {kind}" for kind, number in result["assets"].items())
+    out.print(
+        f"{result['site']}: the site file is valid. Assets listed: {assets or 'none'}.",
+        style="bold",
+    )
+    if assumed := result["assumed_channels"]:
+        spelt = "; ".join(f"{kind}: {', '.join(channels)}" for kind, channels in assumed.items())
+        out.print(
+            f"Assumed for assets that no source maps ({spelt}). Name a file of readings to be sure."
+        )
+    out.print(f"Can be detected: {', '.join(result['detectable'])}")
+    if result["not_detectable"]:
+        table = Table("Cannot be detected", "Until you add")
+        for fault, lacks in result["not_detectable"].items():
+            table.add_row(fault, "; and ".join(lacks))
+        out.print(table)
+
+
+def _in_site_file(site: Site) -> tuple[set[Series], set[str]]:
+    """Return the series that the sources map plus usual ones for the rest, and the kinds assumed."""
+    series = {one for source in site.sources for one in source.series(site.assets)}
+    unmapped = site.assets.keys() - {one.asset for one in series}
+    kinds = {name: site.assets[name].kind for name in unmapped}
+    series |= {
+        Series(kind, name, channel)
+        for name, kind in kinds.items()
+        for channel in _USUAL_CHANNELS[kind]
+    }
+    return series, set(kinds.values())
+
+
+def _in_files(site: Site, files: Sequence[Path]) -> set[Series]:
+    batch = FileBatch(site, files)
+    series = {
+        one
+        for block in batch.blocks()
+        for one, measured in zip(block.series, anywhere(~np.isnan(block.values)), strict=True)
+        if measured
+    }
+    refuse(batch.errors)
+    return series

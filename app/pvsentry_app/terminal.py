@@ -1,0 +1,128 @@
+"""What commands print: JSON and tables on standard output, progress on standard error."""
+
+import json
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from pvsentry.incident import Incident, by_start, by_urgency
+from pvsentry.site import Site
+
+_T = TypeVar("_T")
+_COLOURS = {"critical": "bold red", "warning": "yellow", "info": "cyan"}
+_PIPED_WIDTH = 140
+
+
+def console() -> Console:
+    """Return a console for results, on which text is never taken for markup."""
+    plain = Console(markup=False, highlight=False, emoji=False)
+    return (
+        plain
+        if plain.is_terminal
+        else Console(markup=False, highlight=False, emoji=False, width=_PIPED_WIDTH)
+    )
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    """Print the one document of `--json`."""
+    print(json.dumps(document, indent=2, allow_nan=False), flush=True)
+
+
+@contextmanager
+def progress(label: str, total: int | None) -> Iterator[Callable[[float, str], None]]:
+    """Show a progress bar on a terminal. Yields a function of steps done and a note."""
+    errors = Console(stderr=True)
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[note]}", markup=False),
+    )
+    bar = Progress(
+        TextColumn(label, markup=False),
+        *columns,
+        console=errors,
+        transient=True,
+        redirect_stdout=False,
+        disable=not errors.is_terminal,
+    )
+    with bar:
+        task = bar.add_task(label, total=total, note="")
+        yield lambda steps, note: bar.update(task, advance=steps, note=note)
+
+
+def tracked(label: str) -> Callable[[list[_T]], Iterable[_T]]:
+    """Return a wrapper that shows progress through a list."""
+
+    def wrap(items: list[_T]) -> Iterator[_T]:
+        with progress(label, len(items)) as advance:
+            for item in items:
+                yield item
+                advance(1, "")
+
+    return wrap
+
+
+def show_incidents(
+    incidents: Sequence[Incident], sites: Sequence[Site], *, as_json: bool, **extra: Any
+) -> None:
+    """Print incidents: one JSON document with `extra` keys, or a table per site, urgent first."""
+    if as_json:
+        print_json({"incidents": [incident.to_dict() for incident in by_start(incidents)], **extra})
+        return
+    for site in sites:
+        own = by_urgency(incident for incident in incidents if incident.site == site.id)
+        title = f"{site.id}: {site.info.name}" if site.info.name else site.id
+        title += " (simulated)" if site.info.simulated else ""
+        console().print(_incident_table(own, site, title) if own else f"{title}: no incidents.")
+
+
+def wait_for_interrupt() -> None:
+    """Return once the user presses Ctrl-C or the process is asked to stop."""
+    with suppress(KeyboardInterrupt):
+        while True:
+            time.sleep(3600)
+
+
+def _incident_table(incidents: Sequence[Incident], site: Site, title: str) -> Table:
+    table = Table(
+        title=Text(f"{title}, times in {site.info.timezone}", "bold"),
+        title_justify="left",
+        show_lines=True,
+    )
+    table.add_column("What and where", overflow="fold", min_width=18)
+    table.add_column("When", no_wrap=True)
+    table.add_column("Lost", justify="right", no_wrap=True)
+    table.add_column("Why, and what to do", overflow="fold")
+    for incident in incidents:
+        end = (
+            f"{incident.end.astimezone(site.zone):%Y-%m-%d %H:%M}" if incident.end else "still open"
+        )
+        table.add_row(
+            Text.assemble(
+                (incident.fault, "bold"),
+                f"\n{incident.asset}\n",
+                (incident.severity, _COLOURS[incident.severity]),
+            ),
+            Text(f"{incident.start.astimezone(site.zone):%Y-%m-%d %H:%M}\n{end}"),
+            Text(_loss(incident)),
+            Text.assemble(f"{incident.summary}.\n", (f"{incident.action}.", "italic")),
+        )
+    return table
+
+
+def _loss(incident: Incident) -> str:
+    if incident.lost_kwh is None:
+        return "unknown"
+    money = (
+        ""
+        if incident.lost_money is None
+        else f"\n{incident.lost_money:,.2f} {incident.currency}".rstrip()
+    )
+    return f"{incident.lost_kwh:,.1f} kWh{money}"
