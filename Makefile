@@ -8,6 +8,7 @@ demo: .venv/.demo
 	@exec $(BIN)/pvsentry demo
 
 test: lint
+	tests/install-programs.sh
 	$(BIN)/pytest -n 2
 
 lint: .venv/.dev

@@ -1,5 +1,7 @@
 """The things that a plant is made of."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from pvsentry.settings import AssetKind, Identifier, Table
@@ -16,4 +18,6 @@ class Asset(Table):
     modules: int | None = Field(None, gt=0)
     tilt: float | None = Field(None, ge=0, le=90)
     azimuth: float | None = Field(None, ge=0, le=360)
+    nominal_voltage: float | None = Field(None, gt=0)
+    chemistry: Literal["lead-acid", "lfp"] | None = None
     thresholds: Thresholds = Field(default_factory=dict)

@@ -22,6 +22,7 @@ class Revision:
     incident: Incident
     time: int
     withdrawn: bool = False
+    backfill: bool = False
 
     @property
     def status(self) -> str:
@@ -91,7 +92,7 @@ def _end_ms(incident: Incident) -> int:
 
 def _revision_line(revision: Revision) -> str:
     incident = revision.incident
-    record = incident.to_dict() | {"status": revision.status}
+    record = incident.to_dict() | {"status": revision.status, "backfill": revision.backfill}
     flat = ("asset", "fault", "category", "severity", "status", "summary", "action", "currency")
     fields: dict[str, FieldValue] = {name: record[name] for name in flat} | {
         "start_ms": from_datetime(incident.start),
@@ -130,4 +131,6 @@ def _read_revision(
         ) or [{"time": time}]
         text += "".join(parts.get(f"record_{n}") or "" for n in range(1, len(parts)))
     record = json.loads(text)
-    return Revision(Incident.from_dict(record), time, record["status"] == "withdrawn")
+    return Revision(
+        Incident.from_dict(record), time, record["status"] == "withdrawn", record["backfill"]
+    )

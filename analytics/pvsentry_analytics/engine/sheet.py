@@ -130,4 +130,5 @@ def _combine(way: str, values: Floats, valid: Mask, firsts: Indices) -> Floats:
         return np.asarray(np.add.reduceat(values, firsts))
     if way == "peak":
         return np.asarray(np.maximum.reduceat(np.abs(values), firsts))
-    return at_rows(values, last_true(valid)).take(np.append(firsts[1:], len(values)) - 1, axis=0)
+    ends = np.append(firsts[1:], len(values)) - 1
+    return np.asarray(at_rows(values, last_true(valid))[ends])

@@ -86,7 +86,12 @@ class _Run:
                 self._workspace.save_checkpoint(grid.day, engine.state, self._today)
             self._analyze_day(engine, grid)
         changes = publish_incidents(
-            self._client, site.id, engine.incidents(), days[0].start, plan.horizon
+            self._client,
+            site.id,
+            engine.incidents(),
+            days[0].start,
+            plan.horizon,
+            backfill=plan.backfill,
         )
         self._workspace.prune(self._today)
         return Outcome(changes, plan.horizon, engine.failures)

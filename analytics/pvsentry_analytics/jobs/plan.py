@@ -23,6 +23,7 @@ class Plan:
 
     stale: int
     horizon: int
+    backfill: bool
 
 
 def plan_run(
@@ -51,7 +52,7 @@ def plan_run(
     horizon = max(cursor.newest, cursor.horizon or 0)
     if not window and _is_live(site, cursor, clock):
         horizon = max(horizon, clock - millis(site.analysis.max_delay))
-    return Plan(cursor.stale, horizon)
+    return Plan(cursor.stale, horizon, window is not None)
 
 
 def _first_new_instant(client: Client, site: Site, cursor: Cursor) -> int | None:

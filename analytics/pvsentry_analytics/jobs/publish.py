@@ -11,7 +11,13 @@ _ZEROS_REPEATED = HOUR  # long enough for any alert rule to see that an incident
 
 
 def publish_incidents(
-    client: Client, site_id: str, found: Iterable[Incident], start: int, horizon: int
+    client: Client,
+    site_id: str,
+    found: Iterable[Incident],
+    start: int,
+    horizon: int,
+    *,
+    backfill: bool,
 ) -> list[Revision]:
     """Store what changed from `start` to `horizon`, republish alert state, and return the changes.
 
@@ -21,12 +27,12 @@ def publish_incidents(
     current = {incident.id: incident for incident in found}
     time = max(now(), *(revision.time + 1 for revision in stored.values()), 0)
     changes = [
-        Revision(incident, time)
+        Revision(incident, time, backfill=backfill)
         for key, incident in current.items()
         if key not in stored or stored[key].withdrawn or stored[key].incident != incident
     ]
     changes += [
-        Revision(revision.incident, time, withdrawn=True)
+        Revision(revision.incident, time, withdrawn=True, backfill=backfill)
         for key, revision in stored.items()
         if key not in current
         and not revision.withdrawn
