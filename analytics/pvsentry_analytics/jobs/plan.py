@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from pvsentry.file_source import FileSource
 from pvsentry.site import Site
-from pvsentry.sources import FileSource
 from pvsentry.times import DAY, MINUTE, millis, now
 from pvsentry_analytics.jobs.workspace import Cursor
 from pvsentry_influx.client import Client

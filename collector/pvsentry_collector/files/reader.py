@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from pvsentry.channels import find_channel
 from pvsentry.errors import InputError, suggest
+from pvsentry.file_source import Column, FileSource
 from pvsentry.readings import Block, Series, series_named
 from pvsentry.site import Site
-from pvsentry.sources import Column, FileSource
 from pvsentry.units import conversion
 from pvsentry_collector.files.report import FileReport
 from pvsentry_collector.files.tables import open_table

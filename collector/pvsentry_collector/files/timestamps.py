@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvsentry.errors import InputError
-from pvsentry.sources import FileSource
+from pvsentry.file_source import FileSource
 
 _YEAR_LAST = r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})"
 _OFFSET = re.compile(r"\d:\d\d.*(Z|[+-]\d\d(:?\d\d)?)$")
