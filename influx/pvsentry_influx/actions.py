@@ -1,0 +1,55 @@
+"""People's actions, stored append-only, and the incidents that they silence."""
+
+import json
+from dataclasses import asdict
+
+from pvsentry.actions import Action
+from pvsentry.errors import InputError
+from pvsentry.review import review_all
+from pvsentry.times import now
+from pvsentry_influx.client import Client
+from pvsentry_influx.incidents import read_incidents
+from pvsentry_influx.lines import MAX_TEXT_BYTES, FieldValue, point
+
+ACTION = "action"
+VERSION = 1
+
+
+def write_action(client: Client, action: Action) -> None:
+    """Append an action. Its id is a tag, so that two of the same millisecond are both kept."""
+    record = json.dumps({"version": VERSION, **asdict(action)})
+    if len(record) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"This action takes over {MAX_TEXT_BYTES:,} bytes. Shorten its text, or name the "
+            "whole site instead of an asset with thousands of others under it."
+        )
+    fields: dict[str, FieldValue] = {
+        "kind": action.kind,
+        "user": action.user,
+        "incident": action.subject.id if action.subject else "",
+        "asset": action.asset or (action.subject.asset if action.subject else action.site),
+        "fault": action.fault,
+        "text": action.text,
+        "start_ms": action.start,
+        "until_ms": action.until,
+        "record": record,
+    }
+    client.write(point(ACTION, {"site": action.site, "action": action.id}, fields, action.time))
+
+
+def read_actions(client: Client, site_id: str) -> list[Action]:
+    """Return all of a site's actions, oldest first."""
+    rows = client.rows(f'SELECT "record" FROM "{ACTION}" WHERE "site" = $site', site=site_id)
+    records = [json.loads(row["record"]) for row in rows]
+    if any(record["version"] > VERSION for record in records):
+        raise InputError(f"{site_id} has actions stored by a later release. Upgrade pvsentry.")
+    return [Action.from_record(record) for record in records]
+
+
+def silenced_incidents(client: Client, site_id: str, at: int | None = None) -> set[str]:
+    """Return the ids of the incidents that are false, shelved or in maintenance, now or `at`."""
+    if not (actions := read_actions(client, site_id)):
+        return set()
+    instant = now() if at is None else at
+    reviews = review_all(read_incidents(client, site_id), actions)
+    return {key for key, review in reviews.items() if review.silence(instant)}
