@@ -1,0 +1,1 @@
+"""What every classifier shares: fitting, calibration, abstention, explanation and storage."""
