@@ -13,21 +13,14 @@ _LEAST_PROBABILITY = 1e-3  # trees say exactly 0, which no calibration could mov
 
 @dataclass(frozen=True)
 class Stage:
-    """A fitted estimator whose classes are 0, 1, ..., and the feature columns that it reads.
-
-    With a `scale`, it reads them as `departures` from normal.
-    """
+    """A fitted estimator whose classes are 0, 1, ..., and the feature columns that it reads."""
 
     estimator: Any
     columns: list[int]
-    scale: Floats | None = None
 
     def probabilities(self, rows: Floats) -> Floats:
         """Return rows × classes."""
-        rows = rows[:, self.columns]
-        if self.scale is not None:
-            rows = departures(rows, self.scale)
-        return np.asarray(self.estimator.predict_proba(rows), np.float64)
+        return np.asarray(self.estimator.predict_proba(rows[:, self.columns]), np.float64)
 
 
 @dataclass(frozen=True)
@@ -79,6 +72,7 @@ class Classifier:
         sharpness: The power that calibrates the estimators' probabilities.
         scores: How it did on data that it was not fitted on.
         notes: Plain JSON for whoever trained it.
+        scale: If given, the stages and the domain see rows as `departures` on this scale.
     """
 
     features: list[str]
@@ -89,27 +83,29 @@ class Classifier:
     sharpness: float = 1.0
     scores: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
+    scale: Floats | None = None
 
     def probabilities(self, rows: Floats) -> Floats:
         """Return rows × labels, without ever abstaining."""
+        rows = departures(rows, self.scale)
         return calibrated(chained([s.probabilities(rows) for s in self.stages]), self.sharpness)
 
     def predict(self, rows: Floats) -> Predictions:
         """Classify rows, abstaining on those that are incomplete or unlike the training data."""
         rows = np.asarray(rows, np.float64)
         found = np.zeros((len(rows), len(self.labels)))
-        if (familiar := self.domain.contains(rows)).any():
+        if (familiar := self.domain.contains(departures(rows, self.scale))).any():
             found[familiar] = self.probabilities(rows[familiar])
         return Predictions(found)
 
 
-def departures(rows: Floats, scale: Floats) -> Floats:
+def departures(rows: Floats, scale: Floats | None) -> Floats:
     """Return distances from `scale[0]` in units of `scale[1]`, compressed like a logarithm.
 
     A tree then splits near the normal rows instead of halfway to the faults, and so also catches
     faults that are milder than those it has seen.
     """
-    return np.asarray(np.arcsinh((rows - scale[0]) / scale[1]))
+    return rows if scale is None else np.asarray(np.arcsinh((rows - scale[0]) / scale[1]))
 
 
 def chained(stages: list[Floats]) -> Floats:

@@ -15,6 +15,7 @@ from pvsentry_analytics.learning.classifier import (
     Stage,
     calibrated,
     chained,
+    departures,
 )
 from pvsentry_analytics.learning.evaluation import score
 
@@ -36,6 +37,11 @@ class Examples:
     rows: Floats
     truth: Indices
     groups: Indices | None = None
+
+    def narrowed(self, columns: Sequence[int]) -> "Examples":
+        """Return only some of the features."""
+        names = [self.features[column] for column in columns]
+        return replace(self, features=names, rows=self.rows[:, columns])
 
     def take(self, chosen: Any) -> "Examples":
         """Return the rows that a mask or an index array picks."""
@@ -85,7 +91,12 @@ def fit(
 
 
 def assemble(
-    examples: Examples, stages: list[Stage], truth: Indices, raw: Floats, reach: float
+    examples: Examples,
+    stages: list[Stage],
+    truth: Indices,
+    raw: Floats,
+    reach: float,
+    scale: Floats | None = None,
 ) -> Classifier:
     """Make a classifier of fitted stages, given their `raw` probabilities for unseen rows."""
     sharpness = _sharpness(truth, raw)
@@ -94,10 +105,11 @@ def assemble(
         examples.features,
         examples.labels,
         stages,
-        _domain(examples.rows, reach),
+        _domain(departures(examples.rows, scale), reach),
         normal[spread(len(normal), _BACKGROUND_ROWS)],
         sharpness,
         score(truth, Predictions(calibrated(raw, sharpness)), examples.labels),
+        scale=scale,
     )
 
 

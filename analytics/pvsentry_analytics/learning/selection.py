@@ -40,8 +40,8 @@ def candidates() -> dict[str, Any]:
 
     shared = {"random_state": 0, "max_leaf_nodes": 1000}
     found = {
-        "Extra Trees": ExtraTreesClassifier(50, **shared),
-        "Random forest": RandomForestClassifier(50, **shared),
+        "Extra Trees": ExtraTreesClassifier(40, max_features=None, **shared),
+        "Random forest": RandomForestClassifier(40, **shared),
         "Decision tree": DecisionTreeClassifier(**shared),
     }
     quiet_cat = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}
@@ -63,10 +63,11 @@ def candidates() -> dict[str, Any]:
     return found
 
 
-def select(examples: Examples, *, two_phases: bool) -> Classifier:
+def select(examples: Examples, *, two_phases: bool, derived: int = 0) -> Classifier:
     """Return the best classifier, which takes only the features that were chosen.
 
-    Its scores are cross-validated, and its notes tell how each phase was chosen.
+    Its scores are cross-validated, and its notes tell how each phase was chosen. The last `derived`
+    features measure departures from normal: they serve detection, and diagnosis goes without them.
     """
     scale = _scale(examples)
     scaled = replace(examples, rows=departures(examples.rows, scale))
@@ -74,7 +75,10 @@ def select(examples: Examples, *, two_phases: bool) -> Classifier:
     names = ["detection", "diagnosis"] if two_phases else ["classification"]
 
     def parts(whole: Examples) -> list[Examples]:
-        return whole.phases() if two_phases else [whole]
+        if not two_phases:
+            return [whole]
+        detection, diagnosis = whole.phases()
+        return [detection, diagnosis.narrowed(range(len(whole.features) - derived))]
 
     phases = [_choose(name, part) for name, part in zip(names, parts(sample), strict=True)]
 
@@ -88,13 +92,9 @@ def select(examples: Examples, *, two_phases: bool) -> Classifier:
         raw[unseen] = chained([stage.probabilities(rows) for stage in fitted(sample.take(known))])
     used = sorted({column for phase in phases for column in phase.columns})
     stages = [
-        Stage(stage.estimator, [used.index(c) for c in stage.columns], scale[:, stage.columns])
-        for stage in fitted(scaled)
+        Stage(stage.estimator, [used.index(c) for c in stage.columns]) for stage in fitted(scaled)
     ]
-    narrowed = replace(
-        examples, features=[examples.features[c] for c in used], rows=examples.rows[:, used]
-    )
-    model = assemble(narrowed, stages, sample.truth, raw, _REACH)
+    model = assemble(examples.narrowed(used), stages, sample.truth, raw, _REACH, scale[:, used])
     return replace(model, notes={"phases": {phase.name: phase.report for phase in phases}})
 
 

@@ -97,8 +97,11 @@ def _rebuild(content: Any) -> Classifier:
     model = Classifier(**parts)
     for stage in model.stages:
         _check_trees(stage.estimator, len(stage.columns))
-    if not model.predict(model.domain.examples[:1, : len(model.features)]).confidence[0] > 0:
-        raise ValueError("cannot classify its own example")
+    if model.background.shape[1] != len(model.features):
+        raise ValueError("the features do not fit")
+    model.predict(model.background)
+    if model.probabilities(model.background).shape[1] != len(model.labels):
+        raise ValueError("the labels do not fit")
     return model
 
 

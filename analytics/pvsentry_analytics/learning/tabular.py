@@ -53,7 +53,8 @@ def train(table: Table, options: Options) -> Classifier:
     sources = {name: [name] for name in columns} | _differences(columns, truth == 0)
     groups = _groups(table, cells[table.column(options.group)], truth) if options.group else None
     examples = Examples(list(sources), _typed(names), _rows(sources, columns), truth, groups)
-    model = select(examples, two_phases=has_normal and len(names) > 2)
+    two_phases = has_normal and len(names) > 2
+    model = select(examples, two_phases=two_phases, derived=len(sources) - len(columns))
     notes = {
         "label": label,
         "has_normal": has_normal,
