@@ -1,33 +1,38 @@
-"""A site's energy over a whole diagnosis."""
+"""A site's energy, performance ratio and availability over a whole diagnosis."""
 
 import numpy as np
 
 from pvsentry.figures import Figures
 from pvsentry_analytics.engine.layout import SITE
 
-_FIELDS = {
-    "energy_wh": ("energy_kwh", 1e-3),
-    "expected_wh": ("expected_kwh", 1e-3),
-    "clipped_hours": ("clipped_hours", 1),
-}
-
 
 class Totals:
-    """Adds up the site's hourly figures."""
+    """Adds up the site's daily figures."""
 
     def __init__(self) -> None:
         self._sums: dict[str, float] = {}
 
     def add(self, figures: Figures) -> None:
         """Take in figures of any kind, and count those that concern the whole site."""
-        if (figures.name, figures.kind) == ("hourly", SITE):
-            for field, (name, factor) in _FIELDS.items():
-                if not np.isnan(values := figures.fields[field]).all():
-                    self._sums[name] = self._sums.get(name, 0) + float(np.nansum(values)) * factor
+        if (figures.name, figures.kind) == ("daily", SITE):
+            for field, values in figures.fields.items():
+                if not np.isnan(value := float(values[0, 0])):
+                    self._sums[field] = self._sums.get(field, 0) + value
 
     def to_dict(self) -> dict[str, float | None]:
         """Return the totals, with None for what could not be known."""
         return {
-            name: round(self._sums[name], 2) if name in self._sums else None
-            for name, _ in _FIELDS.values()
+            "energy_kwh": self._scaled("energy_wh", 1e-3),
+            "expected_kwh": self._scaled("expected_wh", 1e-3),
+            "clipped_hours": self._scaled("clipped_hours", 1),
+            "performance_ratio": self._share("rated_wh", "reference_wh"),
+            "availability": self._share("up_hours", "up_hours", "down_hours"),
+            "unknown_hours": self._scaled("unknown_hours", 1),
         }
+
+    def _scaled(self, field: str, factor: float) -> float | None:
+        return round(self._sums[field] * factor, 2) if field in self._sums else None
+
+    def _share(self, part: str, *whole: str) -> float | None:
+        divisor = sum(self._sums.get(field, 0) for field in whole)
+        return round(self._sums[part] / divisor, 4) if divisor > 0 else None

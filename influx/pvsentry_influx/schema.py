@@ -12,3 +12,28 @@ INCIDENT_STATE = "incident_state"
 HEARTBEAT = "heartbeat"
 INGEST = "ingest"
 META = "pvsentry"
+NOTIFICATION = "notification"
+
+HOURLY = "hourly"
+DAILY = "daily"
+SOILING = "soiling"
+DUST_MODEL = "dust_model"
+DUST_FIT = "dust_fit"
+STRUCTURE_STATE = "structure_state"
+BATTERY_STATE = "battery_state"
+
+# Measurements that have a twin with each field's hourly mean and extremes.
+ROLLED_UP = (
+    "weather",
+    "structure",
+    "battery",
+    "controller",
+    DUST_MODEL,
+    STRUCTURE_STATE,
+    BATTERY_STATE,
+)
+
+
+def hourly_twin(measurement: str) -> str:
+    """Return the name of the rollup of one of `ROLLED_UP`."""
+    return f"{measurement}_hourly"

@@ -1,71 +1,135 @@
-"""Publishes actual and expected output, for dashboards and reports."""
+"""Publishes actual and expected output and its hourly and daily rollups, for dashboards and reports."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pvsentry.figures import Figures
-from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, Indices, Mask, anywhere, keep, otherwise, total
+from pvsentry_analytics.arrays import Floats, anywhere, keep, mean, otherwise, quantile, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding
+from pvsentry_analytics.engine.layout import SITE
 from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.models.accounts import losses, service
 from pvsentry_analytics.models.expected import expected, in_watts
 from pvsentry_analytics.models.light import light
 from pvsentry_analytics.models.limits import clipped
 from pvsentry_analytics.models.output import output, producers
+from pvsentry_analytics.models.weather import exposure, weather
+from pvsentry_analytics.periods import hourly_sum, publish_hourly
+
+_SPREAD = {"string_lowest": 0.0, "string_p5": 0.05, "string_median": 0.5}
+
+
+class _Rollups:
+    """Collects each kind's `hourly` and `daily` fields, so that a row is written once."""
+
+    def __init__(self, day: Day) -> None:
+        self._day = day
+        self.hourly: dict[str, dict[str, Floats]] = defaultdict(dict)
+        self.daily: dict[str, dict[str, Floats]] = defaultdict(dict)
+
+    def integrate(self, kind: str, rates: Mapping[str, Floats]) -> None:
+        """Add fields that are the integrals of `rates` over time in hours."""
+        for name, values in rates.items():
+            by_hour = hourly_sum(self._day, values)[0] * np.float32(self._day.seconds / 3600)
+            self.hourly[kind][name], self.daily[kind][name] = by_hour, total(by_hour)
+
+    def average(self, kind: str, name: str, values: Floats) -> None:
+        """Add a field that is the mean of the known `values`."""
+        sums, counts = hourly_sum(self._day, values)
+        self.hourly[kind][name] = sums / counts
+        self.daily[kind][name] = total(sums) / counts.sum(axis=0)
+
+    def publish(self) -> None:
+        """Hand everything to the day."""
+        for kind, fields in self.hourly.items():
+            publish_hourly(self._day, "hourly", kind, self._day[kind].ids, fields)
+            self._day.publish("daily", self._day[kind], self.daily[kind])
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Publish `performance` at every step, and `hourly`, which also covers strings."""
+    """Publish `performance` at every step, and `hourly` and `daily`, which also cover strings."""
+    rollups = _Rollups(day)
     for rank, panel in enumerate(producers(day)):
-        made, due = output(day, panel.kind).values, expected(day, panel.kind)
-        power, clipping = in_watts(day, panel.kind, made), clipped(day, panel.kind)
-        _publish(
-            day,
-            panel,
-            power,
-            in_watts(day, panel.kind, due.best),
-            clipping,
-            keep(made / due.best, light(day).good[:, None]),
-        )
+        power = _add_assets(day, panel, rollups)
         if rank == 0:
-            # For the whole plant the weather is the yardstick, or snow would look normal.
-            site_due = keep(
-                in_watts(day, panel.kind, otherwise(due.by_weather, due.best)), ~np.isnan(power)
-            )
-            sums = [total(values, axis=1)[:, None] for values in (power, site_due)]
-            ratio = keep(sums[0] / sums[1], light(day).good[:, None])
-            _publish(day, day.whole_site, sums[0], sums[1], anywhere(clipping, 1)[:, None], ratio)
+            _add_site(day, panel, power, rollups)
+            _add_performance_ratio(day, panel, power, rollups)
+    if "string" in rollups.hourly:
+        for name, share in _SPREAD.items():
+            rollups.hourly[SITE][name] = quantile(rollups.hourly["string"]["ratio"], share, 1)[
+                :, None
+            ]
+            rollups.daily[SITE][name] = quantile(rollups.daily["string"]["ratio"][:, None], share)
+    if found := service(day):
+        panel, states = found
+        rollups.integrate(SITE, {name: mean(v, axis=1)[:, None] for name, v in states.items()})
+        if panel.kind != "string":
+            rollups.integrate(panel.kind, states)
+    rollups.publish()
     return iter(())
 
 
-def _publish(
-    day: Day, panel: Panel, power: Floats, due: Floats, clipping: Mask, ratio: Floats
-) -> None:
+def _add_assets(day: Day, panel: Panel, rollups: _Rollups) -> Floats:
+    """Add the figures of each asset of a kind, and return their power in W."""
+    made, best = output(day, panel.kind).values, expected(day, panel.kind).best
+    power, due = in_watts(day, panel.kind, made), in_watts(day, panel.kind, best)
+    ratio = keep(made / best, light(day).good[:, None] & (best > 0))
+    rates = {"energy_wh": power, "expected_wh": keep(due, ~np.isnan(power))}
     if panel.kind != "string":
         day.publish("performance", panel, {"power": power, "expected_power": due, "ratio": ratio})
-    firsts = np.arange(0, len(day.times), day.rows(3600))
-    hours = np.float32(day.seconds / 3600)
-    fields = {
-        "energy_wh": _hourly_sum(power, firsts) * hours,
-        "expected_wh": _hourly_sum(keep(due, ~np.isnan(power)), firsts) * hours,
-        "ratio": _hourly_sum(ratio, firsts)
-        / np.add.reduceat(~np.isnan(ratio), firsts, dtype=np.float32),
-    }
-    if panel.kind != "string":
-        fields["clipped_hours"] = (
-            _hourly_sum(keep(clipping.astype(np.float32), ~np.isnan(power)), firsts) * hours
-        )
-    day.figures.append(Figures("hourly", panel.kind, panel.ids, day.times[firsts], HOUR, fields))
+        rates["compared_wh"] = keep(power, ~np.isnan(due))
+        rates["clipped_hours"] = keep(clipped(day, panel.kind).astype(np.float32), ~np.isnan(power))
+    rollups.integrate(panel.kind, rates)
+    rollups.average(panel.kind, "ratio", ratio)
+    return power
 
 
-def _hourly_sum(values: Floats, firsts: Indices) -> Floats:
-    known = ~np.isnan(values)
-    return keep(
-        np.add.reduceat(np.where(known, values, np.float32(0)), firsts),
-        np.logical_or.reduceat(known, firsts),
+def _add_site(day: Day, panel: Panel, power: Floats, rollups: _Rollups) -> None:
+    # For the whole plant the weather is the yardstick, or snow would look normal.
+    bases = expected(day, panel.kind)
+    due = keep(in_watts(day, panel.kind, otherwise(bases.by_weather, bases.best)), ~np.isnan(power))
+    made, site_due, compared = (_summed(v) for v in (power, due, keep(power, ~np.isnan(due))))
+    ratio = keep(compared / site_due, light(day).good[:, None] & (site_due > 0))
+    day.publish(
+        "performance", day.whole_site, {"power": made, "expected_power": site_due, "ratio": ratio}
     )
+    clipping = anywhere(clipped(day, panel.kind), 1)[:, None].astype(np.float32)
+    rates = {
+        "energy_wh": made,
+        "expected_wh": site_due,
+        "compared_wh": compared,
+        "clipped_hours": keep(clipping, ~np.isnan(made)),
+    }
+    rates |= {f"lost_{c}_wh": keep(watts, ~np.isnan(site_due)) for c, watts in losses(day).items()}
+    rollups.integrate(SITE, rates)
+    rollups.average(SITE, "ratio", ratio)
+
+
+def _add_performance_ratio(day: Day, panel: Panel, power: Floats, rollups: _Rollups) -> None:
+    """Set the output of the assets with a known size against that size in the measured light."""
+    rated_kw = panel.group.attribute("dc_kw")
+    if panel.kind == "inverter":
+        strings = day["string"]
+        sizes = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, panel)[0]
+        rated_kw = otherwise(rated_kw, keep(sizes, sizes > 0))
+    # A power worked out from a current and the size would only give the size back.
+    rated_kw = keep(rated_kw, exposure(day, panel.kind).in_plane & output(day, panel.kind).in_watts)
+    if np.isnan(rated_kw).all():
+        return
+    poa = np.maximum(weather(day, "poa_global"), 0)[:, None]
+    reference = keep(poa * rated_kw, ~np.isnan(power))
+    rates = {"reference_wh": reference, "rated_wh": keep(power, ~np.isnan(reference))}
+    rollups.integrate(SITE, {name: _summed(values) for name, values in rates.items()})
+    daily = rollups.daily[SITE]
+    daily["performance_ratio"] = keep(
+        daily["rated_wh"] / daily["reference_wh"], daily["reference_wh"] > 0
+    )
+
+
+def _summed(values: Floats) -> Floats:
+    return total(values, axis=1)[:, None]
 
 
 DETECTOR = Detector(900, detect, {})
