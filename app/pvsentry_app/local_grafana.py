@@ -1,0 +1,162 @@
+"""A provisioned Grafana on loopback beside `up` and `demo`, if its binary is installed."""
+
+import logging
+import os
+import secrets
+import shutil
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import requests
+from filelock import FileLock, Timeout
+
+from pvsentry.home import replacing, state_folder
+from pvsentry.recipients import desk_url, recipients
+from pvsentry_influx.client import Client, Server
+from pvsentry_influx.connect import configured_server
+from pvsentry_influx.private import free_port
+
+log = logging.getLogger(__name__)
+
+_PACKAGED = ("/usr/sbin", "/usr/share/grafana/bin")
+_START_SECONDS = 120
+_STOP_SECONDS = 20
+
+
+@contextmanager
+def running_grafana(
+    server: Server, *, collector: bool = True, desk: str | None = None
+) -> Iterator[str | None]:
+    """Keep Grafana running on `server`'s data and yield its URL, or say why not and yield None.
+
+    `collector` is whether a collector's silence should alert, and `desk` is the desk's URL.
+    """
+    if (found := find_grafana()) is None:
+        log.info("Grafana is not installed, so there are no dashboards. All else works without it.")
+        yield None
+        return
+    folder = state_folder("grafana")
+    lock = FileLock(folder / "lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        log.info("Another pvsentry command is running Grafana already.")
+        yield None
+        return
+    try:
+        environment = provision(folder, _reader(server, folder), collector=collector, desk=desk)
+        with _process(*found, folder, environment) as url:
+            yield url
+    finally:
+        lock.release()
+
+
+def find_grafana() -> tuple[Path, Path] | None:
+    """Return Grafana's program and the folder of its own files, as packages and archives lay them out."""
+    path = os.pathsep.join([os.environ.get("PATH", ""), *_PACKAGED])
+    if (found := shutil.which("grafana", path=path)) is None:
+        return None
+    prefix = Path(found).resolve().parent.parent
+    homes = (prefix, prefix / "share/grafana", Path("/usr/share/grafana"))
+    home = next((home for home in homes if (home / "conf/defaults.ini").is_file()), prefix)
+    # On the PATH, Linux packages put a wrapper that forces the system's own configuration.
+    own = home / "bin/grafana"
+    return own if own.is_file() else Path(found), home
+
+
+def provision(folder: Path, reader: Server, *, collector: bool, desk: str | None) -> dict[str, str]:
+    """Write the provisioning files, and return the variables that make Grafana use them."""
+    from pvsentry_grafana.provisioning import PASSWORD_VARIABLE, Settings, write
+
+    settings = Settings(
+        influx_url=reader.url,
+        database=reader.database,
+        user=reader.user or "grafana",
+        dashboards_path=str(folder / "dashboards"),
+        desk_url=desk or desk_url(),
+        recipients=recipients("PVSENTRY_ALERT"),
+        collector=collector,
+    )
+    write(folder, settings)
+    port = free_port(3000)
+    return {
+        PASSWORD_VARIABLE: reader.token or reader.password,
+        "GF_SERVER_HTTP_ADDR": "127.0.0.1",
+        "GF_SERVER_HTTP_PORT": str(port),
+        "GF_SERVER_ROOT_URL": f"http://127.0.0.1:{port}/",
+        "GF_SECURITY_ADMIN_PASSWORD": _secret(folder / "admin-password"),
+        "GF_PATHS_PROVISIONING": str(folder / "provisioning"),
+        "GF_PATHS_DATA": str(folder / "data"),
+        "GF_PATHS_PLUGINS": str(folder / "plugins"),
+        "GF_LOG_MODE": "console",
+        "GF_ANALYTICS_REPORTING_ENABLED": "false",
+        "GF_PLUGINS_PREINSTALL_AUTO_UPDATE": "false",
+        "GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH": str(folder / "dashboards/fleet.json"),
+    }
+
+
+def _reader(server: Server, folder: Path) -> Server:
+    """Give Grafana a user of the private server that can only read: its users can send any query."""
+    if configured_server():
+        return server
+    password = _secret(folder / "influx-password")
+    with closing(Client(server)) as client:
+        if any(row["user"] == "grafana" for row in client.rows("SHOW USERS")):
+            client.rows(f"SET PASSWORD FOR \"grafana\" = '{password}'")
+        else:
+            client.rows(f"CREATE USER \"grafana\" WITH PASSWORD '{password}'")
+        client.rows(f'GRANT READ ON "{server.database}" TO "grafana"')
+    return replace(server, user="grafana", password=password)
+
+
+def _secret(path: Path) -> str:
+    if not path.exists():
+        with replacing(path) as file:
+            file.write(secrets.token_hex(24).encode())
+    return path.read_text().strip()
+
+
+@contextmanager
+def _process(
+    program: Path, home: Path, folder: Path, environment: dict[str, str]
+) -> Iterator[str | None]:
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith("PVSENTRY_")}
+    url = environment["GF_SERVER_ROOT_URL"].rstrip("/")
+    with (folder / "grafana.log").open("w") as output:
+        process = subprocess.Popen(
+            [program, "server", "--homepath", home],
+            env=inherited | environment,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+        )
+    try:
+        if healthy := _await_health(process, url):
+            log.info(
+                "Grafana is at %s. Sign in as admin, with the password in %s.",
+                url,
+                folder / "admin-password",
+            )
+        else:
+            log.warning("Grafana did not start; all else carries on. See %s.", output.name)
+        yield url if healthy else None
+    finally:
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_STOP_SECONDS)
+        process.kill()
+        process.wait()
+
+
+def _await_health(process: "subprocess.Popen[bytes]", url: str) -> bool:
+    deadline = time.monotonic() + _START_SECONDS
+    while process.poll() is None and time.monotonic() < deadline:
+        with suppress(requests.RequestException):
+            if requests.get(f"{url}/api/health", timeout=5).ok:
+                return True
+        time.sleep(0.2)
+    return False

@@ -1,0 +1,131 @@
+"""What every dashboard has: variables, fault regions, links, and the tables of incidents."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from grafana_foundation_sdk.builders import dashboard as parts
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models import dashboard as models
+
+from pvsentry_grafana.panels import SEVERITY_COLOURS, Built, Panel, link, listing, worded
+from pvsentry_grafana.queries import DATASOURCE, IN_RANGE, Query, latest_incidents, tag_values
+from pvsentry_influx import schema
+
+_TAG = "pvsentry"
+_KEEP_RANGE = "${__url_time_range}"
+SITE_LINK = link("Show the site", f"/d/pvsentry-site?var-site=${{__value.raw}}&{_KEEP_RANGE}")
+KWH = {"unit": "kwatth", "decimals": 1}
+MONEY = {"decimals": 2}
+SHARE = {"unit": "percentunit", "decimals": 1}
+
+
+def asset_url(site: str, asset: str) -> str:
+    """Return the address of an asset's dashboard, given Grafana's expressions for both ids."""
+    return f"/d/pvsentry-asset?var-site={site}&var-asset={asset}&{_KEEP_RANGE}"
+
+
+ASSET_LINK = link("Show the asset", asset_url("${__data.fields.site}", "${__value.raw}"))
+
+
+@dataclass(frozen=True)
+class Board:
+    """A dashboard. `regions` is a condition on the incidents that are drawn over its charts."""
+
+    name: str
+    title: str
+    description: str
+    panels: Sequence[Panel]
+    variables: Sequence[Any] = ()
+    regions: str = ""
+    since: str = "now-7d"
+    fleet: bool = False
+
+    def document(self, desk_url: str) -> dict[str, Any]:
+        """Return the dashboard's JSON model, with incidents linked to the desk at `desk_url`."""
+        sites = tag_values("site", f'"{schema.HEARTBEAT}", "{schema.INGEST}", "{schema.DAILY}"')
+        others = parts.DashboardLink("pvsentry").type(models.DashboardLinkType.DASHBOARDS)
+        builder = (
+            parts.Dashboard(self.title)
+            .uid(f"pvsentry-{self.name}")
+            .description(self.description)
+            .tags([_TAG])
+            .time(self.since, "now")
+            .refresh("5m")
+            .tooltip(models.DashboardCursorSync.CROSSHAIR)
+            .link(others.tags([_TAG]).keep_time(True).include_vars(not self.fleet))
+            .with_variable(variable("site", "Site", sites, several=self.fleet))
+        )
+        for extra in (*self.variables, parts.ConstantVariable("desk").value(desk_url)):
+            builder.with_variable(extra)
+        for severity in SEVERITY_COLOURS:
+            builder.annotation(self._regions(severity))
+        for number, panel in enumerate(self.panels, 1):
+            builder.with_panel(panel.id(number))
+        return dict(json.loads(json.dumps(builder.build(), cls=JSONEncoder)))
+
+    def _regions(self, severity: str) -> Any:
+        condition = f"{IN_RANGE} AND \"severity\" = '{severity}'"
+        condition += f" AND ({self.regions})" if self.regions else ""
+        # Without `fromAnnotations`, Grafana's generic mapper reads these columns.
+        roles = {
+            "time": "start_ms",
+            "timeEnd": "end_ms",
+            "title": "fault",
+            "text": "summary",
+            "tags": "asset",
+        }
+        query = Query(latest_incidents(", ".join(f'"{c}"' for c in roles.values()), condition))
+        return (
+            parts.AnnotationQuery()
+            .name(f"{severity.capitalize()} incidents")
+            .datasource(DATASOURCE)
+            # A fleet's regions would cover each other, and the chart beneath.
+            .enable(not self.fleet)
+            .icon_color(SEVERITY_COLOURS[severity])
+            .target(Built(query.model("Anno", "table")))
+            .mappings({role: Built({"source": "field", "value": c}) for role, c in roles.items()})
+        )
+
+
+def variable(name: str, label: str, query: str, *, several: bool = False) -> Any:
+    """Return a variable filled by a query. One that takes `several` values starts with all."""
+    builder = (
+        parts.QueryVariable(name)
+        .label(label)
+        .datasource(DATASOURCE)
+        .query({"refId": "V", "query": query})
+        .refresh(models.VariableRefresh.ON_DASHBOARD_LOAD)
+        .sort(models.VariableSort.NATURAL_ASC)
+    )
+    if several:
+        builder.multi(True).include_all(True).current(models.VariableOption(True, "All", "$__all"))
+    return builder
+
+
+def incident_table(title: str, description: str, condition: str, empty: str) -> Panel:
+    """Return a table of the incidents that meet a condition, the costliest first."""
+    fields = (
+        '"severity", "status", "fault", "asset", "start_ms" AS "since", "lost_kwh" AS "lost", '
+        '"lost_money" AS "cost", "currency", "summary", "action"'
+    )
+    # A loss that cannot be known is stored as 0.
+    unknown = {"mappings": [{"type": "value", "options": {"0": {"text": "none known"}}}]}
+    prose = {"custom.width": 380, "custom.wrapText": True}
+    shown = {
+        "severity": worded({name: (name, colour) for name, colour in SEVERITY_COLOURS.items()}),
+        "site": SITE_LINK,
+        "asset": ASSET_LINK,
+        "fault": link("Open in the desk", "${desk:raw}/incidents/${__data.fields.incident}"),
+        "status": {},
+        "since": {"unit": "dateTimeAsIso"},
+        "lost": KWH | unknown,
+        "cost": MONEY | unknown,
+        "currency": {},
+        "summary": prose,
+        "action": prose,
+        "incident": link("Open in the desk", "${desk:raw}/incidents/${__value.raw}"),
+    }
+    query = Query(latest_incidents(fields, condition))
+    return listing(title, description, query, shown, empty, sort="-lost")

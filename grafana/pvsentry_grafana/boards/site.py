@@ -1,0 +1,176 @@
+"""One plant: its output, its open incidents and its losses."""
+
+from pvsentry_grafana import indicators
+from pvsentry_grafana.board import ASSET_LINK, KWH, MONEY, SHARE, Board, incident_table
+from pvsentry_grafana.panels import RATIO_STEPS, Panel, bars, figure, lines, listing, shaded
+from pvsentry_grafana.queries import (
+    DAYS,
+    IN_RANGE,
+    OPEN,
+    SITE,
+    WHOLE_SITE,
+    Query,
+    by_range,
+    columns,
+    latest_incidents,
+)
+from pvsentry_influx import schema
+
+_NO_OUTPUT = "No inverter or string output was analysed in this range"
+
+
+def board() -> Board:
+    """Return the dashboard."""
+    panels = [
+        *_figures(),
+        _power(),
+        incident_table(
+            "Open incidents",
+            "What is wrong now, whatever the range. A fault's name leads to the desk.",
+            OPEN,
+            "None is open",
+        ),
+        *_losses(),
+        *_by_day(),
+        _inverters(),
+    ]
+    return Board("site", "Site", "One plant's output, open incidents and losses.", panels)
+
+
+def _power() -> Panel:
+    return lines(
+        "Actual and expected power",
+        "Expected power comes from the irradiance or from siblings, and is absent without either. "
+        "Ranges over 7 days show hourly means, and over 90 days daily means.",
+        "watt",
+        by_range(
+            ('mean("power") AS "actual", mean("expected_power") AS "expected"', schema.PERFORMANCE),
+            ('mean("energy_wh") AS "actual", mean("expected_wh") AS "expected"', schema.HOURLY),
+            WHOLE_SITE,
+        ),
+        _NO_OUTPUT,
+        width=24,
+    )
+
+
+def _figures() -> list[Panel]:
+    def total(expression: str) -> Query:
+        return Query(
+            f'SELECT {expression} AS "value" FROM "{schema.HOURLY}" '
+            f"WHERE {WHOLE_SITE} AND $timeFilter"
+        )
+
+    to_act_on = latest_incidents('count("status")', f"{OPEN} AND \"severity\" != 'info'", "")
+    return [
+        figure("Energy", "Produced in the range.", "watth", total(indicators.ENERGY)),
+        figure(
+            "Of expected",
+            "Actual over expected energy, where both are known.",
+            "percentunit",
+            total(indicators.OF_EXPECTED),
+            steps=RATIO_STEPS,
+        ),
+        figure(
+            "Performance ratio",
+            "Energy over what the rated DC power would give in the measured plane-of-array "
+            "irradiance, with no temperature correction.",
+            "percentunit",
+            total(indicators.PERFORMANCE_RATIO),
+            "needs dc_kw and poa_global",
+        ),
+        figure(
+            "Availability",
+            "The share of daylight in which inverters ran, of the time in which that is known.",
+            "percentunit",
+            total(indicators.AVAILABILITY),
+            steps=((None, "red"), (0.95, "orange"), (0.99, "green")),
+        ),
+        figure(
+            "Time unknown",
+            "The share of daylight with no trusted reading. It counts as neither up nor down.",
+            "percentunit",
+            total(indicators.UNKNOWN_TIME),
+            steps=((None, "text"), (0.05, "orange")),
+        ),
+        figure(
+            "To act on",
+            "Open critical and warning incidents.",
+            "none",
+            Query(to_act_on),
+            "0",
+            ((None, "green"), (1, "red")),
+        ),
+    ]
+
+
+def _daily(expressions: dict[str, str]) -> list[Query]:
+    select = columns(expressions)
+    return [Query(f'SELECT {select} FROM "{schema.DAILY}" WHERE {WHOLE_SITE} AND {DAYS}')]
+
+
+def _losses() -> list[Panel]:
+    select = '"fault", "lost_kwh" AS "lost", "lost_money" AS "cost"'
+    gauge = {"custom.cellOptions": {"type": "gauge", "mode": "basic"}, "min": 0}
+    return [
+        listing(
+            "Losses by cause",
+            "The whole known loss of each incident that touches the range, added up by fault.",
+            Query(latest_incidents(select, f'{IN_RANGE} AND "lost_kwh" > 0')),
+            {"fault": {}, "lost (sum)": KWH | gauge, "cost (sum)": MONEY},
+            "No incident in this range has a known loss",
+            sort="-lost (sum)",
+            width=12,
+            summed_by="fault",
+        ).height(8),
+        bars(
+            "Losses by day",
+            "Expected minus actual energy while a fault or the weather accounts for it, including "
+            "spells too short to be incidents. The slow loss to dust is on the Soiling dashboard.",
+            "watth",
+            _daily({name: f'"lost_{name}_wh"' for name in ("equipment", "grid", "environment")}),
+            _NO_OUTPUT,
+        ),
+    ]
+
+
+def _by_day() -> list[Panel]:
+    hours = {"available": '"up_hours"', "stopped": '"down_hours"', "unknown": '"unknown_hours"'}
+    return [
+        lines(
+            "Performance ratio by day",
+            "It falls in summer, because it is not corrected for temperature.",
+            "percentunit",
+            _daily({"performance ratio": '"performance_ratio"'}),
+            "Needs dc_kw in the site file, and a poa_global sensor",
+        ),
+        bars(
+            "Availability by day",
+            "Hours of daylight, averaged over the inverters. Snow cover and ordered curtailment "
+            "count as available.",
+            "suffix: h",
+            _daily(hours),
+            _NO_OUTPUT,
+        ),
+    ]
+
+
+def _inverters() -> Panel:
+    figures = {
+        "energy": indicators.ENERGY,
+        "of expected": indicators.OF_EXPECTED,
+        "availability": indicators.AVAILABILITY,
+        "time unknown": indicators.UNKNOWN_TIME,
+    }
+    return listing(
+        "Inverters",
+        "Over the days that the range touches, the weakest first.",
+        Query(
+            f'SELECT {columns(figures)} FROM "{schema.DAILY}" '
+            f'WHERE {SITE} AND "kind" = \'inverter\' AND {DAYS} GROUP BY "site", "asset"'
+        ),
+        {"site": {}, "asset": ASSET_LINK}
+        | dict.fromkeys(figures, SHARE)
+        | {"energy": {"unit": "watth"}, "of expected": SHARE | shaded(RATIO_STEPS)},
+        "No inverter output was analysed in this range",
+        sort="of expected",
+    )

@@ -1,0 +1,128 @@
+"""InfluxQL as Grafana takes it, with macros and dashboard variables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pvsentry.times import DAY
+from pvsentry_influx import schema
+
+# Changing the uid would orphan every panel and rule that users have built on it.
+DATASOURCE = {"type": "influxdb", "uid": "pvsentry-influxdb"}
+
+SITE = '"site" =~ /^${site:regex}$/'
+ASSET = f'{SITE} AND "asset" =~ /^${{asset:regex}}$/'
+WHOLE_SITE = f"{SITE} AND \"kind\" = 'site'"
+# A daily row is stamped at local midnight, which may lie before the range that it overlaps.
+DAYS = "time > ${__from:raw}ms - 1d AND time <= ${__to:raw}ms"
+OPEN = "\"status\" = 'open'"
+IN_RANGE = '"status" != \'withdrawn\' AND "start_ms" <= ${__to:raw} AND "end_ms" >= ${__from:raw}'
+
+DETAIL_DAYS = 7
+HOURLY_DAYS = 90
+READINGS_DAYS = 31
+
+_INCIDENT_FIELDS = (
+    *("asset", "fault", "category", "severity", "summary", "action"),
+    *("start_ms", "end_ms", "lost_kwh", "lost_money", "currency"),
+)
+
+
+@dataclass(frozen=True)
+class Query:
+    """One statement. `alias` names its series; `$col` is the column and `$tag_asset` the asset."""
+
+    text: str
+    alias: str = "$col"
+
+    def model(self, ref_id: str, result_format: str) -> dict[str, Any]:
+        """Return the query as Grafana's InfluxDB data source stores it."""
+        return {
+            "refId": ref_id,
+            "datasource": DATASOURCE,
+            "rawQuery": True,
+            "resultFormat": result_format,
+            "query": self.text,
+            "alias": self.alias,
+        }
+
+
+def spanning(longer_than: int = 0, up_to: int | None = None) -> str:
+    """Return a condition that holds only while the dashboard's range has this many days.
+
+    A panel cannot choose its measurement by the range. So it asks each, and InfluxDB answers a
+    query whose condition is constantly false without reading any points.
+    """
+    length = "${__to:raw} - ${__from:raw}"
+    # The slack keeps "last 7 days" on the short side when the clocks change.
+    bounds = [f"{length} > {longer_than * DAY + DAY // 12}"] if longer_than else []
+    bounds += [f"{length} <= {up_to * DAY + DAY // 12}"] if up_to else []
+    return " AND ".join(bounds)
+
+
+def columns(expressions: Mapping[str, str]) -> str:
+    """Return a select list from expressions by the name of their column."""
+    return ", ".join(f'{expression} AS "{name}"' for name, expression in expressions.items())
+
+
+def over_time(
+    select: str, measurement: str, where: str, bucket: str = "$__interval", by: str = ""
+) -> Query:
+    """Return a query with a row per `bucket`, and a series per value of the tag `by`."""
+    group = f', "{by}"' if by else ""
+    return Query(
+        f'SELECT {select} FROM "{measurement}" WHERE {where} AND $timeFilter '
+        f"GROUP BY time({bucket}){group} fill(null)",
+        f"$tag_{by} $col" if by else "$col",
+    )
+
+
+def by_range(
+    detail: tuple[str, str], rollup: tuple[str, str], where: str, by: str = ""
+) -> list[Query]:
+    """Read `detail` for short ranges and the hourly `rollup` for long: (select list, measurement)."""
+    return [
+        over_time(*detail, f"{where} AND {spanning(up_to=DETAIL_DAYS)}", by=by),
+        over_time(*rollup, f"{where} AND {spanning(DETAIL_DAYS, HOURLY_DAYS)}", "1h", by),
+        over_time(*rollup, f"{where} AND {spanning(HOURLY_DAYS)}", "1d", by),
+    ]
+
+
+def channels(
+    measurement: str, where: str, wanted: Mapping[str, str], by: str = "asset"
+) -> list[Query]:
+    """Plot fields of a rolled-up measurement. Each of `wanted` is like `max strain` or `-min limit`."""
+    detail, rollup = {}, {}
+    for name, wish in wanted.items():
+        function, field = wish.lstrip("-").split()
+        sign = " * -1" if wish.startswith("-") else ""
+        detail[name] = f'{function}("{field}"){sign}'
+        rollup[name] = f'{function}("{field}_{function}"){sign}'
+    return by_range(
+        (columns(detail), measurement),
+        (columns(rollup), schema.hourly_twin(measurement)),
+        where,
+        by,
+    )
+
+
+def latest_incidents(select: str, condition: str, by: str = '"site", "incident"') -> str:
+    """Select from the newest revision of each incident that meets a `condition` on its fields.
+
+    Revisions are stamped when they are published, so no time filter applies to them.
+    """
+    fields = "".join(
+        f', "{name}"' for name in _INCIDENT_FIELDS if f'"{name}"' in select + condition
+    )
+    return (
+        f'SELECT {select} FROM (SELECT last("status") AS "status"{fields} '
+        f'FROM "{schema.INCIDENT}" WHERE {SITE} GROUP BY "site", "incident") WHERE {condition}'
+        + (f" GROUP BY {by}" if by else "")
+    )
+
+
+def tag_values(tag: str, measurements: str, where: str = "") -> str:
+    """Return the query of a variable that offers a tag's values."""
+    return f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{tag}"' + (
+        f" WHERE {where}" if where else ""
+    )

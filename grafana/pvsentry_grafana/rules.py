@@ -1,0 +1,164 @@
+"""Alert rules in the form of Grafana's provisioning files: from the catalogue, and for the jobs."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from pvsentry.faults import FAULTS, Fault
+from pvsentry.recipients import ALERTED
+from pvsentry_grafana.contacts import receiver_name
+from pvsentry_grafana.queries import DATASOURCE, Query
+from pvsentry_influx import schema
+
+# A series that leaves the window counts as resolved, so the window outlasts a weekend's outage.
+LOOK_BACK_SECONDS = 3 * 86_400
+_BUCKET_MINUTES = 5
+_SITE = "{{ $labels.site }}"
+_SITE_OR_ALL = "{{ if $labels.site }}{{ $labels.site }}{{ else }}every site{{ end }}"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Fires for each series of `query` whose last value is on one side of a threshold.
+
+    On an error a rule keeps its state by default: when InfluxDB is down, one rule says so.
+    """
+
+    uid: str
+    title: str
+    query: str
+    fires: tuple[str, float]
+    labels: dict[str, str]
+    annotations: dict[str, str]
+    pending: str = "0s"
+    no_data: str = "OK"
+    on_error: str = "KeepLast"
+    paused: bool = False
+
+    def document(self, routed: Collection[str]) -> dict[str, Any]:
+        """Return the rule. If its severity is `routed`, it bypasses the notification policies."""
+        side, threshold = self.fires
+        condition = {"evaluator": {"type": side, "params": [threshold]}}
+        rule = {
+            "uid": self.uid,
+            "title": self.title,
+            "condition": "C",
+            "for": self.pending,
+            "noDataState": self.no_data,
+            "execErrState": self.on_error,
+            "isPaused": self.paused,
+            "labels": {"source": "pvsentry"} | self.labels,
+            "annotations": self.annotations,
+            "data": [
+                {
+                    "refId": "A",
+                    "datasourceUid": DATASOURCE["uid"],
+                    "relativeTimeRange": {"from": LOOK_BACK_SECONDS, "to": 0},
+                    "model": Query(self.query).model("A", "time_series"),
+                },
+                _expression("B", "reduce", "A", reducer="last", settings={"mode": "dropNN"}),
+                _expression("C", "threshold", "B", conditions=[condition]),
+            ],
+        }
+        if (severity := self.labels["severity"]) in routed:
+            rule["notification_settings"] = {
+                "receiver": receiver_name(severity),
+                "group_by": ["alertname", "grafana_folder", "site"],
+                "group_wait": "30s",
+                "group_interval": "5m",
+                "repeat_interval": "96h",  # Grafana has no "never", and allows at most five days
+            }
+        return rule
+
+
+def fault_rules(desk_url: str) -> list[Rule]:
+    """Return a rule for each fault at each severity that alerts: any incident may be escalated."""
+    return [_fault_rule(fault, level, desk_url) for fault in FAULTS.values() for level in ALERTED]
+
+
+def pipeline_rules(silent_minutes: int, *, collector: bool) -> list[Rule]:
+    """Return the rules that watch the jobs. Without a `collector`, its rule is paused."""
+    return [
+        Rule(
+            "pvsentry-analytics-stalled",
+            "Analytics stalled",
+            _runs("analyze", silent_minutes),
+            ("lt", 0.001),
+            {"severity": "critical", "job": "analyze"},
+            _job_notes(
+                f"No analysis of {_SITE_OR_ALL} for {silent_minutes} minutes: faults go unseen",
+                "Check that InfluxDB and pvsentry analyze are running, and read their logs",
+            ),
+            pending="5m",
+            no_data="Alerting",
+            on_error="Alerting",
+        ),
+        Rule(
+            "pvsentry-collector-silent",
+            "Collector silent",
+            _runs("collect", silent_minutes),
+            ("lt", 0.001),
+            {"severity": "warning", "job": "collect"},
+            _job_notes(
+                f"The collector of {_SITE_OR_ALL} has been silent for {silent_minutes} minutes",
+                "Check that pvsentry collect is running and can reach InfluxDB",
+            ),
+            pending="5m",
+            no_data="Alerting",
+            paused=not collector,
+        ),
+        Rule(
+            "pvsentry-job-failing",
+            "Job failing",
+            # A collector fails whenever a device sleeps; in daylight that is a no_data incident.
+            f'SELECT last("ok") FROM "{schema.HEARTBEAT}" '
+            'WHERE "job" !~ /^(backfill|collect)$/ AND $timeFilter GROUP BY "site", "job"',
+            ("lt", 1),
+            {"severity": "warning"},
+            _job_notes(
+                f"The job {{{{ $labels.job }}}} of {_SITE} keeps failing",
+                "Read its error on the Pipeline health dashboard",
+            ),
+            pending="10m",
+        ),
+    ]
+
+
+def _fault_rule(fault: Fault, severity: str, desk_url: str) -> Rule:
+    return Rule(
+        f"pvsentry-{fault.code}-{severity}",
+        f"{fault.code} ({severity})",
+        f'SELECT last("active") FROM "{schema.INCIDENT_STATE}" '
+        f"WHERE \"fault\" = '{fault.code}' AND \"severity\" = '{severity}' AND $timeFilter "
+        'GROUP BY "site", "asset", "incident"',
+        ("gt", 0),
+        {"fault": fault.code, "category": fault.category, "severity": severity},
+        {
+            "summary": f"{{{{ $labels.asset }}}} at {_SITE}: {fault.meaning}",
+            "action": fault.action,
+            "runbook_url": f"{desk_url}/incidents/{{{{ $labels.incident }}}}",
+        },
+    )
+
+
+def _runs(job: str, minutes: int) -> str:
+    """Return the recent rate of a job's runs per site. Filling in zeros shows one silent site."""
+    buckets = -(-minutes // _BUCKET_MINUTES) + 1  # the newest has only just begun
+    return (
+        f'SELECT moving_average(count("ok"), {buckets}) FROM "{schema.HEARTBEAT}" '
+        f"WHERE \"job\" = '{job}' AND $timeFilter "
+        f'GROUP BY time({_BUCKET_MINUTES}m), "site" fill(0)'
+    )
+
+
+def _job_notes(summary: str, action: str) -> dict[str, str]:
+    return {
+        "summary": summary,
+        "action": action,
+        "runbook_url": "{{ externalURL }}d/pvsentry-pipeline",
+    }
+
+
+def _expression(ref_id: str, kind: str, source: str, **settings: Any) -> dict[str, Any]:
+    model = {"refId": ref_id, "type": kind, "expression": source, **settings}
+    return {"refId": ref_id, "datasourceUid": "__expr__", "model": model}

@@ -1,0 +1,66 @@
+"""Who is told of incidents, and where the link in a message leads. All from the environment."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pvsentry.errors import InputError
+
+ALERTED = ("critical", "warning")
+DEFAULT_DESK_URL = "http://localhost:8080"
+MAX_RECIPIENTS = 50
+_MAX_FILE_BYTES = 100_000
+# Nothing that a Grafana template, a Markdown link or a header would take for syntax.
+_PLAIN_URL = re.compile(r"https?://[\w.:\[\]-]+(/[\w./~%-]*)?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Recipient:
+    """An `address`, which is a secret, and where the user gave it, which is not."""
+
+    address: str = field(repr=False)
+    origin: str
+    severities: frozenset[str]
+
+
+def recipients(variable: str) -> list[Recipient]:
+    """Read the addresses in a variable, and in those with `_CRITICAL` and `_WARNING` added.
+
+    Each holds addresses separated by white space, or with `_FILE` added, names a file of them.
+    """
+    found: dict[str, Recipient] = {}
+    names = {variable: ALERTED} | {f"{variable}_{level.upper()}": (level,) for level in ALERTED}
+    for name, levels in names.items():
+        for source, text in ((name, os.environ.get(name, "")), (f"{name}_FILE", _read(name))):
+            for number, address in enumerate(text.split(), 1):
+                new = Recipient(address, f"{source}, entry {number}", frozenset(levels))
+                first = found.get(address, new)
+                found[address] = Recipient(address, first.origin, first.severities | new.severities)
+    if len(found) > MAX_RECIPIENTS:
+        raise InputError(f"{variable} has over {MAX_RECIPIENTS} addresses. Use a mailing list.")
+    return list(found.values())
+
+
+def desk_url() -> str:
+    """Return the address at which people reach the desk."""
+    url = os.environ.get("PVSENTRY_DESK_URL", "").strip() or DEFAULT_DESK_URL
+    if not _PLAIN_URL.fullmatch(url):
+        raise InputError("PVSENTRY_DESK_URL must look like https://desk.example.com.")
+    return url.rstrip("/")
+
+
+def _read(name: str) -> str:
+    if not (path := os.environ.get(f"{name}_FILE", "").strip()):
+        return ""
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(_MAX_FILE_BYTES + 1)
+        if len(content) > _MAX_FILE_BYTES:
+            raise InputError(f"{name}_FILE: {path} has over {_MAX_FILE_BYTES:,} bytes.")
+        lines = content.decode("utf-8-sig").splitlines()
+    except OSError as error:
+        raise InputError(f"{name}_FILE: cannot read {path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{name}_FILE: {path} is not UTF-8 text. Save it as such.") from None
+    return "\n".join(line for line in lines if not line.lstrip().startswith("#"))
