@@ -1,0 +1,31 @@
+"""`pvsentry notify-test`."""
+
+from pvsentry_app.options import Json
+
+
+def command(as_json: Json = False) -> None:
+    """Send a sample notification to every target in PVSENTRY_NOTIFY."""
+    from pvsentry.errors import InputError, PvsentryError
+    from pvsentry.recipients import desk_url
+    from pvsentry_app.notifications.sample import sample
+    from pvsentry_app.notifications.targets import configured_targets
+    from pvsentry_app.terminal import print_json
+
+    if not (targets := configured_targets()):
+        raise InputError(
+            "There is nobody to notify. Set PVSENTRY_NOTIFY to Apprise URLs, "
+            "or PVSENTRY_NOTIFY_FILE to a file of them."
+        )
+    url, sent = desk_url(), {}
+    for target in targets:
+        urgent = "critical" in target.recipient.severities
+        sent[target.name] = target.send(sample("critical" if urgent else "warning", url))
+    if as_json:
+        print_json({"targets": [{"target": name, "sent": ok} for name, ok in sent.items()]})
+    else:
+        print("\n".join(f"{name}: {'sent' if ok else 'failed'}" for name, ok in sent.items()))
+    if not all(sent.values()):
+        raise PvsentryError(
+            "Not every sample was delivered. Check the host, port and credentials in the URL; "
+            "`apprise -vv -b test` with the URL in APPRISE_URLS shows the service's reply."
+        )

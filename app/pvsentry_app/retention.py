@@ -1,0 +1,27 @@
+"""The daily job that deletes data past the user's terms of retention."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from functools import partial
+
+from pvsentry.site import Site
+from pvsentry.times import now
+from pvsentry_analytics.jobs.schedule import Job
+from pvsentry_influx.client import Client
+from pvsentry_influx.heartbeat import write_heartbeat
+from pvsentry_influx.retention import Retention, configured_retention, expire
+
+
+def retention_jobs(sites: Sequence[Site]) -> list[Job]:
+    """Return a job for each site; none unless the user has set a term."""
+    if (retention := configured_retention()) == Retention():
+        return []
+    return [
+        Job(site.id, "expire", timedelta(days=1), partial(_expire, site.id, retention))
+        for site in sites
+    ]
+
+
+def _expire(site_id: str, retention: Retention, client: Client) -> None:
+    expire(client, site_id, retention, now())
+    write_heartbeat(client, site_id, "expire")
