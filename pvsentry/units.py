@@ -1,16 +1,18 @@
 """Conversion from the units that devices and exports use to each channel's own."""
 
+import re
+
 from pvsentry.errors import InputError, suggest
 
 _FACTORS: dict[str, dict[str, float]] = {
-    "W": {"mW": 1e-3, "kW": 1e3, "MW": 1e6},
-    "Wh": {"kWh": 1e3, "MWh": 1e6, "GWh": 1e9},
-    "V": {"mV": 1e-3, "kV": 1e3},
-    "A": {"mA": 1e-3, "kA": 1e3},
+    "W": {"Watts": 1, "mW": 1e-3, "kW": 1e3, "MW": 1e6},
+    "Wh": {"J": 1 / 3600, "kJ": 1 / 3.6, "MJ": 1e3 / 3.6, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9},
+    "V": {"Volts": 1, "mV": 1e-3, "kV": 1e3},
+    "A": {"Amps": 1, "mA": 1e-3, "kA": 1e3},
     "Hz": {"mHz": 1e-3},
-    "W/m2": {"kW/m2": 1e3, "mW/cm2": 10},
+    "W/m2": {"Wm-2": 1, "Wm2": 1, "kW/m2": 1e3, "mW/cm2": 10},
     "degC": {"C": 1, "degF": 5 / 9, "F": 5 / 9, "K": 1},
-    "%": {"fraction": 100},
+    "%": {"percent": 1, "pct": 1, "fraction": 100},
     "m/s": {"km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600},
     "mm": {"cm": 10, "in": 25.4},
     "cm": {"mm": 0.1, "m": 100, "in": 2.54},
@@ -20,7 +22,21 @@ _FACTORS: dict[str, dict[str, float]] = {
     "um/m": {"microstrain": 1, "mm/m": 1e3},
 }
 _OFFSETS = {"degF": -160 / 9, "F": -160 / 9, "K": -273.15}
-_SPELLINGS = str.maketrans({"²": "2", "^": "", "°": "deg", "º": "deg", "µ": "u", "μ": "u", " ": ""})
+_SPELLINGS = str.maketrans(
+    {
+        "²": "2",
+        "^": "",
+        "°": "deg",
+        "º": "deg",
+        "℃": "degC",
+        "℉": "degF",
+        "µ": "u",
+        "μ": "u",
+        " ": "",
+    }
+)
+_KNOWN = {unit.lower() for target, others in _FACTORS.items() for unit in (target, *others)}
+_BRACKETED = re.compile(r"[\[(]([^\[\]()]{1,12})[\])]")
 
 
 def conversion(unit: str | None, target: str) -> tuple[float, float]:
@@ -39,3 +55,15 @@ def conversion(unit: str | None, target: str) -> tuple[float, float]:
             + suggest(spelt, factors)
         )
     return factors[matches[0]], _OFFSETS.get(matches[0], 0.0)
+
+
+def convertible(unit: str | None, target: str) -> bool:
+    """Say whether a unit is given and measures the same quantity as `target`."""
+    spelt = (unit or "").translate(_SPELLINGS).lower()
+    return bool(spelt) and spelt in map(str.lower, (target, *_FACTORS.get(target, {})))
+
+
+def unit_in(heading: str, *, whole: bool = False) -> str | None:
+    """Return the known unit that a heading has in brackets or, with `whole`, that it consists of."""
+    candidates = [*reversed(_BRACKETED.findall(heading)), *[heading.strip()] * whole]
+    return next((c for c in candidates if c.translate(_SPELLINGS).lower() in _KNOWN), None)

@@ -11,7 +11,7 @@ from pvsentry.site import Site
 from pvsentry.sitefile import load_fleet
 from pvsentry.times import now, parse_instant
 from pvsentry_app.terminal import progress
-from pvsentry_collector.files import FileReport, read_file
+from pvsentry_collector.files import EnergyLedger, FileReport, read_file
 
 log = logging.getLogger(__name__)
 
@@ -27,21 +27,48 @@ class FileBatch:
 
     def blocks(self) -> Iterator[Block]:
         """Yield the readings of every file that can be read. Raises if none has any."""
-        with progress("Reading", len(self.paths)) as advance:
-            for path in self.paths:
+        yield from self.readable_blocks()
+        if not any(report.readings for report in self.reports):
+            refuse(self.errors)
+
+    def readable_blocks(self) -> Iterator[Block]:
+        """Yield the readings of every file that can be read, and of the files in any folder."""
+        paths = [file for path in self.paths for file in _files(path)]
+        with progress("Reading", len(paths)) as advance, EnergyLedger() as ledger:
+            for path in paths:
                 self.reports.append(report := FileReport(path))
                 try:
-                    for block in read_file(report, self.site):
+                    for block in read_file(report, self.site, ledger):
                         advance(0, f"{path.name}, {report.rows_read:,} rows")
                         yield block
                 except InputError as error:
                     self.errors.append(error)
                 advance(1, path.name)
+            yield from ledger.blocks()
         for report in self.reports:
             for warning in report.warnings():
                 log.warning(warning)
-        if not any(report.readings for report in self.reports):
-            refuse(self.errors or [InputError(f"{', '.join(map(str, self.paths))}: no readings.")])
+        self._account_for_empty_files()
+
+    def _account_for_empty_files(self) -> None:
+        """A logger's empty day is no error among other files. A file of nothing but bad rows is."""
+        any_readings = any(report.readings for report in self.reports)
+        for report in self.reports:
+            if report.readings or report.error:
+                continue
+            message = f"{report.path}: no readings in its {report.rows_read:,} rows."
+            if any_readings and not report.problems:
+                log.warning(message)
+            else:
+                report.error = message
+                self.errors.append(InputError(message))
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    inside = (file for file in path.iterdir() if file.is_file() and not file.name.startswith("."))
+    return sorted(file for file in inside if file.suffix != ".toml") or [path]
 
 
 def refuse(errors: Sequence[InputError]) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pvsentry.readings import Block
 
-FieldValue = float | int | bool | str | None
+FieldValue = float | int | bool | str | np.generic | None
 
 MAX_TEXT_BYTES = 60_000
 _VALUES_PER_REQUEST = 50_000
@@ -22,22 +22,30 @@ _TAG_ESCAPES = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\=", "\\": "/"})
 
 def series_key(measurement: str, tags: Mapping[str, str]) -> str:
     """Return the start of a line. A backslash in a tag becomes `/`: servers disagree on it."""
-    pairs = (
-        f",{k}={_CONTROL.sub(' ', v).translate(_TAG_ESCAPES)}" for k, v in sorted(tags.items()) if v
-    )
+    pairs = (f",{_name(key)}={_name(value)}" for key, value in sorted(tags.items()) if value)
     return measurement + "".join(pairs)
+
+
+def _name(text: str) -> str:
+    """Escape a tag key, tag value or field key."""
+    return _CONTROL.sub(" ", text).translate(_TAG_ESCAPES).encode(errors="replace").decode()
 
 
 def point(
     measurement: str, tags: Mapping[str, str], fields: Mapping[str, FieldValue], time: int
 ) -> str:
-    """Return one line. Each field has its Python type; None, NaN and infinity are left out."""
+    """Return one line, or nothing if no field is left once None, NaN and infinity are left out.
+
+    Each field has its Python type.
+    """
     spelt = ((name, _field(value)) for name, value in fields.items())
-    body = ",".join(f"{name}={value}" for name, value in spelt if value is not None)
-    return f"{series_key(measurement, tags)} {body} {time}\n"
+    body = ",".join(f"{_name(name)}={value}" for name, value in spelt if value is not None)
+    return f"{series_key(measurement, tags)} {body} {time}\n" if body else ""
 
 
 def _field(value: FieldValue) -> str | None:
+    if isinstance(value, np.generic):
+        value = value.item()
     match value:
         case bool():
             return "true" if value else "false"
@@ -77,7 +85,7 @@ def table(
 
 def _pairs(name: str, values: NDArray[Any]) -> Any:
     text = pa.array(values, mask=~np.isfinite(values)).cast(pa.string())
-    return pc.binary_join_element_wise(f"{name}=", text, "")
+    return pc.binary_join_element_wise(f"{_name(name)}=", text, "")
 
 
 def reading_lines(site_id: str, block: Block) -> Iterator[bytes]:

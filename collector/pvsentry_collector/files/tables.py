@@ -1,87 +1,54 @@
-"""Opening a file as a table: its column names, and its rows in batches."""
+"""What every file format is turned into: a header, and rows of Arrow cells in batches."""
 
-import codecs
-import csv
-import gzip
-import io
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import IO, Any, Protocol
 
-import pandas as pd
-import pyarrow.parquet as pq
+from pvsentry.file_source import FileSource
+from pvsentry_collector.files.header import Header, Known
 
-from pvsentry.errors import InputError
-
-_VALUES_PER_BATCH = 3_000_000
-_HEAD_BYTES = 4 * 2**20
-_HEAD_LINES = 50
+Opener = Callable[[], IO[bytes]]
+"""Opens the same bytes afresh, since a file is read more than once."""
 
 
 @dataclass(frozen=True)
-class Table:
-    """`batches` have these `names` as columns, and the file's line or row numbers as index."""
+class Batch:
+    """Consecutive rows, the first of which has the number `first` in the file.
 
-    names: list[str]
-    batches: Iterator[pd.DataFrame]
+    `cells` is an Arrow record batch. The `malformed` rows, listed by reason, have no cells.
+    """
 
-
-def open_table(path: Path, time_column: str) -> Table:
-    """Open Parquet or delimited text, whose header is the first line that has `time_column`."""
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"PAR1":
-        parquet = pq.ParquetFile(path)
-        return Table(parquet.schema_arrow.names, _parquet_batches(parquet))
-    return _open_text(path, time_column, compressed=magic.startswith(b"\x1f\x8b"))
+    cells: Any
+    first: int
+    malformed: dict[str, list[int]] = field(default_factory=dict)
 
 
-def _parquet_batches(parquet: pq.ParquetFile) -> Iterator[pd.DataFrame]:
-    row = 1
-    for batch in parquet.iter_batches(max(_VALUES_PER_BATCH // len(parquet.schema), 1)):
-        frame = batch.to_pandas(ignore_metadata=True)
-        frame.index += row
-        row += len(frame)
-        yield frame
+class Table(Protocol):
+    """A table whose header has been found. `separator` is None unless it is delimited text."""
+
+    header: Header
+    separator: str | None
+
+    def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
+        """Yield the cells of some distinct columns, in that order, from the top."""
+
+    def columns_per_pass(self) -> int:
+        """Return how many columns can be read together in bounded memory."""
 
 
-def _open_text(path: Path, time_column: str, *, compressed: bool) -> Table:
-    with gzip.open(path) if compressed else path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    encoding = _encoding(head)
-    lines = io.StringIO(head.decode(encoding, "replace"), newline=None).readlines()[:_HEAD_LINES]
-    for number, line in enumerate(lines):
-        for separator in ",;\t":
-            names = [name.strip() for name in next(csv.reader([line], delimiter=separator), [])]
-            if len(names) > 1 and time_column.casefold() in map(str.casefold, names):
-                reader = pd.read_csv(
-                    path,
-                    sep=separator,
-                    header=None,
-                    names=range(len(names)),
-                    usecols=range(len(names)),
-                    skiprows=number + 1,
-                    skip_blank_lines=False,
-                    encoding=encoding,
-                    compression="gzip" if compressed else None,
-                    dtype=str,
-                    chunksize=max(_VALUES_PER_BATCH // len(names), 1),
-                )
-                return Table(
-                    names,
-                    (f.set_axis(names, axis=1).set_axis(f.index + number + 2) for f in reader),
-                )
-    raise InputError(
-        f"no header with a '{time_column}' column in the first {_HEAD_LINES} lines. "
-        "Add a [[sources]] entry that matches this file and names its time column."
-    )
+@dataclass(frozen=True)
+class Part:
+    """One table in a file: the file itself, a member of an archive or a sheet.
 
+    `names` are what a source's `match` is tried on, and `label` tells it from the other parts.
+    """
 
-def _encoding(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
+    names: tuple[str, ...]
+    label: str
+    open: Callable[[FileSource, Known], Table]
+    row_word: str = "line"
+    sheet: str | None = None
+
+    def place(self, number: int) -> str:
+        """Name a row in a message."""
+        return f"{self.label} {self.row_word} {number}".lstrip()

@@ -1,0 +1,124 @@
+"""Rows into blocks of readings: in each channel's unit, and with a column for each asset."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvsentry.errors import InputError
+from pvsentry.file_source import Column
+from pvsentry.readings import Block
+from pvsentry.site import Site
+from pvsentry.times import millis
+from pvsentry_collector.files.energy import EnergyLedger
+from pvsentry_collector.files.mapping import Energy, Target, target_of
+from pvsentry_collector.files.plan import Plan
+from pvsentry_collector.files.report import FileReport, quoted
+from pvsentry_collector.files.rows import Rows
+
+_MOST_PADDING = 3
+
+
+class BlockMaker:
+    """Makes the blocks of some columns of a table, and hands their energy to the ledger."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        columns: list[tuple[int, Column]],
+        site: Site,
+        report: FileReport,
+        ledger: EnergyLedger,
+    ) -> None:
+        self._plan, self._columns, self._site = plan, columns, site
+        self._report, self._ledger = report, ledger
+        self._energy = [self._energy_of(position, column) for position, column in columns]
+        self._targets: dict[int | None, list[Target | None]] = {}
+
+    def blocks(self, rows: Rows, tally: FileReport) -> Iterator[Block]:
+        """Yield the readings of some rows, and count repeated times in `tally`."""
+        self._count_repeats(rows, tally)
+        if rows.assets is None:
+            yield from self._block(rows.times, rows.values, [None])
+            return
+        assets, asset = np.unique(rows.assets, return_inverse=True)
+        times, time = np.unique(rows.times, return_inverse=True)
+        if len(times) * len(assets) <= _MOST_PADDING * len(time):
+            width = len(self._columns)
+            wide = np.full((len(times), len(assets) * width), np.nan, order="F")
+            for number, values in enumerate(rows.values.T):
+                known = ~np.isnan(values)
+                wide[time[known], asset[known] * width + number] = values[known]
+            yield from self._block(times, wide, assets.tolist())
+            return
+        # Devices with clocks of their own share no times, and side by side would be mostly gaps.
+        in_turn = np.argsort(asset, kind="stable")
+        groups = np.split(in_turn, np.cumsum(np.bincount(asset))[:-1])
+        for owner, own in zip(assets.tolist(), groups, strict=True):
+            yield from self._block(rows.times[own], rows.values[own], [owner])
+
+    def _block(
+        self, times: NDArray[np.int64], values: NDArray[np.float64], owners: list[int | None]
+    ) -> Iterator[Block]:
+        kept, series = [], []
+        targets = (
+            pair
+            for owner in owners
+            for pair in zip(self._meanings(owner), self._energy, strict=True)
+        )
+        for number, (target, energy) in enumerate(targets):
+            if target is None:
+                continue
+            if (target.factor, target.offset) != (1, 0):
+                with np.errstate(over="ignore"):
+                    values[:, number] = values[:, number] * target.factor + target.offset
+            if energy:
+                power = target.series._replace(channel="ac_power")
+                self._ledger.add(power, energy, times, values[:, number], self._report)
+            if not energy or (energy.counter and target.series.channel == "energy_total"):
+                kept.append(number)
+                series.append(target.series)
+        values = values if len(kept) == values.shape[1] else values[:, kept]
+        if count := np.count_nonzero(np.isfinite(values)):
+            block = Block(times - self._plan.shift, tuple(series), values)
+            self._report.readings += int(count)
+            self._ledger.saw(block, self._report)
+            yield block
+
+    def _meanings(self, owner: int | None) -> list[Target | None]:
+        if owner not in self._targets:
+            plan = self._plan
+            name = (
+                plan.owners.ids[owner] if plan.owners and owner is not None else plan.source.asset
+            )
+            self._targets[owner] = [self._meaning(column, name) for _, column in self._columns]
+        return self._targets[owner]
+
+    def _meaning(self, column: Column, asset: str | None) -> Target | None:
+        try:
+            return target_of(column, asset, self._plan.source, self._site)
+        except InputError as error:
+            self._report.note(f"{column.channel} of {asset} is passed over: {error}")
+            return None
+
+    def _energy_of(self, position: int, column: Column) -> Energy | None:
+        if not column.is_energy:
+            return None
+        plan = self._plan
+        counter = column.energy == "counter" if column.energy else column.channel == "energy_total"
+        interval = millis(plan.source.interval) if plan.source.interval else None
+        title = quoted(plan.table.header.title(position))
+        return Energy(title, counter, column.energy is not None, interval, plan.shift)
+
+    def _count_repeats(self, rows: Rows, tally: FileReport) -> None:
+        if (np.diff(rows.times) > 0).all():
+            return
+        assets = np.zeros(len(rows.times), np.intp) if rows.assets is None else rows.assets
+        order = np.lexsort((rows.times, assets))
+        again = order[1:][(np.diff(rows.times[order]) == 0) & (np.diff(assets[order]) == 0)]
+        if len(again):
+            advice = "; if rows are of several devices, set asset_column" * (rows.assets is None)
+            reason = f"row that repeats a time (its readings replace the earlier ones{advice})"
+            tally.add_problem(
+                reason, len(again), self._plan.part.place(int(rows.numbers[again].min()))
+            )

@@ -1,0 +1,75 @@
+"""Parquet files, which go from Arrow to readings with no detour through text."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pvsentry.errors import InputError
+from pvsentry.file_source import FileSource
+from pvsentry_collector.files.header import Header, Known, find_header
+from pvsentry_collector.files.tables import Batch
+
+_VALUES_PER_BATCH = 3_000_000
+_ROWS_PER_BATCH = 500_000
+_BYTES_IN_PAGES = 200 * 2**20
+_BYTES_PER_COLUMN = 3 * 2**20  # at most: a dictionary, a page, and that page unpacked
+
+
+class ParquetTable:
+    """A table in a Parquet file."""
+
+    separator: str | None = None
+
+    def __init__(self, path: Path, source: FileSource, _known: Known) -> None:
+        self._file = pq.ParquetFile(path, pre_buffer=False, buffer_size=2**16)
+        self._names: list[str] = self._file.schema_arrow.names
+        if len(set(self._names)) < len(self._names):
+            raise InputError("two of its columns have the same name. Rename one.")
+        self.types = self._file.schema_arrow.types
+        self.header = self._header(source)
+
+    def columns_per_pass(self) -> int:
+        """Return how many columns can be read together, as each holds pages of its row group."""
+        metadata = self._file.metadata
+        rows = max(
+            (metadata.row_group(n).num_rows for n in range(metadata.num_row_groups)), default=0
+        )
+        return _BYTES_IN_PAGES // min(max(int(rows), 1) * 16, _BYTES_PER_COLUMN)
+
+    def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
+        """Yield the cells of some columns, in their own types."""
+        names = [self._names[position] for position in positions]
+        size = min(max(_VALUES_PER_BATCH // len(names), 1), _ROWS_PER_BATCH)
+        first = 1
+        for groups in self._runs(size):
+            for cells in self._file.iter_batches(size, groups, names, use_threads=False):
+                yield Batch(cells if cells.schema.names == names else cells.select(names), first)
+                first += cells.num_rows
+
+    def _runs(self, size: int) -> Iterator[list[int]]:
+        """Group small row groups, so that a batch ends where a row group does."""
+        run: list[int] = []
+        rows = 0
+        for number in range(self._file.num_row_groups):
+            more = self._file.metadata.row_group(number).num_rows
+            if run and rows + more > size:
+                yield run
+                run, rows = [], 0
+            run.append(number)
+            rows += more
+        if run:
+            yield run
+
+    def _header(self, source: FileSource) -> Header:
+        """Find the time column by the names and a first row, in which any number will do."""
+        row = ["0"] * len(self._names)
+        worded = [p for p, kind in enumerate(self.types) if not pa.types.is_floating(kind)][:20]
+        names = [self._names[position] for position in worded]
+        for first in self._file.iter_batches(1, columns=names, use_threads=False) if names else ():
+            for position, name in zip(worded, names, strict=True):
+                timed = pa.types.is_timestamp(self.types[position])
+                row[position] = "2000-01-01 00:00" if timed else str(first[name][0])
+            break
+        return find_header([self._names, row], set(self._names).__contains__, source.time_names)

@@ -1,0 +1,150 @@
+"""The first pass over a table. All that can refuse a file is settled here, before a reading is kept."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvsentry.errors import InputError
+from pvsentry.file_source import Column, FileSource
+from pvsentry.site import Site
+from pvsentry.times import millis
+from pvsentry_collector.files.dates import read_stamps
+from pvsentry_collector.files.header import fold
+from pvsentry_collector.files.mapping import Note, column_names, map_columns
+from pvsentry_collector.files.numbers import as_text, decimal_marks, is_text
+from pvsentry_collector.files.owners import Owners
+from pvsentry_collector.files.parquet import ParquetTable
+from pvsentry_collector.files.report import quoted
+from pvsentry_collector.files.survey import Survey
+from pvsentry_collector.files.tables import Batch, Part, Table
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one source reads one table.
+
+    `keys` are the positions of the time columns, then that of the asset column if there is one.
+    `order` indexes `dates.ORDERS`, `days` are the believable ones, and `shift` takes a time to the
+    start of its interval (ms).
+    """
+
+    part: Part
+    table: Table
+    source: FileSource
+    columns: list[tuple[int, Column]]
+    keys: list[int]
+    owners: Owners | None
+    marks: dict[int, str]
+    order: int
+    days: np.ndarray
+    shift: int
+
+
+def plan_table(part: Part, source: FileSource, site: Site, note: Note) -> Plan:
+    """Look through a table, and return how to read it. Raises `InputError` if that is in doubt."""
+    table = part.open(source, column_names(source))
+    header = table.header
+    columns = map_columns(header, source, site, note)
+    keys, owners = list(header.time), None
+    if source.asset_column is not None:
+        if not (found := header.find(source.asset_column)):
+            raise InputError(f"asset_column: {header.advice(source.asset_column)}")
+        keys, owners = [*keys, found[0]], Owners(site)
+    positions = list(dict.fromkeys(position for position, _ in columns))
+    if set(positions) & set(keys) or len(set(keys)) < len(keys):
+        raise InputError(
+            "one column cannot be two of the time, the asset and a reading. Correct its source."
+        )
+    survey = _survey(part, table, source, keys, positions, owners)
+    heading = " ".join(header.cells(header.time[0]))
+    order = survey.order(source.day_first, heading, note)
+    marks = _marks(table, source, positions, note)
+    days = survey.believable_days(order)
+    return Plan(
+        part,
+        table,
+        source,
+        columns,
+        keys,
+        owners,
+        marks,
+        order,
+        days,
+        _shift(source, survey, order),
+    )
+
+
+def _survey(
+    part: Part,
+    table: Table,
+    source: FileSource,
+    keys: list[int],
+    positions: list[int],
+    owners: Owners | None,
+) -> Survey:
+    survey, example = Survey(), None
+    clock = len(table.header.time)
+    read = keys if isinstance(table, ParquetTable) else keys + positions
+    for batch in table.batches(read):
+        times = [batch.cells.column(index) for index in range(clock)]
+        stamps = read_stamps(times, source.time_format)
+        timeless = np.isnan(stamps.wall).all(axis=0)
+        if timeless.any():
+            _check_later_headers(part, table, batch, read, np.flatnonzero(timeless))
+            example = example or next(iter(times[0].drop_null()), None)
+        assets = None
+        if owners:
+            assets = owners.numbers(pc.if_else(timeless, None, as_text(batch.cells.column(clock))))
+        survey.add(stamps, partial(quoted_cell, times[0]), assets)
+    if example is not None and not survey.readable:
+        raise InputError(
+            f"no time in column {quoted(table.header.title(keys[0]))} can be read, such as "
+            f'{quoted(example)}. Set time or time_format (like "%d.%m.%Y %H:%M") in a [[sources]] entry.'
+        )
+    return survey
+
+
+def quoted_cell(column: Any, row: int) -> str:
+    """Show a cell in a message."""
+    return quoted(as_text(column.slice(row, 1))[0].as_py())
+
+
+def _check_later_headers(
+    part: Part, table: Table, batch: Batch, read: list[int], rows: np.ndarray
+) -> None:
+    """Refuse exports that were joined end to end with their columns in different orders."""
+    names = [fold(table.header.names[position]) for position in read]
+    everywhere = pa.array([name for name in map(fold, table.header.names) if name], pa.string())
+    for name, column in zip(names, batch.cells.take(rows).columns, strict=True):
+        cells = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(column)))
+        moved = pc.and_(pc.is_in(cells, everywhere), pc.not_equal(cells, name)).fill_null(False)
+        if moved.true_count:
+            place = part.place(batch.first + int(rows[pc.index(moved, True).as_py()]))
+            raise InputError(
+                f"{place} is a second header, with other columns. Split the file there."
+            )
+
+
+def _marks(table: Table, source: FileSource, positions: list[int], note: Note) -> dict[int, str]:
+    if isinstance(table, ParquetTable):
+        positions = [p for p in positions if is_text(table.types[p])]
+    if source.decimal or not positions:
+        return dict.fromkeys(positions, source.decimal or ".")
+
+    def columns() -> Iterator[Sequence[Any]]:
+        return (batch.cells.columns for batch in table.batches(positions))
+
+    return dict(zip(positions, decimal_marks(columns(), table.separator, note), strict=False))
+
+
+def _shift(source: FileSource, survey: Survey, order: int) -> int:
+    if source.stamp == "start" or not survey.readable:
+        return 0
+    if interval := millis(source.interval) if source.interval else survey.interval(order):
+        return interval
+    raise InputError('stamp = "end" needs the interval, and there is one time only. Set interval.')
