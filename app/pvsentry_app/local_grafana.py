@@ -56,7 +56,7 @@ def running_grafana(
 
 
 def find_grafana() -> tuple[Path, Path] | None:
-    """Return Grafana's program and the folder of its own files, as packages and archives lay them out."""
+    """Return Grafana's program and its home folder, from a package or an unpacked archive."""
     path = os.pathsep.join([os.environ.get("PATH", ""), *_PACKAGED])
     if (found := shutil.which("grafana", path=path)) is None:
         return None

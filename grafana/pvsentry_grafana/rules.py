@@ -110,9 +110,8 @@ def pipeline_rules(silent_minutes: int, *, collector: bool) -> list[Rule]:
         Rule(
             "pvsentry-job-failing",
             "Job failing",
-            # A collector fails whenever a device sleeps; in daylight that is a no_data incident.
             f'SELECT last("ok") FROM "{schema.HEARTBEAT}" '
-            'WHERE "job" !~ /^(backfill|collect)$/ AND $timeFilter GROUP BY "site", "job"',
+            'WHERE "job" != \'backfill\' AND $timeFilter GROUP BY "site", "job"',
             ("lt", 1),
             {"severity": "warning"},
             _job_notes(

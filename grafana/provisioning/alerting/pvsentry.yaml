@@ -3096,7 +3096,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("ok") FROM "heartbeat" WHERE "job" !~ /^(backfill|collect)$/ AND $timeFilter GROUP BY "site", "job"
+        query: SELECT last("ok") FROM "heartbeat" WHERE "job" != 'backfill' AND $timeFilter GROUP BY "site", "job"
         alias: $col
     - refId: B
       datasourceUid: __expr__

@@ -58,7 +58,7 @@ def board() -> Board:
         ),
         _chart(
             "Rejected and dropped readings",
-            "Refused as malformed or by InfluxDB, and given up because the spool was full.",
+            "Running totals: refused as malformed or by InfluxDB, and lost to a full spool.",
             "short",
             "collect",
             'max("rejected_readings") AS "rejected", max("dropped_readings") AS "dropped"',
