@@ -3,10 +3,11 @@
 import json
 from dataclasses import asdict
 
-from pvsentry.actions import Action
+from pvsentry.actions import WORK, Action, in_force
 from pvsentry.errors import InputError
 from pvsentry.review import review_all
-from pvsentry.times import now
+from pvsentry.site import Event, Site
+from pvsentry.times import now, to_datetime
 from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.lines import MAX_TEXT_BYTES, FieldValue, point
@@ -53,3 +54,16 @@ def silenced_incidents(client: Client, site_id: str, at: int | None = None) -> s
     instant = now() if at is None else at
     reviews = review_all(read_incidents(client, site_id), actions)
     return {key for key, review in reviews.items() if review.silence(instant)}
+
+
+def with_recorded_work(client: Client, site: Site) -> Site:
+    """Return a site whose events include the washes, repairs and re-zeroing that people recorded."""
+    recorded = [
+        # Not validated: an asset found in the data need not have an id fit for a site file.
+        Event.model_construct(
+            kind=action.kind, time=to_datetime(action.start or 0), asset=action.asset or None
+        )
+        for action in in_force(read_actions(client, site.id))
+        if action.kind in WORK
+    ]
+    return site.model_copy(update={"events": [*site.events, *recorded]})

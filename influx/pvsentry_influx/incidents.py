@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pvsentry.incident import Incident, by_start
 from pvsentry.times import from_datetime
@@ -51,6 +51,18 @@ def latest_revisions(client: Client, site_id: str) -> dict[str, Revision]:
     }
 
 
+def find_incident(client: Client, site_id: str, incident_id: str) -> Revision | None:
+    """Return the newest revision of one incident, withdrawn or not."""
+    rows = client.rows(
+        f'SELECT last("record") FROM "{schema.INCIDENT}" WHERE "site" = $site AND "incident" = $id',
+        site=site_id,
+        id=incident_id,
+    )
+    if not rows:
+        return None
+    return _read_revision(client, rows[0]["last"], rows[0]["time"], site_id, incident_id)
+
+
 def read_incidents(
     client: Client, site_id: str, start: int | None = None, stop: int | None = None
 ) -> list[Incident]:
@@ -71,11 +83,24 @@ def write_states(
     client.write("".join(_state_line(revision, time, silenced) for revision in revisions))
 
 
+def write_retired_states(
+    client: Client, changes: Iterable[tuple[Revision, Revision]], time: int
+) -> None:
+    """Publish 0 under the old tags of each incident whose cause or severity changes at `time`.
+
+    Its state moves to another series, and the old one would otherwise keep alerting.
+    """
+    retired = [old for old, new in changes if _tags(old.incident) != _tags(new.incident)]
+    write_states(client, (replace(old, withdrawn=True) for old in retired), time - 1)
+
+
+def _tags(incident: Incident) -> dict[str, str]:
+    names = ("site", "asset", "fault", "category", "severity")
+    return {name: getattr(incident, name) for name in names} | {"incident": incident.id}
+
+
 def _state_line(revision: Revision, time: int, silenced: Collection[str]) -> str:
     incident = revision.incident
-    tags = {
-        name: getattr(incident, name) for name in ("site", "asset", "fault", "category", "severity")
-    }
     is_open = revision.status == "open"
     fields = {
         "open": int(is_open),
@@ -83,7 +108,7 @@ def _state_line(revision: Revision, time: int, silenced: Collection[str]) -> str
         "lost_kwh": incident.lost_kwh,
         "lost_money": incident.lost_money,
     }
-    return point(schema.INCIDENT_STATE, tags | {"incident": incident.id}, fields, time)
+    return point(schema.INCIDENT_STATE, _tags(incident), fields, time)
 
 
 def _end_ms(incident: Incident) -> int:

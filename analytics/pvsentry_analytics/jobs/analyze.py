@@ -13,6 +13,7 @@ from pvsentry_analytics.jobs.plan import Plan, plan_run
 from pvsentry_analytics.jobs.publish import publish_incidents
 from pvsentry_analytics.jobs.workspace import Cursor, Workspace
 from pvsentry_analytics.offline import Progress
+from pvsentry_influx.actions import with_recorded_work
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import last_heartbeat_field, write_heartbeat
 from pvsentry_influx.incidents import Revision
@@ -79,7 +80,7 @@ class _Run:
         site, plan = self._site, self._plan
         checkpoint = self._workspace.rewind(to_datetime(plan.stale, site.zone).date())
         start = midnight(checkpoint[0], site.zone) if checkpoint else cursor.origin or 0
-        engine = Engine(site, checkpoint and checkpoint[1])
+        engine = Engine(with_recorded_work(self._client, site), checkpoint and checkpoint[1])
         days = list(grids(site, start, plan.horizon))
         for grid in progress(days):
             if grid is not days[0]:
@@ -87,7 +88,7 @@ class _Run:
             self._analyze_day(engine, grid)
         changes = publish_incidents(
             self._client,
-            site.id,
+            site,
             engine.incidents(),
             days[0].start,
             plan.horizon,

@@ -1,11 +1,25 @@
 """`pvsentry diagnose`."""
 
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from pvsentry_app.options import Files, Json, OneSite
 
 
-def command(files: Files, site: OneSite, as_json: Json = False) -> None:
+def command(
+    files: Files,
+    site: OneSite,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the period report, as .html or .csv."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
     """Find the incidents in files of readings. Needs no server."""
     from pvsentry.errors import PvsentryError
+    from pvsentry.figures import Figures
     from pvsentry_analytics.offline import diagnose_blocks
     from pvsentry_analytics.totals import Totals
     from pvsentry_app.inputs import FileBatch, one_site, refuse
@@ -13,7 +27,20 @@ def command(files: Files, site: OneSite, as_json: Json = False) -> None:
 
     plant = one_site(site)
     batch, totals = FileBatch(plant, files), Totals()
-    result = diagnose_blocks(plant, batch.blocks(), tracked("Diagnosing days"), totals.add)
+    hours = None
+    if report:
+        from pvsentry_app.reports.documents import check_destination, write_report
+        from pvsentry_app.reports.sources import HourlyFigures
+
+        check_destination(report, files)
+        hours = HourlyFigures(plant)
+
+    def take(figures: Figures) -> None:
+        totals.add(figures)
+        if hours:
+            hours.add(figures)
+
+    result = diagnose_blocks(plant, batch.blocks(), tracked("Diagnosing days"), take)
     show_incidents(
         result.incidents,
         [plant],
@@ -21,6 +48,8 @@ def command(files: Files, site: OneSite, as_json: Json = False) -> None:
         totals=totals.to_dict(),
         failed_detectors=result.failures,
     )
+    if report and hours:
+        write_report(report, [hours.period(result.incidents)])
     refuse(batch.errors)
     if result.failures:
         raise PvsentryError(

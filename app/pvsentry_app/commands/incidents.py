@@ -18,18 +18,21 @@ def command(
 ) -> None:
     """List stored incidents, of any date unless a range is given."""
     from pvsentry_app.inputs import fleet, refuse, time_range
-    from pvsentry_app.terminal import show_incidents
+    from pvsentry_app.ledger import incidents_document, labelled, read_entries
+    from pvsentry_app.terminal import print_json, show_incidents
     from pvsentry_influx.connect import connect
-    from pvsentry_influx.incidents import read_incidents
 
     sites, broken = fleet(site)
-    ranges = {plant.id: time_range(plant, start, stop) for plant in sites}
+    ranges = [(plant, *time_range(plant, start, stop)) for plant in sites]
     with connect() as client:
-        found = [
-            incident
-            for name, (first, last) in ranges.items()
-            for incident in read_incidents(client, name, first, None if stop is None else last)
-            if not (only_open and incident.end)
+        entries = [
+            entry
+            for plant, first, last in ranges
+            for entry in read_entries(client, plant, first, None if stop is None else last)
+            if not (only_open and entry.incident.end)
         ]
-    show_incidents(found, sites, as_json=as_json)
+    if as_json:
+        print_json(incidents_document(entries))
+    else:
+        show_incidents([labelled(entry) for entry in entries], sites, as_json=False)
     refuse(list(broken.values()))

@@ -1,0 +1,135 @@
+"""Replaying stored readings with changed thresholds, to see which incidents would come and go."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pvsentry.assets import Asset
+from pvsentry.errors import InputError, suggest
+from pvsentry.incident import Incident, by_start
+from pvsentry.review import subject_of, successor
+from pvsentry.site import Site
+from pvsentry.thresholds import parse_thresholds
+from pvsentry.times import DAY, HOUR, iso, now, to_datetime
+from pvsentry_analytics.engine.core import Engine
+from pvsentry_analytics.engine.sheet import Grid, Sheet, grids
+from pvsentry_analytics.offline import Progress
+from pvsentry_influx.actions import with_recorded_work
+from pvsentry_influx.client import Client
+from pvsentry_influx.readings import read_readings, reading_span
+
+USUAL_DAYS = 30
+_WARM_UP = 30 * DAY
+_READ_SLICE = 6 * HOUR
+
+
+@dataclass(frozen=True)
+class Preview:
+    """How the incidents from `start` to `stop` differ. `changed` pairs each as it is and would be."""
+
+    start: int
+    stop: int
+    come: list[Incident]
+    go: list[Incident]
+    changed: list[tuple[Incident, Incident]]
+    unchanged: int
+    failures: dict[str, str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON form."""
+        return {
+            "from": iso(to_datetime(self.start)),
+            "to": iso(to_datetime(self.stop)),
+            "come": [incident.to_dict() for incident in self.come],
+            "go": [incident.to_dict() for incident in self.go],
+            "changed": [{"now": a.to_dict(), "then": b.to_dict()} for a, b in self.changed],
+            "unchanged": self.unchanged,
+            "failed_detectors": self.failures,
+        }
+
+
+def preview(
+    client: Client,
+    site: Site,
+    settings: Mapping[str, str],
+    start: int | None = None,
+    stop: int | None = None,
+    progress: Progress = iter,
+) -> Preview:
+    """Diagnose a period with the site's thresholds and with `settings`, and store nothing.
+
+    `settings` are by `name` or `<asset>.<name>`. The period is by default the last 30 days of
+    readings. Both replays begin a month earlier, so that their baselines are learned.
+    """
+    site = with_recorded_work(client, site)
+    engines = Engine(site), Engine(with_settings(site, settings))
+    span = reading_span(client, site.id, 0, now() if stop is None else stop)
+    if span is None or span[1] < (start or 0):
+        raise InputError(f"No readings of {site.id} are stored for that time.")
+    first, last = span
+    start = max(first, last - USUAL_DAYS * DAY if start is None else start)
+    for grid in progress(list(grids(site, max(first, start - _WARM_UP), last))):
+        sheet = _sheet(client, site, grid, last)
+        for engine in engines:
+            engine.run(grid, sheet, last)
+    before, after = (
+        by_start(i for i in engine.incidents() if subject_of(i).seen > start) for engine in engines
+    )
+    pairs, go, come = _matched(before, after)
+    changed = [(a, b) for a, b in pairs if _outline(a) != _outline(b)]
+    failures = engines[0].failures | engines[1].failures
+    return Preview(start, last, come, go, changed, len(pairs) - len(changed), failures)
+
+
+def with_settings(site: Site, settings: Mapping[str, str]) -> Site:
+    """Return a site with thresholds changed, each spelt as in a site file but without quotes."""
+    if not settings:
+        raise InputError("Name a threshold to change, like outage_hold=30min.")
+    assets, thresholds = dict(site.assets), dict(site.thresholds)
+    for key, text in settings.items():
+        asset, _, name = key.rpartition(".")
+        parsed = parse_thresholds({name: _number_or_text(text)})
+        if asset:
+            assets[asset] = _with_thresholds(assets, asset, parsed)
+        else:
+            thresholds |= parsed
+    return site.model_copy(update={"assets": assets, "thresholds": thresholds})
+
+
+def _with_thresholds(assets: Mapping[str, Asset], name: str, changes: dict[str, float]) -> Asset:
+    if name not in assets:
+        raise InputError(f"The site file has no asset {name!r}. {suggest(name, assets)}")
+    return assets[name].model_copy(update={"thresholds": assets[name].thresholds | changes})
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _sheet(client: Client, site: Site, grid: Grid, last: int) -> Sheet:
+    stop = min(grid.stop, last + 1)
+    parts = [
+        Sheet.from_blocks(read_readings(client, site.id, at, min(at + _READ_SLICE, stop)), grid)
+        for at in range(grid.start, stop, _READ_SLICE)
+    ]
+    return Sheet.overlay(parts, grid)
+
+
+def _matched(
+    before: Sequence[Incident], after: Sequence[Incident]
+) -> tuple[list[tuple[Incident, Incident]], list[Incident], list[Incident]]:
+    """Return the incidents that both replays have, those of the first alone, and of the second."""
+    pairs, go, left = [], [], {incident.id: incident for incident in after}
+    for incident in before:
+        if twin := left.get(incident.id) or successor(subject_of(incident), left.values()):
+            pairs.append((incident, left.pop(twin.id)))
+        else:
+            go.append(incident)
+    return pairs, go, list(left.values())
+
+
+def _outline(incident: Incident) -> tuple[object, ...]:
+    return incident.fault, incident.severity, incident.start, incident.detected, incident.end

@@ -1,0 +1,55 @@
+"""`pvsentry preview`."""
+
+from typing import Annotated
+
+import typer
+
+from pvsentry_app.options import From, Json, OneSite, To
+
+
+def command(
+    site: OneSite,
+    settings: Annotated[
+        list[str],
+        typer.Option(
+            "--set",
+            metavar="[ASSET.]NAME=VALUE",
+            help="A threshold to try, like outage_hold=30min. Repeat it for several.",
+        ),
+    ],
+    start: From = None,
+    stop: To = None,
+    as_json: Json = False,
+) -> None:
+    """List the incidents that a changed threshold would bring and remove. Stores nothing."""
+    from pvsentry.errors import InputError, PvsentryError
+    from pvsentry_analytics.jobs.preview import preview
+    from pvsentry_app.inputs import one_site, time_range
+    from pvsentry_app.reports.render import local_time
+    from pvsentry_app.terminal import print_json, show_incidents, tracked
+    from pvsentry_influx.connect import connect
+
+    plant = one_site(site)
+    if wrong := [setting for setting in settings if "=" not in setting]:
+        raise InputError(f"--set {wrong[0]} has no value. Write it like outage_hold=30min.")
+    wanted = {k.strip(): v.strip() for k, _, v in (one.partition("=") for one in settings)}
+    first, last = time_range(plant, start, stop)
+    with connect() as client:
+        found = preview(client, plant, wanted, first if start else None, last, tracked("Replaying"))
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        changed = [then for _, then in found.changed]
+        print(
+            f"From {local_time(found.start, plant)} to {local_time(found.stop, plant)}: "
+            f"{len(found.come)} would come, {len(found.go)} would go, {len(changed)} would change "
+            f"and {found.unchanged} stay."
+        )
+        for title, incidents in (("come", found.come), ("go", found.go), ("change to", changed)):
+            if incidents:
+                print(f"\nWould {title}:")
+                show_incidents(incidents, [plant], as_json=False)
+    if found.failures:
+        raise PvsentryError(
+            "; ".join(f"detector {n} failed: {e}" for n, e in found.failures.items())
+        )

@@ -1,0 +1,102 @@
+"""The JSON API."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from fastapi import APIRouter, Request
+
+from pvsentry.errors import InputError
+from pvsentry.review import Review
+from pvsentry.times import now
+from pvsentry_analytics.jobs.answers import record_action
+from pvsentry_analytics.jobs.retrain import retrain, roll_back
+from pvsentry_app.desk.context import Database, TheDesk, period
+from pvsentry_app.ledger import incidents_document, read_entries
+from pvsentry_influx.actions import read_actions
+
+router = APIRouter(prefix="/api")
+Document = dict[str, Any]
+
+
+@router.get("/incidents")
+def incidents(request: Request, desk: TheDesk, client: Database) -> Document:
+    """List incidents, narrowed by `site`, `from`, `to` and `open`."""
+    query = request.query_params
+    if unknown := sorted(query.keys() - {"site", "from", "to", "open"}):
+        raise InputError(f"There is no filter {unknown[0][:40]!r}. Use site, from, to or open.")
+    only_open = query.get("open", "false").lower() not in {"false", "0"}
+    return incidents_document(
+        [
+            entry
+            for site in desk.chosen(query.get("site"))
+            for entry in read_entries(client, site, *period(site, query))
+            if not (only_open and entry.incident.end)
+        ]
+    )
+
+
+@router.get("/incidents/{incident_id}")
+def incident(incident_id: str, desk: TheDesk, client: Database) -> Document:
+    """Return one incident with its status and review."""
+    site, revision = desk.incident(client, incident_id)
+    reviews = {entry.incident.id: entry.review for entry in read_entries(client, site)}
+    return {
+        "incident": revision.incident.to_dict(),
+        "status": revision.status,
+        "review": reviews.get(incident_id, Review()).to_dict(now()),
+    }
+
+
+@router.post("/incidents/{incident_id}/actions", status_code=201)
+def answer(incident_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
+    """Record an action on an incident."""
+    site, _ = desk.incident(client, incident_id)
+    wanted = _document(request) | {"incident": incident_id}
+    return {"action": record_action(client, site, request.state.user, wanted).to_dict()}
+
+
+@router.get("/sites/{site_id}/actions")
+def actions(site_id: str, desk: TheDesk, client: Database) -> Document:
+    """List all of a site's actions, oldest first."""
+    return {"actions": [one.to_dict() for one in read_actions(client, desk.site(site_id).id)]}
+
+
+@router.post("/sites/{site_id}/actions", status_code=201)
+def act(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
+    """Record an action of any kind."""
+    action = record_action(client, desk.site(site_id), request.state.user, _document(request))
+    return {"action": action.to_dict()}
+
+
+@router.post("/sites/{site_id}/preview")
+def preview(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
+    """Replay history with the thresholds in `set`, over `from` and `to` if they are given."""
+    wanted = _document(request)
+    settings = wanted.pop("set", None)
+    if not isinstance(settings, dict) or wanted.keys() - {"from", "to"}:
+        raise InputError('Send {"set": {"outage_hold": "30min"}}, with "from" and "to" if need be.')
+    spelt, span = ({k: str(v) for k, v in part.items()} for part in (settings, wanted))
+    return desk.preview(client, desk.site(site_id), spelt, span).to_dict()
+
+
+@router.post("/sites/{site_id}/retrain")
+def train(site_id: str, desk: TheDesk, client: Database) -> Document:
+    """Retrain now."""
+    return {"trials": [asdict(trial) for trial in retrain(client, desk.site(site_id))]}
+
+
+@router.post("/sites/{site_id}/rollback")
+def rollback(site_id: str, desk: TheDesk, client: Database) -> Document:
+    """Take the latest learned model out of use."""
+    return {"rolled_back": asdict(roll_back(client, desk.site(site_id)))}
+
+
+def _document(request: Request) -> Document:
+    try:
+        document = json.loads(request.state.body)
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict):
+        raise InputError("The body must be one JSON object.")
+    return document

@@ -1,0 +1,41 @@
+"""The desk as an ASGI application."""
+
+import logging
+
+from fastapi import FastAPI, Request, Response
+from starlette.exceptions import HTTPException
+
+from pvsentry.errors import InputError, PvsentryError
+from pvsentry_app.desk import api, inbox, incident_pages, login, site_pages
+from pvsentry_app.desk.context import Desk
+from pvsentry_app.desk.guard import guard
+from pvsentry_app.desk.responses import problem
+
+log = logging.getLogger(__name__)
+
+
+def build_app(desk: Desk) -> FastAPI:
+    """Return the application. Only `/healthz` and `/login` answer without credentials."""
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.state.desk = desk
+    app.middleware("http")(guard)
+    app.add_api_route("/healthz", _health, methods=["GET", "HEAD"])
+    for part in (login, inbox, incident_pages, site_pages, api):
+        app.include_router(part.router)
+    app.add_exception_handler(HTTPException, _explain)
+    app.add_exception_handler(PvsentryError, _explain)
+    return app
+
+
+async def _health() -> dict[str, str]:
+    """Answer while the process lives. It asks nothing of InfluxDB, which a restart cannot mend."""
+    return {"status": "ok"}
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return problem(request, error.status_code, error.detail)
+    if isinstance(error, InputError) and request.state.user:
+        return problem(request, 400, str(error))
+    log.error("%s", error)
+    return problem(request, 503, str(error) if request.state.user else "See the desk's log.")

@@ -1,0 +1,39 @@
+"""Pages, downloads and errors as the desk sends them."""
+
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, JSONResponse
+
+from pvsentry_app.reports.render import render
+
+
+def page(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
+    """Render one of the desk's templates. `typed` holds a form that was sent and is shown again."""
+    state = request.state
+    common = {
+        "user": state.user,
+        "csrf": state.csrf or "",
+        "typed": state.form,
+        "sites": request.app.state.desk.sites,
+        "error": None,
+    }
+    return HTMLResponse(render(f"desk/{template}", **common | values), status)
+
+
+def problem(request: Request, status: int, message: str) -> Response:
+    """Say what went wrong: as JSON to programs, and as a page to people."""
+    if wants_json(request):
+        return JSONResponse({"error": message}, status)
+    return page(request, "problem.html", status, error=message)
+
+
+def wants_json(request: Request) -> bool:
+    """Tell whether a request is for the API."""
+    return bool(request.scope["path"].startswith("/api/"))
+
+
+def csv_download(content: bytes, name: str) -> Response:
+    """Offer a CSV file. `name` must be safe in a header, as site ids are."""
+    disposition = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return Response(content, media_type="text/csv", headers=disposition)

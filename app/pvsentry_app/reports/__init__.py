@@ -1,0 +1,1 @@
+"""Reports as self-contained HTML or CSV, and the plots that they share with the desk."""

@@ -1,0 +1,143 @@
+"""A site's accounts for a period, from the hourly figures that the dashboards also use."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+import pandas as pd
+
+from pvsentry.incident import by_urgency
+from pvsentry.site import Site
+from pvsentry.times import HOUR, iso, to_datetime
+from pvsentry_analytics.engine.layout import Layout
+from pvsentry_app.ledger import Entry
+from pvsentry_app.reports.waterfall import Step, bars, losses_by_cause, waterfall
+
+ENERGY_FIELDS = ("energy_wh", "expected_wh", "compared_wh")
+SITE_FIELDS = (
+    *ENERGY_FIELDS,
+    *("rated_wh", "reference_wh", "corrected_reference_wh"),
+    *("up_hours", "down_hours", "unknown_hours", "clipped_hours"),
+)
+_MOST_DAYS_LISTED = 62
+
+Hourly = Callable[[str, tuple[str, ...]], pd.DataFrame]
+"""Given an asset or the site and some fields, returns them by the start of each hour."""
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """Sums and ratios over some hours. None is unknown. Hours are of daylight, per inverter."""
+
+    energy_kwh: float | None
+    expected_kwh: float | None
+    performance_ratio: float | None
+    corrected_performance_ratio: float | None
+    availability: float | None
+    up_hours: float | None
+    down_hours: float | None
+    unknown_hours: float | None
+    clipped_hours: float | None
+
+    def to_dict(self) -> dict[str, float | None]:
+        """Return the JSON form."""
+        return {name: value and round(value, 4) for name, value in asdict(self).items()}
+
+
+@dataclass(frozen=True)
+class Period:
+    """What a period report says. `parts` are its days, or its months if it is long.
+
+    `missing_hours` counts the clock hours from `start` to `stop` that have no figures at all.
+    """
+
+    site: Site
+    start: int
+    stop: int
+    missing_hours: int
+    totals: Accounts
+    parts: dict[str, Accounts]
+    waterfall: list[Step]
+    entries: list[Entry]
+
+    @property
+    def bars(self) -> list[tuple[float, float]]:
+        """The position and width of each step of the waterfall, in percent."""
+        return bars(self.waterfall)
+
+    def to_dict(self) -> dict[str, object]:
+        """Return the headline figures as JSON."""
+        return {
+            "site": self.site.id,
+            "from": iso(to_datetime(self.start)),
+            "to": iso(to_datetime(self.stop)),
+            "totals": self.totals.to_dict() | {"missing_hours": self.missing_hours},
+            "waterfall": {step.name: step.kwh for step in self.waterfall},
+        }
+
+
+def build_period(
+    layout: Layout, hourly: Hourly, entries: list[Entry], start: int, stop: int
+) -> Period:
+    """Draw up the accounts of `start` ≤ time < `stop`."""
+    site = layout.site
+    hours = hourly(site.id, SITE_FIELDS)
+    local = pd.DatetimeIndex(pd.to_datetime(hours.index, unit="ms", utc=True)).tz_convert(site.zone)
+    pattern = "%Y-%m-%d" if len(set(local.date)) <= _MOST_DAYS_LISTED else "%Y-%m"
+    by_id = {entry.incident.id: entry for entry in entries}
+    return Period(
+        site,
+        start,
+        stop,
+        max((stop - start) // HOUR - len(hours), 0),
+        accounts(hours),
+        {str(name): accounts(part) for name, part in hours.groupby(local.strftime(pattern))},
+        _waterfall(layout, hourly, hours, entries),
+        [by_id[one.id] for one in by_urgency(entry.incident for entry in entries)],
+    )
+
+
+def accounts(hours: pd.DataFrame) -> Accounts:
+    """Add up a site's hours. Both performance ratios are taken over the same ones."""
+    with_temperature = hours.dropna(subset=["rated_wh", "corrected_reference_wh"])
+    corrected = _sum(with_temperature, "corrected_reference_wh")
+    valid = with_temperature if corrected else hours
+    rated, up, down = _sum(valid, "rated_wh"), _sum(hours, "up_hours"), _sum(hours, "down_hours")
+    return Accounts(
+        energy_kwh=_share(_sum(hours, "energy_wh"), 1000),
+        expected_kwh=_share(_sum(hours, "expected_wh"), 1000),
+        performance_ratio=_share(rated, _sum(valid, "reference_wh")),
+        corrected_performance_ratio=_share(rated, corrected),
+        availability=_share(up, (up or 0) + (down or 0)),
+        up_hours=up,
+        down_hours=down,
+        unknown_hours=_sum(hours, "unknown_hours"),
+        clipped_hours=_sum(hours, "clipped_hours"),
+    )
+
+
+def _waterfall(
+    layout: Layout, hourly: Hourly, hours: pd.DataFrame, entries: list[Entry]
+) -> list[Step]:
+    energy, expected, compared = (_share(_sum(hours, name), 1000) for name in ENERGY_FIELDS)
+    if energy is None or expected is None or compared is None:
+        return []
+    lossy = {e.incident.asset for e in entries if e.incident.lost_kwh} & layout.assets.keys()
+    tables = {
+        name: hourly(name, ENERGY_FIELDS).reindex(hours.index)
+        for name in {name for asset in lossy for name in layout.lineage(asset)}
+    }
+    shortfalls = {
+        name: (table["expected_wh"] - table["compared_wh"].fillna(table["energy_wh"])).to_numpy()
+        for name, table in (tables | {layout.site.id: hours}).items()
+        if table["expected_wh"].notna().any()
+    }
+    losses = losses_by_cause(layout, entries, hours.index.to_numpy(), shortfalls)
+    return waterfall(expected, compared, energy, losses)
+
+
+def _sum(hours: pd.DataFrame, field: str) -> float | None:
+    return float(hours[field].sum()) if hours[field].notna().any() else None
+
+
+def _share(part: float | None, whole: float | None) -> float | None:
+    return part / whole if part is not None and whole else None

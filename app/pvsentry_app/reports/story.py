@@ -1,0 +1,84 @@
+"""All that there is to tell about one incident, for its page and its report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pvsentry.incident import Incident
+from pvsentry.review import CORRECTED_BY, DETECTED_AS, Review, as_detected, subject_of
+from pvsentry.site import Site
+from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.jobs.publish import last_seen
+from pvsentry_app.ledger import read_entries
+from pvsentry_app.reports.charts import Chart
+from pvsentry_app.reports.drawing import Drawing, draw_array
+from pvsentry_app.reports.traces import Reading, Traces
+from pvsentry_influx.client import Client
+from pvsentry_influx.incidents import Revision
+from pvsentry_influx.series import stored_assets
+
+
+@dataclass(frozen=True)
+class Story:
+    """An incident in its setting.
+
+    Attributes:
+        detected: The incident before any correction, and `corrected_by` who changed it.
+        place: The asset's ancestors and the asset, outermost first.
+        explained: The other assets whose symptoms it accounts for.
+        related: Other incidents of the same time on the same part of the plant.
+    """
+
+    site: Site
+    incident: Incident
+    status: str
+    review: Review
+    detected: Incident
+    corrected_by: str | None
+    place: list[str]
+    output: Chart | None
+    channels: list[Chart]
+    readings: list[Reading]
+    evidence: dict[str, Any]
+    drawing: Drawing
+    explained: list[str]
+    related: list[Incident]
+
+
+def read_story(client: Client, site: Site, revision: Revision) -> Story:
+    """Gather an incident's story from the database."""
+    incident, layout = revision.incident, Layout(site, stored_assets(client, site.id))
+    subject = subject_of(incident, last_seen(client, site.id, [incident]))
+    entries = read_entries(client, site, subject.start, subject_of(incident).seen + 1)
+    place = layout.lineage(incident.asset)[::-1] if incident.asset in layout.assets else []
+    below = [name for name in layout.assets if incident.asset in layout.lineage(name)[1:]]
+    near = {site.id, *place, *below, *incident.affected}
+    traces = Traces(client, layout, incident, subject.seen)
+    channels, readings = traces.deciding_readings()
+    return Story(
+        site=site,
+        incident=incident,
+        status=revision.status,
+        review=next((e.review for e in entries if e.incident.id == incident.id), Review()),
+        detected=as_detected(incident),
+        corrected_by=incident.evidence.get(CORRECTED_BY),
+        place=place,
+        output=traces.output(),
+        channels=channels,
+        readings=readings,
+        evidence=_shown(incident.evidence),
+        drawing=draw_array(layout, incident),
+        explained=sorted({*incident.affected, *below} - {incident.asset}),
+        related=[
+            other
+            for other in (entry.incident for entry in entries)
+            if other.id != incident.id and (not place or other.asset in near)
+        ],
+    )
+
+
+def _shown(evidence: Mapping[str, Any]) -> dict[str, Any]:
+    hidden = {DETECTED_AS, CORRECTED_BY}
+    return {
+        name: value for name, value in evidence.items() if name not in hidden and value is not None
+    }

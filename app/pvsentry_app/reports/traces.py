@@ -1,0 +1,151 @@
+"""The stored output and readings around an incident, beside those of the asset's siblings."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pvsentry.channels import CHANNELS
+from pvsentry.incident import Incident
+from pvsentry.times import DAY, HOUR, MINUTE, from_datetime, millis
+from pvsentry_analytics.engine.layout import SITE, Layout
+from pvsentry_app.reports.charts import Chart, Curve, time_chart
+from pvsentry_influx import schema
+from pvsentry_influx.client import Client
+from pvsentry_influx.series import read_hourly, read_table
+
+_MOST_POINTS = 750
+_MOST_SIBLINGS = 12
+_MOST_CHARTS = 6
+_AROUND = 3 * HOUR
+_POWER = ["power", "expected_power"]
+_WEATHER = ("poa_global", "ghi", "temp_air", "relative_humidity", "snow_depth")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A channel at the time of detection, a day before the incident at that hour, and on siblings."""
+
+    asset: str
+    channel: str
+    unit: str
+    value: float | None
+    before: float | None
+    siblings: float | None
+
+
+class Traces:
+    """Reads what an incident's plots need. The incident lasts until the instant `seen`."""
+
+    def __init__(self, client: Client, layout: Layout, incident: Incident, seen: int) -> None:
+        self._client = client
+        self._layout = layout
+        self._site = layout.site
+        self._incident = incident
+        self._marks = from_datetime(incident.start), from_datetime(incident.detected), seen
+
+    def output(self) -> Chart | None:
+        """Plot power against what was expected and what siblings gave, from the day before."""
+        name = self._incident.asset
+        kind = self._layout.assets[name].kind if name in self._layout.assets else SITE
+        span = self._marks[0] - DAY - 2 * _AROUND, self._marks[2] + _AROUND
+        step = max(self._step(span), HOUR if kind == "string" else 0)
+        others = self._siblings(name)
+        table = self._power(kind, [name, *others], span, step)
+        actual, expected = (_by_asset(table, field, [name, *others]) for field in _POWER)
+        scaled = actual[others] * [self._size_ratio(name, other) for other in others]
+        curves = {
+            "siblings": scaled.median(axis=1),
+            "expected": expected[name],
+            "actual": actual[name],
+        }
+        means = {HOUR: ", hourly means", DAY: ", daily means"}.get(step, "")
+        return time_chart(f"Power of {name}{means}", "W", curves, self._site, span, self._marks)
+
+    def deciding_readings(self) -> tuple[list[Chart], list[Reading]]:
+        """Return plots and values of the asset's own channels, and of the weather, at detection."""
+        start, detected, _ = self._marks
+        span = max(start, detected - 6 * DAY) - _AROUND, detected + _AROUND
+        earlier = detected - ((detected - start) // DAY + 1) * DAY
+        charts, readings = [], []
+        for name, wanted in self._witnesses().items():
+            kind, others = self._layout.assets[name].kind, self._siblings(name)
+            table = self._read(kind, [name, *others], span)
+            past = self._read(kind, [name], (earlier - HOUR, earlier + HOUR))
+            for channel in wanted:
+                unit, values = (
+                    CHANNELS[kind][channel].unit,
+                    _by_asset(table, channel, [name, *others]),
+                )
+                curves = {"siblings": values[others].median(axis=1), "actual": values[name]}
+                before = _at(_by_asset(past, channel, [name])[name], earlier)
+                now, usual = (_at(curves[role], detected) for role in ("actual", "siblings"))
+                if values[name].notna().any() or before is not None:
+                    readings.append(Reading(name, channel, unit, now, before, usual))
+                    title = f"{name} {channel}"
+                    charts.append(time_chart(title, unit, curves, self._site, span, self._marks))
+        return [chart for chart in charts if chart][:_MOST_CHARTS], readings
+
+    def _power(
+        self, kind: str, assets: list[str], span: tuple[int, int], step: int
+    ) -> pd.DataFrame:
+        """Return actual and expected power in W, stamped at the middle of each step."""
+        client, site_id = self._client, self._site.id
+        if kind != "string":
+            means = dict.fromkeys(_POWER, "mean")
+            table = read_table(client, schema.PERFORMANCE, site_id, assets, span, step, means)
+            return table.assign(time=table["time"] + step // 2)
+        # Strings have hourly figures only, and a watt-hour in an hour is a watt on average.
+        hours = pd.concat(
+            read_hourly(client, site_id, name, span, ("energy_wh", "expected_wh"))
+            .set_axis(_POWER, axis=1)
+            .reset_index()
+            .assign(asset=name)
+            for name in assets
+        )
+        hours["time"] += step // 2 - (hours["time"] % DAY if step == DAY else 0)
+        return hours.groupby(["time", "asset"], as_index=False).mean()
+
+    def _witnesses(self) -> dict[str, list[str]]:
+        """Choose the asset, or one of those that a site-wide incident affects, and a weather station."""
+        layout, incident = self._layout, self._incident
+        named = [incident.asset, *incident.affected, *layout.groups["inverter"].ids]
+        chosen = {name: list(_WEATHER) for name in layout.groups["weather"].ids[:1]}
+        for name in [name for name in named if name in layout.assets][:1]:
+            cited = f"{incident.summary} {incident.evidence}"
+            channels = sorted(CHANNELS[layout.assets[name].kind], key=lambda c: c not in cited)
+            chosen = {name: channels} | {k: v for k, v in chosen.items() if k != name}
+        return chosen
+
+    def _read(self, kind: str, assets: list[str], span: tuple[int, int]) -> pd.DataFrame:
+        ways = {name: channel.combine for name, channel in CHANNELS[kind].items()}
+        return read_table(self._client, kind, self._site.id, assets, span, self._step(span), ways)
+
+    def _step(self, span: tuple[int, int]) -> int:
+        steps = (millis(self._site.analysis.step), 15 * MINUTE, HOUR)
+        return next((step for step in steps if span[1] - span[0] <= step * _MOST_POINTS), DAY)
+
+    def _siblings(self, name: str) -> list[str]:
+        assets = self._layout.assets
+        if name not in assets:
+            return []
+        alike = [other for other in self._layout.groups[assets[name].kind].ids if other != name]
+        nearest = [other for other in alike if assets[other].parent == assets[name].parent]
+        return (nearest or alike)[:_MOST_SIBLINGS]
+
+    def _size_ratio(self, name: str, other: str) -> float:
+        own, theirs = self._layout.assets[name], self._layout.assets[other]
+        if own.dc_kw and theirs.dc_kw:
+            return own.dc_kw / theirs.dc_kw
+        return own.modules / theirs.modules if own.modules and theirs.modules else 1
+
+
+def _by_asset(table: pd.DataFrame, field: str, assets: list[str]) -> pd.DataFrame:
+    """Return one field as times × assets, with NaN for what is not stored."""
+    wide = table.reindex(columns=["time", "asset", field]).pivot(index="time", columns="asset")
+    return wide.droplevel(0, axis=1).reindex(columns=assets).astype(float)
+
+
+def _at(curve: Curve, instant: int) -> float | None:
+    """Return the latest value of the hour up to an instant."""
+    recent = curve[(curve.index <= instant) & (curve.index > instant - HOUR)].dropna()
+    return float(recent.iloc[-1]) if len(recent) else None

@@ -1,0 +1,103 @@
+"""From expected to actual energy by cause, with each lost watt-hour given to one incident at most."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvsentry.faults import SEVERITIES
+from pvsentry.review import subject_of
+from pvsentry.times import HOUR
+from pvsentry_analytics.arrays import Floats
+from pvsentry_analytics.engine.layout import Layout
+from pvsentry_app.ledger import Entry
+
+MAINTENANCE = "maintenance"
+
+
+@dataclass(frozen=True)
+class Step:
+    """A `level` stands on zero; a `change` moves the running total. Both are in kWh."""
+
+    name: str
+    kwh: float
+    kind: Literal["level", "change"] = "change"
+
+
+def losses_by_cause(
+    layout: Layout,
+    entries: Iterable[Entry],
+    hours: NDArray[np.int64],
+    shortfalls: Mapping[str, Floats],
+) -> dict[str, float]:
+    """Share out shortfalls, which are expected minus actual Wh by asset and hour. Returns kWh.
+
+    Graver incidents claim first, and among equals the narrower. Each takes what is left of its
+    asset's shortfall while it lasted, up to its own estimate of the loss.
+    """
+    chains = {
+        entry.incident.id: (entry, [n for n in _chain(layout, entry) if n in shortfalls])
+        for entry in entries
+        if entry.incident.lost_kwh and not entry.review.is_false
+    }
+    left = {name: np.nan_to_num(values.astype(float)) for name, values in shortfalls.items()}
+    claimed = {name: np.zeros(len(hours), bool) for name in shortfalls}
+    causes: dict[str, float] = defaultdict(float)
+    for entry, chain in sorted(chains.values(), key=_precedence):
+        subject = subject_of(entry.incident)
+        during = (hours + HOUR > subject.start) & (hours < subject.seen)
+        claim = left[chain[0]] * during
+        for wider in chain[1:]:
+            claim = np.where(claimed[wider], np.clip(claim, 0, left[wider].clip(0)), claim)
+        if (total := claim.sum()) <= 0:
+            continue
+        claim *= min(1000 * (entry.incident.lost_kwh or 0) / total, 1)
+        claimed[chain[0]] |= during
+        for name in chain:
+            left[name] -= claim
+        planned = np.zeros(len(hours), bool)
+        for window in entry.review.windows:
+            planned |= (hours + HOUR > (window.start or 0)) & (hours < (window.until or 0))
+        causes[MAINTENANCE] += claim[planned].sum() / 1000
+        causes[entry.incident.fault] += claim[~planned].sum() / 1000
+    return dict(causes)
+
+
+def waterfall(
+    expected: float, compared: float, energy: float, losses: Mapping[str, float]
+) -> list[Step]:
+    """Return steps that add up exactly as printed. `compared` is the energy that has an expectation."""
+    start, end, extra = round(expected, 2), round(energy, 2), round(energy - compared, 2)
+    ranked = sorted(losses.items(), key=lambda cause: -cause[1])
+    steps = [Step(name, -round(kwh, 2)) for name, kwh in ranked if round(kwh, 2)]
+    rest = round(end - extra - start - sum(step.kwh for step in steps), 2)
+    steps.append(Step("unexplained", rest + 0))
+    if extra:
+        steps.append(Step("made_with_no_expectation", extra))
+    return [Step("expected", start, "level"), *steps, Step("actual", end, "level")]
+
+
+def bars(steps: list[Step]) -> list[tuple[float, float]]:
+    """Return where each step's bar begins and how wide it is, in percent of the widest level."""
+    spans, level = [], 0.0
+    for step in steps:
+        before = 0.0 if step.kind == "level" else level
+        level = before + step.kwh
+        spans.append((max(min(before, level), 0), max(before, level, 0)))
+    scale = 100 / (max(high for _, high in spans) or 1)
+    return [
+        (round(low * scale, 2), round(max((high - low) * scale, 0.3), 2)) for low, high in spans
+    ]
+
+
+def _chain(layout: Layout, entry: Entry) -> list[str]:
+    asset = entry.incident.asset
+    return [*(layout.lineage(asset) if asset in layout.assets else ()), layout.site.id]
+
+
+def _precedence(claimant: tuple[Entry, list[str]]) -> tuple[object, ...]:
+    incident = claimant[0].incident
+    return SEVERITIES.index(incident.severity), -len(claimant[1]), incident.start, incident.id
