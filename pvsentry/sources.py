@@ -5,5 +5,17 @@ from typing import Annotated
 from pydantic import Field
 
 from pvsentry.file_source import FileSource
+from pvsentry.live.folder import FolderSource
+from pvsentry.live.messages import HttpPollSource, HttpPushSource, MqttSource
+from pvsentry.live.modbus import ModbusSource, SunSpecSource
 
-Source = Annotated[FileSource, Field(discriminator="kind")]
+Source = Annotated[
+    FileSource
+    | FolderSource
+    | HttpPollSource
+    | HttpPushSource
+    | ModbusSource
+    | MqttSource
+    | SunSpecSource,
+    Field(discriminator="kind"),
+]

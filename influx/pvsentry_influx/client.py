@@ -1,6 +1,7 @@
 """One connection to any InfluxDB: InfluxQL reads, and writes by password or token."""
 
 import json
+import re
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -27,6 +28,14 @@ class Unavailable(InfluxError):
 
 class Rejected(InfluxError):
     """The server refused some or all points. Sending them again cannot help."""
+
+    def __init__(self, message: str, dropped: int | None = None) -> None:
+        super().__init__(message)
+        self.dropped = dropped  # how many points, if the server says
+
+
+class Forbidden(InputError):
+    """The credentials are wrong, or do not allow this."""
 
 
 @dataclass(frozen=True)
@@ -137,7 +146,9 @@ class Client:
 
     def _check_write(self, status: int, text: str) -> None:
         if status in {400, 413, 422}:
-            raise Rejected(f"InfluxDB refused points: {_reason(text)}")
+            count = re.search(r"partial write: .* dropped=(\d+)", text)
+            dropped = int(count[1]) if count else None
+            raise Rejected(f"InfluxDB refused points: {_reason(text)}", dropped)
         self._check(status, text)
         if status != 204:
             raise InfluxError(
@@ -149,7 +160,7 @@ class Client:
             return
         message = f"InfluxDB at {self.server.url} answered HTTP {status}: {_reason(text)}."
         if status in {401, 403}:
-            raise InputError(f"{message} {_CREDENTIALS_ADVICE}")
+            raise Forbidden(f"{message} {_CREDENTIALS_ADVICE}")
         if status == 429 or status >= 500:
             raise Unavailable(message)
         raise InfluxError(message)

@@ -1,0 +1,274 @@
+"""One connection to a gateway or a serial line, on which requests take turns."""
+
+import logging
+import socket
+import termios
+import time
+from collections import defaultdict, deque
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import serial
+from pymodbus.exceptions import ModbusException
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU, ModbusPDU
+from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
+from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
+
+from pvsentry.live.modbus import ModbusUnit
+from pvsentry_collector.feed import SourceDown
+
+# It logs each discarded frame as an error; the outcome is reported here, once.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+_REQUESTS: dict[str, type[ModbusPDU]] = {
+    "holding": ReadHoldingRegistersRequest,
+    "input": ReadInputRegistersRequest,
+    "coil": ReadCoilsRequest,
+    "discrete": ReadDiscreteInputsRequest,
+}
+_REFUSALS = {1: "illegal function", 2: "illegal address", 3: "illegal value"}
+_FAILURES = {
+    4: "the device has failed",
+    6: "the device is busy",
+    10: "the gateway has no path to it",
+    11: "it does not answer the gateway",
+}
+_SILENCES_BEFORE_RECONNECTING = 4
+_LATE_REPLIES_REMEMBERED = 3
+
+
+class Silent(SourceDown):
+    """The connection stands, but the device did not answer in time."""
+
+
+class Refused(SourceDown):
+    """The device answered that it does not have these registers."""
+
+
+class Failed(SourceDown):
+    """The device or its gateway answered with an error of its own."""
+
+
+class _Broken(SourceDown):
+    """There is no connection."""
+
+
+class Request(NamedTuple):
+    """A read of `size` registers or bits."""
+
+    table: str
+    address: int
+    size: int
+
+    @property
+    def is_bits(self) -> bool:
+        """Whether it reads single bits."""
+        return self.table in {"coil", "discrete"}
+
+    @property
+    def shape(self) -> tuple[str, int]:
+        """All that an RTU reply reveals of its request: the table and the number of bytes."""
+        return self.table, (self.size + 7) // 8 if self.is_bits else 2 * self.size
+
+    def __str__(self) -> str:
+        return f"{self.table} {self.address} to {self.address + self.size - 1}"
+
+
+class _Wire(Protocol):
+    def send(self, frame: bytes) -> None: ...
+    def receive(self, seconds: float) -> bytes: ...
+    def close(self) -> None: ...
+
+
+class _Tcp:
+    def __init__(self, unit: ModbusUnit) -> None:
+        self._socket = socket.create_connection(
+            (unit.host, unit.port), unit.timeout.total_seconds()
+        )
+
+    def send(self, frame: bytes) -> None:
+        self._socket.sendall(frame)
+
+    def receive(self, seconds: float) -> bytes:
+        self._socket.settimeout(seconds)
+        with suppress(TimeoutError):
+            if data := self._socket.recv(4096):
+                return data
+            raise ConnectionError("the device closed the connection")
+        return b""
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class _Serial:
+    def __init__(self, unit: ModbusUnit) -> None:
+        self._port = serial.Serial(
+            unit.serial_port,
+            unit.baudrate,
+            parity=unit.parity,
+            stopbits=unit.stopbits,
+            timeout=0.05,
+            write_timeout=unit.timeout.total_seconds(),
+            exclusive=True,
+        )
+        # Frames are told apart by a silence of 3.5 characters, of 11 bits each.
+        self._gap = max(3.5 * 11 / unit.baudrate, 0.002)
+
+    def send(self, frame: bytes) -> None:
+        time.sleep(self._gap)
+        self._port.reset_input_buffer()
+        self._port.write(frame)
+
+    def receive(self, seconds: float) -> bytes:
+        return bytes(self._port.read(self._port.in_waiting or 1))
+
+    def close(self) -> None:
+        self._port.close()
+
+
+def line_of(unit: ModbusUnit) -> str:
+    """Return the name of a device's connection. Devices with the same one share it."""
+    if unit.serial_port:
+        return str(Path(unit.serial_port).resolve())
+    return f"{unit.host}:{unit.port}".lower()
+
+
+def line_settings(unit: ModbusUnit) -> tuple[object, ...]:
+    """Return what all devices on a connection must agree on."""
+    return (unit.baudrate, unit.parity, unit.stopbits) if unit.serial_port else (unit.framing,)
+
+
+class Link:
+    """Connects when needed, and never takes a late reply for the answer to another request."""
+
+    def __init__(self, first: ModbusUnit) -> None:
+        self.settings = line_settings(first)
+        self.connect_delay = first.connect_delay
+        self._is_rtu = bool(first.serial_port) or first.framing == "rtu"
+        self._framer = (FramerRTU if self._is_rtu else FramerSocket)(DecodePDU(is_server=False))
+        self._wire: _Wire | None = None
+        self._transaction = 0
+        self._silences = 0
+        self._unanswered: defaultdict[int, deque[tuple[str, int]]] = defaultdict(
+            lambda: deque(maxlen=_LATE_REPLIES_REMEMBERED)
+        )
+
+    def close(self) -> None:
+        """Drop the connection. The next read makes a new one."""
+        if self._wire is not None:
+            with suppress(OSError):
+                self._wire.close()
+        self._wire = None
+
+    def read(self, unit: ModbusUnit, request: Request) -> list[int]:
+        """Return the registers or bits. Raises `SourceDown`, or one of its kinds."""
+        was_open = self._wire is not None
+        try:
+            return self._attempt(unit, request)
+        except Silent:
+            # Some devices ignore what is sent just after connecting.
+            if was_open or unit.serial_port:
+                raise
+        except _Broken:
+            # Others hang up on an idle connection.
+            if not was_open:
+                raise
+        return self._attempt(unit, request)
+
+    def _attempt(self, unit: ModbusUnit, request: Request) -> list[int]:
+        try:
+            if self._wire is None:
+                self._wire = _Serial(unit) if unit.serial_port else _Tcp(unit)
+                self._silences = 0
+                time.sleep(self.connect_delay.total_seconds())
+            if request.shape in self._unanswered[unit.unit_id]:
+                with suppress(Refused):
+                    self._exchange(self._wire, unit, self._distinct_from_late(unit, request))
+            return self._exchange(self._wire, unit, request)
+        except (OSError, termios.error, ValueError) as error:
+            self.close()
+            setting = "serial_port" if unit.serial_port else "host and port"
+            reason = getattr(error, "strerror", None) or error
+            raise _Broken(f"{reason}. Check {setting}, and that Modbus is switched on.") from None
+
+    def _distinct_from_late(self, unit: ModbusUnit, request: Request) -> Request:
+        """Return a request whose reply cannot be mistaken for one that is still to come.
+
+        RTU frames carry no transaction number, but a device answers in order: once it has answered
+        this one, no older reply can follow.
+        """
+        step = 8 if request.is_bits else 1
+        sizes = (request.size + step * change for change in (-2, -1, -4, -3, 1, 2, 3))
+        others = (request._replace(size=size) for size in sizes if size > 0)
+        return next(one for one in others if one.shape not in self._unanswered[unit.unit_id])
+
+    def _exchange(self, wire: _Wire, unit: ModbusUnit, request: Request) -> list[int]:
+        self._transaction = self._framer.next_transaction_id(self._transaction)
+        question = _REQUESTS[request.table](
+            address=request.address,
+            count=request.size,
+            dev_id=unit.unit_id,
+            transaction_id=self._transaction,
+        )
+        time.sleep(unit.request_delay.total_seconds())
+        reply = self._ask(wire, question, request, unit.timeout.total_seconds())
+        if reply is None:
+            if self._is_rtu:
+                self._unanswered[unit.unit_id].append(request.shape)
+            self._silences += 1
+            if self._silences >= _SILENCES_BEFORE_RECONNECTING:
+                self.close()  # the other end may have gone without a word
+            raise Silent(
+                f"no answer in {unit.timeout.total_seconds():g} s. "
+                "If it is awake, check unit_id, or raise timeout."
+            )
+        self._silences = 0
+        self._unanswered[unit.unit_id].clear()
+        if not reply.isError():
+            return (
+                list(map(int, reply.bits[: request.size])) if request.is_bits else list(reply.registers)
+            )
+        if (code := reply.exception_code) in _REFUSALS:
+            raise Refused(f"it refuses {request} ({_REFUSALS[code]}).")
+        raise (Silent if code == 11 else Failed)(f"{_FAILURES.get(code, 'error')} (code {code}).")
+
+    def _ask(
+        self, wire: _Wire, question: ModbusPDU, request: Request, seconds: float
+    ) -> ModbusPDU | None:
+        frame = self._framer.buildFrame(question)
+        wire.send(frame)
+        deadline, buffer = time.monotonic() + seconds, b""
+        while (left := deadline - time.monotonic()) > 0:
+            buffer += wire.receive(left)
+            if self._is_rtu:  # some adapters echo what they send
+                buffer = buffer.removeprefix(frame)
+                if frame.startswith(buffer) and not _is_whole(buffer):
+                    continue
+            while buffer:
+                try:
+                    used, reply = self._framer.handleFrame(
+                        buffer, question.dev_id, question.transaction_id
+                    )
+                except ModbusException:
+                    used, reply = len(buffer), None
+                if reply and _answers(reply, question, request):
+                    return reply
+                if not used:
+                    break
+                buffer = buffer[used:]
+            buffer = buffer[-2 * self._framer.MAX_SIZE :]
+        return None
+
+
+def _is_whole(frame: bytes) -> bool:
+    return len(frame) > 4 and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))
+
+
+def _answers(reply: ModbusPDU, question: ModbusPDU, request: Request) -> bool:
+    if reply.function_code & 0x7F != question.function_code:
+        return False
+    length = len(reply.bits) // 8 if request.is_bits else 2 * len(reply.registers)
+    return reply.isError() or length == request.shape[1]

@@ -1,0 +1,1 @@
+"""The `[[sources]]` tables that `pvsentry collect` acts on, one module for each protocol."""
