@@ -70,6 +70,11 @@ def median(values: Floats, axis: int = 0, least: int = 1) -> Floats:
     return quantile(values, 0.5, axis, least)
 
 
+def middle(values: Floats, axis: int = 0) -> Floats:
+    """Return the ordinary median of the known values: the mean of the upper and the lower."""
+    return (median(values, axis) - median(-values, axis)) / 2
+
+
 def last_true(mask: Mask) -> Indices:
     """Return for each cell the latest row up to its own in which `mask` held, or -1."""
     rows = np.arange(len(mask), dtype=np.int32).reshape(-1, *[1] * (mask.ndim - 1))

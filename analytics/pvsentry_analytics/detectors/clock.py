@@ -17,7 +17,7 @@ from pvsentry_analytics.needs import COORDINATES, IRRADIANCE
 
 _LIT = 0.012  # of the day's peak
 _TOLERANCE_HOURS = 0.6
-_NIGHT_DEGREES = -1.5
+_NIGHT_DEGREES = -3
 _NIGHT_SECONDS = 600
 _CLEAR = 3 * 3600.0
 
@@ -106,8 +106,11 @@ def _against_plant(sensed: _Daylight, made: _Daylight) -> tuple[float, Floats]:
 def _production(day: Day) -> _Daylight | None:
     for panel in producers(day)[:1]:
         values, able = output(day, panel.kind).values, capacity(day, panel.kind)
-        share = median((values / able.values[-1])[:, able.worked[-1]], axis=1)
-        return _daylight(day, share, panel) if highest(share) > 0.2 else None
+        # The lower median, because some inverters report tens of watts of their own at dusk.
+        shares = (values / able.values[-1])[:, able.worked[-1]]
+        share = -median(-shares[:, highest(shares) > 0.1], axis=1)
+        logger = panel if panel.channels else day["string"]
+        return _daylight(day, share, logger) if highest(share) > 0.2 else None
     return None
 
 

@@ -4,11 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, latch, otherwise
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    anywhere,
+    highest,
+    keep,
+    latch,
+    median,
+    otherwise,
+)
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.grouping import grouped
-from pvsentry_analytics.models.output import dc_power, rated_watts
+from pvsentry_analytics.models.output import dc_power, rated_watts, sum_of_strings
 from pvsentry_analytics.wording import amount
 
 _HOLD = 1800.0
@@ -20,13 +29,24 @@ _TOLERANCE = 0.12
 def detect(day: Day) -> Iterator[Finding]:
     """Compare AC with DC power. DC is blamed, unless the inverter's size or past speaks for it."""
     panel = day["inverter"]
-    ac, dc = panel["ac_power"], dc_power(day, "inverter")
+    if "ac_power" not in panel:
+        return
+    ac, own = panel["ac_power"], dc_power(day, "inverter")
+    by_strings = ~anywhere(~np.isnan(own))
+    dc = np.where(by_strings, sum_of_strings(day, dc_power(day, "string")), own)
     if np.isnan(ac + dc).all():
         return
     ratio = dc * _EFFICIENCY / ac
     # Near standby the two differ by any factor, so only the upper part of the day's range counts.
-    working = (ac > 0.1 * np.fmax.accumulate(ac, axis=0)) & (dc > 0) & (np.fmax(ac, dc) > 100)
+    larger = np.maximum(ac, dc)
+    working = (
+        (larger > 0.1 * np.fmax.accumulate(larger, axis=0))
+        & (larger > 100)
+        & (np.minimum(ac, dc) > 0)
+    )
     factor = np.select([abs(ratio / f - 1) < _TOLERANCE for f in _FACTORS], _FACTORS, np.nan)
+    # The measured strings may well be a tenth, or a hundredth, of an inverter's.
+    factor = keep(factor, ~(by_strings & (factor > 0.005) & (factor < 1)))
     present, absent = working & ~np.isnan(factor), working & (ratio > 0.5) & (ratio < 2)
     wrong = latch(present, absent, day.recall(panel, "misconverted") > 0)
     day.remember(panel, "misconverted", wrong[-1])
@@ -52,6 +72,9 @@ def detect(day: Day) -> Iterator[Finding]:
         )
 
     blamed = {"ac_power": ac_is_wrong, "dc_power": ~ac_is_wrong, "dc_current": ~ac_is_wrong}
+    hidden = [(panel, channel, wrong & which) for channel, which in blamed.items()]
+    strings = day.from_ancestor(wrong & by_strings & ~ac_is_wrong, panel, day["string"])
+    hidden += [(day["string"], channel, strings) for channel in ("dc_power", "dc_current")]
     yield from grouped(
         day,
         Finding(
@@ -61,16 +84,17 @@ def detect(day: Day) -> Iterator[Finding]:
             _HOLD,
             _HOLD,
             describe,
-            distrust=[(panel, channel, wrong & which) for channel, which in blamed.items()],
+            distrust=hidden,
             variant="conversion",
         ),
     )
 
 
 def _ac_is_wrong(day: Day, ac: Floats, dc: Floats, disagree: Mask) -> Mask:
-    """Find the inverters whose DC power is the nearer to what they are known to reach."""
+    """Find the inverters whose DC power is the nearer to their size, their past or their siblings."""
     panel = day["inverter"]
-    usual = 0.6 * otherwise(rated_watts(panel), day.recall(panel, "peak"))
+    agreeing = median(keep(highest(ac), ~anywhere(disagree)))
+    usual = 0.6 * otherwise(otherwise(rated_watts(panel), day.recall(panel, "peak")), agreeing)
     top_ac, top_dc = (np.max(np.where(disagree, power, 0), axis=0) for power in (ac, dc))
     too_high = (top_ac > 2.5 * usual) & (top_dc < top_ac)
     return np.asarray(too_high | ((top_ac < top_dc) & (top_dc < 2.5 * usual)))

@@ -9,7 +9,7 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.grouping import grouped
 from pvsentry_analytics.models.activity import activity
-from pvsentry_analytics.models.expected import expected, shortfall_watts
+from pvsentry_analytics.models.expected import expected, in_watts
 from pvsentry_analytics.models.light import light
 from pvsentry_analytics.models.limits import limits
 from pvsentry_analytics.models.output import capacity, has_output, output
@@ -31,6 +31,9 @@ def detect(day: Day) -> Iterator[Finding]:
     lowered = panel["power_limit"] < 0.9 * capacity(day, "inverter").values
     ordered = limits(day).ordered & light(day).daytime[:, None]
     ordered &= (due > 1.03 * made) | (np.isnan(due) & lowered)
+    # Siblings on the same plateau are no witness, so the weather is asked when it says much more.
+    by_weather = expected(day, "inverter").by_weather
+    due = np.where(~ordered & (by_weather > 1.1 * due), by_weather, due)
     plateau, proven = _plateau(day, made, due)
 
     def describe(row: int, column: int) -> Verdict:
@@ -56,7 +59,7 @@ def detect(day: Day) -> Iterator[Finding]:
     held = ordered | plateau
     free = light(day).daytime[:, None] & ~np.isnan(made) & ~held & ~limits(day).ordered
     proof = evidence(ordered | proven, free, held | (limits(day).ordered & lowered & (due > made)))
-    loss = keep(shortfall_watts(day, "inverter"), proof > 0)
+    loss = keep(in_watts(day, "inverter", due - np.maximum(made, 0)), proof > 0)
     yield from grouped(
         day, Finding("curtailment", panel, proof, _HOLD, _CLEAR, describe, loss=loss)
     )

@@ -4,15 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, latch, median, otherwise
+from pvsentry_analytics.arrays import Floats, keep, latch, median, otherwise, quantile
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.models.light import produced_light
-from pvsentry_analytics.models.output import producers, rated_watts
+from pvsentry_analytics.models.light import PRODUCING, produced_light
+from pvsentry_analytics.models.output import load_factor, producers, rated_watts
+from pvsentry_analytics.models.season import is_snow_season
 from pvsentry_analytics.wording import amount
 
-_HOLD = 3600.0  # longer than a pole's shadow takes to cross the sensor
+_HOLD = 5400.0  # longer than a pole's shadow takes to cross the sensor
 _DARK = 2.0  # W/m²
+_OVERCAST = 130.0  # W/m²; outside winter, no run of days stays below it
+_DAYS_WITHOUT_SUN = 3
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -24,7 +27,7 @@ def detect(day: Day) -> Iterator[Finding]:
 
 def _finding(day: Day, channel: str) -> Finding:
     panel = day["weather"]
-    sensed, share = panel[channel], produced_light(day)[:, None]
+    sensed, share = panel[channel], _least_share(day)[:, None]
     implied = share * _irradiance_at_peak(day, sensed)
     # A steep array in low winter sun gets three times what a level sensor does.
     margin = 0.25 if channel == "poa_global" else 0.15
@@ -54,12 +57,22 @@ def _finding(day: Day, channel: str) -> Finding:
     )
 
 
+def _least_share(day: Day) -> Floats:
+    """Return the output of the dimmer producing assets, as the others may face the sun better."""
+    factor = load_factor(day, producers(day)[-1].kind)
+    dimmer = -quantile(-keep(factor, factor > PRODUCING), 0.75, axis=1)
+    return np.minimum(dimmer, produced_light(day))
+
+
 def _irradiance_at_peak(day: Day, sensed: Floats) -> Floats:
     """Return what full output stands for: full sun with a stated size, else the most yet measured."""
     panel = producers(day)[-1]
     if not np.isnan(rated_watts(panel)).all():
         return np.full(1, 1000, np.float32)
     before = otherwise(median(day.recall(panel, "peak_light")), 0) * 1000
+    settled = median(day.recall(panel, "days_worked")) >= _DAYS_WITHOUT_SUN
+    if settled and before < _OVERCAST and not is_snow_season(day.site, day.grid.day):
+        return np.full(1, 1000, np.float32)
     return np.minimum(np.fmax(np.fmax.accumulate(sensed, axis=0), before), 1000)
 
 

@@ -23,7 +23,7 @@ from pvsentry_analytics.models.activity import activity
 from pvsentry_analytics.models.light import light
 from pvsentry_analytics.models.output import (
     OUTPUT_CHANNELS,
-    load_factor,
+    capacity,
     output,
     producers,
     rated_watts,
@@ -67,6 +67,7 @@ def _too_large(day: Day, panel: Panel) -> Finding:
         )
         wrong = latch(over, plausible, day.recall(panel, "too_large") > 0)
         day.remember(panel, "too_large", wrong[-1])
+        wrong |= latch(over[::-1], plausible[::-1])[::-1]
 
     def describe(row: int, column: int) -> Verdict:
         unit, sized = measured.unit(column), not np.isnan(rated[column])
@@ -111,7 +112,8 @@ def _too_small(day: Day, panel: Panel) -> Finding:
         columns := np.flatnonzero((state.idle & (measured.values > 0) & (level > 0)).any(axis=0))
     ).size:
         idle = state.idle[:, columns] & (level > 0)
-        share = keep(load_factor(day, panel.kind)[:, columns] / level, idle)
+        full = capacity(day, panel.kind).values[-1, columns]
+        share = keep(measured.values[:, columns] / full / level, idle)
         usual, lit = median(share), keep(level, idle)
         steady = np.count_nonzero(abs(share / usual - 1) < 0.15, axis=0) > 0.8 * count(share)
         varied = quantile(lit, 0.85) > 1.5 * quantile(lit, 0.15)

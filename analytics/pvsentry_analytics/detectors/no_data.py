@@ -7,12 +7,13 @@ import numpy as np
 
 from pvsentry.channels import CHANNELS
 from pvsentry.times import DAY
-from pvsentry_analytics.arrays import Mask
+from pvsentry_analytics.arrays import Mask, recently
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.models.light import light
 from pvsentry_analytics.models.output import PRODUCERS
+from pvsentry_analytics.models.snow import snow
 from pvsentry_analytics.wording import counted
 
 # Without these the asset is as good as silent, even if its other channels go on.
@@ -21,6 +22,9 @@ _VITAL = {
     "inverter": ("ac_power",),
     "string": ("dc_current", "dc_power"),
 }
+_SUDDEN_SECONDS = 3600
+_UNSEEN_LIGHT_WEIGHT = np.float32(1 / 2)
+_SNOW_WEIGHT = np.float32(1 / 8)
 _CHANNEL_RETIRED_DAYS = 14
 
 
@@ -89,7 +93,13 @@ def _finding(
             subject = f"{name} sends"
         return Verdict(f"{subject} no readings in daylight, so any loss is unknown", 0.95)
 
-    proof = evidence(silent & light(day).daytime[:, None], heard)
+    lit = light(day)
+    proof = evidence(silent & lit.daytime[:, None], heard)
+    if (proof > 0).any():
+        # Inverters and their loggers run on the array, so deep snow or a black sky silences them.
+        unseen = np.isnan(lit.level) & ~recently(lit.level > 0.2, day.rows(_SUDDEN_SECONDS))
+        patience = np.where(snow(day).possible, _SNOW_WEIGHT, _UNSEEN_LIGHT_WEIGHT)
+        proof = np.where(proof > 0, np.where(unseen, patience, np.float32(1))[:, None], proof)
     return Finding(
         "no_data", panel, proof, panel.group.threshold("no_data_hold"), 0, describe, members=members
     )

@@ -9,11 +9,11 @@ from pvsentry_analytics.arrays import keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.models.expected import shortfall_watts
+from pvsentry_analytics.models.expected import shortfall_watts, sibling_ratio
 from pvsentry_analytics.models.light import light
 from pvsentry_analytics.models.output import producers
 from pvsentry_analytics.models.peers import peers
-from pvsentry_analytics.models.shade import SHADED, sibling_ratio, usually_shaded
+from pvsentry_analytics.models.shade import SHADED, usually_shaded
 from pvsentry_analytics.models.snow import snow
 from pvsentry_analytics.needs import SIBLINGS
 

@@ -39,9 +39,10 @@ def detect(day: Day) -> Iterator[Finding]:
     clear_output = np.where(np.isnan(due.by_weather), due.by_siblings, due.by_weather)
     made, state = np.maximum(output(day, panel.kind).values, 0), activity(day, panel.kind)
     free = ~day.explained(panel) & ~day.claimed(panel, "input_unused") & found.cover[:, None]
-    low = free & np.where(
-        lit.good[:, None], made < _COVERED * clear_output, state.idle & lit.daytime[:, None]
+    low = (lit.good[:, None] & (made < _COVERED * clear_output)) | (
+        state.idle & lit.daytime[:, None]
     )
+    low &= free
     proof = np.select(
         [low.any(axis=1), ~found.possible, ~found.cover & lit.daytime], [1, -1, -1], 0
     )

@@ -24,6 +24,7 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.grouping import grouped
+from pvsentry_analytics.models.light import PRODUCING
 from pvsentry_analytics.models.limits import clipped, ordered_down
 from pvsentry_analytics.models.output import (
     OUTPUT_CHANNELS,
@@ -42,6 +43,7 @@ _WATCHED = {"weather": ("poa_global", "ghi", "temp_module", "temp_air")} | dict.
 # Thermometers are coarse and slow: (seconds unchanged, change of light) before one is doubted.
 _SLOW = {"temp_module": (3 * 3600, 0.4), "temp_air": (18 * 3600, 0.4)}
 _ALL_DAY_SECONDS = 18 * 3600
+_WITNESS_MOVES = 4
 _SCREEN_SECONDS = 1800
 
 
@@ -142,7 +144,9 @@ def _is_proven(day: Day, panel: Panel, channel: str, columns: Indices, began: In
     hold, change = _SLOW.get(
         channel, (panel.group.threshold("stuck_hold")[columns], np.maximum(0.08, 0.2 * first))
     )
-    moved = abs(witness - first) > change
+    # Light moves all the time. A witness that jumped once was switched, not lit differently.
+    moves = np.cumsum(abs(witness - delayed(carried(witness))) > 0, axis=0)
+    moved = (abs(witness - first) > change) & (moves - at_rows(moves, began) >= _WITNESS_MOVES)
     if channel in _SLOW:
         return np.asarray((lasted >= hold) & latch(moved, lasted == 0))
     if panel.kind != "weather":
@@ -156,7 +160,10 @@ def _witness(day: Day, panel: Panel, channel: str) -> Floats:
     moving = [np.full((len(day.times), 1), np.nan, np.float32)]
     for producer in producers(day):
         factor = load_factor(day, producer.kind)
-        moving.append(keep(factor, ~_is_flat(day, producer)))
+        stopped = ordered_down(day, producer.kind) | (
+            (factor < PRODUCING) & (elevation(day) > 10)[:, None]
+        )
+        moving.append(keep(factor, ~_is_flat(day, producer) & ~stopped))
     produced = median(np.hstack(moving), axis=1)
     if panel.kind == "weather" and channel not in _SLOW:
         return produced

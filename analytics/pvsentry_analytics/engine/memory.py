@@ -9,6 +9,8 @@ import numpy as np
 from pvsentry_analytics.arrays import Floats, Mask
 from pvsentry_analytics.engine.layout import Group
 
+HISTORY_DAYS = 21  # healthy days that a baseline is the median of
+
 
 @dataclass
 class Memory:

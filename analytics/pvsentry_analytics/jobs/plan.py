@@ -35,19 +35,21 @@ def plan_run(
     analysed again, since they depend on it.
     """
     late = _first_new_instant(client, site, cursor)
-    start, stop = window or (0, clock + 1)
-    first_run = cursor.horizon is None
-    if window or first_run:
-        span = reading_span(client, site.id, start, stop)
-    else:
-        span = reading_span(client, site.id, min(cursor.horizon or 0, late or stop) - _REREAD, stop)
-    if span:
+    start, stop = window or (clock, clock + 1)
+    if cursor.horizon is not None:
+        start = min(start, cursor.horizon - _REREAD, start if late is None else late)
+    if not window and (cursor.horizon is None or not cursor.whole):
+        start, cursor.whole = 0, True
+    earlier_origin = cursor.origin
+    if span := reading_span(client, site.id, start, stop):
         cursor.newest = max(cursor.newest or 0, span[1])
-        cursor.origin = span[0] if cursor.origin is None else min(cursor.origin, span[0])
+        cursor.origin = min(span[0], cursor.origin or span[0])
     if cursor.origin is None or cursor.newest is None:
         return None
-    resume = cursor.origin if cursor.horizon is None else cursor.horizon - _REREAD
-    doubts = (resume, late, cursor.stale, window and start)
+    resume = cursor.origin
+    if cursor.horizon is not None and cursor.origin == earlier_origin:
+        resume = cursor.horizon - _REREAD
+    doubts = (resume, late, cursor.stale, window and window[0])
     cursor.stale = max(min(instant for instant in doubts if instant is not None), cursor.origin)
     horizon = max(cursor.newest, cursor.horizon or 0)
     if not window and _is_live(site, cursor, clock):

@@ -32,6 +32,7 @@ class Cursor:
         timeline: Ties this state to the database that holds its results.
         grid: The time zone and step that the checkpoints were made for.
         origin: Where the analysis begins.
+        whole: Whether `origin` is the first reading of all, not just of a backfill.
         horizon: The last instant analysed.
         newest: The time of the newest reading.
         checked: When the log of arrivals was last read.
@@ -42,6 +43,7 @@ class Cursor:
     timeline: str = field(default_factory=lambda: secrets.token_hex(8))
     grid: str = ""
     origin: int | None = None
+    whole: bool = False
     horizon: int | None = None
     newest: int | None = None
     checked: int = 0

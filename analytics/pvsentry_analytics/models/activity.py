@@ -8,7 +8,7 @@ from pvsentry_analytics.arrays import Mask, latch, otherwise, recently, througho
 from pvsentry_analytics.engine.day import Day, model
 from pvsentry_analytics.models.light import PRODUCING, light
 from pvsentry_analytics.models.limits import ordered_down
-from pvsentry_analytics.models.output import load_factor
+from pvsentry_analytics.models.output import capacity, load_factor, output
 
 _SUDDEN_SECONDS = 600
 OUTAGES = ("inverter_outage", "grid_outage", "string_open")
@@ -45,3 +45,10 @@ def activity(day: Day, kind: str) -> Activity:
         before = before | any(day.was_open(day.whole_site, fault)[0] for fault in OUTAGES)
         tripped[:, columns] = latch(fell, alive[:, columns], before[columns]) & idle[:, columns]
     return Activity(idle, alive, tripped)
+
+
+@model
+def running(day: Day, kind: str) -> Mask:
+    """Return where an asset produces freely enough to be compared with others."""
+    working: Mask = (output(day, kind).values > 0) & capacity(day, kind).worked[-1]
+    return working & ~activity(day, kind).idle & ~ordered_down(day, kind)

@@ -5,7 +5,7 @@ import numpy as np
 from pvsentry_analytics.arrays import Floats, Mask, anywhere, groups_of, keep, median, otherwise
 from pvsentry_analytics.engine.day import Day, model
 from pvsentry_analytics.models.output import has_output, output
-from pvsentry_analytics.models.peers import peers
+from pvsentry_analytics.models.peers import peers, voltage_peers
 
 # With no sizes, an asset further below the others than this is taken to be smaller, not weak.
 _SMALLER_BY_POWER = 0.84
@@ -23,7 +23,9 @@ def gain_of_equals(day: Day, kind: str) -> Floats:
     found, panel = peers(day, kind), day[kind]
     size, basis = _sizes(day, kind)
     level = keep(found.gain / size, ~_judged_by_strings(day, kind))
-    margin = 1 - panel.group.threshold("underperformance_equals_loss")
+    # Once reported, an asset has to come half way back before its own past counts again.
+    reported = day.was_open(panel, "underperformance") & (day.recall(panel, "below_equals") > 0)
+    margin = 1 - panel.group.threshold("underperformance_equals_loss") * np.where(reported, 0.5, 1)
     wanted = np.full(len(level), np.nan, np.float32)
     for family in found.families:
         for alike in groups_of(basis[family]):
@@ -31,6 +33,7 @@ def gain_of_equals(day: Day, kind: str) -> Floats:
             wanted[members] = _level_of_equals(
                 level[members], margin[members], int(basis[members[0]])
             )
+    day.remember(panel, "below_equals", ~np.isnan(wanted))
     return wanted * size
 
 
@@ -45,7 +48,7 @@ def _sizes(day: Day, kind: str) -> tuple[Floats, Floats]:
         strings = day["string"]
         listed = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, panel)[0]
         dc_kw = otherwise(dc_kw, keep(listed, listed > 0))
-    volts = peers(day, kind).voltage_gain
+    volts = voltage_peers(day)[1] if kind == "string" else dc_kw * np.nan
     choices = [~in_watts, dc_kw > 0, modules > 0, volts > 0]
     size = np.select(choices, [np.float32(1), dc_kw, modules, volts], np.float32(1))
     basis = np.select(choices, [_BY_CURRENT, _BY_KW, _BY_MODULES, _BY_CURRENT], _AS_THEY_ARE)

@@ -6,12 +6,12 @@ import numpy as np
 
 from pvsentry_analytics.arrays import Floats, Mask, count, keep, median, otherwise, quantile
 from pvsentry_analytics.engine.day import Day, model
-from pvsentry_analytics.engine.memory import push
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push
 from pvsentry_analytics.models.activity import activity
 from pvsentry_analytics.models.equals import gain_of_equals
 from pvsentry_analytics.models.limits import clipped, limits, ordered_down
 from pvsentry_analytics.models.output import FULL_SUN_YIELD, capacity, output, rated_watts
-from pvsentry_analytics.models.peers import HISTORY_DAYS, peers
+from pvsentry_analytics.models.peers import peers
 from pvsentry_analytics.models.weather import exposure
 
 _CALIBRATION_YIELD = 0.25
@@ -36,13 +36,20 @@ class Expected:
 def expected(day: Day, kind: str) -> Expected:
     """Return the output of each asset if it were healthy."""
     found, able = peers(day, kind), capacity(day, kind)
-    gain = otherwise(gain_of_equals(day, kind), found.gain)
+    of_equals = gain_of_equals(day, kind)
+    gain, offset = otherwise(of_equals, found.gain), found.offset * np.isnan(of_equals)
     if (unknown := np.isnan(gain)).any():
         gain = np.where(unknown, able.values[-1] * median(found.gain / able.values[-1]), gain)
-    by_siblings = _capped(day, kind, found.reference * gain)
+    by_siblings = _capped(day, kind, np.maximum(found.others * gain + offset, 0))
     by_weather = _capped(day, kind, exposure(day, kind).yield_ * weather_gain(day, kind))
     best = np.where(found.compared, by_siblings, otherwise(by_weather, by_siblings))
     return Expected(by_siblings, by_weather, best)
+
+
+@model
+def sibling_ratio(day: Day, kind: str) -> Floats:
+    """Return each asset's output over what its siblings imply."""
+    return output(day, kind).values / expected(day, kind).by_siblings
 
 
 @model

@@ -23,7 +23,9 @@ from pvsentry_analytics.models.weather import irradiance_level
 
 PRODUCING = 0.01  # load factor above which an asset is awake
 _SLOT = 15 * MINUTE
-_HIGH_SUN_DEGREES = 10
+_HIGH_SUN_DEGREES = 15
+_WINTER_NOON_AT_EQUATOR = 66.5
+_FIRST_DAWN_DEGREES = 20
 _DAWN_SECONDS = 5400
 
 
@@ -103,7 +105,7 @@ def _first_dawn(day: Day, kind: str, level: Floats) -> Mask:
     """Find where a plant of unknown size may only seem to be at its peak because it is waking."""
     height = elevation(day)
     if not np.isnan(height).all():
-        return np.asarray(height < 2 * _HIGH_SUN_DEGREES) & (
+        return np.asarray(height < _FIRST_DAWN_DEGREES) & (
             np.gradient(height) > 0 if len(height) > 1 else True
         )
     asleep = np.isnan(level) & day[kind].reporting.any(axis=1)
@@ -113,7 +115,9 @@ def _first_dawn(day: Day, kind: str, level: Floats) -> Mask:
 def _usually_light(day: Day) -> Mask:
     height = elevation(day)
     if not np.isnan(height).all():
-        return height > _HIGH_SUN_DEGREES
+        latitude = abs(day.site.info.latitude or 0)
+        # Far from the equator the winter sun never stands that high.
+        return height > np.clip(0.7 * (_WINTER_NOON_AT_EQUATOR - latitude), 5, _HIGH_SUN_DEGREES)
     usual = day.recall(day.whole_site, "usually_light", DAY // _SLOT)[:, 0]
     # Until the plant has shown a few hours of its own habit, only the middle of the day is certain.
     midday = (abs(_clock_hours(day) - 12.5) < 2) & (

@@ -14,6 +14,10 @@ FULL_SUN_YIELD = 0.9  # output in full sun as a share of rated DC power
 _LEAST_WATTS = 20.0
 _LEAST_AMPS = 0.5
 _NEVER_WORKED = 0.05  # of the siblings' peak
+_SURELY_WORKED = 25  # times the least output, however large the siblings are
+_YOUNG_DAYS = 14
+_MODEST_AMPS = 3.0
+_MODEST_WATTS = 300.0
 _PEAK_SECONDS = 1800
 
 
@@ -151,11 +155,23 @@ def capacity(day: Day, kind: str) -> Capacity:
         if (alike & np.isnan(past)).any():
             candidates = np.where(np.isnan(rated), peak, rated)[:, alike]
             usual[:, alike] = median(keep(candidates, candidates > least[alike]), axis=1)[:, None]
-    worked = ~np.isnan(past) | (peak > np.fmax(least, _NEVER_WORKED * otherwise(usual, 0)))
-    learned = np.where(worked, peak, np.fmax(usual, least))
+    worked = ~np.isnan(past) | (
+        peak > np.clip(_NEVER_WORKED * otherwise(usual, 0), least, _SURELY_WORKED * least)
+    )
+    learned = np.where(worked, np.fmax(peak, _modest_size(day, kind)), np.fmax(usual, least))
     return Capacity(
         np.where(np.isnan(rated), learned, rated), ~np.isnan(rated) | ~np.isnan(past), worked
     )
+
+
+def _modest_size(day: Day, kind: str) -> Floats:
+    """Return a floor for an asset's capacity in its first days, which may all have been dark."""
+    young = ~(day.recall(day[kind], "days_worked") >= _YOUNG_DAYS)
+    if not young.any():
+        return np.zeros(len(young), np.float32)
+    volts = median(keep(dc_voltage(day, kind), output(day, kind).values > 0))
+    watts = otherwise(_MODEST_AMPS * volts, _MODEST_WATTS)
+    return keep(np.where(output(day, kind).in_watts, watts, np.float32(_MODEST_AMPS)), young)
 
 
 @model
@@ -179,7 +195,7 @@ def learn_capacity(day: Day) -> None:
         measured, able = output(day, panel.kind), capacity(day, panel.kind)
         today = sustained_peak(day, measured.values)
         # Standby noise is not output, and half a day of an asset that started late says little.
-        working = able.worked[-1] & (today > 0.02 * able.values[-1]) & (count(measured.values) > 0)
+        working = able.worked[-1] & (today > 0.05 * able.values[-1]) & (count(measured.values) > 0)
         peak = day.recall(panel, "peak")
         peak[working] = np.fmax(peak, today)[working]
         day.recall(panel, "in_watts")[working] = measured.in_watts[working]

@@ -1,4 +1,4 @@
-"""Which assets are each other's siblings and equals, and what the siblings say of each."""
+"""What each asset's siblings say it should produce."""
 
 from dataclasses import dataclass
 
@@ -9,106 +9,126 @@ from pvsentry_analytics.arrays import (
     Indices,
     Mask,
     count,
-    groups_of,
     keep,
-    mean,
     median,
+    middle,
     otherwise,
 )
 from pvsentry_analytics.engine.day import Day, model
-from pvsentry_analytics.engine.memory import push
-from pvsentry_analytics.models.activity import activity
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push
+from pvsentry_analytics.models.activity import running
+from pvsentry_analytics.models.families import families_of
 from pvsentry_analytics.models.light import light
-from pvsentry_analytics.models.limits import clipped, ordered_down
-from pvsentry_analytics.models.output import capacity, dc_voltage, load_factor, output
-from pvsentry_analytics.models.weather import plane_labels
+from pvsentry_analytics.models.limits import clipped
+from pvsentry_analytics.models.output import (
+    capacity,
+    dc_voltage,
+    output,
+    rated_watts,
+    sustained_peak,
+)
+from pvsentry_analytics.models.shade import SHADED, maybe_shaded
 
-HISTORY_DAYS = 21
-_CALIBRATION_LIGHT = 0.15
+_CALIBRATION_LIGHT = 0.2
 _CALIBRATION_SECONDS = 3600
-_FACING_GAP = 0.07  # in the log of afternoon over morning output; about 10° of azimuth
+_DIM_LIGHT = (0.05, 0.2)
+_MOST_OFFSET = 0.02  # of capacity
+_SMALL_FAMILY = 8
+_AGREEMENT = 0.06
+_FIRST_DAYS = 7
+_PEAK_GROWTH = 2.0
 
 
 @dataclass(frozen=True)
 class Peers:
-    """An asset's output is expected to be `gain` × `reference`.
+    """An asset's output is expected to be `gain` × `others` + `offset`.
 
     Attributes:
-        reference: Time × assets: the median of the siblings, each divided by its own gain.
+        reference: Time × assets: the family's typical output, each member divided by its gain.
+        others: The same without the asset itself.
         gain: Per asset: its usual ratio to the reference.
+        offset: Per asset: what standby losses and meter offsets add, which tells in dim light.
         families: The columns of each set of assets that face the same way.
         compared: Time × assets: where a sibling that faces the same way was producing.
-        voltage_reference: Like `reference`, for DC voltage.
-        voltage_gain: Like `gain`, for DC voltage.
     """
 
     reference: Floats
+    others: Floats
     gain: Floats
+    offset: Floats
     families: list[Indices]
     compared: Mask
-    voltage_reference: Floats
-    voltage_gain: Floats
 
 
 @model
 def peers(day: Day, kind: str) -> Peers:
     """Return what each asset's siblings imply about it."""
-    panel, values = day[kind], output(day, kind).values
-    able = capacity(day, kind)
-    producing = _producing(day, kind)
-    families = _families(day, kind)
+    panel, able = day[kind], capacity(day, kind)
+    producing, families, offset = running(day, kind), families_of(day, kind), _offset(day, kind)
+    values = keep(output(day, kind).values - offset, producing)
     start = keep(able.values[-1], able.worked[-1])
+    history = keep(day.recall(panel, "peer_gain", HISTORY_DAYS), ~_past_was_dim(day, kind))
+    gain = _gain(day, values, history, start, families)
     sound = ~_known_weak(day, kind)
-    reference, gain = _compare(
-        day,
-        keep(values, producing),
-        sound,
-        day.recall(panel, "peer_gain", HISTORY_DAYS),
-        start,
-        families,
-    )
-    volts = keep(dc_voltage(day, kind), producing)
-    history = day.recall(panel, "voltage_gain", HISTORY_DAYS)
-    voltage = (
-        _compare(day, volts, sound, history, None, families)
-        if kind == "string"
-        else (volts, start * np.nan)
-    )
-    compared, producing = np.zeros(panel.shape, bool), producing & sound
+    scaled = _unshaded(day, kind, values / keep(gain, sound), families)
+    reference, others = _consensus(scaled, families)
+    compared, counted = np.zeros(panel.shape, bool), producing & sound
     for members in families:
-        compared[:, members] = (
-            producing[:, members].sum(axis=1, keepdims=True) > producing[:, members]
-        )
-    return Peers(reference, gain, families, compared, *voltage)
+        compared[:, members] = counted[:, members].sum(axis=1, keepdims=True) > counted[:, members]
+    return Peers(reference, others, gain, offset, families, compared)
 
 
-def learn_peers(day: Day, kind: str, healthy: Mask) -> None:
-    """Update each asset's usual ratio to its siblings from today's `healthy` cells."""
-    panel, found = day[kind], peers(day, kind)
-    usable = healthy & _producing(day, kind) & ~clipped(day, kind)
-    push(day.recall(panel, "facing", HISTORY_DAYS), _facing_today(day, kind, usable))
+@model
+def voltage_peers(day: Day) -> tuple[Floats, Floats]:
+    """Return each string's DC voltage over what its siblings imply, and its usual ratio to them."""
+    panel, families = day["string"], peers(day, "string").families
+    volts = keep(dc_voltage(day, "string"), running(day, "string"))
+    history = day.recall(panel, "voltage_gain", HISTORY_DAYS)
+    gain = _gain(day, volts, history, None, families)
+    return volts / gain / _median_by_family(
+        volts / keep(gain, ~_known_weak(day, "string")), families
+    ), gain
+
+
+def learn_peers(day: Day, kind: str, healthy: Mask, below_equals: Mask) -> None:
+    """Update each asset's usual ratio to its siblings from today's `healthy` cells.
+
+    An asset that is `below_equals` from the start has none, so its first week is learned as it is.
+    """
+    panel, found, values = day[kind], peers(day, kind), output(day, kind).values
+    free = running(day, kind) & ~clipped(day, kind)
+    usable = healthy & free
     gains = day.recall(panel, "peer_gain", HISTORY_DAYS)
-    for history, values, reference, gain in (
-        (gains, output(day, kind).values, found.reference, found.gain),
-        (
-            day.recall(panel, "voltage_gain", HISTORY_DAYS),
-            dc_voltage(day, kind),
-            found.voltage_reference,
-            found.voltage_gain,
-        ),
-    ):
-        if np.isnan(gain).all():
-            continue
-        # An asset that was weak from the start has no healthy day, yet needs a gain to be judged by.
-        first = np.isnan(history[0]) & (day.recall(panel, "days_worked") >= 2)
-        today = _fit(day, keep(values, usable), reference)
-        push(history, otherwise(today, keep(gain, first)))
+    usable |= free & below_equals & (count(gains) < _FIRST_DAYS)
+    gains[:, _past_was_dim(day, kind)] = np.nan
+    push(gains, _fit(day, keep((values - found.offset) / found.reference, usable)))
     _share_scale(day, gains, found)
+    if kind == "string":
+        ratio, gain = voltage_peers(day)
+        push(day.recall(panel, "voltage_gain", HISTORY_DAYS), _fit(day, keep(ratio * gain, usable)))
+    dim = (light(day).level > _DIM_LIGHT[0]) & (light(day).level < _DIM_LIGHT[1])
+    residual = keep(values[dim] - found.gain * found.reference[dim], (usable & found.compared)[dim])
+    push(
+        day.recall(panel, "peer_offset", HISTORY_DAYS),
+        median(residual, least=day.rows(_CALIBRATION_SECONDS)),
+    )
 
 
-def _producing(day: Day, kind: str) -> Mask:
-    running: Mask = (output(day, kind).values > 0) & capacity(day, kind).worked[-1]
-    return running & ~activity(day, kind).idle & ~ordered_down(day, kind)
+def _past_was_dim(day: Day, kind: str) -> Mask:
+    """Tell whether a plant with no sizes has just shown that what passed for good light was not."""
+    panel = day[kind]
+    growth = median(sustained_peak(day, output(day, kind).values) / day.recall(panel, "peak"))
+    unsized = np.isnan(rated_watts(panel)).all() and not light(day).measured.any()
+    return np.full(len(panel.ids), unsized and growth > _PEAK_GROWTH)
+
+
+def _offset(day: Day, kind: str) -> Floats:
+    """Return each asset's offset, with the typical asset's at zero so that none can drift."""
+    full = capacity(day, kind).values[-1]
+    share = median(day.recall(day[kind], "peer_offset", HISTORY_DAYS)) / full
+    return np.clip(otherwise(share - middle(share), 0), -_MOST_OFFSET, _MOST_OFFSET) * otherwise(
+        full, 0
+    )
 
 
 def _known_weak(day: Day, kind: str) -> Mask:
@@ -120,25 +140,49 @@ def _known_weak(day: Day, kind: str) -> Mask:
     return weak & (~weak & (day.recall(panel, "days_worked") > 0)).any()
 
 
-def _compare(
-    day: Day,
-    values: Floats,
-    sound: Mask,
-    history: Floats,
-    start: Floats | None,
-    families: list[Indices],
-) -> tuple[Floats, Floats]:
-    """Return the reference and the gains. An asset with no past is fitted on today's readings."""
+def _gain(
+    day: Day, values: Floats, history: Floats, start: Floats | None, families: list[Indices]
+) -> Floats:
+    """Return the learned gains. An asset with no past is fitted on today's readings."""
     gain = median(history)
-    if (new := np.isnan(gain) & (count(values) > 0)).any():
-        start = median(values) if start is None else start
-        basis = gain if (~np.isnan(gain)).any() else start
-        fitted = _fit(day, values, _reference(values / basis, families), seconds=0)
-        gain = np.where(new, otherwise(fitted, start), gain)
-    return _reference(values / keep(gain, sound), families), gain
+    if not (new := np.isnan(gain) & (count(values) > 0)).any():
+        return gain
+    start = median(values) if start is None else start
+    basis = gain if (~np.isnan(gain)).any() else start
+    fitted = _fit(day, values / _median_by_family(values / basis, families), seconds=0)
+    return np.where(new, otherwise(fitted, start), gain)
 
 
-def _reference(scaled: Floats, families: list[Indices]) -> Floats:
+def _unshaded(day: Day, kind: str, scaled: Floats, families: list[Indices]) -> Floats:
+    """Leave out the assets that are in their usual shade, which would make a fault look normal."""
+    usual = maybe_shaded(day, kind)
+    if not usual.any():
+        return scaled
+    return keep(
+        scaled, ~(usual & (scaled < SHADED * _median_by_family(keep(scaled, ~usual), families)))
+    )
+
+
+def _consensus(scaled: Floats, families: list[Indices]) -> tuple[Floats, Floats]:
+    """Average the assets near their family's median: with each asset itself, and without it.
+
+    Of three assets the median is one of them, and so is biased by the very fault being measured.
+    """
+    middle = _median_by_family(scaled, families)
+    reference, others = np.array(middle), np.array(middle)
+    for members in families:
+        if 1 < len(members) <= _SMALL_FAMILY:
+            near = abs(scaled[:, members] / middle[:, members] - 1) < _AGREEMENT
+            own = np.where(near, scaled[:, members], np.float32(0))
+            summed, number = own.sum(axis=1, keepdims=True), near.sum(axis=1, keepdims=True)
+            reference[:, members] = otherwise(summed / number, middle[:, members])
+            others[:, members] = np.where(
+                number > near, (summed - own) / (number - near), middle[:, members]
+            )
+    return reference, others
+
+
+def _median_by_family(scaled: Floats, families: list[Indices]) -> Floats:
     """Take each family's median, or the whole site's where a family has nothing to go by."""
     overall = median(scaled, axis=1)[:, None]
     if len(families) == 1:
@@ -150,11 +194,8 @@ def _reference(scaled: Floats, families: list[Indices]) -> Floats:
     return reference
 
 
-def _fit(
-    day: Day, values: Floats, reference: Floats, seconds: float = _CALIBRATION_SECONDS
-) -> Floats:
-    bright = light(day).level >= _CALIBRATION_LIGHT
-    return median(values[bright] / reference[bright], least=day.rows(seconds))
+def _fit(day: Day, ratios: Floats, seconds: float = _CALIBRATION_SECONDS) -> Floats:
+    return median(ratios[light(day).level >= _CALIBRATION_LIGHT], least=day.rows(seconds))
 
 
 def _share_scale(day: Day, history: Floats, found: Peers) -> None:
@@ -162,41 +203,5 @@ def _share_scale(day: Day, history: Floats, found: Peers) -> None:
     main = max(found.families, key=len)
     for members in found.families:
         if members is not main and len(members) > 1:
-            scale = _fit(day, found.reference[:, members[:1]], found.reference[:, main[:1]])
+            scale = _fit(day, found.reference[:, members[:1]] / found.reference[:, main[:1]])
             history[:, members] *= otherwise(scale, 1)
-
-
-def _families(day: Day, kind: str) -> list[Indices]:
-    """Group assets by the plane in the site file, then by whether they favour morning or afternoon."""
-    facing = median(day.recall(day[kind], "facing", HISTORY_DAYS))
-    if np.isnan(facing).any():
-        facing = otherwise(
-            facing, _facing_today(day, kind, _producing(day, kind) & ~clipped(day, kind))
-        )
-    families = []
-    for plane in groups_of(plane_labels(day, kind)):
-        leaning = otherwise(facing[plane], otherwise(median(facing[plane]), 0))
-        order = np.argsort(leaning, kind="stable")
-        families += np.split(
-            plane[order], np.flatnonzero(np.diff(leaning[order]) > _FACING_GAP) + 1
-        )
-    return families
-
-
-def _facing_today(day: Day, kind: str, usable: Mask) -> Floats:
-    """Return the log of each asset's afternoon share over its morning share, on a sunny day.
-
-    The first and last of the day's energy are left out, because shade falls there.
-    """
-    factor = load_factor(day, kind)
-    site = otherwise(mean(keep(factor, _producing(day, kind)), axis=1), 0)
-    done = np.cumsum(site) / site.sum()
-    halves = [(done > 0.12) & (done < 0.42), (done > 0.58) & (done < 0.88)]
-    sunny = np.count_nonzero(light(day).level > 0.4) * day.seconds >= 3 * 3600
-    if not (sunny and all(half.any() for half in halves)):
-        return np.full(factor.shape[1], np.nan, np.float32)
-    morning, afternoon = (
-        median(keep(factor[half] / site[half, None], usable[half]), least=half.sum() // 2 + 1)
-        for half in halves
-    )
-    return np.log(afternoon / morning)

@@ -3,11 +3,9 @@
 import numpy as np
 
 from pvsentry.times import DAY, MINUTE
-from pvsentry_analytics.arrays import Floats, Indices, Mask, keep, median, otherwise, sum_by
+from pvsentry_analytics.arrays import Floats, Indices, Mask, median, otherwise, sum_by
 from pvsentry_analytics.engine.day import Day, model
-from pvsentry_analytics.models.expected import expected
 from pvsentry_analytics.models.light import light
-from pvsentry_analytics.models.output import output
 
 SHADED = 0.88  # of expected output
 _SLOT = 30 * MINUTE
@@ -16,11 +14,6 @@ _RECURRING_SCORE = 3
 
 
 @model
-def sibling_ratio(day: Day, kind: str) -> Floats:
-    """Return each asset's output over what its siblings imply."""
-    return output(day, kind).values / expected(day, kind).by_siblings
-
-
 def maybe_shaded(day: Day, kind: str) -> Mask:
     """Return the steps in or next to a half hour in which an asset was lately seen shaded."""
     seen = _scores(day, kind) >= 1
@@ -32,11 +25,14 @@ def usually_shaded(day: Day, kind: str) -> Mask:
     return (_scores(day, kind) >= _RECURRING_SCORE)[_slots(day)]
 
 
-def learn_shade(day: Day, kind: str, healthy: Mask) -> None:
-    """Score a half hour up when it was low on an otherwise normal day, and down when sunny and not."""
+def learn_shade(day: Day, kind: str, ratio: Floats) -> None:
+    """Score a half hour up when it was low on an otherwise normal day, and down when sunny and not.
+
+    `ratio` is output over what the siblings imply, and NaN where a fault explains it.
+    """
     level, slots = light(day).level, _slots(day)
     rows = np.flatnonzero(light(day).good)
-    ratio = keep(sibling_ratio(day, kind)[rows], healthy[rows])
+    ratio = ratio[rows]
     known = sum_by(~np.isnan(ratio.T), slots[rows], DAY // _SLOT).T
     low = sum_by(ratio.T < SHADED, slots[rows], DAY // _SLOT).T
     sunny = np.isin(np.arange(DAY // _SLOT), slots[level >= 0.25])[:, None]

@@ -68,7 +68,7 @@ def snow(day: Day) -> Snow:
     cover = weak | latch(sure, ~possible | _all_clear(day, ratio), "since" in past)
     since = at_rows(
         day.times.astype(float),
-        last_true(cover & ~delayed(cover, 1, "since" in past)),
+        last_true(cover & (after_dark_day | ~delayed(cover, 1, "since" in past))),
         past.get("since", np.nan),
     )
     expired = cover & np.isnan(depth) & (day.times - since > day.threshold("snow_expiry") * 1000)
