@@ -52,6 +52,8 @@ def case_of(client: Client, site: Site, incident: Incident, horizon: int) -> Cas
     )
     given = incident.evidence | {name: row[name] for row in weather for name in _WEATHER}
     facts = {name: float(value) for name, value in given.items() if isinstance(value, int | float)}
+    if "error_code" in facts:  # code 8 is no more like code 7 than any other is
+        facts[f"error_code={facts.pop('error_code'):.0f}"] = 1
     facts["hour"] = began.hour + began.minute / 60
     return Case(incident, began.date(), facts, (subject.seen - subject.start) / HOUR)
 

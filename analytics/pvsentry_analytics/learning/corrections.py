@@ -29,7 +29,10 @@ _LEAST_SPANS = {"hour": 12, "temp_air": 20, "relative_humidity": 20, "poa_global
 
 @dataclass(frozen=True)
 class Case:
-    """An incident as detected, what was known at that moment, and how long it has lasted."""
+    """An incident as detected, what was known at that moment, and how long it has lasted.
+
+    A fact named like `error_code=7` is a category: 1 where it holds, and absent elsewhere.
+    """
 
     incident: Incident
     day: date
@@ -60,7 +63,8 @@ def learn(labelled: Sequence[tuple[Case, str]]) -> Classifier | None:
     counts = Counter(label for case, label in labelled if label != case.incident.fault)
     if max(counts.values(), default=0) < LEAST_CORRECTIONS:
         return None
-    names = sorted(set.intersection(*(set(case.facts) for case, _ in labelled)))
+    known = [set(case.facts) for case, _ in labelled]
+    names = sorted(set.intersection(*known) | {n for facts in known for n in facts if "=" in n})
     assets = {case.incident.asset for case, label in labelled if label in counts}
     if len(assets) < _ASSETS_TO_GENERALISE:
         names += [f"asset={asset}" for asset in sorted(assets)]
@@ -117,4 +121,4 @@ def score(model: Classifier | None, labelled: Sequence[tuple[Case, str]]) -> Sco
 
 def _row(case: Case, names: Sequence[str]) -> Floats:
     facts = {**case.facts, f"asset={case.incident.asset}": 1.0}
-    return np.array([[facts.get(n, 0.0 if n.startswith("asset=") else np.nan) for n in names]])
+    return np.array([[facts.get(n, 0.0 if "=" in n else np.nan) for n in names]])
