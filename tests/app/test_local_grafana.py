@@ -1,0 +1,59 @@
+import logging
+import shutil
+from contextlib import closing
+
+import pytest
+import yaml
+
+from pvsentry.errors import InputError
+from pvsentry_app import local_grafana
+from pvsentry_influx.client import Client, Server
+
+
+@pytest.fixture
+def programs(tmp_path, monkeypatch):
+    """The only folder in which Grafana is looked for."""
+    (folder := tmp_path / "archive/bin").mkdir(parents=True)
+    shutil.copy(shutil.which("false"), folder / "broken")
+    monkeypatch.setenv("PATH", str(folder))
+    monkeypatch.setattr(local_grafana, "_PACKAGED", ())
+    return folder
+
+
+def test_without_the_binary_it_says_so_and_carries_on(programs, caplog):
+    caplog.set_level(logging.INFO)
+    with local_grafana.running_grafana(Server("http://localhost:8086")) as url:
+        assert url is None
+    assert "Grafana is not installed" in caplog.text
+
+
+def test_a_broken_install_stops_nothing_and_was_given_a_user_that_only_reads(
+    programs, client, home, monkeypatch, caplog
+):
+    (programs / "broken").rename(programs / "grafana")
+    monkeypatch.delenv("PVSENTRY_INFLUX_URL")  # as if this were the private server
+    for _ in range(2):
+        with local_grafana.running_grafana(client.server) as url:
+            assert url is None
+    assert f"Grafana did not start; all else carries on. See {home}/grafana" in caplog.text
+    text = (home / "grafana/provisioning/datasources/pvsentry.yaml").read_text()
+    (source,) = yaml.safe_load(text)["datasources"]
+    password = (home / "grafana/influx-password").read_text()
+    reader = Server(source["url"], source["jsonData"]["dbName"], source["basicAuthUser"], password)
+    with closing(Client(reader)) as grafana:
+        assert grafana.rows('SELECT last("schema_version") FROM "pvsentry"')[0]["last"] == 1
+        with pytest.raises(InputError, match="403"):
+            grafana.write("x y=1 1\n")
+    client.rows('DROP USER "grafana"')
+
+
+def test_it_listens_on_loopback_with_a_password_of_its_own(tmp_path):
+    def environment():
+        return local_grafana.provision(
+            tmp_path, Server("http://localhost:8086"), collector=True, desk=None
+        )
+
+    first = environment()
+    assert first["GF_SERVER_HTTP_ADDR"] == "127.0.0.1"
+    assert len(first["GF_SECURITY_ADMIN_PASSWORD"]) == 48
+    assert first["GF_SECURITY_ADMIN_PASSWORD"] == environment()["GF_SECURITY_ADMIN_PASSWORD"]
