@@ -73,21 +73,27 @@ def fit_stage(estimator: Any, examples: Examples, columns: Sequence[int] | None 
 
 
 def fit(
-    examples: Examples, estimator: Any, *, two_phases: bool = False, reach: float = 0.15
+    examples: Examples,
+    estimator: Any,
+    *,
+    two_phases: bool = False,
+    reach: float = 0.15,
+    scale: Floats | None = None,
 ) -> Classifier:
     """Fit on three quarters of the groups, and calibrate and score on the rest.
 
     Every label must occur in the three quarters. `reach` is the least distance, in each feature's
-    range, at which a row still counts as like the training data.
+    range, at which a row still counts as like the training data. `scale` is for `departures`.
     """
     groups = examples.groups
     if groups is None:
         groups = np.arange(len(examples.truth)) * 10 * _HELD_OUT // len(examples.truth)
     held = np.unique(groups, return_inverse=True)[1] % _HELD_OUT == _HELD_OUT - 1
     known, unseen = examples.take(~held), examples.take(held)
-    stages = [fit_stage(estimator, part) for part in (known.phases() if two_phases else [known])]
-    raw = chained([stage.probabilities(unseen.rows) for stage in stages])
-    return assemble(known, stages, unseen.truth, raw, reach)
+    scaled = replace(known, rows=departures(known.rows, scale))
+    stages = [fit_stage(estimator, part) for part in (scaled.phases() if two_phases else [scaled])]
+    raw = chained([stage.probabilities(departures(unseen.rows, scale)) for stage in stages])
+    return assemble(known, stages, unseen.truth, raw, reach, scale)
 
 
 def assemble(

@@ -1,0 +1,16 @@
+"""Voltage and current of a string beside a sound sibling's: what ordinary plants measure."""
+
+import numpy as np
+
+from pvsentry_analytics.arrays import Floats
+
+LABELS = ("healthy", "module_short", "string_open", "shading", "underperformance")
+WORDING = {
+    "voltage_share": "its voltage is {:.0%} of its siblings'",
+    "current_share": "its current is {:.0%} of its siblings'",
+}
+
+
+def features(voltage_share: Floats, current_share: Floats) -> Floats:
+    """Take a string's voltage and current, each over what its siblings imply."""
+    return np.stack([voltage_share, current_share], axis=-1)

@@ -1,0 +1,128 @@
+"""What the detectors of array faults share: when to look, and how to stand beside the rules."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvsentry_analytics.arrays import Floats, Mask, highest, keep, latch, throughout
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
+from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.learning.voting import Decision, Opinion, run_until, votes
+from pvsentry_analytics.learning.wiring import Array
+from pvsentry_analytics.models.activity import activity
+from pvsentry_analytics.models.expected import shortfall_watts
+from pvsentry_analytics.models.light import light
+from pvsentry_analytics.models.output import dc_current, load_factor
+from pvsentry_analytics.models.snow import snow
+from pvsentry_analytics.models.stoppage import stoppage
+from pvsentry_analytics.needs import Need
+
+DATASHEET = Need(
+    "a module datasheet in the site file",
+    lambda have: any(asset.module for asset in have.site.assets.values()),
+)
+_CLEAR = 3600.0
+_LEAST_AMPS = 0.05
+
+
+def fit_to_judge(day: Day) -> Mask:
+    """Return the strings that are in good light, free of snow and not yet accounted for."""
+    lit = light(day).good & ~snow(day).cover
+    return np.asarray(lit[:, None] & ~day.explained(day["string"]))
+
+
+def current_share(day: Day, array: Array) -> Floats:
+    """Return each string's current over its best sibling's, or for a lone one over the light."""
+    if len(array.strings) == 1:
+        return load_factor(day, "string")[:, array.strings] / light(day).level[:, None]
+    amps = dc_current(day, "string")[:, array.strings]
+    best = highest(amps, axis=1)[:, None]
+    return keep(amps / best, best > _LEAST_AMPS)
+
+
+@dataclass
+class Inspection:
+    """Gathers one method's opinions of a panel's assets, array by array, into one finding.
+
+    An asset has one incident whatever the classifier calls its fault from step to step. The steps
+    vote on the name when it opens.
+    """
+
+    day: Day
+    panel: Panel
+    variant: str
+    fault: str = "module_short"
+    proof: Floats = field(init=False)
+    opinions: dict[int, Opinion] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.proof = np.zeros(self.panel.shape, np.float32)
+
+    def rule_out(self, columns: list[int], where: Mask) -> None:
+        """Record the cells, of some assets, that look healthy without any model."""
+        self.proof[:, columns] = np.where(where, np.float32(-1), self.proof[:, columns])
+
+    def hear(self, column: int, opinion: Opinion, among: Mask | None = None) -> None:
+        """Count an opinion. `among` marks the labels that are faults of this asset."""
+        found = opinion.probabilities
+        faulty = found[:, 1:] if among is None else found[:, among]
+        least = self.panel.group.threshold("classifier_confidence")[column]
+        answered = found.any(axis=1)
+        self.proof[answered, column] = votes(faulty.sum(axis=1), answered, least)[answered]
+        self.opinions[column] = opinion
+
+    def decide(self, row: int, column: int, among: Mask | None = None) -> Decision:
+        """Name the fault of an incident that opens at `row`."""
+        return self.opinions[column].decide(run_until(self.proof[:, column], row), among)
+
+    def finding(self, describe: Callable[[int, int], Verdict]) -> Finding:
+        """Return the evidence. A string that has stopped is reported as fast as by the rule."""
+        day, panel, group = self.day, self.panel, self.panel.group
+        hold, faulty = group.threshold("classifier_hold"), self.proof > 0
+        proof, loss = self.proof, None
+        if faulty.any():
+            haste = np.maximum(hold / np.maximum(group.threshold("outage_hold"), 1), 1)
+            stopped = self._of_string(activity(day, "string").idle)
+            proof = np.where(faulty, np.where(stopped, haste, 1) * ~self._left_to_rules(), proof)
+            sharing = self._of_string(self._by_string(faulty))
+            loss = keep(self._of_string(shortfall_watts(day, "string")) / sharing, proof > 0)
+        return Finding(
+            self.fault,
+            panel,
+            proof.astype(np.float32),
+            hold,
+            _CLEAR,
+            describe,
+            cumulative=True,
+            loss=loss,
+            variant=self.variant,
+        )
+
+    def _left_to_rules(self) -> Mask:
+        """Find the strings for which a rule opened an incident before this method had a view."""
+        day, strings = self.day, self.day["string"]
+        was_open = day.was_open(self.panel, self.fault, self.variant)
+        own = self._by_string(latch(self.proof > 0, self.proof < 0, was_open)) > 0
+        unclaimed = (stoppage(day, "string") > FAINT) & ~own
+        taken = latch(
+            throughout(unclaimed, day.rows(day.threshold("outage_hold"))),
+            activity(day, "string").alive,
+            day.was_open(strings, "string_open", ""),
+        )
+        return self._of_string(taken | day.was_open(strings, "underperformance")) & ~was_open
+
+    def _of_string(self, values: NDArray[Any]) -> NDArray[Any]:
+        strings = self.day["string"]
+        return (
+            values if self.panel is strings else self.day.from_ancestor(values, strings, self.panel)
+        )
+
+    def _by_string(self, mask: Mask) -> Floats:
+        strings = self.day["string"]
+        if self.panel is strings:
+            return mask.astype(np.float32)
+        return self.day.over_descendants(mask, self.panel, strings)

@@ -1,0 +1,157 @@
+import numpy as np
+import pytest
+
+from pvsentry_simulator.faults import Bridge
+from tests.support.plant import found, local
+from tests.support.rig import SMALL, Rig
+
+pytestmark = pytest.mark.filterwarnings("error:Detector")
+
+
+def test_a_healthy_array_with_every_sensor_is_quiet_and_trains_nothing(home):
+    rig = Rig(3, 8, blocking_diodes=True, noise=0.003).solve()
+    rig.with_zones(1).with_module_sensors().with_voltmeters().with_return_ammeters()
+    assert rig.diagnose() == []
+    assert not (home / "classifiers").exists()
+
+
+class TestZones:
+    def test_three_faults_at_once_give_one_incident_each(self):
+        rig = Rig(4, 8)
+        rig.solve(
+            module_open=rig.at((1, 3)), module_short=rig.at((2, 8)), shaded_cells=rig.at((3, 1))
+        )
+        incidents = {incident.asset: incident for incident in rig.with_zones(2).diagnose()}
+        assert sorted(found(incidents.values())) == [
+            ("hot_spot", "s3z1"),
+            ("module_short", "s2z4"),
+            ("string_open", "s1z2"),
+        ]
+        assert {local(incident.start) for incident in incidents.values()} == {"09 10:00"}
+        assert local(incidents["s1z2"].detected) == "09 10:15"
+        assert incidents["s1z2"].lost_kwh == pytest.approx(3.7, rel=0.15)
+        short = incidents["s2z4"]
+        assert short.summary.startswith("s2 has a shorted module in zone 4 (modules 7 to 8)")
+        assert "Decided by: " in short.summary
+        assert short.evidence["classifier"]["explanation"] == "shap"
+
+    def test_the_last_zone_needs_no_voltmeter(self):
+        rig = Rig(4, 8)
+        (incident,) = rig.solve(module_short=rig.at((2, 7))).with_zones(2, metered=3).diagnose()
+        assert (incident.fault, incident.asset, incident.evidence["zone"]) == (
+            "module_short",
+            "s2",
+            4,
+        )
+
+    def test_an_hour_of_shade_opens_nothing(self):
+        rig = Rig(4, 8)
+        rig.light[rig.between("10:00", "11:00"), 0, 0] *= 0.3
+        assert rig.solve().with_zones(2).diagnose() == []
+
+    def test_a_repair_closes_the_incident(self):
+        rig = Rig(4, 8)
+        rig.faulty = rig.between("10:00", "13:00")
+        (incident,) = rig.solve(module_open=rig.at((1, 3))).with_zones(2).diagnose()
+        assert (incident.asset, local(incident.end)) == ("s1z2", "09 13:00")
+
+    def test_readings_unlike_any_fault_are_left_alone(self):
+        rig = Rig(4, 8).solve().with_zones(2)
+        rig.columns["s1z2.dc_voltage"] *= np.where(rig.faulty, 10, 1)
+        assert rig.diagnose() == []
+
+    def test_a_break_outside_the_zones_is_the_rule_s(self):
+        rig = Rig(4, 8)
+        assert found(rig.solve(blocking_open=rig.on(2)).with_zones(2).diagnose()) == [
+            ("string_open", "s2")
+        ]
+
+
+class TestBothEnds:
+    @staticmethod
+    def bridged(ohms, **to):
+        rig = Rig(4, 10)
+        bridge = Bridge(1, 6, np.where(rig.faulty, ohms, np.inf), **to)
+        return rig.solve(bridge=bridge).with_return_ammeters()
+
+    @pytest.mark.parametrize("ohms", [1, 30, 200])
+    def test_a_ground_fault_is_one_critical_incident(self, ohms):
+        (incident,) = self.bridged(ohms).diagnose()
+        assert (incident.fault, incident.asset, incident.severity) == (
+            "ground_fault",
+            "s2",
+            "critical",
+        )
+        assert (local(incident.start), local(incident.detected)) == ("09 10:00", "09 10:10")
+
+    def test_a_bridge_is_one_incident_that_names_both_strings(self):
+        (incident,) = self.bridged(20, to_string=3, to_node=3).diagnose()
+        assert (incident.fault, incident.asset) == ("line_to_line", "s2")
+        assert incident.summary.startswith("s2 leaks current to s4: it carries ")
+
+    @pytest.mark.parametrize("gain", [0, -1])
+    def test_a_dead_or_reversed_ammeter_is_no_ground_fault(self, gain):
+        rig = Rig(4, 10).solve().with_return_ammeters()
+        rig.columns["s3.return_current"] *= gain
+        assert found(rig.diagnose()) == [("sensor_implausible", "s3")]
+
+    def test_ammeters_that_differ_by_their_tolerance_are_quiet(self):
+        rig = Rig(4, 10).solve().with_return_ammeters()
+        rig.columns["s3.return_current"] = rig.columns["s3.return_current"] * 1.02 + 0.02
+        assert rig.diagnose() == []
+
+
+class TestDiodes:
+    def test_an_open_blocking_diode(self):
+        rig = Rig(3, 8, blocking_diodes=True)
+        rig.solve(blocking_open=rig.on(3)).with_module_sensors()
+        assert found(rig.diagnose()) == [("blocking_diode_open", "s3")]
+
+    def test_a_shorted_bypass_diode(self):
+        rig = Rig(3, 8, blocking_diodes=True)
+        rig.solve(bypass_short=rig.at((1, 2))).with_module_sensors()
+        assert found(rig.diagnose()) == [("module_short", "s1")]
+
+    def test_a_shorted_blocking_diode_shows_when_it_is_back_fed_and_stays_open(self):
+        rig = Rig(5, 3, blocking_diodes=True)
+        rig.solve().columns["s2.dc_current"][rig.between("11:00", "12:00")] = -0.6
+        (incident,) = rig.diagnose()
+        assert (incident.fault, incident.asset) == ("blocking_diode_short", "s2")
+        assert (local(incident.start), incident.end) == ("09 11:00", None)
+
+
+class TestLocation:
+    @pytest.mark.parametrize(
+        ("layout", "string", "module"),
+        [((3, 3), 1, 1), ((3, 3), 2, 2), ((2, 4), 2, 3), ((2, 4), 1, 4)],
+    )
+    def test_a_short_is_placed_on_its_module(self, layout, string, module):
+        rig = Rig(*layout, SMALL, blocking_diodes=True)
+        (incident,) = rig.solve(bypass_short=rig.at((string, module))).with_voltmeters().diagnose()
+        assert (incident.fault, incident.asset) == ("module_short", f"s{string}")
+        assert incident.evidence["module"] == module
+        assert incident.evidence["classifier"]["explanation"] == "lime"
+
+    def test_an_open_diode_under_shade(self):
+        rig = Rig(2, 8, SMALL, blocking_diodes=True)
+        rig.light[rig.faulty, 0, 4] *= 0.1
+        (incident,) = rig.solve(bypass_open=rig.at((1, 5))).with_voltmeters().diagnose()
+        assert (incident.fault, incident.asset) == ("bypass_diode_open", "s1")
+        assert incident.evidence["module"] == 5
+
+    def test_the_site_s_own_rows_take_the_place_of_simulated_ones(self, tmp_path):
+        rig = Rig(3, 3, SMALL, blocking_diodes=True).solve().with_voltmeters()
+        for meter, volts in {"v2_1": 20, "v2_2": -19, "v3_1": 17, "v3_2": 19}.items():
+            rig.columns[f"{meter}.differential_voltage"] += volts * rig.faulty
+        assert rig.diagnose() == []
+        rows = tmp_path / "rows.csv"
+        rows.write_text("fault,string,module,v2_1,v2_2,v3_1,v3_2\nmodule_short,s3,2,20,-19,17,19\n")
+        rig.assets["inv"]["diode_calibration"] = str(rows)
+        (incident,) = rig.diagnose()
+        assert (incident.asset, incident.evidence["module"]) == ("s3", 2)
+
+    def test_a_meter_against_no_string_is_named_and_the_rules_carry_on(self):
+        rig = Rig(3, 3, SMALL)
+        rig.solve(blocking_open=rig.on(1)).with_voltmeters().assets["v2_1"]["against"] = "s11"
+        with pytest.warns(RuntimeWarning, match="assets.v2_1: no string 's11'. Did you mean 's1'"):
+            assert found(rig.diagnose()) == [("string_open", "s1")]
