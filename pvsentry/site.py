@@ -115,4 +115,10 @@ class Site(Table):
                 source.check(self.assets)
             except InputError as error:
                 raise InputError(f"sources[{number}].{error}") from None
+        for number, event in enumerate(self.events, 1):
+            # With sources that create assets, any name may turn up in the data.
+            unlisted = any(getattr(source, "asset_kind", None) for source in self.sources)
+            if event.asset not in {None, self.id, *self.assets} and not unlisted:
+                advice = suggest(event.asset or "", self.assets)
+                raise InputError(f"events[{number}].asset: no asset '{event.asset}'. {advice}")
         return self

@@ -1,6 +1,7 @@
 """Reading site files, with errors that name the key and the remedy."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from pvsentry.site import Site
 
 MAX_BYTES = 32 * 2**20
 _MOST_ERRORS_LISTED = 10
+_COMMENT_BEGUN = re.compile(r"""([^"'#]|"[^"]*"|'[^']*')*#""")
 
 
 def load_site(path: str | Path) -> Site:
@@ -69,9 +71,15 @@ def _read_text(path: Path) -> str:
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+    except UnicodeDecodeError:
+        text = raw.decode(errors="replace")
+        # The code page cannot be known, which matters everywhere but in a comment.
+        for number, line in enumerate(text.splitlines(), 1):
+            before, damaged, _ = line.partition("\N{REPLACEMENT CHARACTER}")
+            if damaged and not _COMMENT_BEGUN.match(before):
+                raise InputError(
+                    f"{path}, line {number}: not UTF-8 text. Save the file as UTF-8."
+                ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

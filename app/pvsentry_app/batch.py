@@ -1,26 +1,32 @@
 """Analysing a fleet once, in the foreground."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 from pvsentry.errors import PvsentryError
 from pvsentry.site import Site
 from pvsentry.times import iso, to_datetime
 from pvsentry_analytics.jobs.analyze import Outcome, analyze_site
+from pvsentry_analytics.jobs.cluster import Cluster
 from pvsentry_app.terminal import print_json, tracked
 from pvsentry_influx.client import Client, Unavailable
 
 
 def analyze_now(
-    client: Client, sites: Sequence[Site], windows: Mapping[str, tuple[int, int]], *, as_json: bool
+    client: Client,
+    sites: Sequence[Site],
+    windows: Mapping[str, tuple[int, int]],
+    cluster: Cluster | None,
+    *,
+    as_json: bool,
 ) -> None:
     """Analyse each site, over its window if it has one. Raises at the end if any of them failed."""
     outcomes: dict[str, Outcome] = {}
     errors = []
-    for site in sites:
+    runs = [_start(client, site, windows.get(site.id), cluster) for site in sites]
+    for site, run in zip(sites, runs, strict=True):
         try:
-            outcome = analyze_site(
-                client, site, window=windows.get(site.id), progress=tracked(f"Analysing {site.id}")
-            )
+            outcome = run()
         except Unavailable:
             raise
         except (PvsentryError, OSError) as error:
@@ -33,6 +39,16 @@ def analyze_now(
     _show(outcomes, as_json=as_json)
     if errors:
         raise PvsentryError("\n".join(errors))
+
+
+def _start(
+    client: Client, site: Site, window: tuple[int, int] | None, cluster: Cluster | None
+) -> Callable[[], Outcome]:
+    if cluster:
+        return cluster.start(client.server, site, window)
+    return partial(
+        analyze_site, client, site, window=window, progress=tracked(f"Analysing {site.id}")
+    )
 
 
 def _show(outcomes: Mapping[str, Outcome], *, as_json: bool) -> None:

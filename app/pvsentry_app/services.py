@@ -8,7 +8,9 @@ from pathlib import Path
 
 from pvsentry.errors import InputError
 from pvsentry.site import Site
-from pvsentry_analytics.jobs.schedule import Job, analysis_job, start_scheduler
+from pvsentry_analytics.jobs.analyze import analyze_site
+from pvsentry_analytics.jobs.cluster import Cluster
+from pvsentry_analytics.jobs.schedule import THREADS, Job, analysis_job, scheduled
 from pvsentry_influx.client import Client, Server
 
 log = logging.getLogger(__name__)
@@ -16,17 +18,20 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def scheduled_analytics(
-    server: Server, sites: Sequence[Site], broken: Mapping[Path, InputError] | None = None
+    server: Server,
+    sites: Sequence[Site],
+    broken: Mapping[Path, InputError] | None = None,
+    cluster: Cluster | None = None,
 ) -> Iterator[None]:
     """Run every site's jobs until the block ends. A `broken` site file keeps failing its heartbeat."""
-    jobs = [analysis_job(site) for site in sites]
+    jobs = [analysis_job(site, cluster.analyze if cluster else analyze_site) for site in sites]
     jobs += [_broken_site_job(path, error) for path, error in (broken or {}).items()]
-    scheduler = start_scheduler(jobs, server)
-    try:
-        yield
-    finally:
-        log.info("Stopping")
-        scheduler.shutdown()
+    # On a cluster the threads only wait, so every site can have one.
+    with scheduled(jobs, server, max(len(sites), THREADS) if cluster else THREADS):
+        try:
+            yield
+        finally:
+            log.info("Stopping")
 
 
 def _broken_site_job(path: Path, error: InputError) -> Job:

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, anywhere, groups_of, keep, median, otherwise
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    anywhere,
+    count,
+    groups_of,
+    keep,
+    median,
+    otherwise,
+)
 from pvsentry_analytics.engine.day import Day, model
 from pvsentry_analytics.models.output import has_output, output
 from pvsentry_analytics.models.peers import peers, voltage_peers
@@ -11,6 +20,10 @@ from pvsentry_analytics.models.peers import peers, voltage_peers
 _SMALLER_BY_POWER = 0.84
 _SMALLER_BY_CURRENT = 0.72
 _MANY_EQUALS = 5
+_LARGE_FAMILY = 30
+_SIGMAS = 5
+_USUAL_MARGIN = 0.05
+_WIDEST = 1.4
 _MOST_LEVELS_TRIED = 50
 
 
@@ -25,13 +38,15 @@ def gain_of_equals(day: Day, kind: str) -> Floats:
     level = keep(found.gain / size, ~_judged_by_strings(day, kind))
     # Once reported, an asset has to come half way back before its own past counts again.
     reported = day.was_open(panel, "underperformance") & (day.recall(panel, "below_equals") > 0)
-    margin = 1 - panel.group.threshold("underperformance_equals_loss") * np.where(reported, 0.5, 1)
+    margin = panel.group.threshold("underperformance_equals_loss") * np.where(reported, 0.5, 1)
     wanted = np.full(len(level), np.nan, np.float32)
     for family in found.families:
         for alike in groups_of(basis[family]):
             members = family[alike]
             wanted[members] = _level_of_equals(
-                level[members], margin[members], int(basis[members[0]])
+                level[members],
+                1 - margin[members] * _allowance(level[members]),
+                int(basis[members[0]]),
             )
     day.remember(panel, "below_equals", ~np.isnan(wanted))
     return wanted * size
@@ -69,6 +84,14 @@ def _judged_by_strings(day: Day, kind: str) -> Mask:
     measured = anywhere(strings.reporting)[None]
     fed: Mask = day.over_descendants(measured, strings, panel)[0] > 0
     return fed & np.isnan(panel.group.attribute("dc_kw"))
+
+
+def _allowance(level: Floats) -> float:
+    """Widen the margin in a large and varied family, whose lowest member is low by chance."""
+    if count(level) < _LARGE_FAMILY:
+        return 1.0
+    spread = 1.48 * median(abs(level / median(level) - 1))
+    return float(np.clip(_SIGMAS * spread / _USUAL_MARGIN, 1, _WIDEST))
 
 
 def _level_of_equals(level: Floats, margin: Floats, basis: int) -> Floats:

@@ -1,6 +1,7 @@
 """`pvsentry analyze`."""
 
 import logging
+from contextlib import closing, nullcontext
 from typing import Annotated
 
 import typer
@@ -17,9 +18,16 @@ def command(
     once: Annotated[
         bool, typer.Option("--once", help="Run the scheduled job one time, and exit.")
     ] = False,
+    address: Annotated[
+        str | None,
+        typer.Option(
+            "--cluster", metavar="URL", help="Run the sites on this Dask scheduler's workers."
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run the scheduled jobs; with a range, backfill it and exit."""
+    from pvsentry_analytics.jobs.cluster import Cluster
     from pvsentry_app.batch import analyze_now
     from pvsentry_app.inputs import fleet, refuse, time_range
     from pvsentry_app.services import scheduled_analytics
@@ -29,12 +37,12 @@ def command(
     sites, broken = fleet(site)
     backfill = start is not None or stop is not None
     windows = {plant.id: time_range(plant, start, stop) for plant in sites if backfill}
-    with connect() as client:
+    with closing(Cluster(address)) if address else nullcontext() as cluster, connect() as client:
         if backfill or once:
-            analyze_now(client, sites, windows, as_json=as_json)
+            analyze_now(client, sites, windows, cluster, as_json=as_json)
             refuse(list(broken.values()))
             return
-        with scheduled_analytics(client.server, sites, broken):
+        with scheduled_analytics(client.server, sites, broken, cluster):
             log.info(
                 "Analysing %s on schedule. Press Ctrl-C to stop.", ", ".join(s.id for s in sites)
             )
