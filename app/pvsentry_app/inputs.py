@@ -33,7 +33,7 @@ class FileBatch:
 
     def readable_blocks(self) -> Iterator[Block]:
         """Yield the readings of every file that can be read, and of the files in any folder."""
-        paths = [file for path in self.paths for file in _files(path)]
+        paths = files_in(self.paths)
         with progress("Reading", len(paths)) as advance, EnergyLedger() as ledger:
             for path in paths:
                 self.reports.append(report := FileReport(path))
@@ -62,6 +62,11 @@ class FileBatch:
             else:
                 report.error = message
                 self.errors.append(InputError(message))
+
+
+def files_in(paths: Sequence[Path]) -> list[Path]:
+    """Return the files that are named, and those directly inside the folders that are."""
+    return [file for path in paths for file in _files(path)]
 
 
 def _files(path: Path) -> list[Path]:

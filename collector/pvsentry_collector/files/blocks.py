@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pvsentry.errors import InputError
 from pvsentry.file_source import Column
-from pvsentry.readings import Block
+from pvsentry.readings import Block, Series
 from pvsentry.site import Site
 from pvsentry.times import millis
 from pvsentry_collector.files.energy import EnergyLedger
@@ -60,7 +60,7 @@ class BlockMaker:
     def _block(
         self, times: NDArray[np.int64], values: NDArray[np.float64], owners: list[int | None]
     ) -> Iterator[Block]:
-        kept, series = [], []
+        kept: dict[Series, int] = {}
         targets = (
             pair
             for owner in owners
@@ -76,11 +76,13 @@ class BlockMaker:
                 power = target.series._replace(channel="ac_power")
                 self._ledger.add(power, energy, times, values[:, number], self._report)
             if not energy or (energy.counter and target.series.channel == "energy_total"):
-                kept.append(number)
-                series.append(target.series)
-        values = values if len(kept) == values.shape[1] else values[:, kept]
+                # In a long table, a column with an asset of its own comes up with every device.
+                first = kept.setdefault(target.series, number)
+                if first != number:
+                    np.copyto(values[:, first], values[:, number], where=np.isnan(values[:, first]))
+        values = values if len(kept) == values.shape[1] else values[:, list(kept.values())]
         if count := np.count_nonzero(np.isfinite(values)):
-            block = Block(times - self._plan.shift, tuple(series), values)
+            block = Block(times - self._plan.shift, tuple(kept), values)
             self._report.readings += int(count)
             self._ledger.saw(block, self._report)
             yield block

@@ -76,7 +76,7 @@ class _Unpacker:
             yield from self._zip(path or self._copy(opener), names, label)
         elif start.startswith(_OLD_WORKBOOK):
             yield from self._sheets(path or self._copy(opener), names, label)
-        elif text.startswith(('{"', "[{")):
+        elif text.startswith(('{"', "[{")) or names[-1].lower().endswith((".jsonl", ".ndjson")):
             yield Part(names, label, _converted(json_as_csv(opener, encoding, self._new_file()), 0))
         else:
             yield Part(names, label, partial(TextTable, opener))

@@ -67,7 +67,8 @@ def map_columns(
         key = (column.asset or source.asset, column.input, column.channel, column.is_energy)
         if chosen.setdefault(key, (position, column))[1] is not column:
             note(
-                f"column {quoted(header.title(position))} is passed over: an earlier one holds the same channel."
+                f"column {quoted(header.title(position))} is passed over: "
+                "an earlier one holds the same channel."
             )
     return list(chosen.values())
 
@@ -86,7 +87,8 @@ def _listed(header: Header, source: FileSource, note: Note) -> Iterator[tuple[in
             )
         if len(positions) > 1:
             note(
-                f"{len(positions)} columns are called '{name}', and the first is read. Write '{name}#2' for the second."
+                f"{len(positions)} columns are called '{name}', and the first is read. "
+                f"Write '{name}#2' for the second."
             )
         stated = header.unit(positions[0])
         if column.unit is None and column.scale == 1 and _needs_converting(stated, column.channel):

@@ -32,6 +32,10 @@ class Owners:
         numbers = [self._number(name.strip()) for name in names.dictionary.to_pylist()]
         return np.asarray(np.array(numbers, np.intp)[names.indices.to_numpy()])
 
+    def foreign_name(self) -> str | None:
+        """Return a name whose spelling depends on the file's encoding, if there is one."""
+        return next((name for name in self._numbers if not name.isascii()), None)
+
     def _number(self, name: str) -> int:
         if name not in self._numbers:
             spelt = asset_id(name)

@@ -21,6 +21,7 @@ class ParquetTable:
     """A table in a Parquet file."""
 
     separator: str | None = None
+    guessed_encoding: str | None = None
 
     def __init__(self, path: Path, source: FileSource, _known: Known) -> None:
         self._file = pq.ParquetFile(path, pre_buffer=False, buffer_size=2**16)
@@ -42,9 +43,10 @@ class ParquetTable:
         """Yield the cells of some columns, in their own types."""
         names = [self._names[position] for position in positions]
         size = min(max(_VALUES_PER_BATCH // len(names), 1), _ROWS_PER_BATCH)
+        subset = None if names == self._names else names  # naming thousands of columns is slow
         first = 1
         for groups in self._runs(size):
-            for cells in self._file.iter_batches(size, groups, names, use_threads=False):
+            for cells in self._file.iter_batches(size, groups, subset):
                 yield Batch(cells if cells.schema.names == names else cells.select(names), first)
                 first += cells.num_rows
 

@@ -61,6 +61,10 @@ def plan_table(part: Part, source: FileSource, site: Site, note: Note) -> Plan:
             "one column cannot be two of the time, the asset and a reading. Correct its source."
         )
     survey = _survey(part, table, source, keys, positions, owners)
+    if owners and table.guessed_encoding and (name := owners.foreign_name()):
+        note(
+            f"it is not UTF-8. If the name {quoted(name)} is garbled, set encoding in [[sources]]."
+        )
     heading = " ".join(header.cells(header.time[0]))
     order = survey.order(source.day_first, heading, note)
     marks = _marks(table, source, positions, note)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 from pvsentry.errors import InputError
 from pvsentry.file_source import FileSource
@@ -39,6 +40,17 @@ def read_file(
         partly = f" The {report.readings:,} readings before that were kept." * (report.readings > 0)
         report.error = f"{error}{partly}"
         raise InputError(report.error) from None
+
+
+def check_file(path: Path, site: Site) -> list[str]:
+    """Return why a file would be refused, or else what would be inferred in reading it."""
+    report = FileReport(path)
+    try:
+        with open_parts(path) as parts:
+            _plan_parts(parts, site, report)
+    except InputError as error:
+        return [str(error).replace(str(path), path.name, 1)]
+    return report.notes
 
 
 def _plan_parts(parts: list[Part], site: Site, report: FileReport) -> list[list[Plan]]:

@@ -24,10 +24,14 @@ class Batch:
 
 
 class Table(Protocol):
-    """A table whose header has been found. `separator` is None unless it is delimited text."""
+    """A table whose header has been found.
+
+    `separator` is None unless it is delimited text, and `guessed_encoding` unless in a code page.
+    """
 
     header: Header
     separator: str | None
+    guessed_encoding: str | None
 
     def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
         """Yield the cells of some distinct columns, in that order, from the top."""

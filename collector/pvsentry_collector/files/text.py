@@ -57,7 +57,9 @@ class TextTable:
         self._first_line = first_line
         with opener() as file:
             raw = file.read(_HEAD)
-        self._encoding = _marked_encoding(raw) or source.encoding or _code_page(raw, known)
+        stated = _marked_encoding(raw) or source.encoding
+        self._encoding = stated or _code_page(raw, known)
+        self.guessed_encoding = None if stated or _is_utf8(raw) else self._encoding
         lines = self._head_lines()
         declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)
         choices = source.separator or (declared[1] if declared else _SEPARATORS)
@@ -220,14 +222,19 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _code_page(raw: bytes, known: Known) -> str:
-    """Return UTF-8 if it fits, or else the code page that spells the most of the known names."""
+def _is_utf8(raw: bytes) -> bool:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(raw)
     except UnicodeDecodeError:
-        foreign = list(islice((line for line in raw.splitlines() if not line.isascii()), 20))
-    else:
+        return False
+    return True
+
+
+def _code_page(raw: bytes, known: Known) -> str:
+    """Return UTF-8 if it fits, or else the code page that spells the most of the known names."""
+    if _is_utf8(raw):
         return "utf-8"
+    foreign = list(islice((line for line in raw.splitlines() if not line.isascii()), 20))
 
     def hits(encoding: str) -> int:
         lines = [line.decode(encoding, "replace") for line in foreign]
