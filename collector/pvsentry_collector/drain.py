@@ -96,8 +96,8 @@ class Drain:
             self._spool.set_aside("InfluxDB", rejects)
         except SpoolError as error:  # holding on to them would block the readings behind
             self._spool.count_dropped(sum(reject.readings for reject in rejects), str(error))
-        if self._inlets:
-            self._inlets[0].warn(f"{rejects[0].reason}. See {self._spool.rejects_path}.")
+        else:
+            self._spool.complain(f"InfluxDB refuses some readings. See {self._spool.rejects_path}.")
 
     def _beat(self, client: Client) -> None:
         """Write a heartbeat when it is due, and at once when the news changes."""

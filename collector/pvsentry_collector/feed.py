@@ -79,7 +79,8 @@ class Inlet:
             self._spool.put(lines, batch.marks)
         if batch.rejects:
             self._spool.set_aside(self.name, batch.rejects)
-            self.warn(f"{batch.rejects[0].reason} See {self._spool.rejects_path}.")
+            reason = " ".join(batch.rejects[0].reason[:500].split())  # it may quote a sender
+            self.warn(f"{reason} See {self._spool.rejects_path}.")
 
     def marks(self, prefix: str) -> dict[str, str]:
         """Return the marks of earlier batches whose keys start with `prefix`."""

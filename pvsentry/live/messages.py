@@ -50,7 +50,7 @@ class MessageSource(MappedSource):
 
     def names_assets(self) -> bool:
         """Return whether each message says which asset it is about."""
-        return self.asset_field is not None or self.asset is None
+        return self.asset_field is not None
 
 
 class _Client(MessageSource):
@@ -162,6 +162,10 @@ class HttpPushSource(MessageSource):
     def place(self) -> str:
         """Where it listens."""
         return f"{self.host}:{self.port}"
+
+    def names_assets(self) -> bool:
+        """Return whether each line or record has to say which asset it is about."""
+        return super().names_assets() or self.asset is None
 
     @model_validator(mode="after")
     def _has_a_token(self) -> Self:

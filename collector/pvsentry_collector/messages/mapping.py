@@ -20,8 +20,9 @@ from pvsentry_collector.spool import Reject
 MAX_MESSAGE_BYTES = 5 * 2**20
 MAX_UNLISTED_ASSETS = 20_000
 _MAX_PATH_STEPS = 32
+_MAX_NAME_CHARACTERS = 300
 _EARLIEST = from_datetime(datetime(2000, 1, 1, tzinfo=UTC))
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d++(\.\d*+)?|\.\d++)([eE][+-]?\d+)?", re.ASCII)
 _NO_READING = {"", "nan", "null", "none", "n/a", "na", "unknown", "unavailable"}
 _SWITCH = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 _TIME_KEYS = ("time", "timestamp")
@@ -35,7 +36,7 @@ class Mapper:
         self._source = source
         self._assets = site.assets
         self._zone = ZoneInfo(source.timezone or site.info.timezone)
-        self._bindings: dict[tuple[str, str | None, str | None], Binding] = {}
+        self._bindings: dict[tuple[str, str | None, str | None], Binding | str] = {}
         self._unlisted: dict[str, str] = {}
 
     def add_document(
@@ -97,7 +98,10 @@ class Mapper:
         asset = names.get("asset")
         if source.asset_field:
             asset = _asset_in(record, source.asset_field)
-        elif not (source.fields or asset) and look_up(record, "asset") is not _ABSENT:
+        elif (
+            not (asset or (source.fields and source.asset))
+            and look_up(record, "asset") is not _ABSENT
+        ):
             asset = _asset_in(record, "asset")
         self.add_values(batch, instant, self._values(record, names.get("channel")), asset)
 
@@ -122,7 +126,7 @@ class Mapper:
             if (stamp := look_up(record, path)) in (_ABSENT, None):
                 raise InputError(f"it has no '{path}'. Correct time.")
             return stamp
-        if isinstance(record, dict):
+        if isinstance(record, dict) and path is None:
             return next((record[key] for key in _TIME_KEYS if key in record), None)
         return None
 
@@ -144,8 +148,22 @@ class Mapper:
         return credible_time(min(first, second, key=lambda instant: abs(instant - now())))
 
     def _bind(self, key: str, asset: str | None, kind: str | None) -> Binding:
-        if known := self._bindings.get((key, asset, kind)):
-            return known
+        # Errors are remembered too: finding the nearest valid name is slow, and senders repeat.
+        if max(len(key), len(asset or "")) > _MAX_NAME_CHARACTERS:
+            raise InputError(f"a name is over {_MAX_NAME_CHARACTERS} characters long.")
+        if (known := self._bindings.get((key, asset, kind))) is None:
+            try:
+                known = self._resolve(key, asset, kind)
+            except InputError as error:
+                known = str(error)
+            if len(self._bindings) > 10 * MAX_UNLISTED_ASSETS:
+                self._bindings.clear()
+            self._bindings[key, asset, kind] = known
+        if isinstance(known, str):
+            raise InputError(known)
+        return known
+
+    def _resolve(self, key: str, asset: str | None, kind: str | None) -> Binding:
         if (target := self._source.fields.get(key)) is None:
             owner, _, channel = key.rpartition(".")
             target = MessageField.model_construct(channel=channel.lower(), asset=owner or None)
@@ -158,9 +176,6 @@ class Mapper:
                 raise InputError(f"over {MAX_UNLISTED_ASSETS:,} assets are not in the site file.")
             if self._unlisted.setdefault(name, found_kind) != found_kind:
                 raise InputError(f"'{name}' came as kind {self._unlisted[name]} before.")
-        if len(self._bindings) > 20 * MAX_UNLISTED_ASSETS:
-            self._bindings.clear()
-        self._bindings[key, asset, kind] = binding
         return binding
 
 

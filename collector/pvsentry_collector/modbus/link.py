@@ -229,7 +229,9 @@ class Link:
         self._unanswered[unit.unit_id].clear()
         if not reply.isError():
             return (
-                list(map(int, reply.bits[: request.size])) if request.is_bits else list(reply.registers)
+                list(map(int, reply.bits[: request.size]))
+                if request.is_bits
+                else list(reply.registers)
             )
         if (code := reply.exception_code) in _REFUSALS:
             raise Refused(f"it refuses {request} ({_REFUSALS[code]}).")

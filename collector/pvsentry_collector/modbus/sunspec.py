@@ -15,6 +15,7 @@ from pvsentry_collector.modbus.decode import Point, decode
 from pvsentry_collector.modbus.link import Failed, Link, Refused, Request, Silent
 from pvsentry_collector.modbus.plan import Group, fetch, plan
 from pvsentry_collector.modbus.sunspec_models import MEANINGS, Choices, Model, Slot
+from pvsentry_collector.spool import Reject
 
 log = logging.getLogger(__name__)
 
@@ -61,9 +62,10 @@ class SunSpecDevice:
             self._discover()
         found, refusals = fetch(self._groups, self._read)
         moved = any(found[p].words != [number] for p, number in self._ids.items() if p in found)
+        problems = [f"{refusal} Try a lower max_registers." for refusal in refusals]
         if moved or not found:
             self._groups = []
-            raise SourceDown("its models have changed." if moved else str(refusals[0]))
+            raise SourceDown("its models have changed." if moved else problems[0])
         parts: dict[tuple[str, str], dict[str, float]] = {}
         for part, kind, channel, (point, exponent) in self._wanted:
             if point in found and (value := decode(point, *found[point])) is not None:
@@ -75,7 +77,8 @@ class SunSpecDevice:
             if "dc_current" in values and "dc_voltage" in bus:
                 values.setdefault("dc_voltage", bus["dc_voltage"])
             _interpret(values)
-        return Batch([Reading(instant, series, value) for series, value in self._named(parts)])
+        readings = [Reading(instant, series, value) for series, value in self._named(parts)]
+        return Batch(readings, rejects=[Reject(problem, "", 0) for problem in problems])
 
     def close(self) -> None:
         """Release the connection."""
@@ -116,6 +119,11 @@ class SunSpecDevice:
         log.info("%s has SunSpec models %s; inputs: %s", name, listing, ", ".join(parts) or "none")
         if unknown := sorted(self._source.inputs.keys() - set(parts)):
             log.warning("%s has no input called %s. Correct inputs.", name, ", ".join(unknown))
+        listed = (a for a in self._site.assets.values() if a.parent == self._source.asset)
+        if parts and not self._source.inputs and any(a.kind == "string" for a in listed):
+            log.warning(
+                '%s: to feed its listed strings, set inputs = {%s = "..."}.', name, parts[0]
+            )
         if all(one.part for one in self._wanted):
             log.warning("%s is listed as %s, but has no such model.", name, self._kind)
 

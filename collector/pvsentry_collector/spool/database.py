@@ -8,7 +8,7 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from pvsentry.errors import InputError
-from pvsentry_collector.spool.records import PAGE_BYTES, carve
+from pvsentry_collector.spool.records import PAGE_BYTES, carve, mapped, unpack
 
 VERSION = 1
 # A version number beyond this is damage, not the work of a later release.
@@ -17,8 +17,8 @@ _SCHEMA = f"""
 PRAGMA page_size = {PAGE_BYTES};
 PRAGMA auto_vacuum = FULL;
 PRAGMA user_version = {VERSION};
-CREATE TABLE ledger (head, tail, waiting, dropped, rejected, mended);
-INSERT INTO ledger VALUES (0, 0, 0, 0, 0, 0);
+CREATE TABLE ledger (head, tail, dropped, rejected, waiting);
+INSERT INTO ledger VALUES (0, 0, 0, 0, 0);
 CREATE TABLE mark (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE record (id INTEGER PRIMARY KEY, body BLOB NOT NULL);
 """
@@ -32,22 +32,24 @@ class Damaged(sqlite3.DatabaseError):
 class Ledger:
     """A spool's accounts, in readings.
 
-    `head` is the number of the last one accepted and `tail` that of the last one to leave. Gaps in
-    the numbers up to `mended` come from earlier damage, and are counted in `dropped` already.
+    `head` is the number of the last one accepted and `tail` that of the last one to leave.
     """
 
     head: int = 0
     tail: int = 0
-    waiting: int = 0
     dropped: int = 0
     rejected: int = 0
-    mended: int = 0
+
+    @property
+    def waiting(self) -> int:
+        """The readings in the spool. It is stored too, as a check on `head` and `tail`."""
+        return self.head - self.tail
 
     def save(self, database: sqlite3.Connection) -> None:
         """Write the accounts, within the caller's transaction."""
         database.execute(
-            "UPDATE ledger SET (head, tail, waiting, dropped, rejected, mended) = (?,?,?,?,?,?)",
-            astuple(self),
+            "UPDATE ledger SET (head, tail, dropped, rejected, waiting) = (?, ?, ?, ?, ?)",
+            (*astuple(self), self.waiting),
         )
 
 
@@ -90,17 +92,9 @@ def rebuild(path: Path, known: Ledger | None) -> tuple[Ledger, int]:
     """
     known, marks = _remains(path, known)
     with _draft(path) as database:
-        head, tail = known.head, known.tail
-        for record in carve(path):
-            head, tail = max(head, record.end), max(tail, record.settled)
-            database.execute("REPLACE INTO record VALUES (?, ?)", (record.end, record.pack()))
-            database.execute("REPLACE INTO temp.size VALUES (?, ?)", (record.end, record.readings))
-        database.execute("DELETE FROM record WHERE id <= ?", (tail,))
-        total = database.execute("SELECT total(readings) FROM temp.size WHERE id > ?", (tail,))
-        waiting = int(total.fetchone()[0])
-        counted = known.head - known.tail - known.waiting  # the gaps that earlier damage left
-        lost = max(head - tail - waiting - counted, 0)
-        ledger = Ledger(head, tail, waiting, known.dropped + lost, known.rejected, mended=head)
+        head, tail, recovered = _copy_records(path, database, known)
+        lost = head - tail - recovered
+        ledger = Ledger(head + recovered, head, known.dropped + lost, known.rejected)
         ledger.save(database)
         database.executemany("REPLACE INTO mark VALUES (?, ?)", marks)
         kept = path.with_suffix(".damaged")
@@ -110,14 +104,34 @@ def rebuild(path: Path, known: Ledger | None) -> tuple[Ledger, int]:
     return ledger, lost
 
 
+def _copy_records(path: Path, database: sqlite3.Connection, known: Ledger) -> tuple[int, int, int]:
+    """Copy the records that had not left. Returns the old head and tail, and the readings copied.
+
+    They are numbered anew from the old head, so that a gap always means fresh damage.
+    """
+    head, tail = known.head, known.tail
+    database.execute("CREATE TEMP TABLE found (id INTEGER PRIMARY KEY, readings, position)")
+    with mapped(path) as raw:
+        for position, record in carve(raw):
+            head, tail = max(head, record.end), max(tail, record.settled)
+            row = (record.end, record.readings, position)
+            database.execute("REPLACE INTO found VALUES (?, ?, ?)", row)
+        end = head
+        query = "SELECT readings, position FROM found WHERE id > ? ORDER BY id"
+        for readings, position in database.execute(query, (tail,)):
+            if whole := unpack(raw[position : position + PAGE_BYTES]):
+                end += readings
+                body = whole._replace(end=end, settled=head).pack()
+                database.execute("INSERT INTO record VALUES (?, ?)", (end, body))
+    return head, tail, end - head
+
+
 def _read_ledger(database: sqlite3.Connection) -> Ledger:
-    row = database.execute(
-        "SELECT head, tail, waiting, dropped, rejected, mended FROM ledger"
-    ).fetchone()
+    row = database.execute("SELECT head, tail, dropped, rejected, waiting FROM ledger").fetchone()
     if not row or not all(isinstance(number, int) and 0 <= number < 2**60 for number in row):
         raise Damaged("its accounts are unreadable")
-    ledger = Ledger(*row)
-    if ledger.waiting > ledger.head - ledger.tail:
+    ledger = Ledger(*row[:-1])
+    if ledger.waiting != row[-1]:
         raise Damaged("its accounts do not add up")
     return ledger
 
@@ -140,7 +154,6 @@ def _draft(path: Path) -> Iterator[sqlite3.Connection]:
     try:
         with closing(sqlite3.connect(draft)) as database:
             database.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
-            database.execute("CREATE TEMP TABLE size (id INTEGER PRIMARY KEY, readings)")
             yield database
             database.commit()
         path.with_name(f"{path.name}-journal").unlink(missing_ok=True)

@@ -8,6 +8,7 @@ import mmap
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -73,12 +74,19 @@ def portions(lines: Iterable[bytes]) -> Iterator[list[bytes]]:
         yield portion
 
 
-def carve(path: Path) -> Iterator[Record]:
-    """Yield every whole record among the bytes of a file, in any order and maybe more than once."""
+@contextmanager
+def mapped(path: Path) -> Iterator[bytes | mmap.mmap]:
+    """Yield the bytes of a file that may be larger than memory."""
     if not path.stat().st_size:
+        yield b""
         return
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
-        at = -1
-        while (at := raw.find(_MARKER, at + 1)) >= 0:
-            if record := unpack(raw[at : at + PAGE_BYTES]):
-                yield record
+        yield raw
+
+
+def carve(raw: bytes | mmap.mmap) -> Iterator[tuple[int, Record]]:
+    """Yield every whole record and its position, in any order and maybe more than once."""
+    at = -1
+    while (at := raw.find(_MARKER, at + 1)) >= 0:
+        if record := unpack(raw[at : at + PAGE_BYTES]):
+            yield at, record

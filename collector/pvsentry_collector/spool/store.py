@@ -7,8 +7,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -75,8 +76,7 @@ class Spool:
         self._ledger = Ledger()
         self._closed = False
         # Kept in memory until the next commit, so that draining and counting outlast a full disk.
-        self._removed: list[tuple[int, int]] = []
-        self._dropped = self._rejected = 0
+        self._removed = self._dropped = self._rejected = 0
         self._trouble = (0, "")
         self._owner = FileLock(path.with_suffix(".lock"), timeout=0, thread_local=False)
         try:
@@ -118,15 +118,17 @@ class Spool:
     def remove(self, records: Sequence[Record]) -> None:
         """Forget the records that `oldest` returned."""
         with self._lock:
-            self._removed.append((records[-1].end, sum(record.readings for record in records)))
+            self._removed = records[-1].end
             self._settle()
 
     def trim(self) -> None:
         """Drop and count the oldest records, while they are over 7 days old and over the cap."""
         while self._size() > self._cap_bytes:
             with self._lock:
-                old = [r for r in self.oldest(_DROPPED_AT_ONCE) if r.arrived < now() - ALWAYS_KEPT]
-                if not old or self._removed or self.oldest(1)[0] != old[0]:
+                self._settle()
+                records = self.oldest(_DROPPED_AT_ONCE)
+                old = list(takewhile(lambda one: one.arrived < now() - ALWAYS_KEPT, records))
+                if not old or self._removed:  # a file that cannot shrink is no reason to drop more
                     return
                 self.count_dropped(
                     sum(record.readings for record in old),
@@ -139,7 +141,14 @@ class Spool:
         """Record the loss of readings that nobody can send again."""
         with self._lock:
             self._dropped += readings
-            self._complain(reason)
+            self.complain(reason)
+
+    def complain(self, trouble: str) -> None:
+        """Put a problem in the status for a while, and in the log unless it is there already."""
+        since, before = self._trouble
+        if trouble != before or now() - since > _TROUBLE_LASTS:
+            log.error("%s: %s", self.path.stem, trouble)
+        self._trouble = (now(), trouble)
 
     def set_aside(self, origin: str, rejects: Sequence[Reject]) -> None:
         """Keep what cannot be stored, with its reason. Raises `SpoolError`."""
@@ -185,7 +194,6 @@ class Spool:
             for portion in portions(line for put in puts for line in put.lines):
                 readings = sum(map(count_readings, portion))
                 ledger.head += readings
-                ledger.waiting += readings
                 record = Record(ledger.head, ledger.tail, now(), readings, b"\n".join(portion))
                 database.execute("INSERT INTO record VALUES (?, ?)", (record.end, record.pack()))
             for key, value in (mark for put in puts for mark in put.marks.items()):
@@ -199,34 +207,27 @@ class Spool:
         ledger = self._accounts()
         records: list[Record] = []
         end = ledger.tail
-        query = "SELECT id, body FROM record WHERE id > ? ORDER BY id LIMIT ?"
-        while end < ledger.head and readings > 0:
-            rows = database.execute(query, (end, min(readings, 100))).fetchall()
-            if not rows and ledger.head > ledger.mended:
-                raise Damaged("records are missing")
-            if not rows:
-                break
-            for key, body in rows:
+        query = "SELECT id, body FROM record WHERE id > ? ORDER BY id"
+        with closing(database.execute(query, (end,))) as rows:
+            while end < min(ledger.head, ledger.tail + readings):
+                key, body = rows.fetchone() or (None, None)
                 record = unpack(body)
-                if not record or record.end != key or record.start > max(end, ledger.mended):
+                if not record or (record.start, record.end) != (end, key):
                     raise Damaged("a record is torn or missing")
-                if readings > 0:
-                    records.append(record)
-                    end, readings = record.end, readings - record.readings
+                records.append(record)
+                end = record.end
         return records
 
     def _accounts(self) -> Ledger:
         """Return the ledger with what is not yet committed."""
         ledger = replace(self._ledger)
-        for end, readings in self._removed:
-            if ledger.tail < end <= ledger.head:
-                ledger.tail, ledger.waiting = end, max(ledger.waiting - readings, 0)
+        ledger.tail = max(ledger.tail, self._removed)
         ledger.dropped += self._dropped
         ledger.rejected += self._rejected
         return ledger
 
     def _adopt(self, ledger: Ledger) -> None:
-        self._ledger, self._removed, self._dropped, self._rejected = ledger, [], 0, 0
+        self._ledger, self._removed, self._dropped, self._rejected = ledger, 0, 0, 0
 
     def _settle(self) -> None:
         if self._removed or self._dropped or self._rejected:
@@ -246,7 +247,7 @@ class Spool:
                         raise
                     self._mend(error)
                     return work(self._connection())
-            except (sqlite3.Error, OSError) as error:
+            except (sqlite3.Error, OSError, UnicodeError) as error:
                 self._disconnect()
                 raise self._refusal(error) from error
 
@@ -255,7 +256,8 @@ class Spool:
             before = self._accounts()
             self._database, self._ledger = open_database(self.path)
             if self._ledger.head < before.head:
-                self._removed.clear()  # they were numbered for the file that has gone
+                # The numbers go on, because the drain may yet remove records of the old file.
+                self._ledger = replace(self._ledger, head=before.head, tail=before.head)
                 self.count_dropped(before.waiting, f"{self.path} was deleted or replaced.")
         return self._database
 
@@ -268,7 +270,7 @@ class Spool:
         self._disconnect()
         ledger, lost = rebuild(self.path, self._accounts() if self._ledger.head else None)
         self._adopt(ledger)
-        self._complain(
+        self.complain(
             f"the spool was damaged ({error}). {ledger.waiting:,} readings were recovered, and "
             f"{lost:,} are known to be lost. The file is kept as "
             f"{self.path.with_suffix('.damaged')}. Check the disk."
@@ -290,11 +292,5 @@ class Spool:
 
     def _refusal(self, cause: object) -> SpoolError:
         reason = f"readings are being refused: cannot write in {self.path.parent} ({cause})."
-        self._complain(f"{reason} Free some space there.")
+        self.complain(f"{reason} Free some space there.")
         return SpoolError(f"{reason} Free some space there.")
-
-    def _complain(self, trouble: str) -> None:
-        since, before = self._trouble
-        if trouble != before or now() - since > _TROUBLE_LASTS:
-            log.error("%s: %s", self.path.stem, trouble)
-        self._trouble = (now(), trouble)
