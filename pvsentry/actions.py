@@ -21,7 +21,7 @@ Kind = Literal[
     "undo",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-WORK: tuple[Kind, ...] = ("wash", "repair", "rezero")
+WORK: tuple[Literal["wash", "repair", "rezero"], ...] = ("wash", "repair", "rezero")
 """The kinds that detectors see as events of the site."""
 
 

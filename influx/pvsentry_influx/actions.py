@@ -61,9 +61,10 @@ def with_recorded_work(client: Client, site: Site) -> Site:
     recorded = [
         # Not validated: an asset found in the data need not have an id fit for a site file.
         Event.model_construct(
-            kind=action.kind, time=to_datetime(action.start or 0), asset=action.asset or None
+            kind=kind, time=to_datetime(action.start or 0), asset=action.asset or None
         )
         for action in in_force(read_actions(client, site.id))
-        if action.kind in WORK
+        for kind in WORK
+        if action.kind == kind
     ]
     return site.model_copy(update={"events": [*site.events, *recorded]})

@@ -175,7 +175,7 @@ def test_the_drawing_marks_a_module_a_zone_or_a_string_among_thousands():
     assets = {f"s{n}": {"kind": "string"} for n in range(3000)}
     assets |= {f"z{n}": {"kind": "zone", "parent": "s7"} for n in (1, 2)}
     large = Layout(parse_site({"site": {"id": "plant", "timezone": "UTC"}, "assets": assets}), {})
-    assert marked(large, "hot_spot", "z2") == {"s7": ["z2"]}
+    assert marked(large, "hot_spot", "z2") == {"s7": ["zone 2"]}
     drawing = draw_array(large, incident("a", "string_open", "s2500"))
     assert [row.name for row in drawing.rows if row.marked] == ["s2500"]
     assert (len(drawing.rows), drawing.left_out) == (16, 2984)

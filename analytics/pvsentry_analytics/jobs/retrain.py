@@ -127,7 +127,7 @@ def _try(promotions: Promotions, fault: str, labelled: Sequence[tuple[Case, str]
         )
     unseen = [pair for pair in labelled if str(pair[0].day) in held]
     try:
-        old = corrections.score(incumbent and promotions.model(incumbent), unseen)
+        old = corrections.score(promotions.model(incumbent) if incumbent else None, unseen)
     except InputError:
         old = corrections.score(None, unseen)  # which is what stands while the file is unusable
     new = corrections.score(model, unseen)

@@ -61,7 +61,7 @@ def report(site_id: str, request: Request, desk: TheDesk, client: Database) -> R
 
 def _site_page(request: Request, client: Client, site: Site, **values: Any) -> Response:
     work = [action for action in read_actions(client, site.id) if not action.subject]
-    shown = {
+    shown: dict[str, Any] = {
         "site": site,
         "work": work,
         "thresholds": all_thresholds(),

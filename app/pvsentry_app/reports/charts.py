@@ -15,6 +15,7 @@ from pvsentry_app.reports.render import unit_name
 
 Curve: TypeAlias = "pd.Series[float]"
 """Values by instant."""
+_PREFIXES = ((10**6, "M"), (1000, "k"))
 _MOST_TICKS = 5
 _TICK_HOURS = (1, 2, 3, 6, 12)
 
@@ -48,7 +49,7 @@ def time_chart(
     if not known:
         return None
     low, high = min(c.min() for c in known.values()), max(c.max() for c in known.values())
-    scale = 1000 if unit == "W" and high >= 2000 else 1
+    scale, prefix = next((one for one in _PREFIXES if unit == "W" and high >= 2 * one[0]), (1, ""))
     levels = _levels(low / scale, high / scale)
 
     def x(instant: float) -> float:
@@ -62,11 +63,11 @@ def time_chart(
         breaks = gaps > 2.5 * (np.median(gaps[1:]) if len(gaps) > 1 else 0)
         # `h0` makes a lone reading a dot. Missing readings leave a gap, never a line.
         return "".join(
-            f"M{x(t)} {y(v / scale)}h0" if is_break else f"L{x(t)} {y(v / scale)}"
+            f"M{x(t)} {y(float(v) / scale)}h0" if is_break else f"L{x(t)} {y(float(v) / scale)}"
             for t, v, is_break in zip(times, curve.to_numpy(), breaks, strict=True)
         )
 
-    shown_unit = "kW" if scale > 1 else unit_name(unit)
+    shown_unit = prefix + unit_name(unit)
     return Chart(
         f"{title} ({shown_unit})" if unit else title,
         {role: path(curve) for role, curve in known.items()},

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pvsentry.incident import Incident
 from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.learning.wiring import Array, arrays, in_order
 
 _MOST_TILES = 60
 _MOST_ROWS = 16
@@ -13,7 +14,7 @@ _PARENTS = ("inverter", "controller")
 
 @dataclass(frozen=True)
 class Row:
-    """A string. Each of its `cells`, a module or else a zone, has a label and may be marked."""
+    """A string. Each of its `cells`, a zone or else a module, has a label and may be marked."""
 
     name: str
     parent: str | None
@@ -32,58 +33,54 @@ class Drawing:
 
 
 def draw_array(layout: Layout, incident: Incident) -> Drawing:
-    """Draw the part of the plant around an incident."""
-    marked = set(incident.affected) | {incident.asset}
+    """Draw the part of the plant around an incident.
+
+    The evidence may narrow it down to a `module` or `zone`, counted from 1, of a `string`.
+    """
     own = layout.assets.get(incident.asset)
-    if own is None and not incident.affected:
-        marked |= layout.assets.keys()
-    kinds = [
-        *_PARENTS,
-        *([own.kind] if own and own.kind not in {*_PARENTS, "string", "zone"} else []),
+    named = {incident.asset, *incident.affected} & layout.assets.keys()
+    marked = named or set(layout.assets)
+    above = {name for one in marked for name in layout.lineage(one)}
+    kinds = {*_PARENTS, own.kind if own else "zone"} - {"string", "zone"}
+    tiles = in_order(name for kind in kinds for name in layout.groups[kind].ids)
+    ids = layout.groups["string"].ids
+    strings = {ids[column]: array for array in arrays(layout) for column in array.strings}
+    focus = {name for name in strings if name in above or marked & {*layout.lineage(name)}}
+    shown_tiles = _window(tiles, above, _MOST_TILES)
+    rows = [
+        _row(layout, name, strings[name], incident if name in focus else None)
+        for name in _window(list(strings), focus, _MOST_ROWS)
     ]
-    tiles = [name for kind in kinds for name in layout.groups[kind].ids]
-    strings = sorted(
-        layout.groups["string"].ids,
-        key=lambda name: (layout.assets[name].parent or "", _natural(name)),
-    )
-    concerned = {name for one in marked & layout.assets.keys() for name in layout.lineage(one)}
-    shown_tiles = _window(sorted(tiles, key=_natural), concerned, _MOST_TILES)
-    focus = {name for name in strings if name in concerned or marked & {*layout.lineage(name)}}
-    rows = [_row(layout, name, marked, incident) for name in _window(strings, focus, _MOST_ROWS)]
-    part = next(
-        (f"{unit} {n} of " for unit in ("module", "zone") if (n := _located(incident, unit))), ""
-    )
     return Drawing(
         [(name, name in marked) for name in shown_tiles],
         rows,
         len(tiles) + len(strings) - len(shown_tiles) - len(rows),
-        part + (incident.asset if own else "all that it affects"),
+        _caption(incident) if own else "all that it affects",
     )
 
 
-def _row(layout: Layout, name: str, marked: set[str], incident: Incident) -> Row:
-    asset = layout.assets[name]
-    whole = bool(marked & {*layout.lineage(name)})
-    zones = sorted(
-        (zone for zone in layout.groups["zone"].ids if layout.assets[zone].parent == name),
-        key=_natural,
-    )
-    module, zone = (_located(incident, unit) if whole else None for unit in ("module", "zone"))
-    if zones and not module:
-        cells = [(one, one in marked or zone in (one, n)) for n, one in enumerate(zones, 1)]
-    elif asset.modules and asset.modules <= _MOST_MODULES:
-        cells = [(str(n), n == module) for n in range(1, asset.modules + 1)]
+def _row(layout: Layout, name: str, array: Array, incident: Incident | None) -> Row:
+    asset, evidence = layout.assets[name], incident.evidence if incident else {}
+    modules = asset.modules or (array.wiring.modules if "module" in evidence else 0)
+    if array.wiring.zones and "module" not in evidence:
+        columns = array.zones[array.strings.index(layout.groups["string"].column[name])]
+        numbers = {layout.groups["zone"].ids[column]: n for n, column in enumerate(columns, 1)}
+        labels = [f"zone {n + 1}" for n in range(len(array.wiring.zones))]
+        place = evidence.get("zone", numbers.get(incident.asset) if incident else None)
+    elif 0 < modules <= _MOST_MODULES:
+        labels, place = [str(n + 1) for n in range(modules)], evidence.get("module")
     else:
-        cells = [("", False)]
-    if whole and not any(is_marked for _, is_marked in cells):
-        cells = [(label, True) for label, _ in cells]
-    return Row(name, asset.parent, any(is_marked for _, is_marked in cells), cells)
+        labels, place = [""], None
+    marked = incident is not None
+    cells = [(label, marked and place in (None, n)) for n, label in enumerate(labels, 1)]
+    return Row(name, asset.parent, marked, cells)
 
 
-def _located(incident: Incident, unit: str) -> int | str | None:
-    """Return the module or zone that the evidence names. Numbers count from 1."""
-    value = incident.evidence.get(unit)
-    return value if isinstance(value, int | str) else None
+def _caption(incident: Incident) -> str:
+    for part in ("module", "zone"):
+        if number := incident.evidence.get(part):
+            return f"{part} {number} of {incident.evidence.get('string', incident.asset)}"
+    return incident.asset
 
 
 def _window(names: list[str], focus: set[str], most: int) -> list[str]:
@@ -91,8 +88,3 @@ def _window(names: list[str], focus: set[str], most: int) -> list[str]:
     first = next((position for position, name in enumerate(names) if name in focus), 0)
     start = max(min(first - most // 4, len(names) - most), 0)
     return names[start : start + most]
-
-
-def _natural(name: str) -> tuple[int, str]:
-    """Sort `s2` before `s10`."""
-    return len(name), name

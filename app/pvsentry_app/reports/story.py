@@ -25,6 +25,7 @@ class Story:
     Attributes:
         detected: The incident before any correction, and `corrected_by` who changed it.
         place: The asset's ancestors and the asset, outermost first.
+        reasons: The features that decided it, if a classifier did.
         explained: The other assets whose symptoms it accounts for.
         related: Other incidents of the same time on the same part of the plant.
     """
@@ -40,6 +41,7 @@ class Story:
     channels: list[Chart]
     readings: list[Reading]
     evidence: dict[str, Any]
+    reasons: list[dict[str, Any]]
     drawing: Drawing
     explained: list[str]
     related: list[Incident]
@@ -67,6 +69,7 @@ def read_story(client: Client, site: Site, revision: Revision) -> Story:
         channels=channels,
         readings=readings,
         evidence=_shown(incident.evidence),
+        reasons=incident.evidence.get("classifier", {}).get("reasons", []),
         drawing=draw_array(layout, incident),
         explained=sorted({*incident.affected, *below} - {incident.asset}),
         related=[
@@ -78,7 +81,7 @@ def read_story(client: Client, site: Site, revision: Revision) -> Story:
 
 
 def _shown(evidence: Mapping[str, Any]) -> dict[str, Any]:
-    hidden = {DETECTED_AS, CORRECTED_BY}
+    hidden = {DETECTED_AS, CORRECTED_BY, "classifier"}
     return {
         name: value for name, value in evidence.items() if name not in hidden and value is not None
     }

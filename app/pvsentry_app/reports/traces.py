@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from pvsentry.channels import CHANNELS
@@ -45,8 +46,10 @@ class Traces:
 
     def output(self) -> Chart | None:
         """Plot power against what was expected and what siblings gave, from the day before."""
-        name = self._incident.asset
-        kind = self._layout.assets[name].kind if name in self._layout.assets else SITE
+        assets, name = self._layout.assets, self._incident.asset
+        if name in assets and assets[name].kind == "zone":
+            name = assets[name].parent or name
+        kind = assets[name].kind if name in assets else SITE
         span = self._marks[0] - DAY - 2 * _AROUND, self._marks[2] + _AROUND
         step = max(self._step(span), HOUR if kind == "string" else 0)
         others = self._siblings(name)
@@ -146,6 +149,8 @@ def _by_asset(table: pd.DataFrame, field: str, assets: list[str]) -> pd.DataFram
 
 
 def _at(curve: Curve, instant: int) -> float | None:
-    """Return the latest value of the hour up to an instant."""
-    recent = curve[(curve.index <= instant) & (curve.index > instant - HOUR)].dropna()
+    """Return the value that stands at an instant: the latest, unless the next one is overdue."""
+    known = curve.dropna()
+    interval = np.diff(known.index).min(initial=HOUR)
+    recent = known[(known.index <= instant) & (known.index > instant - interval)]
     return float(recent.iloc[-1]) if len(recent) else None

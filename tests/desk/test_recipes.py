@@ -1,0 +1,45 @@
+"""Runs every block of docs/recipes.md."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from pvsentry_analytics.jobs.answers import record_action
+from tests.support.desk import analysed, open_string
+
+PAGE = (Path(__file__).parents[2] / "docs/recipes.md").read_text()
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
+
+
+def test_every_recipe_gives_the_right_answer(client, tmp_path, monkeypatch):
+    plant = open_string()
+    site, frame = plant.site(), plant.frame()
+    (found,) = analysed(client, site, frame)
+    record_action(client, site, "kim", {"kind": "comment", "incident": found.id, "text": "Fuse?"})
+
+    energy, (ratios,), weakest, (standing,), (said,) = map(client.rows, blocks("sql"))
+    power = frame.filter(like="ac_power").sum(axis=1)
+    daily = (power.resample("D").sum() / 12_000).tolist()
+    assert [row["kwh"] for row in energy] == pytest.approx(daily)
+    by_hand = power.sum() / (12 * frame["met.poa_global"].sum())
+    assert ratios["performance_ratio"] == pytest.approx(by_hand, abs=1e-4)
+    assert (ratios["availability"], ratios["unknown_hours"]) == (1, 0)
+    assert (len(weakest), min(weakest, key=lambda row: row["share"])["asset"]) == (3, "s3")
+    assert (standing["fault"], standing["asset"]) == ("string_open", "s3")
+    assert (said["user"], said["asset"], said["text"]) == ("kim", "s3", "Fuse?")
+
+    plant.write(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code in blocks("python"):
+        exec(code, names)
+    assert names["daily_ratio"]["s3"].round(1).tolist() == [1, 0]
+    by_cause = names["by_cause"].loc["string_open"].tolist()
+    assert by_cause == [1, found.lost_money, pd.Timedelta(minutes=15)]
+    assert names["found"][["fault", "asset"]].to_numpy().tolist() == [["string_open", "s3"]]
+    assert PAGE.count("```") == 2 * (len(blocks("sql")) + len(blocks("python")))
