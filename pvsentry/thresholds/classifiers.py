@@ -30,6 +30,9 @@ THRESHOLDS = (
     Threshold("trip_temperature", 31, "degC", "Air temperature above which heat trips", -20, 65),
     Threshold("trip_humidity", 90, "%", "Relative humidity above which damp trips", 30, 105),
     Threshold(
+        "trip_expiry", 14400, "s", "Longest stop that weather explains before it is an outage"
+    ),
+    Threshold(
         "trip_memory",
         2592000,
         "s",
