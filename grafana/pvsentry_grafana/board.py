@@ -13,7 +13,6 @@ from pvsentry_grafana.panels import SEVERITY_COLOURS, Built, Panel, link, listin
 from pvsentry_grafana.queries import DATASOURCE, IN_RANGE, Query, latest_incidents, tag_values
 from pvsentry_influx import schema
 
-_TAG = "pvsentry"
 _KEEP_RANGE = "${__url_time_range}"
 SITE_LINK = link("Show the site", f"/d/pvsentry-site?var-site=${{__value.raw}}&{_KEEP_RANGE}")
 KWH = {"unit": "kwatth", "decimals": 1}
@@ -42,19 +41,18 @@ class Board:
     since: str = "now-7d"
     fleet: bool = False
 
-    def document(self, desk_url: str) -> dict[str, Any]:
-        """Return the dashboard's JSON model, with incidents linked to the desk at `desk_url`."""
+    def document(self, desk_url: str, boards: Sequence["Board"]) -> dict[str, Any]:
+        """Return the dashboard's JSON model, linked to the desk and to the other `boards`."""
         sites = tag_values("site", f'"{schema.HEARTBEAT}", "{schema.INGEST}", "{schema.DAILY}"')
-        others = parts.DashboardLink("pvsentry").type(models.DashboardLinkType.DASHBOARDS)
         builder = (
             parts.Dashboard(self.title)
             .uid(f"pvsentry-{self.name}")
             .description(self.description)
-            .tags([_TAG])
+            .tags(["pvsentry"])
             .time(self.since, "now")
             .refresh("5m")
             .tooltip(models.DashboardCursorSync.CROSSHAIR)
-            .link(others.tags([_TAG]).keep_time(True).include_vars(not self.fleet))
+            .links([self._link_to(board) for board in boards if board is not self])
             .with_variable(variable("site", "Site", sites, several=self.fleet))
         )
         for extra in (*self.variables, parts.ConstantVariable("desk").value(desk_url)):
@@ -64,6 +62,12 @@ class Board:
         for number, panel in enumerate(self.panels, 1):
             builder.with_panel(panel.id(number))
         return dict(json.loads(json.dumps(builder.build(), cls=JSONEncoder)))
+
+    def _link_to(self, other: "Board") -> Any:
+        # Only the site is passed on: another dashboard's `asset` is of another kind.
+        site = "" if self.fleet or other.fleet else "?${site:queryparam}"
+        url = f"/d/pvsentry-{other.name}{site}"
+        return Built({"type": "link", "title": other.title, "url": url, "keepTime": True})
 
     def _regions(self, severity: str) -> Any:
         condition = f"{IN_RANGE} AND \"severity\" = '{severity}'"

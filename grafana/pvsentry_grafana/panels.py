@@ -11,7 +11,7 @@ from grafana_foundation_sdk.builders import stat, statetimeline, table, timeseri
 from grafana_foundation_sdk.models import common
 from grafana_foundation_sdk.models import dashboard as models
 
-from pvsentry.times import MINUTE
+from pvsentry.times import HOUR, MINUTE
 from pvsentry_grafana.queries import DATASOURCE, Query
 
 Panel = Any  # a builder of the SDK, which has no common base for them
@@ -39,6 +39,7 @@ COLOURS = {
 }
 _DASHED = ("expected", "limit")
 _LONGEST_JOINED_GAP = 65 * MINUTE  # an hourly logger draws a line, and an outage leaves a hole
+_LONGEST_DAY = 25 * HOUR  # a daily figure does not stand for the missing days after it
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def lines(
 ) -> Panel:
     """Return a chart over time. `empty` says why there may be nothing to show."""
     panel = _panel(timeseries.Panel(), title, description, queries, empty).span(width).height(8)
-    panel.unit(unit).interval("5m").span_nulls(_LONGEST_JOINED_GAP)
+    panel.unit(unit).interval("5m").span_nulls(_LONGEST_JOINED_GAP).insert_nulls(_LONGEST_DAY)
     panel.legend(options.VizLegendOptions().show_legend(True))
     panel.tooltip(options.VizTooltipOptions().mode(common.TooltipDisplayMode.MULTI))
     for ending, colour in COLOURS.items():
@@ -136,6 +137,7 @@ def ratio_map(title: str, description: str, queries: Sequence[Query], empty: str
         .color_scheme(parts.FieldColor().mode(models.FieldColorModeId.THRESHOLDS))
         .show_value(common.VisibilityMode.NEVER)
         .merge_values(True)
+        .insert_nulls(_LONGEST_DAY)
     )
 
 
@@ -149,14 +151,19 @@ def listing(
     sort: str,
     width: int = 24,
     summed_by: str = "",
+    later: tuple[str, str] | None = None,
 ) -> Panel:
     """Return a table of the columns in `shown`, in that order and with those settings.
 
     It is sorted by the column `sort`, downwards if that starts with `-`. With `summed_by`, rows
     that agree in that column are added up, and each other column's name gains ` (sum)`.
+    `later` names a column of milliseconds, and a new one that holds the row's time plus those.
     """
     panel = _panel(table.Panel(), title, description, [query], empty, "table")
     panel.span(width).height(9).filterable(True)
+    if later:
+        total = {"left": "Time", "operator": "+", "right": later[0]}
+        _transform(panel, "calculateField", mode="binary", binary=total, alias=later[1])
     if summed_by:
         sums = {
             name.removesuffix(" (sum)"): {"operation": "aggregate", "aggregations": ["sum"]}

@@ -44,6 +44,7 @@ class Settings:
 
 def render(settings: Settings, earlier_receivers: Sequence[str] = ()) -> dict[str, str]:
     """Return each file's text by its path. `earlier_receivers` that are not in use are deleted."""
+    boards = all_boards()
     provider = {
         "name": _FOLDER,
         "type": "file",
@@ -56,8 +57,8 @@ def render(settings: Settings, earlier_receivers: Sequence[str] = ()) -> dict[st
         "provisioning/datasources/pvsentry.yaml": _yaml({"datasources": [_datasource(settings)]}),
         "provisioning/dashboards/pvsentry.yaml": _yaml({"providers": [provider]}),
     } | {
-        f"dashboards/{board.name}.json": _json(board.document(settings.desk_url))
-        for board in all_boards()
+        f"dashboards/{board.name}.json": _json(board.document(settings.desk_url, boards))
+        for board in boards
     }
 
 

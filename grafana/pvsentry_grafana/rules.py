@@ -11,7 +11,7 @@ from pvsentry_grafana.queries import DATASOURCE, Query
 from pvsentry_influx import schema
 
 # A series that leaves the window counts as resolved, so the window outlasts a weekend's outage.
-LOOK_BACK_SECONDS = 3 * 86_400
+_LOOK_BACK_SECONDS = 3 * 86_400
 _BUCKET_MINUTES = 5
 _SITE = "{{ $labels.site }}"
 _SITE_OR_ALL = "{{ if $labels.site }}{{ $labels.site }}{{ else }}every site{{ end }}"
@@ -34,6 +34,7 @@ class Rule:
     no_data: str = "OK"
     on_error: str = "KeepLast"
     paused: bool = False
+    look_back: int = _LOOK_BACK_SECONDS
 
     def document(self, routed: Collection[str]) -> dict[str, Any]:
         """Return the rule. If its severity is `routed`, it bypasses the notification policies."""
@@ -53,7 +54,7 @@ class Rule:
                 {
                     "refId": "A",
                     "datasourceUid": DATASOURCE["uid"],
-                    "relativeTimeRange": {"from": LOOK_BACK_SECONDS, "to": 0},
+                    "relativeTimeRange": {"from": self.look_back, "to": 0},
                     "model": Query(self.query).model("A", "time_series"),
                 },
                 _expression("B", "reduce", "A", reducer="last", settings={"mode": "dropNN"}),
@@ -82,7 +83,7 @@ def pipeline_rules(silent_minutes: int, *, collector: bool) -> list[Rule]:
         Rule(
             "pvsentry-analytics-stalled",
             "Analytics stalled",
-            _runs("analyze", silent_minutes),
+            _runs("analyze", "seconds", silent_minutes),
             ("lt", 0.001),
             {"severity": "critical", "job": "analyze"},
             _job_notes(
@@ -96,7 +97,7 @@ def pipeline_rules(silent_minutes: int, *, collector: bool) -> list[Rule]:
         Rule(
             "pvsentry-collector-silent",
             "Collector silent",
-            _runs("collect", silent_minutes),
+            _runs("collect", "spool_readings", silent_minutes),
             ("lt", 0.001),
             {"severity": "warning", "job": "collect"},
             _job_notes(
@@ -119,6 +120,7 @@ def pipeline_rules(silent_minutes: int, *, collector: bool) -> list[Rule]:
                 "Read its error on the Pipeline health dashboard",
             ),
             pending="10m",
+            look_back=7200,  # a job that was taken away never reports a success
         ),
     ]
 
@@ -140,11 +142,15 @@ def _fault_rule(fault: Fault, severity: str, desk_url: str) -> Rule:
     )
 
 
-def _runs(job: str, minutes: int) -> str:
-    """Return the recent rate of a job's runs per site. Filling in zeros shows one silent site."""
+def _runs(job: str, field: str, minutes: int) -> str:
+    """Return the recent rate of a job's runs per site. Filling in zeros shows one silent site.
+
+    Only a run that did its work has the `field`. A broken site file's heartbeats, which are filed
+    under its name and end when it is mended, have none.
+    """
     buckets = -(-minutes // _BUCKET_MINUTES) + 1  # the newest has only just begun
     return (
-        f'SELECT moving_average(count("ok"), {buckets}) FROM "{schema.HEARTBEAT}" '
+        f'SELECT moving_average(count("{field}"), {buckets}) FROM "{schema.HEARTBEAT}" '
         f"WHERE \"job\" = '{job}' AND $timeFilter "
         f'GROUP BY time({_BUCKET_MINUTES}m), "site" fill(0)'
     )

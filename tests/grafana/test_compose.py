@@ -14,10 +14,11 @@ from pathlib import Path
 import pytest
 import yaml
 
+from pvsentry.times import now
 from pvsentry_app.container.passwords import hand_out
 from pvsentry_influx.client import Client
 from pvsentry_influx.private import free_port
-from tests.support.grafana import ROOT
+from tests.support.grafana import ROOT, evaluate, rules
 from tests.support.programs import require
 
 SERVICES = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
@@ -212,6 +213,9 @@ def test_a_reading_goes_through_the_services_each_with_its_own_user(stack, clien
         wait_for(lambda: stack.health("desk").returncode == 0, desk)
         assert stack.health("analytics").returncode == 0
     assert beaten("analyze")[0]["last"] == beaten("collect")[0]["last"] == 1
+
+    (silent,) = (r for r in rules(stack.volume("provisioned")) if r["title"] == "Collector silent")
+    assert evaluate(client, silent, now()) == []
 
     provisioning = stack.volume("provisioned") / "provisioning"
     (source,) = yaml.safe_load((provisioning / "datasources/pvsentry.yaml").read_text())[

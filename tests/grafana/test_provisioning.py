@@ -68,7 +68,7 @@ def test_dashboards_are_complete_and_their_links_lead_somewhere(name):
             (place["x"] + x, place["y"] + y) for x in range(place["w"]) for y in range(place["h"])
         ]
     assert sorted(cells) == [(x, y) for x in range(24) for y in range(len(cells) // 24)]
-    for target, query in re.findall(r'/d/pvsentry-(\w+)\?([^"]*)', json.dumps(dashboard)):
+    for target, query in re.findall(r'/d/pvsentry-(\w+)([^"]*)', json.dumps(dashboard)):
         known = {variable["name"] for variable in DASHBOARDS[target]["templating"]["list"]}
         assert set(re.findall(r"var-(\w+)=", query)) <= known
 
@@ -94,7 +94,7 @@ def test_the_command_follows_its_settings_and_writes_no_database_secret(
     source = yaml.safe_load((tmp_path / "g/provisioning/datasources/pvsentry.yaml").read_text())
     assert source["datasources"][0]["jsonData"]["dbName"] == "solar"
     assert [r["title"] for r in rules(tmp_path / "g") if r["isPaused"]] == ["Collector silent"]
-    assert 'moving_average(count("ok"), 13)' in text
+    assert 'moving_average(count("seconds"), 13)' in text
 
 
 def test_critical_and_warning_are_routed_apart_without_a_policy_tree(tmp_path, monkeypatch):

@@ -29,8 +29,9 @@ def firing(client, clock):
 
 def beat(client, site, job, start, stop, ok=1):
     tags = {"site": site, "job": job}
+    fields = {"ok": 1, "seconds": 0.1, "spool_readings": 0} if ok else {"ok": 0}
     client.write(
-        "".join(point("heartbeat", tags, {"ok": ok}, t) for t in range(start, stop + 1, MINUTE))
+        "".join(point("heartbeat", tags, fields, t) for t in range(start, stop + 1, MINUTE))
     )
 
 
@@ -61,6 +62,7 @@ def test_a_dead_inverter_is_one_alert_from_its_readings_to_its_repair(client, tm
         clock = pd.Timestamp(f"2026-06-{moment}+01:00").value // 10**6
         analyze_site(client, site, clock=clock)
         alerts.append([a for rule in FAULT_RULES for a in evaluate(client, rule, now() + 1000)])
+    assert evaluate(client, RULES["Analytics stalled"], now() + 1000) == []
     healthy, fault, night, morning, repaired = alerts
     assert healthy == repaired == []
     assert fault == night == morning
@@ -93,6 +95,7 @@ def test_silence_alerts_for_one_site_for_all_and_on_no_data(client, title, job):
     assert silent(NOON) == ["no data"]
     beat(client, "north", job, NOON, NOON + 14 * HOUR)
     beat(client, "south", job, NOON, NOON + HOUR)
+    beat(client, "mended-file", job, NOON, NOON + MINUTE, ok=0)
     beat(client, "south", "backfill", NOON, NOON + 2 * HOUR)
     assert silent(NOON + 1000) == silent(NOON + HOUR) == []
     assert silent(NOON + HOUR + 14 * MINUTE) == []

@@ -1,4 +1,4 @@
-"""Brings the real stack up. It needs Docker Compose: `COMPOSE_SMOKE=1 pytest tests/grafana/test_smoke.py`."""
+"""Brings the real stack up. It needs Docker Compose, and runs only with `COMPOSE_SMOKE=1`."""
 
 import os
 import secrets

@@ -134,6 +134,10 @@ def _transform(table, name, options):
             keys = [field for field, role in roles.items() if role == "groupby"]
             sums = table.groupby(keys)[[field for field in roles if field not in keys]].sum()
             return sums.add_suffix(" (sum)").reset_index()
+        case "calculateField":
+            left, operator, right = options["binary"].values()
+            assert operator == "+"
+            return table.assign(**{options["alias"]: table[left] + table[right].fillna(0)})
         case "sortBy":
             (order,) = options["sort"]
             return table.sort_values(order["field"], ascending=not order["desc"])

@@ -16,7 +16,7 @@ FIGURES = ("dust_model", "structure_state", "battery_state")
 
 def detect(day: Day) -> Iterator[Finding]:
     """Publish `<measurement>_hourly` for the readings of `KINDS`, and for `FIGURES`."""
-    for found in [figures for figures in day.figures if figures.name in FIGURES]:
+    for found in [figures for figures in day.figures if figures.name in FIGURES and figures.assets]:
         fields = _rolled_up(day, found.fields)
         publish_hourly(day, f"{found.name}_hourly", found.kind, list(found.assets), fields)
     for panel in (day[kind] for kind in KINDS if day[kind].channels):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, anywhere, keep, mean, otherwise, quantile, total
+from pvsentry_analytics.arrays import Floats, Mask, anywhere, keep, mean, otherwise, quantile, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding
 from pvsentry_analytics.engine.layout import SITE
@@ -13,11 +13,12 @@ from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.models.accounts import losses, service
 from pvsentry_analytics.models.expected import expected, in_watts
 from pvsentry_analytics.models.light import light
-from pvsentry_analytics.models.limits import clipped
+from pvsentry_analytics.models.limits import clipped, ordered_down
 from pvsentry_analytics.models.output import output, producers
 from pvsentry_analytics.models.weather import exposure, weather
 from pvsentry_analytics.periods import hourly_sum, publish_hourly
 
+_FROM_ABOVE = ("inverter_outage", "grid_outage", "curtailment")
 _SPREAD = {"string_lowest": 0.0, "string_p5": 0.05, "string_median": 0.5}
 
 
@@ -75,7 +76,8 @@ def _add_assets(day: Day, panel: Panel, rollups: _Rollups) -> Floats:
     """Add the figures of each asset of a kind, and return their power in W."""
     made, best = output(day, panel.kind).values, expected(day, panel.kind).best
     power, due = in_watts(day, panel.kind, made), in_watts(day, panel.kind, best)
-    ratio = keep(made / best, light(day).good[:, None] & (best > 0))
+    judged = light(day).good[:, None] & (best > 0)
+    ratio = keep(made / best, judged & ~_held_back(day) if panel.kind == "string" else judged)
     rates = {"energy_wh": power, "expected_wh": keep(due, ~np.isnan(power))}
     if panel.kind != "string":
         day.publish("performance", panel, {"power": power, "expected_power": due, "ratio": ratio})
@@ -84,6 +86,15 @@ def _add_assets(day: Day, panel: Panel, rollups: _Rollups) -> Floats:
     rollups.integrate(panel.kind, rates)
     rollups.average(panel.kind, "ratio", ratio)
     return power
+
+
+def _held_back(day: Day) -> Mask:
+    """Find where a string is held down from above, which says nothing of the string."""
+    inverters = day["inverter"]
+    held = day.claimed(inverters, *_FROM_ABOVE) | ordered_down(day, "inverter")
+    return day.from_ancestor(held, inverters, day["string"]) | day.claimed(
+        day.whole_site, *_FROM_ABOVE
+    )
 
 
 def _add_site(day: Day, panel: Panel, power: Floats, rollups: _Rollups) -> None:

@@ -2997,7 +2997,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT moving_average(count("ok"), 4) FROM "heartbeat" WHERE "job" = 'analyze' AND $timeFilter GROUP BY time(5m), "site" fill(0)
+        query: SELECT moving_average(count("seconds"), 4) FROM "heartbeat" WHERE "job" = 'analyze' AND $timeFilter GROUP BY time(5m), "site" fill(0)
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3047,7 +3047,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT moving_average(count("ok"), 4) FROM "heartbeat" WHERE "job" = 'collect' AND $timeFilter GROUP BY time(5m), "site" fill(0)
+        query: SELECT moving_average(count("spool_readings"), 4) FROM "heartbeat" WHERE "job" = 'collect' AND $timeFilter GROUP BY time(5m), "site" fill(0)
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3087,7 +3087,7 @@ groups:
     - refId: A
       datasourceUid: pvsentry-influxdb
       relativeTimeRange:
-        from: 259200
+        from: 7200
         to: 0
       model:
         refId: A

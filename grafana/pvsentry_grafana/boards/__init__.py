@@ -1,11 +1,16 @@
 """One module per dashboard, each with a function `board`."""
 
 from importlib import import_module
-from pkgutil import iter_modules
 
 from pvsentry_grafana.board import Board
+
+# In the order of the links at the top of each.
+_NAMES = (
+    *("fleet", "site", "strings", "asset"),
+    *("soiling", "structure", "battery", "weather", "pipeline"),
+)
 
 
 def all_boards() -> list[Board]:
     """Return every dashboard."""
-    return [import_module(f"{__name__}.{found.name}").board() for found in iter_modules(__path__)]
+    return [import_module(f"{__name__}.{name}").board() for name in _NAMES]

@@ -68,7 +68,7 @@ def _hourly(title: str, description: str, unit: str, select: str) -> Panel:
 
 def _readings(title: str, unit: str, channel_unit: str) -> Panel:
     names = {c.name for kind in CHANNELS.values() for c in kind.values() if c.unit == channel_unit}
-    # A pattern selects only the fields that exist, which keeps the others out of the legend.
+    # A pattern keeps the channels that no asset reports out of the legend.
     text = (
         f"SELECT mean(/^({'|'.join(sorted(names))})$/) FROM {_KINDS} WHERE {ASSET} AND "
         f"{spanning(up_to=READINGS_DAYS)} AND $timeFilter GROUP BY time($__interval) fill(null)"

@@ -125,7 +125,7 @@ def _losses() -> list[Panel]:
         bars(
             "Losses by day",
             "Expected minus actual energy while a fault or the weather accounts for it, including "
-            "spells too short to be incidents. The slow loss to dust is on the Soiling dashboard.",
+            "spells too short to be incidents. Dust and recurring shade are not included.",
             "watth",
             _daily({name: f'"lost_{name}_wh"' for name in ("equipment", "grid", "environment")}),
             _NO_OUTPUT,

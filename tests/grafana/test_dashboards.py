@@ -1,0 +1,217 @@
+"""Every query of every dashboard, on a real InfluxDB that holds the demo's kinds of plant."""
+
+from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
+
+import pandas as pd
+import pytest
+
+from pvsentry.sitefile import parse_site
+from pvsentry.times import DAY, HOUR, now
+from pvsentry_analytics.api import frame_to_block
+from pvsentry_analytics.jobs.analyze import analyze_site
+from pvsentry_app.demo.plants import real_plants
+from pvsentry_collector.drain import Drain
+from pvsentry_collector.spool import Spool
+from pvsentry_influx.client import Client
+from pvsentry_influx.connect import prepare
+from pvsentry_influx.incidents import Revision, read_incidents, write_revisions
+from pvsentry_influx.readings import reading_span, write_readings
+from pvsentry_simulator.injection import Injection
+from pvsentry_simulator.plant import simulate
+from pvsentry_simulator.scenario import Scenario
+from tests.support.grafana import DASHBOARDS, View
+from tests.support.incidents import incident
+
+STEP = timedelta(minutes=15)
+FARM = Scenario(
+    name="farm",
+    days=16,
+    step=STEP,
+    fair=True,
+    strings=8,
+    dust_sensor="lux",
+    injections=(
+        Injection("soiling", size=0.008),
+        Injection("string_open", "s5", 11.4),
+        Injection("inverter_outage", "inv2", 12.4, 12.6),
+        Injection("foundation_shift", "rack1", 12.5),
+        Injection("loose_fastener", "rack2", 13.5),
+        Injection("curtailment", start=14.4),
+        Injection("no_data", "inv3", 15.3, 17),
+    ),
+)
+RIG = Scenario(
+    "rig", "rig", days=4, step=STEP, fair=True, injections=(Injection("battery_fault", start=3.4),)
+)
+
+
+def load(client, folder):
+    plants = [(plant.site, plant.history()) for plant in real_plants()]
+    for simulation in map(simulate, (FARM, RIG)):
+        simulation.site["site"] |= {"tariff": 0.1, "wash_cost": 150.0}
+        site = parse_site(simulation.site)
+        plants.append((site, [frame_to_block(simulation.readings, site)]))
+    for site, blocks in plants:
+        for block in blocks:
+            write_readings(client, site.id, block)
+        assert analyze_site(client, site).failures == {}
+    with closing(Spool(folder / "spool.sqlite", 2**20)) as spool:
+        Drain(client.server, "farm", spool, []).step(client)
+
+
+@pytest.fixture(scope="module")
+def loaded(influx_server, tmp_path_factory):
+    with closing(Client(replace(influx_server, database="dashboards"))) as client:
+        prepare(client)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("PVSENTRY_HOME", str(folder := tmp_path_factory.mktemp("dashboards")))
+            load(client, folder)
+        yield client
+        client.rows('DROP DATABASE "dashboards"')
+
+
+def view(client, name, site, days=7, **chosen):
+    """Opens a dashboard on the last days of a site's readings."""
+    stop = now() if name == "pipeline" else reading_span(client, site, 0, now())[1]
+    return View(client, name, stop - days * DAY, stop, site=site, **chosen)
+
+
+def is_empty(shown):
+    if isinstance(shown, pd.DataFrame):
+        return shown.empty
+    return not any(series.notna().any() for series in shown.values())
+
+
+def empty_panels(opened):
+    return [title for title in opened.panels if is_empty(opened.show(title))]
+
+
+@pytest.mark.parametrize("days", [7, 30, 365])
+@pytest.mark.parametrize(
+    ("name", "site", "chosen", "unmeasured"),
+    [
+        ("fleet", "farm", {}, []),
+        ("site", "farm", {}, []),
+        ("strings", "farm", {}, []),
+        ("asset", "farm", {"asset": "inv2"}, ["Current", "Temperature"]),
+        ("soiling", "farm", {}, []),
+        ("structure", "farm", {}, []),
+        ("weather", "farm", {}, ["Snow depth"]),
+        ("battery", "rig", {}, []),
+        ("pipeline", "farm", {}, []),
+    ],
+)
+def test_every_panel_has_something_to_show_at_every_range(
+    loaded, name, site, chosen, unmeasured, days
+):
+    opened = view(loaded, name, site, days, **chosen)
+    if days > 31:  # these have no rollup, and say so
+        unmeasured = [
+            title
+            for title, panel in opened.panels.items()
+            if title in unmeasured or "up to 31 days" in panel["fieldConfig"]["defaults"]["noValue"]
+        ]
+    assert empty_panels(opened) == unmeasured
+    assert all(opened.options.values())
+    assert opened.regions().notna().all(axis=None)
+
+
+def test_the_real_plants_show_their_output_and_nothing_of_sensors_they_lack(loaded):
+    for site in ("serf-west", "snow-field"):
+        assert list(view(loaded, "site", site).show("Actual and expected power")) == [
+            "actual",
+            "expected",
+        ]
+        for name in ("structure", "battery"):
+            opened = view(loaded, name, site)
+            assert empty_panels(opened) == list(opened.panels)
+
+
+@pytest.mark.parametrize("name", DASHBOARDS)
+def test_an_empty_database_gives_empty_panels_and_no_error(client, name):
+    opened = View(client, name, now() - DAY, now())
+    assert empty_panels(opened) == list(opened.panels)
+    assert opened.regions().empty
+
+
+def test_variables_offer_the_sites_and_their_assets(loaded):
+    assert view(loaded, "fleet", "farm").options == {
+        "site": ["farm", "rig", "serf-west", "snow-field"]
+    }
+    assert view(loaded, "structure", "farm").options["asset"] == ["rack1", "rack2", "rack3"]
+    assert {"s24", "inv1", "met"} < set(view(loaded, "asset", "farm").options["asset"])
+
+
+def test_the_site_shows_what_the_incidents_say(loaded):
+    opened, stored = view(loaded, "site", "farm"), read_incidents(loaded, "farm")
+    table = opened.show("Open incidents")
+    assert set(table["incident"]) == {one.id for one in stored if not one.end}
+    assert table.set_index("fault").loc["string_open", "action"].startswith("Check the string fuse")
+    losses = opened.show("Losses by cause").set_index("fault")["lost (sum)"]
+    assert losses["inverter_outage"] == sum(
+        i.lost_kwh for i in stored if i.fault == "inverter_outage"
+    )
+    assert opened.show("Inverters").set_index("asset")["availability"].idxmin() == "inv2"
+    assert opened.show("Inverters").set_index("asset")["time unknown"].idxmax() == "inv3"
+
+
+def test_the_open_string_leads_and_no_chart_draws_more_than_twenty(loaded):
+    opened = view(loaded, "strings", "farm")
+    ranking = opened.show("Every string, the weakest first")
+    assert (len(ranking), ranking["asset"][0]) == (24, "s5")
+    assert ranking["of siblings"][1] > 0.97  # an outage or curtailment is no fault of a string
+    assert set(opened.show("The 20 weakest strings")) == set(ranking["asset"][:20])
+
+
+def test_a_year_keeps_the_peak_that_a_week_shows(loaded):
+    week, year = (view(loaded, "structure", "farm", days).show("Vibration") for days in (7, 365))
+    assert year["rack2 peak"].max() == week["rack2 peak"].max() > week["limit"].max()
+    assert year["rack2 peak"].count() <= 17
+
+
+def test_the_dust_model_is_compared_over_the_same_hours_at_any_range(loaded):
+    for days in (7, 365):
+        shown = pd.DataFrame(
+            view(loaded, "soiling", "farm", days).show("Measured, clean and dusty power")
+        )
+        assert (shown["measured P"] / shown["dusty P_d"]).median() == pytest.approx(1, abs=0.08)
+
+
+def test_the_wash_date_is_counted_from_the_latest_estimate(loaded):
+    (latest,) = loaded.rows('SELECT last("wash_in_days") FROM "soiling" WHERE "site" = \'farm\'')
+    (wash,) = view(loaded, "soiling", "farm").show("Next wash")["wash on"]
+    assert (wash - latest["time"]) // DAY == round(latest["last"])
+
+
+def test_the_fleet_ranks_by_the_money_that_open_incidents_have_lost(client):
+    ended = incident("e", site="quiet", lost_money=900.0)
+    first = [
+        incident("a", site="north", lost_money=1.0),
+        incident("b", site="south", lost_money=3.0),
+        incident("c", site="south", lost_money=4.0),
+        incident("d", "snow", site="south", lost_money=500.0),
+        ended,
+    ]
+    later = [replace(first[0], lost_money=5.0), replace(ended, end=ended.detected)]
+    for time, batch in ((now() - 20 * DAY, first), (now(), later)):
+        write_revisions(client, [Revision(one, time) for one in batch])
+    opened = View(client, "fleet", now() - HOUR, now())
+    opened.variables["site"] = ["north", "south", "quiet"]
+    table = opened.show("Sites that need attention")
+    assert table[["site", "cost", "incidents"]].to_numpy().tolist() == [
+        ["south", 7, 2],
+        ["north", 5, 1],
+    ]
+
+
+def test_a_region_is_drawn_wherever_it_overlaps_and_a_withdrawn_one_never(client):
+    old = incident("old", age=30 * DAY, asset="still-open")
+    over = incident("over", age=30 * DAY, asset="long-over", end=old.detected)
+    write_revisions(client, [Revision(one, now() - 29 * DAY) for one in (old, over, incident("w"))])
+    write_revisions(client, [Revision(incident("w"), now(), withdrawn=True)])
+    (region,) = View(client, "site", now() - DAY, now(), site="plant").regions().itertuples()
+    assert (region.title, region.tags, region.text) == ("string_open", "still-open", old.summary)
+    assert region.time == old.start.timestamp() * 1000
+    assert region.timeEnd > now()
