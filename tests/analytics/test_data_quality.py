@@ -127,6 +127,13 @@ def test_a_weather_logger_on_another_clock(plant, frame, hours, coordinates):
     assert found(plant.diagnose(frame, coordinates=coordinates)) == [("clock_shift", "met")]
 
 
+@pytest.mark.parametrize("hours", [-3, 2])
+def test_inverters_on_another_clock_than_the_weather_logger(plant, frame, hours):
+    for column in frame.columns[~frame.columns.str.startswith("met")]:
+        frame[column] = np.roll(frame[column], hours * 12)
+    assert found(plant.diagnose(frame)) == [("clock_shift", "plant")]
+
+
 @pytest.mark.parametrize("coordinates", [True, False])
 def test_a_gap_in_everything_is_one_incident(plant, frame, coordinates):
     (incident,) = plant.diagnose(

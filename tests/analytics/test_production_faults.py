@@ -62,6 +62,14 @@ def test_an_inverter_known_only_by_its_strings_is_one_incident():
     assert found(plant.diagnose(frame)) == [("inverter_outage", "inv1")]
 
 
+@pytest.mark.parametrize(("share", "faults"), [(0.01, []), (0, ["inverter_outage"])])
+def test_a_lone_inverter_with_no_sensor_tells_a_black_storm_from_a_stop(share, faults):
+    plant = Plant(days=2, inverters=1)
+    plant.factor.loc["2026-06-09 12:00":] = 0.1
+    plant.factor.loc["2026-06-09 12:30":] = share
+    assert [incident.fault for incident in plant.diagnose(weather=False, strings=False)] == faults
+
+
 def test_a_dip_shorter_than_the_hold_time_is_no_incident():
     plant = Plant(days=2)
     plant.factor.loc["2026-06-09 11:00":"2026-06-09 11:10", ["s1", "s2"]] = 0

@@ -55,13 +55,12 @@ columns.P = { channel = "ac_power", unit = "kW" }
         (
             '"ac_power"',
             '"acpower"',
-            "sources[1].columns.P: 'acpower' is not a channel of kind "
-            "inverter. Did you mean 'ac_power'?",
+            "sources[1].columns.P: 'acpower' is not a channel. Did you mean 'ac_power'?",
         ),
         (
             '"kW"',
-            '"kWh"',
-            "sources[1].columns.P: unit 'kWh' cannot be converted to W. Did you mean 'kW'?",
+            '"kV"',
+            "sources[1].columns.P: unit 'kV' cannot be converted to W",
         ),
         ('"file"', '"files"', "sources[1]: 'files' is not a source kind. Did you mean 'file'?"),
         (

@@ -34,7 +34,7 @@ class _Daylight:
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Check the plant's output against the sun, then the irradiance against whichever is sound."""
+    """Check output and irradiance against the sun or, with no coordinates, against each other."""
     made, sensed, sun = _production(day), _irradiance(day), sun_by_clock(day)
     plant_is_off = False
     if sun and (own := made or sensed):
@@ -43,16 +43,22 @@ def detect(day: Day) -> Iterator[Finding]:
         yield _finding(day.whole_site, proof, offset, "the sun")
     if not sensed or not made:
         return
-    offset, proof = _against_plant(sensed, made)
-    if sun and not plant_is_off and not proof.any():
-        offset, proof = _against_sun(day, sensed, sun)
+    offset, proof = _against_sun(day, sensed, sun) if sun else _against_plant(sensed, made)
     stations = day["weather"]
     apart = (proof > 0).any() or (
         day.was_open(stations, "clock_shift").any() and not (proof < 0).any()
     )
+    if plant_is_off:
+        apart = abs(_wrapped(sensed.middle - made.middle)) > _TOLERANCE_HOURS
     where = np.broadcast_to(apart, stations.shape)
     hidden = [(stations, channel, where) for channel in stations.channels]
-    yield _finding(stations, proof * (not plant_is_off), offset, "the plant's output", hidden)
+    yield _finding(
+        stations,
+        proof * (not plant_is_off),
+        offset,
+        "the sun" if sun else "the plant's output",
+        hidden,
+    )
 
 
 def _finding(
@@ -94,7 +100,7 @@ def _against_plant(sensed: _Daylight, made: _Daylight) -> tuple[float, Floats]:
     offset = _wrapped(sensed.middle - made.middle)
     comparable = sensed.complete and made.complete
     tolerance = _TOLERANCE_HOURS + max(sensed.slack, made.slack)
-    shifted = comparable and abs(offset) > tolerance + abs(sensed.hours - made.hours) / 2
+    shifted = comparable and abs(offset) > tolerance + abs(sensed.hours - made.hours)
     either = sensed.lit | made.lit
     return offset, evidence(
         either & shifted & (np.cumsum(either) == either.sum()),

@@ -10,6 +10,7 @@ from pvsentry_analytics.models.light import PRODUCING, light
 from pvsentry_analytics.models.limits import ordered_down
 from pvsentry_analytics.models.output import capacity, load_factor, output
 
+TRICKLE = 0.004  # load factor that snow or the darkest sky still lets through
 _SUDDEN_SECONDS = 600
 OUTAGES = ("inverter_outage", "grid_outage", "string_open")
 
@@ -41,6 +42,9 @@ def activity(day: Day, kind: str) -> Activity:
         strong = (factor[:, columns] > np.maximum(0.5 * level, 0.15)) & light(day).good[:, None]
         strong = throughout(strong, day.rows(_SUDDEN_SECONDS))
         fell = idle[:, columns] & recently(strong, day.rows(_SUDDEN_SECONDS))
+        # With no witness of the light, a storm could also take modest output to a trickle.
+        from_high = recently(factor[:, columns] > 0.5, day.rows(_SUDDEN_SECONDS))
+        fell &= (level > 0) | (factor[:, columns] < TRICKLE) | from_high
         before = np.any([day.was_open(panel, fault) for fault in OUTAGES], axis=0)
         before = before | any(day.was_open(day.whole_site, fault)[0] for fault in OUTAGES)
         tripped[:, columns] = latch(fell, alive[:, columns], before[columns]) & idle[:, columns]

@@ -15,6 +15,7 @@ from pvsentry_analytics.models.peers import peers
 from pvsentry_analytics.models.weather import exposure
 
 _CALIBRATION_YIELD = 0.25
+_CALIBRATION_SCATTER = 0.08
 _CALIBRATION_SECONDS = 1800
 _LEAST_CREDIBLE_GAIN = 0.7  # of rated power; a plant that does worse is faulty, not lossy
 
@@ -86,10 +87,10 @@ def learn_weather_gain(day: Day, kind: str, healthy: Mask) -> None:
     if np.isnan(exposure(day, kind).yield_).all():
         return
     history = day.recall(day[kind], "weather_gain", HISTORY_DAYS)
-    today = median(
-        _ratios(day, kind, healthy & activity(day, kind).alive),
-        least=day.rows(_CALIBRATION_SECONDS),
-    )
+    ratios = _ratios(day, kind, healthy & activity(day, kind).alive)
+    today = median(ratios, least=day.rows(_CALIBRATION_SECONDS))
+    # A day on which sensor and array saw different clouds calibrates nothing.
+    today = keep(today, median(abs(ratios / today - 1)) < _CALIBRATION_SCATTER)
     # No fault raises output by half: the few days before were snowy or faulty without its showing.
     history[:, (today > 1.5 * median(history)) & (count(history) < 7)] = np.nan
     push(history, today)

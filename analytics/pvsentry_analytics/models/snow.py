@@ -20,7 +20,7 @@ from pvsentry_analytics.arrays import (
     throughout,
 )
 from pvsentry_analytics.engine.day import Day, model
-from pvsentry_analytics.models.activity import activity
+from pvsentry_analytics.models.activity import TRICKLE, activity
 from pvsentry_analytics.models.expected import expected
 from pvsentry_analytics.models.light import light, produced_light
 from pvsentry_analytics.models.limits import ordered_down
@@ -33,7 +33,6 @@ _BARE_CM = 0.5
 _DEPTH_STANDS_MS = 2 * 86_400_000
 _SURE_SECONDS = 3600
 _DARK_DAY = 0.12
-_TRICKLE = 0.004
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,7 @@ def outage_weight(day: Day, kind: str) -> Floats:
     if not found.possible.any():
         return np.ones((len(day.times), 1), np.float32)
     sunny = (produced_light(day) >= 0.25)[:, None]
-    nothing = load_factor(day, kind) < _TRICKLE
+    nothing = load_factor(day, kind) < TRICKLE
     doubtful = (found.cover | (found.possible & ~light(day).measured & ~sunny[:, 0]))[:, None]
     return np.where(state.tripped | ~doubtful, np.float32(1), (sunny & nothing) / np.float32(16))
 

@@ -5,27 +5,43 @@ import numpy as np
 from pvsentry_analytics.arrays import Floats, keep, mean
 from pvsentry_analytics.engine.day import Day, model
 from pvsentry_analytics.engine.finding import FAINT
-from pvsentry_analytics.models.activity import activity
-from pvsentry_analytics.models.light import PRODUCING, light
-from pvsentry_analytics.models.output import dc_current, output
+from pvsentry_analytics.models.activity import TRICKLE, activity
+from pvsentry_analytics.models.light import PRODUCING, light, produced_light
+from pvsentry_analytics.models.output import dc_current, load_factor, output
 from pvsentry_analytics.models.snow import outage_weight
-from pvsentry_analytics.models.weather import irradiance_level
+from pvsentry_analytics.models.weather import exposure, irradiance_level, weather
 from pvsentry_analytics.wording import amount
 
-_UNSEEN_LIGHT_WEIGHT = np.float32(1 / 8)  # with only the hour to go by, it may be a very dark sky
+_UNSEEN_LIGHT_WEIGHT = np.float32(1 / 12)
+_SURE_GHI = 0.25  # of full sun
 
 
 @model
 def stoppage(day: Day, kind: str) -> Floats:
     """Return evidence, as a finding takes it, that each asset has stopped."""
     state, lit = activity(day, kind), light(day)
-    assumed = (
-        np.where(state.tripped, np.float32(1), _UNSEEN_LIGHT_WEIGHT)
-        * (lit.daytime & ~lit.good)[:, None]
+    if not (state.idle & (lit.daytime | (lit.level > 2 * PRODUCING))[:, None]).any():
+        return -state.alive.astype(np.float32)
+    snow_weight = outage_weight(day, kind)
+    twilight = (lit.level > 2 * PRODUCING)[:, None] * FAINT * (snow_weight == 1)
+    weight = np.maximum(_light_weight(day, kind) * snow_weight, twilight)
+    return np.where(state.alive, np.float32(-1), state.idle * weight)
+
+
+def _light_weight(day: Day, kind: str) -> Floats:
+    """Return how sure it is that an asset had the light to produce: 1, less, or 0."""
+    state, lit = activity(day, kind), light(day)
+    # A level sensor still sees a low sun that has gone behind the array.
+    indirect = np.isnan(weather(day, "poa_global")) & lit.measured & ~(produced_light(day) > 0.05)
+    doubtful = (indirect & (lit.level < _SURE_GHI))[:, None] & ~(
+        exposure(day, kind).in_plane & (exposure(day, kind).yield_ > _SURE_GHI)
     )
-    weight = (assumed + lit.good[:, None]) * outage_weight(day, kind)
-    twilight = (lit.level > 2 * PRODUCING)[:, None] * FAINT * (outage_weight(day, kind) == 1)
-    return np.where(state.alive, np.float32(-1), state.idle * np.maximum(weight, twilight))
+    seen = np.where(doubtful & ~state.tripped, _UNSEEN_LIGHT_WEIGHT, np.float32(1))
+    # With only the hour to go by it may be a storm, which still leaves a trickle.
+    assumed = np.where(
+        state.tripped, np.float32(1), _UNSEEN_LIGHT_WEIGHT * (load_factor(day, kind) < TRICKLE)
+    )
+    return np.where(lit.good[:, None], seen, assumed * lit.daytime[:, None])
 
 
 def what_was_due(day: Day, row: int, kind: str | None = None) -> str:

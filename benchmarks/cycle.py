@@ -1,0 +1,94 @@
+"""One scheduled cycle over a large plant, with a short and a long history behind it.
+
+Run as `python -m benchmarks.cycle [--strings 10000]`. A year of minute readings for 10,000 strings
+is ten billion values, so history is laid down as one reading a day. That gives the
+database its year of shards, and the analysis its year of checkpoints, figures and incidents.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+import tomllib
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.large_plant import START, LargePlant
+from benchmarks.measure import print_table
+from pvsentry.readings import Block
+from pvsentry.sitefile import parse_site
+from pvsentry.times import MINUTE
+from pvsentry_analytics.jobs.analyze import analyze_site
+from pvsentry_influx.client import Client
+from pvsentry_influx.connect import connect
+from pvsentry_influx.incidents import read_incidents
+from pvsentry_influx.readings import write_readings
+
+CYCLES = 5
+EVENING = 17 * 60  # the replay is longest late in the day
+
+
+def history(plant: LargePlant, days: int) -> Iterator[Block]:
+    """Yield one noon reading for each earlier day."""
+    (noon,) = plant.days(1)
+    for back in range(days, 0, -1):
+        yield Block(noon.times[720:721] - back * 1440 * MINUTE, noon.series, noon.values[720:721])
+
+
+def measure(client: Client, strings: int, days: int) -> dict:
+    """Return the median seconds of a cycle, and of storing the minute that it takes in."""
+    plant = LargePlant(strings)
+    site = parse_site(tomllib.loads(plant.site_text(f"days{days}")))
+    (today,) = plant.days(1, open_from=0)
+    for block in history(plant, days):
+        write_readings(client, site.id, block)
+    minutes = np.arange(1440)
+    write_readings(
+        client,
+        site.id,
+        today.rows((minutes < EVENING) & ((minutes % 5 == 0) | (minutes > EVENING - 30))),
+    )
+    analyze_site(client, site, clock=int(today.times[EVENING - 1]))
+    cycles, writes = [], []
+    for row in range(EVENING, EVENING + CYCLES):
+        began = time.perf_counter()
+        write_readings(client, site.id, today.rows(slice(row, row + 1)))
+        stored = time.perf_counter()
+        analyze_site(client, site, clock=int(today.times[row]))
+        writes.append(stored - began)
+        cycles.append(time.perf_counter() - stored)
+    incidents = read_incidents(client, site.id)
+    if not any(one.asset == "s7" and one.start >= START - pd.Timedelta("1D") for one in incidents):
+        raise SystemExit("pvsentry missed the open string, so its time means nothing")
+    return {
+        "days of history": days,
+        "incidents": len(incidents),
+        "store a minute, s": np.median(writes),
+        "cycle, s": np.median(cycles),
+        "slowest, s": max(cycles),
+    }
+
+
+def main() -> None:
+    """Print the time of a cycle, and its ratio to the one with a week of history."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--strings", type=int, default=10_000)
+    parser.add_argument("--days", type=int, nargs="+", default=[7, 365])
+    options = parser.parse_args()
+    rows = []
+    for days in options.days:
+        with tempfile.TemporaryDirectory() as home:
+            os.environ |= {"PVSENTRY_HOME": home, "PVSENTRY_INFLUX_URL": ""}
+            with connect() as client:
+                rows.append(measure(client, options.strings, days))
+    for row in rows:
+        row["ratio"] = row["cycle, s"] / rows[0]["cycle, s"]
+    print_table(
+        f"A scheduled cycle over {options.strings:,} strings at one minute (simulated)", rows
+    )
+
+
+if __name__ == "__main__":
+    main()
