@@ -19,6 +19,8 @@ _SWING = 1.8  # V per 12 V block
 _CHARGED_AT_REST = 12.4  # V per block
 _STEADY_AMPS = 0.5
 _SWINGS_WITHIN_SECONDS = 3 * 3600
+_DEAD = 0.03  # of the mean string current
+_FAIR_CURRENT = 3  # times the least that counts as charging
 _LFP_KNEE = 3.45  # V per cell; below it the curve is so flat that any cells look balanced
 _LEAD_CELL = 2.6  # V, above any lead-acid cell
 
@@ -96,7 +98,18 @@ def _strings_held_back(day: Day) -> list[tuple[Panel, str, Mask]]:
     on_controller = (strings.group.ancestor("controller") >= 0) | (
         strings.group.ancestor("inverter") < 0
     )
-    return [(strings, name, throttled & on_controller) for name in ("dc_current", "dc_power")]
+    # A throttle cannot stop just one string while the others carry a fair current.
+    total = from_partner(day, array_current(day), controllers, strings)
+    siblings = day.over_descendants(strings.reporting, strings, controllers)
+    dead = abs(strings["dc_current"]) < _DEAD * total / from_partner(
+        day, siblings, controllers, strings
+    )
+    dead &= total > _FAIR_CURRENT * strings.group.threshold("charge_current")
+    alone = day.from_ancestor(
+        day.over_descendants(dead, strings, controllers) == 1, controllers, strings
+    )
+    hidden = throttled & on_controller & ~(dead & alone)
+    return [(strings, name, hidden) for name in ("dc_current", "dc_power")]
 
 
 def _imbalance_finding(day: Day) -> Finding:

@@ -9,6 +9,8 @@ from pathlib import Path
 from pvsentry.readings import Block
 from pvsentry.site import Site
 from pvsentry.sitefile import load_site
+from pvsentry_app.demo.simulated import SimulatedPlant
+from pvsentry_app.demo.stories import FARM, RIG
 from pvsentry_app.inputs import FileBatch
 
 log = logging.getLogger(__name__)
@@ -19,11 +21,23 @@ _REAL = {"serf-west.toml": "serf_west_15min.csv", "snow-field.toml": "snow_data.
 
 @dataclass(frozen=True)
 class DemoPlant:
-    """A site, the file that describes it, and a function that gives its past readings."""
+    """A site, the file that describes it, and a function that gives its past readings.
+
+    A plant that is still running has a `feed`, which gives the readings after one instant and up to
+    another, in milliseconds. It overlaps the history exactly, so storing a reading twice is harmless.
+    """
 
     site: Site
     site_file: Path
     history: Callable[[], Iterable[Block]]
+    feed: Callable[[int, int], Iterable[Block]] | None = None
+
+
+def demo_plants() -> list[DemoPlant]:
+    """Return the simulated farm and rig, and the real plants if their data is installed."""
+    simulated = (SimulatedPlant(scenario) for scenario in (FARM, RIG))
+    running = [DemoPlant(one.site, one.site_file, one.history, one.feed) for one in simulated]
+    return running + real_plants()
 
 
 def real_plants() -> list[DemoPlant]:

@@ -1,0 +1,133 @@
+"""The soiling ratio against the simulator's truth, beside RdTools; and false wash advice.
+
+RdTools runs if `RDTOOLS_PYTHON` names an interpreter that has it, or this one does.
+The first seed may be given as an argument. The estimators were tuned on seeds below 100.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measure import print_table
+from pvsentry.sitefile import parse_site
+from pvsentry_analytics.api import frame_to_block
+from pvsentry_analytics.offline import diagnose_blocks
+from pvsentry_simulator.injection import Injection
+from pvsentry_simulator.plant import simulate
+from pvsentry_simulator.scenario import Scenario
+
+DAYS = 180
+SEEDS = 6
+RDTOOLS = """
+import json, sys, warnings
+warnings.simplefilter("ignore")
+import numpy as np, pandas as pd
+from rdtools.soiling import soiling_srr
+np.random.seed(0)
+days = pd.DataFrame(json.load(sys.stdin), dtype=float)
+days.index = pd.date_range("2025-01-01", periods=len(days), freq="D", tz="UTC")
+rain = days.get("rain")
+rule = "shift" if rain is None else "precip_or_shift"
+info = soiling_srr(days["index"], days["insolation"], reps=100, precipitation_daily=rain,
+                   clean_criterion=rule, precip_threshold=6)[2]
+print(pd.concat(info["stochastic_soiling_profiles"], axis=1).mean(axis=1).to_json(orient="values"))
+"""
+
+
+def scenario(seed: int, *, dusty: bool = True) -> Scenario:
+    """Return half a year of a small farm, whose place, season and dust depend on the seed."""
+    rng = np.random.default_rng(seed)
+    dust = (Injection("soiling", size=rng.uniform(0.001, 0.005)), Injection("wash", start=110.9))
+    return Scenario(
+        seed=seed,
+        start=date(2025, 1, 1) + timedelta(days=int(rng.integers(60, 150))),
+        days=DAYS,
+        step=timedelta(minutes=15),
+        weather=("greensboro", "miami", "greensboro")[seed % 3],
+        dust_model=("kimber", "hsu")[seed % 2],
+        dust_sensor="lux",
+        inverters=2,
+        strings=2,
+        racks=0,
+        injections=dust if dusty else (),
+    )
+
+
+def estimate(readings: pd.DataFrame, document: dict) -> tuple[pd.DataFrame, list]:
+    """Return the daily `soiling` figures, and the incidents."""
+    site, days = parse_site(document | {"analysis": {"step": "15min"}}), {}
+
+    def collect(figures) -> None:
+        if figures.name == "soiling":
+            day = pd.Timestamp(figures.times[0], unit="ms", tz=site.zone).date()
+            days[str(day)] = {name: values[0, 0] for name, values in figures.fields.items()}
+
+    result = diagnose_blocks(site, [frame_to_block(readings, site)], on_figures=collect)
+    assert not result.failures, result.failures
+    return pd.DataFrame(days).T, result.incidents
+
+
+def rdtools(index: pd.Series, readings: pd.DataFrame) -> np.ndarray:
+    """Return RdTools' daily ratio from the same performance index; NaN if it is missing or refuses."""
+    daily = readings.resample("D").sum()
+    table = {"index": index.tolist(), "insolation": daily["met.poa_global"].tolist()}
+    if "met.precipitation" in daily:
+        table["rain"] = daily["met.precipitation"].tolist()
+    command = [os.environ.get("RDTOOLS_PYTHON", sys.executable), "-c", RDTOOLS]
+    done = subprocess.run(command, input=json.dumps(table), capture_output=True, text=True)
+    if done.returncode:
+        print("RdTools:", done.stderr.strip().splitlines()[-1], file=sys.stderr)
+        return np.full(len(index), np.nan)
+    return np.array(json.loads(done.stdout), float)
+
+
+def errors(seed: int) -> dict:
+    """Return each method's mean absolute error in points, on one plant."""
+    run = simulate(scenario(seed))
+    truth = pd.Series(run.truth["soiling_ratio"])
+    row = {"seed": seed, "true mean loss": 100 * (1 - truth).mean()}
+    for name, dropped in (
+        ("dust sensor", []),
+        ("rain gauge", ["met.illuminance"]),
+        ("neither", ["met.illuminance", "met.precipitation"]),
+    ):
+        readings = run.readings.drop(columns=dropped)
+        document = run.site | ({"events": []} if name == "neither" else {})
+        days = estimate(readings, document)[0].reindex(truth.index)
+        row[name] = 100 * (days["soiling_ratio"].fillna(1) - truth).abs().mean()
+        if dropped:
+            peer = rdtools(days["performance_index"], readings)
+            row[f"RdTools, {name}"] = 100 * (peer - truth).abs().mean()
+    return row
+
+
+def false_alarms(seed: int) -> dict:
+    """Count the soiling incidents on a plant that stays clean."""
+    run = simulate(scenario(seed, dusty=False))
+    row = {"seed": seed}
+    for name, dropped in (
+        ("dust sensor", []),
+        ("neither", ["met.illuminance", "met.precipitation"]),
+    ):
+        incidents = estimate(run.readings.drop(columns=dropped), run.site)[1]
+        row[name] = sum(incident.fault == "soiling" for incident in incidents)
+    return row
+
+
+def main() -> None:
+    """Print both tables."""
+    first = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    rows = [errors(seed) for seed in range(first, first + SEEDS)]
+    rows.append(pd.DataFrame(rows).mean().to_dict() | {"seed": "mean"})
+    print_table(f"Soiling ratio over {DAYS} simulated days: mean absolute error, points", rows)
+    rows = [false_alarms(seed) for seed in range(first, first + SEEDS // 2)]
+    print_table(f"Soiling incidents in {DAYS} simulated clean days", rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+"""Running a scenario: readings, the site file that goes with them, and the truth."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pvlib import temperature
+
+from pvsentry.times import iso
+from pvsentry_simulator import cover
+from pvsentry_simulator.bank import stand_alone
+from pvsentry_simulator.injection import RECIPES
+from pvsentry_simulator.inverter import grid_inverter
+from pvsentry_simulator.module import Floats
+from pvsentry_simulator.racks import rack
+from pvsentry_simulator.scenario import Scenario
+from pvsentry_simulator.sensors import record
+from pvsentry_simulator.sitefile import site_document, voltmeters
+from pvsentry_simulator.strings import Strings
+from pvsentry_simulator.timeline import Timeline
+from pvsentry_simulator.weather import weather
+
+TRUTH_VERSION = 1
+_LUX_PER_WATT = 115.0
+
+Channels = dict[str, dict[str, Floats]]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`readings` has columns named `<asset>.<channel>`; `site` and `truth` are plain JSON."""
+
+    readings: pd.DataFrame
+    site: dict[str, Any]
+    truth: dict[str, Any]
+
+
+def simulate(scenario: Scenario) -> Simulation:
+    """Run a scenario. The same one always gives the same result."""
+    first = pd.Timestamp(scenario.start, tz=scenario.place.timezone)
+    count = timedelta(days=scenario.days) // scenario.step
+    index = pd.date_range(first, periods=count, freq=scenario.step, name="time")
+    line = Timeline(index, scenario.step, scenario.seed, scenario.placed)
+    sky = weather(line, scenario.place, scenario.tilt, fair=scenario.fair)
+    dust = cover.dust(line, sky, scenario.dust_model, scenario.tilt)
+    through_snow, depth = cover.snow_cover(line, sky, scenario.tilt)
+    light = sky.pop("effective").to_numpy() * dust * through_snow
+    temp_cell = temperature.sapm_cell_from_module(sky["temp_module"], sky["poa_global"], 3)
+    station = {name: sky[name].to_numpy() for name in sky.columns}
+    station |= _dust_sensor(scenario, line, station["poa_global"] * through_snow, dust)
+    if depth.any():
+        station["snow_depth"] = depth
+    true = {"met": station} | _electrics(scenario, line, light, temp_cell.to_numpy())
+    for name, kind in scenario.assets.items():
+        if kind == "structure":
+            true[name] = rack(line, name, sky, scenario.tilt)
+    readings = {
+        f"{asset}.{channel}": record(scenario, line, asset, channel, values)
+        for asset, channels in true.items()
+        for channel, values in channels.items()
+    }
+    truth = _truth(scenario, index, dust, station["poa_global"])
+    return Simulation(pd.DataFrame(readings, index), site_document(scenario), truth)
+
+
+def _dust_sensor(
+    scenario: Scenario, line: Timeline, poa: Floats, dust: Floats
+) -> dict[str, Floats]:
+    if not (channel := scenario.dust_channel):
+        return {}
+    # A small pane never gathers quite what the modules do, and lux per watt changes with the sky.
+    through = poa * dust ** line.random("glass").uniform(0.85, 1.15)
+    lux = _LUX_PER_WATT * (1 + 0.008 * line.wander("efficacy", 6))
+    return {channel: through * lux if channel == "illuminance" else through}
+
+
+def _electrics(scenario: Scenario, line: Timeline, light: Floats, temp_cell: Floats) -> Channels:
+    strings, found = Strings(scenario, line, light, temp_cell), {}
+    both_ends = line.during("ground_fault").any() or line.during("line_to_line").any()
+    for feeder, names in scenario.feeders.items():
+        offer = strings.offer(names)
+        if scenario.is_rig:
+            found, offer = stand_alone(scenario, line, offer)
+        else:
+            found[feeder], share = grid_inverter(
+                line, feeder, offer, len(names) * scenario.string_watts
+            )
+            offer = offer.taken(share)
+        for column, name in enumerate(names):
+            found[name] = {
+                "dc_voltage": offer.voltage[:, column],
+                "dc_current": offer.current[:, column],
+            }
+            if both_ends:
+                found[name]["return_current"] = offer.return_current[:, column]
+        for name, (string, node) in voltmeters(scenario).items():
+            difference = offer.nodes[:, string, node] - offer.nodes[:, string - 1, node]
+            found[name] = {"differential_voltage": difference}
+    return found
+
+
+def _truth(
+    scenario: Scenario, index: pd.DatetimeIndex, dust: Floats, poa: Floats
+) -> dict[str, Any]:
+    def moment(days: float) -> str | None:
+        time = (index[0] + timedelta(days=days)).round("s").to_pydatetime()
+        return iso(time) if days < scenario.days else None
+
+    entries = [
+        {"fault": one.fault, "asset": one.asset, "start": moment(one.start), "end": moment(one.end)}
+        | {"size": one.size, "ramp_days": one.ramp, "module": one.module}
+        for one in scenario.placed
+    ]
+    weights = poa.reshape(scenario.days, -1) + 1e-9
+    daily = np.average(dust.reshape(weights.shape), axis=1, weights=weights)
+    return {
+        "version": TRUTH_VERSION,
+        "site": scenario.id,
+        "seed": scenario.seed,
+        "faults": [entry for entry in entries if entry["fault"] in RECIPES],
+        "conditions": [entry for entry in entries if entry["fault"] not in RECIPES],
+        "soiling_ratio": {
+            str(scenario.start + timedelta(days=day)): round(float(ratio), 5)
+            for day, ratio in enumerate(daily)
+        },
+    }
