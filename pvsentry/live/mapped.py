@@ -54,7 +54,9 @@ class MappedSource(DeviceSource):
 
 def _merged(defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     if defaults.get("kind", given.get("kind")) != given.get("kind"):
-        raise InputError(f"this map is for sources of kind '{defaults['kind']}'.")
+        raise InputError(
+            f"this map is for sources of kind '{defaults['kind']}', not '{given.get('kind')}'."
+        )
     return defaults | given
 
 
@@ -72,8 +74,11 @@ def _read_map(path: Path) -> dict[str, Any]:
         settings = tomllib.loads("\n".join(text.splitlines()))
     except OSError as error:
         raise InputError(f"{error.strerror}.") from None
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not valid TOML in UTF-8: {error}.") from None
-    if settings.pop("version", MAP_VERSION) != MAP_VERSION:
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}.") from None
+    if str(settings.pop("version", MAP_VERSION)) != str(MAP_VERSION):
         raise InputError(f"this pvsentry reads maps of version {MAP_VERSION}. Upgrade pvsentry.")
     return settings

@@ -121,9 +121,7 @@ class SunSpecDevice:
             log.warning("%s has no input called %s. Correct inputs.", name, ", ".join(unknown))
         listed = (a for a in self._site.assets.values() if a.parent == self._source.asset)
         if parts and not self._source.inputs and any(a.kind == "string" for a in listed):
-            log.warning(
-                '%s: to feed its listed strings, set inputs = {%s = "..."}.', name, parts[0]
-            )
+            log.warning('%s: to feed its listed strings, set inputs = {%s = "..."}', name, parts[0])
         if all(one.part for one in self._wanted):
             log.warning("%s is listed as %s, but has no such model.", name, self._kind)
 

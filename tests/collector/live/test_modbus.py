@@ -39,7 +39,7 @@ def example(name, serial_port):
 
 def test_the_epever_example_over_rtu():
     words = {0x3100: 1875, 0x3101: 412, 0x3102: 0x86A0, 0x3103: 1, 0x310C: 1321, 0x310D: 30}
-    words |= {0x3110: 0xFE0C, 0x311A: 87, 0x3201: 0b1001, 0x3202: 1}
+    words |= {0x3110: 0xFE0C, 0x311A: 87, 0x3201: 0x4009, 0x3202: 1}
     words |= {0x331A: 1322, 0x331B: 0xFF6A, 0x331C: 0xFFFF}
     with serial_cable() as (near, far), modbus_server({1: words}, serial_port=far) as (_, seen):
         assert once(example("epever.toml", near)) == {
