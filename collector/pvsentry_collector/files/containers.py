@@ -38,8 +38,7 @@ def open_parts(path: Path) -> Iterator[list[Part]]:
         if path.exists() and not path.is_file():
             raise InputError("it is not a regular file. Save the readings to one, and name that.")
         with ExitStack() as cleanup:
-            opener = partial(path.open, "rb")
-            yield list(_Unpacker(cleanup).parts(opener, (path.as_posix(),), "", path))
+            yield list(_Unpacker(cleanup).parts(_opener(path), (path.as_posix(),), "", path))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (*_DAMAGE, UnicodeError) as error:
@@ -133,6 +132,10 @@ class _OwningGzip(gzip.GzipFile):
         self._stream.close()
 
 
+def _opener(path: Path) -> Opener:
+    return lambda: path.open("rb")
+
+
 def _check_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> None:
     if member.file_size > max(member.compress_size * MAX_PACKING_RATIO, 100 * 2**20):
         raise InputError(
@@ -149,7 +152,7 @@ def _check_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> None:
 def _converted(path: Path, first_line: int) -> Callable[[FileSource, Known], Table]:
     def open_table(source: FileSource, known: Known) -> Table:
         commas = source.model_copy(update={"separator": ","})
-        table = TextTable(partial(path.open, "rb"), commas, known, first_line)
+        table = TextTable(_opener(path), commas, known, first_line)
         table.separator = None  # ours says nothing about the decimal mark of text cells
         return table
 

@@ -30,7 +30,7 @@ _RESPELLINGS = (
     (r"^([^:]{6,}[ T_]\d\d?)[.h](\d\d)$", r"\1:\2"),
     (r"^([^:]+)$", r"\1 00:00"),
 )
-_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?(?:\[.*\]| \(.*\))?(?= |$)")
+_OFFSET = re.compile(r"(?:^| |utc|gmt)([+-])(\d\d?)(?::?(\d\d))?(?:\[.*\]| \(.*\))?(?= |$)")
 _HALF_DAY = re.compile(r"\b([ap])\.? ?m\b\.?")
 # Abbreviations with one meaning. CST, IST and BST have several.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
@@ -50,7 +50,7 @@ _MONTHS = (
     "nov",
     "dec|dez|dic",
 )
-_FILLER = re.compile(r"t|at|de|uhr|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日]")
+_FILLER = re.compile(r"t|at|de|dst|uhr|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日]")
 
 Floats = NDArray[np.float64]
 
@@ -165,6 +165,7 @@ def _around(text: str) -> tuple[float, ...]:
         c for c in unicodedata.normalize("NFD", text[:100]) if not unicodedata.combining(c)
     )
     before, _, after = plain.lower().partition("\n")
+    after = re.sub(r"^ [-–] \d\d?:\d\d$", "", after)  # an interval is stamped with its start
     half_day = offset = np.nan
     if half := _HALF_DAY.search(after):
         half_day, after = 12 * (half[1] == "p"), after.replace(half[0], "")

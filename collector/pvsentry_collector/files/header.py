@@ -28,6 +28,7 @@ _DATE = re.compile(
 _NUMERIC_TIME = re.compile(r"1\d{9}(\d{3}|\.\d+)?|(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m|z|[+-]\d\d:?\d\d)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)?")
+_TIME_UNIT = re.compile(r"^\W*(ts|m?s|utc|unit\w*)\W*$|yy|hh:mm", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*?) ?#(\d{1,6})")
 
 
@@ -95,7 +96,7 @@ class Header:
     @cached_property
     def _spanning(self) -> list[list[str]]:
         above = self.rows[: self.rows.index(self.names)]
-        return [list(accumulate(row, lambda left, cell: cell or left)) for row in above]
+        return [list(accumulate(row, _carry_on)) for row in above]
 
     @cached_property
     def _exact(self) -> dict[str, list[int]]:
@@ -115,6 +116,10 @@ class Header:
         return index
 
 
+def _carry_on(left: str, cell: str) -> str:
+    return cell or left
+
+
 def likeness(rows: Rows, known: Known) -> tuple[int, int, int]:
     """Score one way of splitting the first lines into cells: the right one scores highest."""
     split = [row for row in rows if len(row) > 1]
@@ -126,7 +131,7 @@ def likeness(rows: Rows, known: Known) -> tuple[int, int, int]:
 def find_header(rows: Rows, known: Known, time_names: Sequence[str] | None) -> Header:
     """Find the header in a table's first rows. Without `time_names`, find the time column too."""
     named, hits = _best_row(rows, known)
-    start = _first_data_row(rows, named) if hits else _first_dated_row(rows)
+    start = _first_data_row(rows, named, known) if hits else _first_dated_row(rows)
     if not hits:
         above = [n for n in range(max(start - _MOST_HEADER_ROWS, 0), start) if any(rows[n])]
         named = max(above, key=lambda n: len(set(filter(None, rows[n]))))
@@ -169,18 +174,21 @@ def _is_data(row: Sequence[str]) -> bool:
     return bool(_NUMERIC_TIME.fullmatch(row[0]))
 
 
-def _first_data_row(rows: Rows, named: int) -> int:
-    """Pass over unit rows. A row with numbers is data, unless a row of text follows it."""
+def _first_data_row(rows: Rows, named: int, known: Known) -> int:
+    """Pass over the rest of the header. A row that may be bad data is left to be reported."""
     start = named + 1
     for number in range(start, min(start + _MOST_HEADER_ROWS, len(rows))):
         row = rows[number]
-        if any(_DATE.fullmatch(cell) for cell in row) or (row and row[0] and _has_number(row)):
+        numeric = _has_number(row)
+        if any(_DATE.search(cell) for cell in row) or (numeric and row[0]):
             break
-        if any(row) and not _has_number(row):
+        if any(row) and not numeric and (not all(row) or any(_heads(c, known) for c in row)):
             start = number + 1
-        elif sum(map(bool, row)) == len(row) > 0:
-            break
     return start
+
+
+def _heads(cell: str, known: Known) -> bool:
+    return bool(_TIME_UNIT.search(cell) or unit_in(cell, whole=True) or known(cell))
 
 
 def _first_dated_row(rows: Rows) -> int:

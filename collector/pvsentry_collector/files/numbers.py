@@ -117,6 +117,8 @@ def _unproven_mark(
 
 def typed_numbers(cells: Any) -> NDArray[np.float64]:
     """Return a record batch of numeric columns as a writable column-major matrix."""
+    if pa.float16() in cells.schema.types:
+        cells = pa.record_batch([c.cast(pa.float64()) for c in cells.columns], cells.schema.names)
     tensor = cells.to_tensor(null_to_nan=True, row_major=False).to_numpy()
     return np.require(tensor, np.float64, ["F", "W"])
 
@@ -147,7 +149,7 @@ def _cast(text: Any, mark: str) -> NDArray[np.float64]:
 
 def _number(cell: str, mark: str, unit: str) -> float | None:
     """Read one unusual cell. NaN means that it says there is no reading; None, that it is no number."""
-    text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip()
+    text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip(' \t="')
     if text.lower() in _NO_READING:
         return math.nan
     if not unit and text.lower() in _SWITCH:

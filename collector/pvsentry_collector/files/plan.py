@@ -1,9 +1,12 @@
 """The first pass over a table. All that can refuse a file is settled here, before a reading is kept."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
 from functools import partial
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +24,9 @@ from pvsentry_collector.files.owners import Owners
 from pvsentry_collector.files.parquet import ParquetTable
 from pvsentry_collector.files.report import quoted
 from pvsentry_collector.files.survey import Survey
-from pvsentry_collector.files.tables import Batch, Part, Table
+from pvsentry_collector.files.tables import Part, Table
+
+_STATED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-])([01]?\d)(?::?([0-5]\d))?)?")
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Plan:
     order: int
     days: np.ndarray
     shift: int
+    zone: tzinfo
 
 
 def plan_table(part: Part, source: FileSource, site: Site, note: Note) -> Plan:
@@ -80,6 +86,7 @@ def plan_table(part: Part, source: FileSource, site: Site, note: Note) -> Plan:
         order,
         days,
         _shift(source, survey, order),
+        _zone(source, site, heading, note),
     )
 
 
@@ -93,14 +100,12 @@ def _survey(
 ) -> Survey:
     survey, example = Survey(), None
     clock = len(table.header.time)
-    read = keys if isinstance(table, ParquetTable) else keys + positions
-    for batch in table.batches(read):
+    for batch in table.batches(keys):
         times = [batch.cells.column(index) for index in range(clock)]
         stamps = read_stamps(times, source.time_format)
         timeless = np.isnan(stamps.wall).all(axis=0)
-        if timeless.any():
-            _check_later_headers(part, table, batch, read, np.flatnonzero(timeless))
-            example = example or next(iter(times[0].drop_null()), None)
+        if example is None and timeless.any():
+            example = next(iter(times[0].filter(timeless).drop_null()), None)
         assets = None
         if owners:
             assets = owners.numbers(pc.if_else(timeless, None, as_text(batch.cells.column(clock))))
@@ -110,6 +115,8 @@ def _survey(
             f"no time in column {quoted(table.header.title(keys[0]))} can be read, such as "
             f'{quoted(example)}. Set time or time_format (like "%d.%m.%Y %H:%M") in a [[sources]] entry.'
         )
+    if example is not None and not isinstance(table, ParquetTable):
+        _check_later_headers(part, table, keys + positions)
     return survey
 
 
@@ -118,20 +125,23 @@ def quoted_cell(column: Any, row: int) -> str:
     return quoted(as_text(column.slice(row, 1))[0].as_py())
 
 
-def _check_later_headers(
-    part: Part, table: Table, batch: Batch, read: list[int], rows: np.ndarray
-) -> None:
+def _check_later_headers(part: Part, table: Table, read: list[int]) -> None:
     """Refuse exports that were joined end to end with their columns in different orders."""
     names = [fold(table.header.names[position]) for position in read]
     everywhere = pa.array([name for name in map(fold, table.header.names) if name], pa.string())
-    for name, column in zip(names, batch.cells.take(rows).columns, strict=True):
-        cells = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(column)))
-        moved = pc.and_(pc.is_in(cells, everywhere), pc.not_equal(cells, name)).fill_null(False)
-        if moved.true_count:
-            place = part.place(batch.first + int(rows[pc.index(moved, True).as_py()]))
-            raise InputError(
-                f"{place} is a second header, with other columns. Split the file there."
-            )
+    for batch in table.batches(read):
+        lettered = pc.invert(pc.match_substring_regex(batch.cells.column(0), r"^\W*\d"))
+        rows = np.flatnonzero(lettered.fill_null(False).to_numpy(zero_copy_only=False))
+        for name, column in (
+            zip(names, batch.cells.take(rows).columns, strict=True) if len(rows) else ()
+        ):
+            cells = pc.utf8_lower(pc.utf8_trim_whitespace(column))
+            moved = pc.and_(pc.is_in(cells, everywhere), pc.not_equal(cells, name)).fill_null(False)
+            if moved.true_count:
+                place = part.place(batch.first + int(rows[pc.index(moved, True).as_py()]))
+                raise InputError(
+                    f"{place} is a second header, with other columns. Split the file there."
+                )
 
 
 def _marks(table: Table, source: FileSource, positions: list[int], note: Note) -> dict[int, str]:
@@ -144,6 +154,17 @@ def _marks(table: Table, source: FileSource, positions: list[int], note: Note) -
         return (batch.cells.columns for batch in table.batches(positions))
 
     return dict(zip(positions, decimal_marks(columns(), table.separator, note), strict=False))
+
+
+def _zone(source: FileSource, site: Site, heading: str, note: Note) -> tzinfo:
+    """Return the zone of times with no offset: the source's, their heading's or the site's."""
+    if source.timezone or not (stated := _STATED_ZONE.search(heading.lower())):
+        return ZoneInfo(source.timezone or site.info.timezone)
+    sign, hours, minutes = stated.groups("0")
+    zone = timezone(timedelta(hours=int(hours), minutes=int(minutes)) * (-1 if sign == "-" else 1))
+    if zone.utcoffset(None) != site.zone.utcoffset(None):
+        note(f"times with no offset are read as {zone}, as their heading says.")
+    return zone
 
 
 def _shift(source: FileSource, survey: Survey, order: int) -> int:

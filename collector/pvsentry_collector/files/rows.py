@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow.compute as pc
@@ -48,8 +47,7 @@ class RowReader:
         self._read = list(dict.fromkeys([*plan.keys, *(position for position, _ in columns)]))
         index = {position: number for number, position in enumerate(self._read)}
         self._indices = [index[position] for position, _ in columns]
-        self._zone = ZoneInfo(plan.source.timezone or site.info.timezone)
-        self._timeline = Timeline(self._zone)
+        self._timeline = Timeline(plan.zone)
 
     def __iter__(self) -> Iterator[Rows]:
         for batch in self._plan.table.batches(self._read):
@@ -85,9 +83,7 @@ class RowReader:
                 reason = "row whose asset is not in the site file (add it, or set asset_kind)"
                 self._reject(batch, keep, ~listed[assets], reason, clock)
         times = self._timeline.instants(np.where(keep, wall, np.nan), stamps.offset, assets)
-        skipped = (
-            f"row at a time that daylight saving skips in {self._zone.key} (check the timezone)"
-        )
+        skipped = f"row at a time that daylight saving skips in {plan.zone} (check the timezone)"
         self._reject(batch, keep, np.isnan(times), skipped)
         return keep, times, assets
 
@@ -125,8 +121,8 @@ class RowReader:
                 values[:, number], bad = text_numbers(cells, mark, column.written_unit)
                 self._bad_cells(batch, number, bad[keep[bad]])
         infinite = np.isinf(values)
-        for number in np.flatnonzero(infinite.any(axis=0)):
-            self._bad_cells(batch, int(number), np.flatnonzero(infinite[:, number] & keep))
+        for number in np.flatnonzero(infinite.any(axis=0)).tolist():
+            self._bad_cells(batch, number, np.flatnonzero(infinite[:, number] & keep))
             values[infinite[:, number], number] = np.nan
         for sentinel in self._plan.source.missing:
             values[values == sentinel] = np.nan

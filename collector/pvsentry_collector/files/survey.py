@@ -65,27 +65,39 @@ class Survey:
                     f"{self._example}. Correct it, or remove it."
                 )
             return order
-        fitting = [order for order, count in enumerate(counts) if count == max(counts)]
         if self._readable - max(counts) > self._readable * _TYPO_SHARE:
             raise InputError(
                 f"some dates have the day first and some the month, from {self._example} on. "
                 "Export the file again, without saving it from a spreadsheet."
             )
+        fitting = [order for order, count in enumerate(counts) if count == max(counts)]
+        # One mistyped date must not outvote the continuity of all the others.
+        nearly = [o for o, count in enumerate(counts) if count >= max(counts) * (1 - _TYPO_SHARE)]
+        continuous = self._continuous(nearly)
+        if continuous is not None and continuous not in fitting:
+            return continuous
         if all(self._days[order] == self._days[fitting[0]] for order in fitting):
             return fitting[0]
         stated = [
             o for o in fitting if re.search(("d+.m+.y", "m+.d+.y", "y+.m+.d")[o], heading.lower())
         ]
-        return stated[0] if stated else self._by_continuity(fitting, note)
+        return stated[0] if stated else self._choose(fitting, note)
 
-    def _by_continuity(self, fitting: list[int], note: Callable[[str], None]) -> int:
-        """Choose the order in which day follows day, where the others leap by months or years."""
+    def _continuous(self, fitting: list[int]) -> int | None:
+        """Return the order in which day follows day, where the others leap by months or years."""
+        if len(fitting) < 2:
+            return None
         following = {o: sum(day + 1 in self._days[o] for day in self._days[o]) for o in fitting}
         best, second = sorted(fitting, key=following.__getitem__, reverse=True)[:2]
         steps = len(self._days[best]) - 1
         # Without times of day, monthly totals would pass for consecutive days.
         dense = self._has_hours or steps > 12
-        if dense and following[best] >= steps / 2 and following[best] > 2 * following[second]:
+        clear = following[best] >= steps / 2 and following[best] > 2 * following[second]
+        return best if dense and clear else None
+
+    def _choose(self, fitting: list[int], note: Callable[[str], None]) -> int:
+        """Choose among orders that each read every date."""
+        if (best := self._continuous(fitting)) is not None:
             note(f"dates like {self._example} are read {ORDERS[best]}, as then day follows day.")
             return best
         year_last = [order for order in fitting if order != YEAR_FIRST]

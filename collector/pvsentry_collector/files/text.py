@@ -115,6 +115,8 @@ class TextTable:
             raise NotThisTable("it is empty. Export it again.")
         if "\0" in lines[0]:
             raise NotThisTable("it is not a table. Use CSV, Excel, Parquet or JSON Lines.")
+        if re.match(r"\s*<(!doctype|html|table|\?xml)", lines[0], re.IGNORECASE):
+            raise NotThisTable("it is HTML or XML. Open it in a spreadsheet, and save it as xlsx.")
         return lines
 
     def _regular(self, chunk: str, positions: Sequence[int]) -> Any:

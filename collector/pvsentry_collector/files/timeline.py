@@ -1,8 +1,7 @@
 """Wall-clock times into instants, through the hours that daylight saving skips and repeats."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, timedelta, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +23,7 @@ class _Passage:
 class Timeline:
     """Places the times of one table, batch after batch, in the order of its rows."""
 
-    def __init__(self, zone: ZoneInfo) -> None:
+    def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
         self._passages: dict[tuple[int, int], _Passage] = {}
         self._direction = 1

@@ -100,6 +100,10 @@ def test_a_program_that_leaves_off_empty_cells_loses_no_rows(read):
     assert result.values("inv1.ac_power") == [1, 2, 4]
 
 
+def test_a_bad_first_row_is_not_taken_for_a_row_of_units(read):
+    assert read("time,inv1.ac_power\nbad,row\n2024-06-13 10:00,1").report.rows_rejected == 1
+
+
 def test_files_joined_end_to_end(read):
     first = "time,inv1.ac_power,inv2.ac_power\n2024-06-13 10:00,1,2\n"
     result = read(first + first.replace("10:00", "10:05"))

@@ -36,6 +36,7 @@ def table(*times):
             "13.6.2024 14.05",
             "2024年6月13日 14:05",
         ),
+        *("14:05 2024-06-13", "13.06.2024 14:05 - 14:10", "2024-06-13 14:05:00 DST"),
         *("1718280300", "1718280300000", "1718280300000000000", "45456.58680556", "45456,58680556"),
     ],
 )
@@ -103,6 +104,19 @@ def test_a_heading_may_state_the_order(read):
     assert list(read("MM/DD/YYYY hh:mm,inv1.ac_power\n01/02/2024 10:00,1")["inv1.ac_power"]) == [
         "2024-01-02 10:00"
     ]
+
+
+def test_one_mistyped_date_does_not_settle_the_order(read):
+    times = [f"01/{day:02}/2024 {hour}:00" for day in range(1, 6) for hour in range(24)]
+    result = read(table(*times, "31/01/2024 10:00"))
+    assert (max(result["inv1.ac_power"]), result.report.rows_rejected) == ("2024-01-05 23:00", 1)
+
+
+@pytest.mark.parametrize(("heading", "hour"), [("Time (UTC)", 10), ("Time [GMT-05:00]", 15)])
+def test_a_heading_may_state_the_zone(read, heading, hour):
+    result = read(f"{heading},inv1.ac_power\n2024-06-13 10:00,1", zone=BERLIN)
+    assert list(result["inv1.ac_power"]) == [f"2024-06-13 {hour}:00"]
+    assert "as their heading says" in result.said
 
 
 def test_orders_that_contradict_each_other_stop_the_file(read):

@@ -1,0 +1,169 @@
+"""How fast is `pvsentry import`, and in how much memory? Run `python -m benchmarks.importing`.
+
+The file is a CSV of 500 simulated strings, each with a current and a voltage every minute. Import
+is timed as a whole process, from the file to the last write. Both peers are timed from data that
+is already in memory, and every run writes to an empty database on the same server:
+
+- ready-made line protocol, in the same order and size of request as import's;
+- influxdb-client's DataFrame serializer. Its output is posted to `/write`, because InfluxDB 1.6
+  lacks the endpoint that the client itself would use.
+"""
+
+import argparse
+import json
+import os
+import secrets
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+from influxdb_client.client.write.dataframe_serializer import DataframeSerializer
+from influxdb_client.client.write_api import PointSettings
+
+from benchmarks.measure import Cost, print_table, run_process
+from pvsentry.sitefile import load_site
+from pvsentry_collector.files import FileReport, read_file
+from pvsentry_influx.client import Client, Server
+from pvsentry_influx.connect import prepare
+from pvsentry_influx.lines import reading_lines
+from pvsentry_influx.private import private_server
+
+STRINGS = [f"s{number}" for number in range(500)]
+CHANNELS = {"dc_current": 9.0, "dc_voltage": 700.0}
+COLUMNS = [f"{string}.{channel}" for string in STRINGS for channel in CHANNELS]
+ROWS_PER_PART = 500
+LINES_PER_REQUEST = 25_000
+
+
+def write_csv(path: Path, values: int) -> Path:
+    """Write about that many values, a part at a time."""
+    random = np.random.default_rng(0)
+    peaks = np.tile(list(CHANNELS.values()), len(STRINGS))[:, None]
+    with path.open("wb") as file:
+        for first in range(0, values // len(COLUMNS), ROWS_PER_PART):
+            times = np.datetime64("2025-01-01T00:00:00") + 60 * (first + np.arange(ROWS_PER_PART))
+            numbers = (peaks * random.uniform(0.5, 1, (len(COLUMNS), ROWS_PER_PART))).round(2)
+            part = pa.table([times, *numbers], names=["time", *COLUMNS])
+            pyarrow.csv.write_csv(part, file, pyarrow.csv.WriteOptions(include_header=not first))
+    return path
+
+
+@contextmanager
+def empty_database(server: Server, expected: int) -> Iterator[Client]:
+    """Yield a client of a new database, and then check that it holds `expected` values."""
+    database = f"bench_{secrets.token_hex(4)}"
+    with closing(Client(replace(server, database=database))) as client:
+        prepare(client)
+        for name in ("url", "database", "user", "password"):
+            os.environ[f"PVSENTRY_INFLUX_{name.upper()}"] = getattr(client.server, name)
+        yield client
+        [counts] = client.rows('SELECT count(*) FROM "string"')
+        if (stored := sum(counts[f"count_{channel}"] for channel in CHANNELS)) != expected:
+            raise SystemExit(f"{stored:,} values are stored, not {expected:,}")
+        client.rows(f'DROP DATABASE "{database}"')
+
+
+def run_import(server: Server, file: Path, site: Path, values: int) -> Cost:
+    """Import a file as a user would."""
+    with empty_database(server, values):
+        command = ("import", file, "--site", site, "--json")
+        cost = run_process(sys.executable, "-m", "pvsentry_app", *command)
+        assert json.loads(cost.output)["readings_stored"] == values
+    return cost
+
+
+def post(server: Server, bodies: Iterable[bytes | str], values: int) -> float:
+    """Return the seconds that it takes to produce and write request bodies."""
+    with empty_database(server, values) as client:
+        began = time.perf_counter()
+        for body in bodies:
+            client.write(body)
+        return time.perf_counter() - began
+
+
+def long_frame(file: Path) -> pd.DataFrame:
+    """Return the file in the shape that influxdb-client wants, string by string."""
+    wide = pd.read_csv(file, index_col="time", parse_dates=True)
+    frames = (
+        pd.DataFrame({c: wide[f"{string}.{c}"] for c in CHANNELS} | {"site": "b", "asset": string})
+        for string in STRINGS
+    )
+    return pd.concat(frames)
+
+
+def serialized(frame: pd.DataFrame) -> Iterator[str]:
+    """Yield request bodies as influxdb-client makes them from a DataFrame."""
+    serializer = DataframeSerializer(
+        frame,
+        PointSettings(),
+        "ms",
+        LINES_PER_REQUEST,
+        data_frame_measurement_name="string",
+        data_frame_tag_columns=["site", "asset"],
+    )
+    for chunk in range(serializer.number_of_chunks):
+        yield "\n".join(serializer.serialize(chunk))
+
+
+def main() -> None:
+    """Run the benchmark."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--millions", type=int, default=10, help="values in the file")
+    parser.add_argument(
+        "--quick", action="store_true", help="leave out the file ten times as large"
+    )
+    options = parser.parse_args()
+    values = options.millions * 10**6
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        os.environ["PVSENTRY_HOME"] = str(folder / "home")
+        site = folder / "site.toml"
+        assets = "".join(f'{string} = {{ kind = "string" }}\n' for string in STRINGS)
+        site.write_text(f'[site]\nid = "b"\ntimezone = "UTC"\n[assets]\n{assets}')
+        file = write_csv(folder / "readings.csv", values)
+        with private_server("pvsentry") as server:
+            # Imports go first: a child's peak memory is never reported as less than its parent's.
+            costs = {values: run_import(server, file, site, values)}
+            if not options.quick:
+                large = write_csv(folder / "large.csv", 10 * values)
+                costs[10 * values] = run_import(server, large, site, 10 * values)
+            blocks = read_file(FileReport(file), load_site(site))
+            ready = [body for block in blocks for body in reading_lines("b", block)]
+            peers = {
+                "ready-made line protocol": (post(server, ready, values), 0.7),
+                "influxdb-client DataFrame": (
+                    post(server, serialized(long_frame(file)), values),
+                    1.5,
+                ),
+            }
+    print_table(
+        "Import (target: under 500 MB, and flat)",
+        [
+            {"values": f"{count:,}", "seconds": cost.seconds, "peak MB": cost.peak_mb}
+            for count, cost in costs.items()
+        ],
+    )
+    print_table(
+        f"Peers, on {values:,} values",
+        [
+            {
+                "peer": peer,
+                "seconds": seconds,
+                "import's rate / peer's": seconds / costs[values].seconds,
+                "target": target,
+            }
+            for peer, (seconds, target) in peers.items()
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
