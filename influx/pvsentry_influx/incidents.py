@@ -119,7 +119,8 @@ def _revision_line(revision: Revision) -> str:
     incident = revision.incident
     record = incident.to_dict() | {"status": revision.status, "backfill": revision.backfill}
     flat = ("asset", "fault", "category", "severity", "status", "summary", "action", "currency")
-    fields: dict[str, FieldValue] = {name: record[name] for name in flat} | {
+    fields: dict[str, FieldValue] = {
+        **{name: record[name] for name in flat},
         "start_ms": from_datetime(incident.start),
         "detected_ms": from_datetime(incident.detected),
         "end_ms": _end_ms(incident),

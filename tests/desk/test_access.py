@@ -8,13 +8,15 @@ import pytest
 import requests
 
 from pvsentry.errors import InputError
+from pvsentry_analytics.api import frame_to_block
 from pvsentry_app.desk import api, inbox, incident_pages, login, site_pages
 from pvsentry_app.desk.accounts import Accounts
 from pvsentry_app.desk.server import serving
 from pvsentry_app.desk.sessions import Attempts, Sessions
 from pvsentry_influx.actions import read_actions
 from pvsentry_influx.incidents import Revision, write_revisions
-from tests.support.desk import alerting, incident
+from pvsentry_influx.readings import write_readings
+from tests.support.desk import alerting, incident, open_string
 from tests.support.plant import Plant
 
 PLANT = Plant(days=1)
@@ -46,7 +48,7 @@ def csrf(reply):
 
 
 def sign_in(browser, url, password=PASSWORD, query=""):
-    form = {"name": "kim", "password": password, "csrf": csrf(browser.get(f"{url}/login"))}
+    form = {"name": "oncall", "password": password, "csrf": csrf(browser.get(f"{url}/login"))}
     return browser.post(f"{url}/login{query}", form, allow_redirects=False)
 
 
@@ -72,11 +74,13 @@ def test_only_health_and_the_login_page_answer_without_credentials(url):
 
 
 def test_a_session_needs_its_csrf_token_and_ends_with_the_password(url, client, home):
-    Accounts().set_password("kim", PASSWORD)
+    Accounts().set_password("oncall", PASSWORD)
     saved = home / "desk/accounts.json"
     assert PASSWORD not in saved.read_text()
     assert saved.stat().st_mode & 0o077 == 0
-    assert requests.post(f"{url}/login", {"name": "kim", "password": PASSWORD}).status_code == 403
+    assert (
+        requests.post(f"{url}/login", {"name": "oncall", "password": PASSWORD}).status_code == 403
+    )
     browser = requests.Session()
     reply = sign_in(browser, url, query="?next=//elsewhere.invalid/")
     assert reply.headers["Location"] == "/"
@@ -90,15 +94,15 @@ def test_a_session_needs_its_csrf_token_and_ends_with_the_password(url, client, 
     )
     assert browser.post(page, {"kind": "acknowledge", "csrf": csrf(browser.get(page))}).ok
     assert [(one.kind, one.user) for one in read_actions(client, "plant")] == [
-        ("acknowledge", "kim")
+        ("acknowledge", "oncall")
     ]
 
-    Accounts().set_password("kim", "another long password")
+    Accounts().set_password("oncall", "another long password")
     assert urlsplit(browser.get(page).url).path == "/login"
 
 
 def test_the_sixth_attempt_is_refused_even_with_the_right_password(url):
-    Accounts().set_password("kim", PASSWORD)
+    Accounts().set_password("oncall", PASSWORD)
     browser = requests.Session()
     assert [sign_in(browser, url, "wrong").status_code for _ in range(5)] == [401] * 5
     refused = sign_in(browser, url)
@@ -109,11 +113,11 @@ def test_the_sixth_attempt_is_refused_even_with_the_right_password(url):
 def test_attempts_and_sessions_expire():
     clock = [0]
     attempts, sessions = Attempts(lambda: clock[0]), Sessions(lambda: clock[0])
-    secret = sessions.start("kim", None)
+    secret = sessions.start("oncall", None)
     assert [attempts.admit(f"user{n}", "here") for n in range(21)] == [0] * 20 + [900]
-    assert attempts.admit("kim", "there") == 0
+    assert attempts.admit("oncall", "there") == 0
     clock[0] = 900
-    assert (attempts.admit("kim", "here"), sessions.find(secret).user) == (0, "kim")
+    assert (attempts.admit("oncall", "here"), sessions.find(secret).user) == (0, "oncall")
     clock[0] = 12 * 3600
     assert sessions.find(secret) is None
 
@@ -154,6 +158,19 @@ def test_the_inbox_ranks_by_severity_then_money_and_filters(url, program):
     assert (listed("page=99"), listed("view=silenced")) == (["cheap", "dearest"], ["dear"])
     assert "plant has never been analysed" in program.get(url).text
     assert all(program.get(f"{url}/incidents/{one.id}").ok for one in INCIDENTS)
+
+
+def test_preview_and_retraining_are_on_the_api_and_the_site_page(url, program, client):
+    plant, site = open_string(), f"{url}/api/sites/plant"
+    assert program.post(f"{site}/preview", json={"set": {"good_light": 0.2}}).status_code == 400
+    write_readings(client, "plant", frame_to_block(plant.frame(), plant.site()))
+    slower = program.post(f"{site}/preview", json={"set": {"outage_hold": "20h"}}).json()
+    assert [one["fault"] for one in slower["go"]] == ["string_open"]
+    program.post(f"{url}/api/incidents/dear/actions", json={"kind": "correct", "fault": "snow"})
+    (trial,) = program.post(f"{site}/retrain").json()["trials"]
+    assert (trial["fault"], trial["labels"], trial["promoted"]) == ("string_open", 1, False)
+    assert "too few labels" in program.post(f"{url}/sites/plant", {"kind": "retrain"}).text
+    assert "none to roll back" in program.post(f"{site}/rollback").json()["error"]
 
 
 def test_an_old_link_leads_to_the_incident_under_its_new_id(url, program, client):
@@ -198,14 +215,14 @@ def test_serve_answers_on_loopback_while_influxdb_is_down(tmp_path, monkeypatch)
 
 
 def test_users_and_tokens_are_managed_on_the_command_line(pvsentry, home):
-    add = [sys.executable, "-m", "pvsentry_app", "users", "add", "kim"]
+    add = [sys.executable, "-m", "pvsentry_app", "users", "add", "oncall"]
     assert subprocess.run(add, input=b"short\n", capture_output=True).returncode == 2
     subprocess.run(add, input=f"{PASSWORD}\r\n".encode(), check=True)
-    assert Accounts().verify("kim", PASSWORD)
+    assert Accounts().verify("oncall", PASSWORD)
     token = pvsentry("tokens", "add", "scada").stdout.strip()
     assert Accounts().bearer(token) == "token scada"
     assert token not in (home / "desk/accounts.json").read_text()
-    pvsentry("users", "remove", "kim")
+    pvsentry("users", "remove", "oncall")
     assert Accounts().names("users") == []
     (home / "desk/accounts.json").write_text("{")
     assert "is damaged" in pvsentry("users", "list", status=2).stderr

@@ -10,7 +10,7 @@ from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_influx.actions import read_actions, silenced_incidents
 from pvsentry_influx.incidents import read_incidents
-from tests.support.desk import alerting, analysed, open_string
+from tests.support.desk import alerting, analysed, command, open_string
 
 PLANT = open_string()
 SITE = PLANT.site()
@@ -24,7 +24,7 @@ def found(client):
 
 
 def act(client, kind, **fields):
-    return record_action(client, SITE, "kim", {"kind": kind, **fields})
+    return record_action(client, SITE, "oncall", {"kind": kind, **fields})
 
 
 def test_each_silence_applies_at_once_survives_a_run_and_can_be_undone(client, found):
@@ -62,7 +62,7 @@ def test_a_correction_moves_the_alert_and_survives_a_backfill(client, found):
     assert analyze_site(client, SITE, window=(0, now())).changes == []
     (stored,) = read_incidents(client, "plant")
     assert (stored.fault, stored.category, stored.severity) == ("shading", "environment", "info")
-    assert stored.evidence["corrected_by"] == "kim"
+    assert stored.evidence["corrected_by"] == "oncall"
     act(client, "undo", undoes=correction.id)
     assert read_incidents(client, "plant") == [found]
     assert alerting(client) == [(found.id, "string_open")]
@@ -118,11 +118,11 @@ def test_text_is_kept_exactly_and_wrong_requests_store_nothing(client, found):
     assert [action.text for action in read_actions(client, "plant")] == [text]
 
 
-def test_the_command_line_acts_and_lists(client, found, pvsentry, tmp_path):
+def test_the_command_line_acts_and_lists(client, found, tmp_path):
     site, _ = PLANT.write(tmp_path)
-    pvsentry("act", "shelve", found.id, "--until", "4h", "--user", "kim", "--site", site)
+    command("act", "shelve", found.id, "--until", "4h", "--user", "oncall", "--site", site)
     assert alerting(client) == []
-    assert f"plant {found.id}  kim shelved it until" in pvsentry("actions", "--site", site).stdout
-    listed = json.loads(pvsentry("incidents", "--site", site, "--json").stdout)
+    assert f"plant {found.id}  oncall shelved it until" in command("actions", "--site", site)
+    listed = json.loads(command("incidents", "--site", site, "--json"))
     assert listed["incidents"] == [found.to_dict()]
     assert listed["reviews"][found.id]["silenced"] == "shelved"

@@ -59,11 +59,11 @@ def test_an_operator_corrects_an_incident_and_prints_its_report(client, page, tm
         client, "plant", replace(third, series=(Series("inverter", DEVICE, "ac_power"),))
     )
     (outage,) = analysed(client, site, frame.drop(columns="inv3.ac_power"))
-    Accounts().set_password("kim", PASSWORD)
+    Accounts().set_password("oncall", PASSWORD)
 
     with serving(client.server, [site], port=0) as url:
         page.goto(f"{url}incidents/{outage.id}")
-        page.get_by_label("Name").fill("kim")
+        page.get_by_label("Name").fill("oncall")
         page.get_by_label("Password").fill(PASSWORD)
         page.get_by_role("button", name="Sign in").click()
         expect(page.locator("h1")).to_contain_text(f"Inverter outage: {DEVICE}")
@@ -90,7 +90,7 @@ def test_an_operator_corrects_an_incident_and_prints_its_report(client, page, tm
         (tmp_path / "period.html").write_text(period)
 
     page.goto((tmp_path / "incident.html").as_uri())
-    expect(page.locator("main")).to_contain_text("kim gave this cause on")
+    expect(page.locator("main")).to_contain_text("oncall gave this cause on")
     expect(page.locator(".note")).to_have_text(COMMENT)
     expect(page.locator("script, img")).to_have_count(0)
     page.goto((tmp_path / "period.html").as_uri())

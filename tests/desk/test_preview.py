@@ -4,7 +4,7 @@ import pytest
 
 from pvsentry.errors import InputError
 from pvsentry_analytics.jobs.preview import preview, with_settings
-from tests.support.desk import analysed
+from tests.support.desk import analysed, command
 from tests.support.plant import Plant, found, local
 
 PLANT = Plant(days=2)
@@ -14,7 +14,7 @@ PLANT.factor.loc["2026-06-09 13:00":, "s3"] = 0
 SITE = PLANT.site()
 
 
-def test_it_lists_what_would_come_go_and_change_and_stores_nothing(client, pvsentry, tmp_path):
+def test_it_lists_what_would_come_go_and_change_and_stores_nothing(client, tmp_path):
     analysed(client, SITE, PLANT.frame())
     stored = client.rows('SELECT * FROM "incident", "incident_state", "heartbeat"')
 
@@ -24,8 +24,8 @@ def test_it_lists_what_would_come_go_and_change_and_stores_nothing(client, pvsen
     assert (new.asset, local(old.detected), local(new.detected)) == ("s3", "09 13:15", "09 14:00")
 
     site, _ = PLANT.write(tmp_path)
-    done = pvsentry("preview", "--site", site, "--set", "inv1.outage_hold=1min", "--json")
-    quicker = json.loads(done.stdout)
+    done = command("preview", "--site", site, "--set", "inv1.outage_hold=1min", "--json")
+    quicker = json.loads(done)
     assert [one["asset"] for one in quicker["come"]] == ["s1"]
     assert (quicker["go"], len(quicker["changed"]), quicker["unchanged"]) == ([], 1, 1)
     assert client.rows('SELECT * FROM "incident", "incident_state", "heartbeat"') == stored

@@ -20,7 +20,9 @@ def test_every_recipe_gives_the_right_answer(client, tmp_path, monkeypatch):
     plant = open_string()
     site, frame = plant.site(), plant.frame()
     (found,) = analysed(client, site, frame)
-    record_action(client, site, "kim", {"kind": "comment", "incident": found.id, "text": "Fuse?"})
+    record_action(
+        client, site, "oncall", {"kind": "comment", "incident": found.id, "text": "Fuse?"}
+    )
 
     energy, (ratios,), weakest, (standing,), (said,) = map(client.rows, blocks("sql"))
     power = frame.filter(like="ac_power").sum(axis=1)
@@ -31,7 +33,7 @@ def test_every_recipe_gives_the_right_answer(client, tmp_path, monkeypatch):
     assert (ratios["availability"], ratios["unknown_hours"]) == (1, 0)
     assert (len(weakest), min(weakest, key=lambda row: row["share"])["asset"]) == (3, "s3")
     assert (standing["fault"], standing["asset"]) == ("string_open", "s3")
-    assert (said["user"], said["asset"], said["text"]) == ("kim", "s3", "Fuse?")
+    assert (said["user"], said["asset"], said["text"]) == ("oncall", "s3", "Fuse?")
 
     plant.write(tmp_path)
     monkeypatch.chdir(tmp_path)

@@ -23,7 +23,7 @@ from pvsentry_app.reports.drawing import draw_array
 from pvsentry_app.reports.sources import HourlyFigures
 from pvsentry_app.reports.spreadsheet import to_csv
 from pvsentry_app.reports.waterfall import losses_by_cause, waterfall
-from tests.support.desk import analysed, incident, moment, open_string
+from tests.support.desk import analysed, command, incident, moment, open_string
 from tests.support.plant import Plant
 
 LAYOUT = Layout(Plant(days=1).site(), {})
@@ -98,9 +98,9 @@ def test_overlapping_incidents_share_a_loss_instead_of_repeating_it():
 
 def test_false_incidents_claim_nothing_and_maintenance_is_its_own_cause():
     stopped = incident("c", "string_open", "s1", lost=3)
-    window = Action("w", "plant", "maintenance", "kim", 0, start=HOURS[1], until=HOURS[2])
+    window = Action("w", "plant", "maintenance", "oncall", 0, start=HOURS[1], until=HOURS[2])
     assert shares(Entry(stopped, Review(windows=[window]))) == {"string_open": 2, "maintenance": 1}
-    assert shares(Entry(stopped, Review(ruling=Action("f", "plant", "false", "kim", 0)))) == {}
+    assert shares(Entry(stopped, Review(ruling=Action("f", "plant", "false", "oncall", 0)))) == {}
 
 
 @given(
@@ -128,24 +128,25 @@ def test_files_and_the_database_give_the_same_report(client, pvsentry, tmp_path)
     site, data = plant.write(tmp_path)
     (found,) = analysed(client, plant.site(), plant.frame())
     pvsentry("diagnose", data, "--site", site, "--report", tmp_path / "files.html")
-    done = pvsentry("report", "--site", site, "--out", tmp_path / "stored.html", "--json")
+    done = command("report", "--site", site, "--out", tmp_path / "stored.html", "--json")
     files, stored = (
         re.sub("written .*", "", (tmp_path / f"{name}.html").read_text())
         for name in ("files", "stored")
     )
     assert files == stored
+    assert "Plot: Power of s3, hourly means (kW)" in files
     assert not re.search(r"<script|src=|url\(|https?://", files)
-    steps = json.loads(done.stdout)["sites"][0]["waterfall"]
+    steps = json.loads(done)["sites"][0]["waterfall"]
     assert steps["string_open"] == pytest.approx(-found.lost_kwh, abs=0.05)
 
     span = ["--from", "2026-06-09T12:00", "--to", "2026-06-11"]
-    pvsentry("report", "--site", site, *span, "--out", tmp_path / "part.csv")
+    command("report", "--site", site, *span, "--out", tmp_path / "part.csv")
     part = pd.read_csv(tmp_path / "part.csv").set_index(["section", "name"])["value"]
     lost = plant.frame().loc["2026-06-09 12:00":, ["s4.dc_current", "s4.dc_voltage"]].prod(axis=1)
     assert part["waterfall", "string_open"] == pytest.approx(-lost.sum() / 12_000, rel=0.02)
     assert part["total", "missing_hours"] == 24
 
-    pvsentry("report", "--site", site, "--incident", found.id, "--out", tmp_path / "one.html")
+    command("report", "--site", site, "--incident", found.id, "--out", tmp_path / "one.html")
     assert "no person has confirmed it" in (tmp_path / "one.html").read_text()
     refused = pvsentry("diagnose", data, "--site", site, "--report", data, status=2)
     assert "is one of the files to be read" in refused.stderr
@@ -179,3 +180,10 @@ def test_the_drawing_marks_a_module_a_zone_or_a_string_among_thousands():
     drawing = draw_array(large, incident("a", "string_open", "s2500"))
     assert [row.name for row in drawing.rows if row.marked] == ["s2500"]
     assert (len(drawing.rows), drawing.left_out) == (16, 2984)
+
+
+def test_a_site_that_measures_no_output_still_gets_a_report():
+    plant = Plant(days=1)
+    period = reported(plant.site(), plant.frame().filter(like="met."))
+    assert (period.totals.energy_kwh, period.waterfall, period.missing_hours) == (None, [], 24)
+    assert "24 hours of this period are unknown" in period_html([period])

@@ -38,7 +38,9 @@ def stopping_plant(codes):
 
 def correct(client, site, incidents, causes):
     for one, cause in zip(incidents, causes, strict=True):
-        record_action(client, site, "kim", {"kind": "correct", "incident": one.id, "fault": cause})
+        record_action(
+            client, site, "oncall", {"kind": "correct", "incident": one.id, "fault": cause}
+        )
 
 
 def test_a_repeated_misdiagnosis_is_fixed_and_the_fix_can_be_rolled_back(client, home, caplog):

@@ -18,7 +18,7 @@ def at(clock):
 
 def action(kind, number=0, about=OPEN, **fields):
     subject = about and subject_of(about, at("12:00"))
-    return Action(f"act{number}", "plant", kind, "kim", at("12:00") + number, subject, **fields)
+    return Action(f"act{number}", "plant", kind, "oncall", at("12:00") + number, subject, **fields)
 
 
 def silences(incidents, actions, clock="12:30"):
@@ -77,6 +77,6 @@ def test_the_last_ruling_that_is_not_undone_stands(steps):
 def test_corrections_never_lose_the_detectors_verdict(codes):
     changed = OPEN
     for code in codes:
-        changed = corrected(changed, code, "kim")
+        changed = corrected(changed, code, "oncall")
     assert (changed.fault, changed.severity) == (codes[-1], FAULTS[codes[-1]].severity)
     assert as_detected(changed) == OPEN

@@ -2,10 +2,13 @@
 
 from datetime import datetime
 
+from typer.testing import CliRunner
+
 from pvsentry.faults import FAULTS
 from pvsentry.incident import Incident
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.jobs.analyze import analyze_site
+from pvsentry_app.cli import build
 from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.readings import write_readings
 from tests.support.plant import Plant
@@ -29,6 +32,13 @@ def alerting(client):
     """Returns the incident and fault of each series that an alert rule would find active."""
     rows = client.rows('SELECT last("active") FROM "incident_state" GROUP BY *')
     return sorted((row["incident"], row["fault"]) for row in rows if row["last"])
+
+
+def command(*arguments):
+    """Runs a command in this process, which spares its imports, and returns what it printed."""
+    done = CliRunner().invoke(build(), list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def moment(clock):

@@ -39,16 +39,23 @@ def command(
     if as_json:
         print_json(found.to_dict())
     else:
-        changed = [then for _, then in found.changed]
         print(
             f"From {local_time(found.start, plant)} to {local_time(found.stop, plant)}: "
-            f"{len(found.come)} would come, {len(found.go)} would go, {len(changed)} would change "
-            f"and {found.unchanged} stay."
+            f"{len(found.come)} would come, {len(found.go)} would go, "
+            f"{len(found.changed)} would change and {found.unchanged} stay."
         )
-        for title, incidents in (("come", found.come), ("go", found.go), ("change to", changed)):
+        for title, incidents in (("come", found.come), ("go", found.go)):
             if incidents:
                 print(f"\nWould {title}:")
                 show_incidents(incidents, [plant], as_json=False)
+        for pair in found.changed:
+            old, new = (
+                f"{one.fault} from {local_time(one.start, plant)}, "
+                f"detected {local_time(one.detected, plant)}, "
+                + (f"to {local_time(one.end, plant)}" if one.end else "still open")
+                for one in pair
+            )
+            print(f"\nWould change on {pair[0].asset}:\n  now:  {old}\n  then: {new}")
     if found.failures:
         raise PvsentryError(
             "; ".join(f"detector {n} failed: {e}" for n, e in found.failures.items())

@@ -1,15 +1,17 @@
 """A site's accounts for a period, from the hourly figures that the dashboards also use."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 import pandas as pd
 
-from pvsentry.incident import by_urgency
+from pvsentry.incident import Incident, by_urgency
 from pvsentry.site import Site
 from pvsentry.times import HOUR, iso, to_datetime
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_app.ledger import Entry
+from pvsentry_app.reports.charts import Chart
+from pvsentry_app.reports.drawing import Drawing, draw_array
+from pvsentry_app.reports.traces import Hourly, hourly_chart
 from pvsentry_app.reports.waterfall import Step, bars, losses_by_cause, waterfall
 
 ENERGY_FIELDS = ("energy_wh", "expected_wh", "compared_wh")
@@ -19,9 +21,7 @@ SITE_FIELDS = (
     *("up_hours", "down_hours", "unknown_hours", "clipped_hours"),
 )
 _MOST_DAYS_LISTED = 62
-
-Hourly = Callable[[str, tuple[str, ...]], pd.DataFrame]
-"""Given an asset or the site and some fields, returns them by the start of each hour."""
+_MOST_DETAILED = 10
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Period:
     """What a period report says. `parts` are its days, or its months if it is long.
 
     `missing_hours` counts the clock hours from `start` to `stop` that have no figures at all.
+    `details` has a plot and a drawing for each of the most urgent incidents.
     """
 
     site: Site
@@ -58,6 +59,7 @@ class Period:
     parts: dict[str, Accounts]
     waterfall: list[Step]
     entries: list[Entry]
+    details: list[tuple[Incident, Chart | None, Drawing]]
 
     @property
     def bars(self) -> list[tuple[float, float]]:
@@ -84,6 +86,7 @@ def build_period(
     local = pd.DatetimeIndex(pd.to_datetime(hours.index, unit="ms", utc=True)).tz_convert(site.zone)
     pattern = "%Y-%m-%d" if len(set(local.date)) <= _MOST_DAYS_LISTED else "%Y-%m"
     by_id = {entry.incident.id: entry for entry in entries}
+    real = by_urgency(entry.incident for entry in entries if not entry.review.is_false)
     return Period(
         site,
         start,
@@ -93,6 +96,10 @@ def build_period(
         {str(name): accounts(part) for name, part in hours.groupby(local.strftime(pattern))},
         _waterfall(layout, hourly, hours, entries),
         [by_id[one.id] for one in by_urgency(entry.incident for entry in entries)],
+        [
+            (one, hourly_chart(layout, hourly, one, (start, stop)), draw_array(layout, one))
+            for one in real[:_MOST_DETAILED]
+        ],
     )
 
 

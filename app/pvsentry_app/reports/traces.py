@@ -1,5 +1,6 @@
 """The stored output and readings around an incident, beside those of the asset's siblings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from pvsentry.channels import CHANNELS
 from pvsentry.incident import Incident
+from pvsentry.review import subject_of
 from pvsentry.times import DAY, HOUR, MINUTE, from_datetime, millis
 from pvsentry_analytics.engine.layout import SITE, Layout
 from pvsentry_app.reports.charts import Chart, Curve, time_chart
@@ -18,8 +20,13 @@ _MOST_POINTS = 750
 _MOST_SIBLINGS = 12
 _MOST_CHARTS = 6
 _AROUND = 3 * HOUR
+_MEANS = {HOUR: ", hourly means", DAY: ", daily means"}
+_ENERGY = ("energy_wh", "expected_wh")
 _POWER = ["power", "expected_power"]
 _WEATHER = ("poa_global", "ghi", "temp_air", "relative_humidity", "snow_depth")
+
+Hourly = Callable[[str, tuple[str, ...]], pd.DataFrame]
+"""Given an asset or the site and some fields, returns them by the start of each hour."""
 
 
 @dataclass(frozen=True)
@@ -46,11 +53,9 @@ class Traces:
 
     def output(self) -> Chart | None:
         """Plot power against what was expected and what siblings gave, from the day before."""
-        assets, name = self._layout.assets, self._incident.asset
-        if name in assets and assets[name].kind == "zone":
-            name = assets[name].parent or name
+        assets, name = self._layout.assets, _producer(self._layout, self._incident)
         kind = assets[name].kind if name in assets else SITE
-        span = self._marks[0] - DAY - 2 * _AROUND, self._marks[2] + _AROUND
+        span = _with_context(self._marks)
         step = max(self._step(span), HOUR if kind == "string" else 0)
         others = self._siblings(name)
         table = self._power(kind, [name, *others], span, step)
@@ -61,7 +66,7 @@ class Traces:
             "expected": expected[name],
             "actual": actual[name],
         }
-        means = {HOUR: ", hourly means", DAY: ", daily means"}.get(step, "")
+        means = _MEANS.get(step, "")
         return time_chart(f"Power of {name}{means}", "W", curves, self._site, span, self._marks)
 
     def deciding_readings(self) -> tuple[list[Chart], list[Reading]]:
@@ -97,16 +102,13 @@ class Traces:
             means = dict.fromkeys(_POWER, "mean")
             table = read_table(client, schema.PERFORMANCE, site_id, assets, span, step, means)
             return table.assign(time=table["time"] + step // 2)
-        # Strings have hourly figures only, and a watt-hour in an hour is a watt on average.
-        hours = pd.concat(
-            read_hourly(client, site_id, name, span, ("energy_wh", "expected_wh"))
-            .set_axis(_POWER, axis=1)
+        # Strings have hourly figures only.
+        return pd.concat(
+            _mean_power(read_hourly(client, site_id, name, span, _ENERGY), step)
             .reset_index()
             .assign(asset=name)
             for name in assets
         )
-        hours["time"] += step // 2 - (hours["time"] % DAY if step == DAY else 0)
-        return hours.groupby(["time", "asset"], as_index=False).mean()
 
     def _witnesses(self) -> dict[str, list[str]]:
         """Choose the asset, or one of those that a site-wide incident affects, and a weather station."""
@@ -140,6 +142,38 @@ class Traces:
         if own.dc_kw and theirs.dc_kw:
             return own.dc_kw / theirs.dc_kw
         return own.modules / theirs.modules if own.modules and theirs.modules else 1
+
+
+def hourly_chart(
+    layout: Layout, hourly: Hourly, incident: Incident, period: tuple[int, int]
+) -> Chart | None:
+    """Plot an incident's part of a period from hourly figures alone, which files give too."""
+    name, subject = _producer(layout, incident), subject_of(incident)
+    marks = subject.start, from_datetime(incident.detected), min(subject.seen, period[1])
+    first, last = _with_context(marks)
+    span = max(first, period[0]), min(last, period[1])
+    step = HOUR if span[1] - span[0] <= HOUR * _MOST_POINTS else DAY
+    hours = hourly(name, _ENERGY)
+    power = _mean_power(hours[(hours.index >= span[0]) & (hours.index < span[1])], step)
+    curves = {"expected": power["expected_power"], "actual": power["power"]}
+    return time_chart(f"Power of {name}{_MEANS[step]}", "W", curves, layout.site, span, marks)
+
+
+def _producer(layout: Layout, incident: Incident) -> str:
+    """Return the asset whose output shows an incident: its own, or for a zone its string."""
+    asset = layout.assets.get(incident.asset)
+    return asset.parent if asset and asset.parent and asset.kind == "zone" else incident.asset
+
+
+def _with_context(marks: tuple[int, int, int]) -> tuple[int, int]:
+    return marks[0] - DAY - 2 * _AROUND, marks[2] + _AROUND
+
+
+def _mean_power(hours: pd.DataFrame, step: int) -> pd.DataFrame:
+    """Turn hourly Wh into mean W at the middle of each hour or day."""
+    starts = hours.index.to_numpy()
+    middles = starts + step // 2 - (starts % DAY if step == DAY else 0)
+    return hours.set_axis(_POWER, axis=1).groupby(middles).mean().rename_axis("time")
 
 
 def _by_asset(table: pd.DataFrame, field: str, assets: list[str]) -> pd.DataFrame:
