@@ -117,7 +117,8 @@ def _end_ms(incident: Incident) -> int:
 
 def _revision_line(revision: Revision) -> str:
     incident = revision.incident
-    record = incident.to_dict() | {"status": revision.status, "backfill": revision.backfill}
+    record = incident.to_dict()
+    record |= {"status": revision.status, "backfill": revision.backfill}
     flat = ("asset", "fault", "category", "severity", "status", "summary", "action", "currency")
     fields: dict[str, FieldValue] = {
         **{name: record[name] for name in flat},
