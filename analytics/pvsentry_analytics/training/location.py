@@ -16,13 +16,15 @@ from pvsentry_simulator.faults import Faults
 Measured = tuple[tuple[int, tuple[float, ...]], ...]
 """A site's own rows: the position of each one's label, and its features."""
 
-_PER_CLASS = 240
+_CONDITIONS = 4560
+_SHORT_STRING = 6  # modules; in a longer string one fault hardly moves the best point
+_MOST_METERS_APART = 8  # with more, the classes share one covariance, which needs fewer examples
 _METER_NOISE = 0.03  # of a module's voltage
 _VISIBLE = 0.25  # likewise
 
 
 def examples(
-    wiring: Wiring, seed: int = 0, per_class: int = _PER_CLASS, *, with_bus: bool = False
+    wiring: Wiring, seed: int = 0, conditions: int = _CONDITIONS, *, with_bus: bool = False
 ) -> Examples:
     """Return every class near the array's usual voltage; `with_bus`, at its new best point too."""
     rng, labels = np.random.default_rng(seed), location.labels(wiring)
@@ -40,7 +42,7 @@ def examples(
         whole = rng.random((count, 1, 1)) < 0.5
         faults = Faults(module_short=shorted & whole, bypass_short=shorted, bypass_open=opened)
         volts = array.solve(level, heat).voltage * rng.uniform(0.88, 1.12, count)
-        if with_bus:
+        if with_bus and array.modules <= _SHORT_STRING:
             volts = np.where(
                 rng.random(count) < 0.5, volts, array.solve(light, heat, faults).voltage
             )
@@ -50,7 +52,7 @@ def examples(
         return location.features(wiring, read, volts if with_bus else None), truth
 
     names = location.names(wiring, with_bus=with_bus)
-    found = gather(wiring, simulate, per_class * len(labels), names, labels)
+    found = gather(wiring, simulate, max(conditions, 60 * len(labels)), names, labels)
     # Shade that costs its module little voltage is no sign of an open diode.
     strength = abs(found.rows[:, : len(wiring.meters)]).max(axis=1)
     least = np.zeros(len(labels))
@@ -73,7 +75,12 @@ def calibrated(simulated: Examples, measured: Measured) -> Examples:
 @cached
 def model(wiring: Wiring, measured: Measured = (), *, with_bus: bool = False) -> Classifier:
     """Return the classifier of the whole array: a Gaussian for each class."""
-    from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
+    from sklearn.discriminant_analysis import (
+        LinearDiscriminantAnalysis,
+        QuadraticDiscriminantAnalysis,
+    )
 
     estimator = QuadraticDiscriminantAnalysis(reg_param=_METER_NOISE**2)
+    if len(wiring.meters) > _MOST_METERS_APART:
+        estimator = LinearDiscriminantAnalysis()
     return fit(calibrated(examples(wiring, with_bus=with_bus), measured), estimator)

@@ -70,7 +70,7 @@ def measure(
     return zones.features(volts, np.array(wiring.zones, float), amps / sound[:, None], bus)
 
 
-def examples(wiring: Wiring, seed: int = 0, conditions: int = 2400) -> Examples:
+def examples(wiring: Wiring, seed: int = 0, conditions: int = 3000) -> Examples:
     """Return the zones that look suspicious, faulty or not."""
     rng = np.random.default_rng(seed)
     wiring = replace(wiring, strings=min(wiring.strings, _MOST_STRINGS))
@@ -78,9 +78,9 @@ def examples(wiring: Wiring, seed: int = 0, conditions: int = 2400) -> Examples:
     def simulate(array: Array, count: int) -> Batch:
         truth, (light, heat) = random_faults(rng, wiring, count), weather(rng, count)
         faults = inject(rng, wiring, truth)
-        point = near_best(rng, array, mismatched(rng, array, light, 0.01), heat, faults)
+        point = near_best(rng, array, mismatched(rng, array, light, 0.008), heat, faults)
         due = array.module.rating["i_mp"] * light / 1000
-        return measure(rng, wiring, point, due, rng.uniform(0, 0.015, count)), truth
+        return measure(rng, wiring, point, due, rng.uniform(-0.003, 0.015, count).clip(0)), truth
 
     found = gather(wiring, simulate, conditions, list(zones.WORDING), zones.LABELS)
     return found.take(zones.suspicious(found.rows) | (rng.random(len(found.truth)) < 0.1))
@@ -89,4 +89,6 @@ def examples(wiring: Wiring, seed: int = 0, conditions: int = 2400) -> Examples:
 @cached
 def model(wiring: Wiring) -> Classifier:
     """Return the classifier of one zone."""
-    return fit(examples(wiring), forest())
+    # A shorted module lacks exactly its voltage, and a bypassed one half a volt more.
+    scale = np.array([[1, 1, 0, 1, 0], [0.03, 0.05, 1, 0.05, 0.01]])
+    return fit(examples(wiring), forest(), reach=0.2, scale=scale)

@@ -10,6 +10,7 @@ WORDING = {
     "current_share": "the string carries {:.0%} of the current it should",
     "voltage_share": "its voltage is {:.0%} of the best zone's, module for module",
     "zone_sum": "the zones add up to {:.0%} of the array's voltage",
+    "scatter": "the string's sound zones differ by {:.1%}",
 }
 
 
@@ -22,6 +23,8 @@ def features(volts: Floats, sizes: Floats, current_share: Floats, array_volts: F
         current_share.clip(-1.5, 1.5)[..., None],
         share.clip(-3, 1),
         (volts.sum(axis=-1) / array_volts)[..., None],
+        # Mismatch spreads all the zones of a string, while a hot spot leaves the others alike.
+        np.where(share > 0.75, 1 - share, 0).max(axis=-1, keepdims=True),
     )
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
