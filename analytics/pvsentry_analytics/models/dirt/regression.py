@@ -18,6 +18,7 @@ _LEAST_LIGHT_RANGE = 0.3  # suns
 _LEAST_DUST_RANGE = 0.03
 _HELD_OUT = 0.25
 _BEYOND_RANGE = 0.02
+_TELLING_DUST = 0.1
 
 
 def calibrate(clean: Floats) -> dict[str, float]:
@@ -48,6 +49,11 @@ def power_loss(fit: dict[str, Any] | None, x1: Floats, x2: Floats, clean: Floats
     return np.where(
         inside, _terms(x1, x2) @ fit["coefficients"], clean * dust * fit["loss_per_dust"]
     )
+
+
+def covers(fit: dict[str, Any], samples: Floats, calibration: dict[str, float]) -> bool:
+    """Return whether a fit has seen as much dust as the samples hold."""
+    return bool(_ranges(samples, calibration)[1][1] < fit["dust_range"][1] + _BEYOND_RANGE)
 
 
 def shortcomings(samples: Floats, calibration: dict[str, float]) -> dict[str, float]:
@@ -85,13 +91,15 @@ def fit_loss(samples: Floats, calibration: dict[str, float]) -> dict[str, Any]:
     # A day's samples share their errors, so the intervals count days and not samples.
     result = OLS(loss, terms).fit(cov_type="cluster", cov_kwds={"groups": days.astype(int)})
     light, dust = _ranges(samples, calibration)
-    proportional = clean * (1 - x2 / x1)
+    slope = np.clip(OLS(loss, clean * (1 - x2 / x1)).fit().params[0], 0.5, 1.5)
+    # Over a little dust the slope is mostly weather, so it starts at 1 and earns its way from there.
+    trust = dust[1] ** 2 / (dust[1] ** 2 + _TELLING_DUST**2)
     return {
         "coefficients": result.params.tolist(),
         "intervals": np.nan_to_num(result.conf_int()).tolist(),
         "r_squared": float(np.nan_to_num(result.rsquared, neginf=0)),
         "holdout_error": float(np.mean(abs(predicted - loss[later]) / clean[later])),
-        "loss_per_dust": float(np.clip(OLS(loss, proportional).fit().params[0], 0.5, 1.5)),
+        "loss_per_dust": float(1 + trust * (slope - 1)),
         "light_range": light,
         "dust_range": dust,
     }

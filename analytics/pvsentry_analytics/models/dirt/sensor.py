@@ -126,10 +126,12 @@ def _store(day: Day, name: str, samples: Floats, *, anew: bool = False) -> Float
 
 
 def _refitted(day: Day, notes: dict[str, Any], samples: Floats) -> dict[str, Any]:
-    """Fit if it is time to. A refused fit leaves the earlier one in force."""
+    """Fit on schedule, or once dust outgrows the fit. A refusal leaves the earlier fit in force."""
     today = day.grid.day.toordinal()
-    if "fit" in notes and (today - notes["fitted_on"]) * 86400 < day.threshold("dust_refit"):
-        return notes
+    if fit := notes.get("fit"):
+        recent = (today - notes["fitted_on"]) * 86400 < day.threshold("dust_refit")
+        if recent and regression.covers(fit, samples, notes["calibration"]):
+            return notes
     notes = notes | {"lacking": regression.shortcomings(samples, notes["calibration"])}
     if notes["lacking"]:
         return notes

@@ -1,0 +1,128 @@
+import json
+from contextlib import suppress
+from datetime import date, timedelta
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pvsentry.errors import InputError
+from pvsentry.faults import FAULTS
+from pvsentry_analytics import diagnose
+from pvsentry_simulator.injection import RECIPES, Injection
+from pvsentry_simulator.plant import simulate
+from pvsentry_simulator.scenario import Scenario
+from pvsentry_simulator.spelling import parse_injection, parse_module
+from tests.support.plant import found
+
+RIG_ONLY = {"array_circuit_open", "battery_fault", "mppt_fault"}
+SMALL = {"days": 2, "step": timedelta(minutes=30), "inverters": 1, "strings": 2, "fair": True}
+
+
+def test_the_seed_decides_everything():
+    first, again, other = (simulate(Scenario(seed=seed, **SMALL)).readings for seed in (4, 4, 5))
+    assert first.equals(again)
+    assert not first.equals(other)
+
+
+@pytest.mark.parametrize("code", sorted(FAULTS))
+def test_every_fault_code_changes_the_readings_from_its_start(code):
+    plant = SMALL | {"plant": "rig" if code in RIG_ONLY else "farm", "modules": 3}
+    # These keep the wiring the same. A shorted blocking diode shows by its missing voltage drop.
+    wiring = (Injection(code, start=1.99),)
+    healthy = simulate(Scenario(injections=wiring, **plant))
+    faulty = simulate(Scenario(injections=(*wiring, Injection(code, start=1.4)), **plant))
+    columns = healthy.readings.columns
+    assert faulty.truth["faults"][1]["start"] == "2025-06-02T14:36:00Z"
+    assert faulty.readings[columns][:48].equals(healthy.readings[:48])
+    assert not faulty.readings[columns][48:86].equals(healthy.readings[48:86])
+
+
+def test_every_recipe_is_a_fault_code():
+    assert RECIPES.keys() == FAULTS.keys()
+
+
+@pytest.mark.parametrize(
+    ("weather", "july_mean"),
+    [("greensboro", 25), ("miami", 28), ("sand-point", 12), ("windsor", 23)],
+)
+def test_each_place_has_its_climate(weather, july_mean):
+    scenario = Scenario(
+        **SMALL | {"days": 30, "fair": False}, start=date(2025, 7, 1), weather=weather
+    )
+    readings = simulate(scenario).readings
+    assert readings["met.temp_air"].mean() == pytest.approx(july_mean, abs=2.5)
+    assert 700 < readings["met.poa_global"].max() < 1350
+    assert readings["inv1.ac_power"].at_time("00:00").max() == 0
+
+
+def test_dust_settles_until_it_rains():
+    dust = (Injection("soiling", size=0.01), Injection("rain", start=4.9))
+    truth = simulate(Scenario(**SMALL | {"days": 8}, injections=dust)).truth["soiling_ratio"]
+    assert list(truth.values()) == pytest.approx(
+        [0.995, 0.985, 0.975, 0.965, 0.955, 1, 0.995, 0.985], abs=0.002
+    )
+
+
+@pytest.mark.parametrize("plant", ["farm", "rig"])
+def test_a_healthy_plant_in_real_weather_is_quiet(plant):
+    rough = (Injection("storm", start=2.5), Injection("earthquake"))
+    run = simulate(Scenario(plant=plant, days=8, seed=7, inverters=2, injections=rough))
+    assert found(diagnose(run.readings, run.site)) == []
+
+
+def test_the_command_writes_files_that_diagnose_reads(pvsentry, tmp_path):
+    arguments = ("simulate", "--out", tmp_path, "--days", 2, "--inverters", 1, "--fair")
+    done = pvsentry(*arguments, "--fault", "string_open,asset=s2,start=2025-06-02T09:00", "--json")
+    paths = json.loads(done.stdout)
+    [truth] = json.loads((tmp_path / "truth.json").read_text())["faults"]
+    done = pvsentry("diagnose", paths["readings"], "--site", paths["site"], "--json")
+    [incident] = json.loads(done.stdout)["incidents"]
+    for record in (truth, incident):
+        assert [record[key] for key in ("fault", "asset", "start", "end")] == [
+            "string_open", "s2", "2025-06-02T14:00:00Z", None,
+        ]  # fmt: skip
+    assert len(pd.read_csv(paths["readings"])) == 576
+    assert "add --force" in pvsentry(*arguments, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "fault", "message"),
+    [
+        ({}, "string_opne", "Did you mean 'string_open'"),
+        ({}, "mppt_fault", "Choose the other plant"),
+        ({"racks": 0}, "loose_fastener", "Give it racks"),
+        ({}, "string_open,asset=inv1", "cannot strike 'inv1'"),
+        ({}, "string_open,start=99d", "within the 14 days"),
+        ({}, "shading,size=nan", "size must be from 0 to 1"),
+        ({}, "shading,sise=1", "Did you mean 'size'"),
+        ({}, "shading,start=soon", "cannot read start"),
+        ({}, "hot_spot,module=11", "module must be from 1 to 10"),
+        ({"weather": "mars"}, "cloud", "'mars' is unknown"),
+        ({"days": 0}, "cloud", "days must be from 1"),
+        ({"step": timedelta(minutes=7)}, "cloud", "divide an hour"),
+        ({"days": 3000, "inverters": 900}, "cloud", "over 100,000,000 readings"),
+    ],
+)
+def test_a_wrong_scenario_says_what_to_change(settings, fault, message):
+    with pytest.raises(InputError, match=message):
+        simulate(Scenario(**settings, injections=(parse_injection(fault, date(2025, 6, 1)),)))
+
+
+def test_a_datasheet_can_be_spelled():
+    assert parse_module("v_oc=22.4,i_sc=1.19,v_mp=18.2,i_mp=1.1,cells=36").v_mp == 18.2
+    with pytest.raises(InputError, match="i_sc"):
+        parse_module("v_oc=22.4")
+
+
+@given(
+    st.sampled_from(["start", "end", "size", "ramp", "module", "asset"]),
+    st.text("0129-.:Tde,=", max_size=12),
+)
+def test_any_spelling_is_read_or_refused(key, text):
+    with suppress(InputError):
+        [placed] = Scenario(
+            injections=(parse_injection(f"shading,{key}={text}", date(2025, 6, 1)),)
+        ).placed
+        assert 0 <= placed.start < placed.end <= 14
