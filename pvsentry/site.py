@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError, suggest
+from pvsentry.live.base import LiveSource
 from pvsentry.settings import Duration, Identifier, Table, Timezone
 from pvsentry.sources import Source
 from pvsentry.thresholds import Thresholds
@@ -87,7 +88,15 @@ class Site(Table):
 
     def located_in(self, folder: Path) -> Self:
         """Return this site with its relative paths starting at `folder`."""
-        located = self.model_copy()
+        sources = list(self.sources)
+        for index, source in enumerate(sources):
+            if isinstance(source, LiveSource):
+                try:
+                    sources[index] = source.located_in(folder)
+                    sources[index].check(self.assets)
+                except InputError as error:
+                    raise InputError(f"sources[{index + 1}].{error}") from None
+        located = self.model_copy(update={"sources": sources})
         located._folder = folder
         return located
 

@@ -30,3 +30,5 @@ To = Annotated[
         "--to", metavar="TIME", help="ISO date or time at which the range ends; it is not included."
     ),
 ]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The desk's port. 0 takes any free one.")]
+Host = Annotated[str, typer.Option(help="The address on which the desk listens.")]

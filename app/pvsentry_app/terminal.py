@@ -1,6 +1,7 @@
 """What commands print: JSON and tables on standard output, progress on standard error."""
 
 import json
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -88,6 +89,7 @@ def wait_for_interrupt() -> None:
     with suppress(KeyboardInterrupt):
         while True:
             time.sleep(3600)
+    print("Stopping", file=sys.stderr)
 
 
 def _incident_table(incidents: Sequence[Incident], site: Site, title: str) -> Table:

@@ -16,6 +16,17 @@ def write_heartbeat(
     client.write(point(schema.HEARTBEAT, {"site": site_id, "job": job}, fields, now()))
 
 
+def has_timeline(client: Client, site_id: str, timeline: str | None = None) -> bool:
+    """Return whether this database holds a site's results from a timeline, or from any."""
+    rows = client.rows(
+        f'SELECT "timeline" FROM "{schema.HEARTBEAT}" WHERE "site" = $site '
+        f'AND "timeline" {"!=" if timeline is None else "="} $timeline ORDER BY time DESC LIMIT 1',
+        site=site_id,
+        timeline=timeline or "",
+    )
+    return bool(rows)
+
+
 def last_heartbeat_field(client: Client, site_id: str, name: str) -> Any:
     """Return the newest value that any of a site's jobs gave a field, or None."""
     rows = client.rows(

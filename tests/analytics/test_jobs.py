@@ -120,6 +120,17 @@ def test_the_scheduled_job_covers_what_came_before_a_backfill(feed):
     assert feed.stored() == feed.diagnosed()
 
 
+def test_a_backfill_from_another_machine_disturbs_nothing(feed, monkeypatch, home):
+    feed.store()
+    feed.analyze()
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setenv("PVSENTRY_HOME", str(home / "laptop"))
+        assert feed.analyze(window=(feed.start + 2 * DAY, feed.start + 60 * HOUR)).changes == []
+    replayed = []
+    feed.analyze(progress=lambda days: replayed.extend(days) or days)
+    assert len(replayed) == 1
+
+
 @pytest.mark.parametrize("pattern", ["cursor.json", "state-*", "sheet-*"])
 def test_damaged_state_is_rebuilt(feed, home, pattern):
     feed.store(until=2.2)

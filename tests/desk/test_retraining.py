@@ -6,10 +6,9 @@ import pytest
 from pvsentry.errors import InputError
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
-from pvsentry_analytics.jobs.retrain import retrain, roll_back
+from pvsentry_analytics.jobs.retrain import retrain, retraining_job, roll_back
 from pvsentry_analytics.jobs.schedule import run_job
 from pvsentry_analytics.learning.corrections import Case, Score, learn, relabelled
-from pvsentry_app.desk.server import desk_jobs
 from pvsentry_influx.heartbeat import last_heartbeat_field
 from pvsentry_influx.incidents import read_incidents
 from tests.support.desk import alerting, analysed, incident
@@ -51,7 +50,7 @@ def test_a_repeated_misdiagnosis_is_fixed_and_the_fix_can_be_rolled_back(client,
     assert retrain(client, site)[0].outcome.startswith("too few labels")
     correct(client, site, week[4:], ["curtailment"] * 2)
 
-    (job,) = desk_jobs([site])
+    job = retraining_job(site)
     run_job(job, client.server)
     assert last_heartbeat_field(client, "plant", "promoted") == 1
     (again,) = retrain(client, site)

@@ -8,24 +8,42 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, count, keep, median, otherwise, total
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    count,
+    keep,
+    median,
+    otherwise,
+    recently,
+    running_range,
+    throughout,
+    total,
+)
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.models.activity import activity
 from pvsentry_analytics.models.equals import gain_of_equals
-from pvsentry_analytics.models.expected import expected, in_watts, shortfall_watts
+from pvsentry_analytics.models.expected import expected, in_watts, shortfall_watts, sibling_ratio
 from pvsentry_analytics.models.light import light
 from pvsentry_analytics.models.limits import clipped, ordered_down
-from pvsentry_analytics.models.output import dc_voltage, output, producers
-from pvsentry_analytics.models.peers import peers
-from pvsentry_analytics.models.shade import maybe_shaded, sibling_ratio
+from pvsentry_analytics.models.output import output, producers
+from pvsentry_analytics.models.peers import peers, voltage_peers
+from pvsentry_analytics.models.shade import maybe_shaded
 from pvsentry_analytics.models.snow import snow
 from pvsentry_analytics.models.weather import exposure
 from pvsentry_analytics.needs import INVERTER_POWER, IRRADIANCE, SIBLINGS, STRING_OUTPUT, sensor
 
 _CLEAR = 4 * 3600.0
 _DEEP_LOSS = 0.25
+_STEADY_SECONDS = 2700
+_STEADY_RANGE = 0.15
+_SHADED_WEIGHT = np.float32(0.7)
+_SHADE_MARGIN = 0.06
+_BY_VOLTAGE = 0.6  # of the loss, for it to count as lost modules
+_SHADE_SECONDS = 1800
+_LIGHT_LOAD_WEIGHT = np.float32(0.3)
 _DEEP_WEIGHT = np.float32(3)
 _OTHER_PLANE_LOSS = 0.5  # against siblings that face another way
 _MODEL_YIELD = 0.25  # below it, low-light losses and reflection upset the irradiance model
@@ -65,46 +83,92 @@ def _weather_ratio(day: Day, panel: Panel) -> Floats:
 
 
 def _asset_finding(day: Day, panel: Panel) -> Finding:
-    free, is_open = _free(day, panel), day.was_open(panel, "underperformance")
-    found, lit = peers(day, panel.kind), light(day)
-    ratio = sibling_ratio(day, panel.kind)
+    free = _free(day, panel)
+    ratio, proof = _compare(day, panel)
+    proof *= free & light(day).good[:, None]
+    # In a half hour of known shade, only a loss too mild to be that shade speaks for a fault.
+    shaded = maybe_shaded(day, panel.kind)
+    proof = np.where(shaded & (proof > 0), proof * (ratio > 1 - _DEEP_LOSS) * _SHADED_WEIGHT, proof)
+    proof = np.where(_is_deep(day, panel, ratio, (proof > 0) & ~shaded), _DEEP_WEIGHT, proof)
+    if panel.kind == "string":
+        proof = np.where(_with_whole_inverter(day, proof), np.float32(0), proof)
+
+    def describe(row: int, column: int) -> Verdict:
+        shown = (proof[:, column] > 0) & (day.times <= day.times[row])
+        return _verdict(day, panel, column, ratio[:, column], shown)
+
+    hold = panel.group.threshold("underperformance_hold")
+    loss = keep(_loss(day, panel, ratio, proof), free)
+    return Finding(
+        "underperformance", panel, proof, hold, _CLEAR, describe, cumulative=True, loss=loss
+    )
+
+
+def _compare(day: Day, panel: Panel) -> tuple[Floats, Floats]:
+    """Return each asset's output over the best yardstick it has, and the evidence in that."""
+    is_open, ratio = day.was_open(panel, "underperformance"), sibling_ratio(day, panel.kind)
     smallest = np.where(
         np.isnan(gain_of_equals(day, panel.kind)),
         panel.group.threshold("underperformance_loss"),
         panel.group.threshold("underperformance_equals_loss"),
     )
     proof = _weigh(1 - ratio, smallest, is_open)
-    if not found.compared[lit.good].all():
-        ratio, proof = _without_siblings(day, panel, ratio, proof, is_open)
-    proof *= free & lit.good[:, None]
-    # Known shade says nothing for a fault, but its absence still speaks against one.
-    proof = np.where(maybe_shaded(day, panel.kind), np.minimum(proof, 0), proof)
-    deep = (
-        (proof > 0)
-        & (ratio < 1 - _DEEP_LOSS)
-        & found.compared
-        & (day.recall(panel, "days_worked") >= 2)
-    )
-    proof = np.where(
-        deep & ((lit.level >= 0.2) & ~snow(day).possible)[:, None], _DEEP_WEIGHT, proof
-    )
     if panel.kind == "string":
-        proof = np.where(_with_whole_inverter(day, proof), np.float32(0), proof)
-
-    def describe(row: int, column: int) -> Verdict:
-        return _verdict(
-            day,
-            panel,
-            column,
-            ratio[:, column],
-            (proof[:, column] > 0) & (day.times <= day.times[row]),
+        # Voltage hardly follows the light, so it shows a lost module through any passing cloud.
+        by_voltage = _weigh(1 - voltage_peers(day)[0], smallest, is_open)
+        proof = np.where(by_voltage > 0, np.maximum(proof, by_voltage), proof)
+    else:
+        # At light load, inverters differ widely in efficiency.
+        proof = np.where(
+            (light(day).level < 0.2)[:, None], np.minimum(proof, _LIGHT_LOAD_WEIGHT), proof
         )
+    if peers(day, panel.kind).compared[light(day).good].all():
+        return ratio, proof
+    return _without_siblings(day, panel, ratio, proof, is_open)
 
-    hold = panel.group.threshold("underperformance_hold")
-    loss = keep(shortfall_watts(day, panel.kind), free)
-    return Finding(
-        "underperformance", panel, proof, hold, _CLEAR, describe, cumulative=True, loss=loss
+
+def _is_deep(day: Day, panel: Panel, ratio: Floats, candidates: Mask) -> Mask:
+    """Find large losses that hold their ratio steady, as a fault does and a passing shadow does not."""
+    deep: Mask = candidates & (ratio < 1 - _DEEP_LOSS) & peers(day, panel.kind).compared
+    deep &= ((light(day).level >= 0.2) & ~snow(day).possible)[:, None] & (
+        day.recall(panel, "days_worked") >= 2
     )
+    if deep.any():
+        deep &= running_range(ratio, day.rows(_STEADY_SECONDS)) < _STEADY_RANGE
+    return deep
+
+
+def _loss(day: Day, panel: Panel, ratio: Floats, proof: Floats) -> Floats:
+    """Return the power that the fault costs, in W, without what shade would have cost anyway.
+
+    A mild fault takes a steady share, so steps that fall far below that share are put down to shade.
+    """
+    lost = shortfall_watts(day, panel.kind)
+    if not (columns := np.flatnonzero((proof > 0).any(axis=0))).size:
+        return lost
+    lost, ratio, faulty = lost.copy(), ratio[:, columns], proof[:, columns] > 0
+    made = in_watts(day, panel.kind, output(day, panel.kind).values)[:, columns]
+    share = median(keep(ratio, faulty))
+    shaded = (
+        (ratio < share - _SHADE_MARGIN)
+        & (share > 1 - _DEEP_LOSS)
+        & (proof[:, columns] < _DEEP_WEIGHT)
+    )
+    rows = day.rows(_SHADE_SECONDS)  # a cloud on one asset is briefer, and evens out
+    shaded &= (
+        recently(throughout(shaded, rows)[::-1], rows)[::-1]
+        | maybe_shaded(day, panel.kind)[:, columns]
+    )
+    own = np.where(shaded, made * (1 / share - 1), lost[:, columns])
+    if panel.kind == "string":
+        volts = voltage_peers(day)[0][:, columns]
+        kept = median(keep(volts, faulty))
+        by_voltage = (
+            (1 - kept > _BY_VOLTAGE * (1 - share)) & (share < 1) & (kept - share < _SHADE_MARGIN)
+        )
+        own = np.where(by_voltage, made * (1 / kept - 1) * ~(volts > 1 - (1 - kept) / 4), own)
+    lost[:, columns] = own
+    return lost
 
 
 def _without_siblings(
@@ -133,8 +197,11 @@ def _with_whole_inverter(day: Day, proof: Floats) -> Mask:
 def _verdict(day: Day, panel: Panel, column: int, ratio: Floats, shown: Mask) -> Verdict:
     found, name = peers(day, panel.kind), panel.ids[column]
     loss = 1 - float(median(ratio[shown]))
-    volts = dc_voltage(day, panel.kind)[shown, column] / found.voltage_reference[shown, column]
-    voltage_loss = 1 - float(median(volts / found.voltage_gain[column]))
+    voltage_loss = (
+        1 - float(median(voltage_peers(day)[0][shown, column]))
+        if panel.kind == "string"
+        else np.nan
+    )
     facts = {"loss": loss, "voltage_loss": voltage_loss}
     if not found.compared[shown, column].any():
         basis = (
@@ -143,7 +210,7 @@ def _verdict(day: Day, panel: Panel, column: int, ratio: Floats, shown: Mask) ->
             else "the rest of the plant"
         )
         return Verdict(f"{name} gives {loss:.0%} less than {basis}", 0.7, facts)
-    if voltage_loss > max(0.6 * loss, 0.04):
+    if voltage_loss > max(_BY_VOLTAGE * loss, 0.04):
         summary = (
             f"{name} has lost {voltage_loss:.0%} of its voltage against "
             "its siblings, with its current intact"

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
+from functools import partial
 
 from filelock import FileLock
 
@@ -15,7 +16,7 @@ from pvsentry_analytics.jobs.workspace import Cursor, Workspace
 from pvsentry_analytics.offline import Progress
 from pvsentry_influx.actions import with_recorded_work
 from pvsentry_influx.client import Client
-from pvsentry_influx.heartbeat import last_heartbeat_field, write_heartbeat
+from pvsentry_influx.heartbeat import has_timeline, write_heartbeat
 from pvsentry_influx.incidents import Revision
 from pvsentry_influx.readings import read_readings
 from pvsentry_influx.results import write_figures
@@ -48,7 +49,7 @@ def analyze_site(
     began, clock = time.monotonic(), now() if clock is None else clock
     workspace = Workspace(site, client.server.database)
     with FileLock(workspace.folder / "lock"):
-        cursor = workspace.cursor(last_heartbeat_field(client, site.id, "timeline"))
+        cursor = workspace.cursor(partial(has_timeline, client, site.id))
         outcome = Outcome()
         if plan := plan_run(client, site, cursor, clock, window):
             # Saved first, so that a run that dies half way leaves its doubts to the next.
@@ -63,7 +64,7 @@ def analyze_site(
             "; ".join(f"detector {name}: {error}" for name, error in outcome.failures.items()),
             seconds=time.monotonic() - began,
             data_age_seconds=None if cursor.newest is None else (clock - cursor.newest) / 1000,
-            timeline=cursor.timeline,
+            timeline=None if cursor.horizon is None else cursor.timeline,
         )
     return outcome
 

@@ -7,6 +7,7 @@ from pvsentry.site import Site
 from pvsentry.times import DAY, MINUTE, millis, now
 from pvsentry_analytics.jobs.workspace import Cursor
 from pvsentry_influx.client import Client
+from pvsentry_influx.heartbeat import has_timeline
 from pvsentry_influx.readings import read_arrivals, reading_span
 
 # Readings this recent are read again on every run, because other writers log no arrivals.
@@ -38,8 +39,10 @@ def plan_run(
     start, stop = window or (clock, clock + 1)
     if cursor.horizon is not None:
         start = min(start, cursor.horizon - _REREAD, start if late is None else late)
-    if not window and (cursor.horizon is None or not cursor.whole):
-        start, cursor.whole = 0, True
+    # A backfill from new state must not contradict what another process, or lost state, stored.
+    joining = cursor.horizon is None and has_timeline(client, site.id)
+    if joining or (not window and (cursor.horizon is None or not cursor.whole)):
+        start, stop, cursor.whole = 0, clock + 1, True
     earlier_origin = cursor.origin
     if span := reading_span(client, site.id, start, stop):
         cursor.newest = max(cursor.newest or 0, span[1])

@@ -18,6 +18,7 @@ from pvsentry.home import state_folder
 from pvsentry.site import Site
 from pvsentry_analytics.jobs.analyze import Outcome, analyze_site
 from pvsentry_influx.client import Client, Server
+from pvsentry_influx.connect import prepare
 from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.lease import RENEW_SECONDS, Leases
 
@@ -57,6 +58,7 @@ def run_job(job: Job, server: Server, leases: Leases | None = None) -> None:
                 suppress(Timeout),
                 FileLock(state_folder("sites", job.site_id) / f"{job.name}.lock", timeout=0),
             ):
+                prepare(client)  # the server may have been down, or empty, until now
                 if leases is None or leases.holds(client, job.site_id):
                     job.work(client)
         except Exception as error:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import secrets
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
@@ -60,15 +61,15 @@ class Workspace:
         )
         self._grid = f"{site.info.timezone} {site.analysis.step}"
 
-    def cursor(self, timeline: str | None) -> Cursor:
-        """Return the cursor if it belongs to the database's `timeline`, and otherwise start afresh."""
+    def cursor(self, is_in_database: Callable[[str], bool]) -> Cursor:
+        """Return the cursor if the database has its timeline's results, and otherwise start afresh."""
         path = self.folder / "cursor.json"
         try:
             saved = json.loads(path.read_bytes())
             if saved.pop("version") > VERSION:
                 raise PvsentryError(f"{path} was written by a later release. Upgrade pvsentry.")
             cursor = Cursor(**saved)
-            if (cursor.timeline, cursor.grid) == (timeline, self._grid):
+            if cursor.grid == self._grid and is_in_database(cursor.timeline):
                 return cursor
         except FileNotFoundError:
             pass

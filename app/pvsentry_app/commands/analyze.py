@@ -16,7 +16,7 @@ def command(
     start: From = None,
     stop: To = None,
     once: Annotated[
-        bool, typer.Option("--once", help="Run the scheduled job one time, and exit.")
+        bool, typer.Option("--once", help="Analyse and notify one time, and exit.")
     ] = False,
     address: Annotated[
         str | None,
@@ -28,22 +28,30 @@ def command(
 ) -> None:
     """Run the scheduled jobs; with a range, backfill it and exit."""
     from pvsentry_analytics.jobs.cluster import Cluster
+    from pvsentry_analytics.jobs.schedule import run_job
     from pvsentry_app.batch import analyze_now
     from pvsentry_app.inputs import fleet, refuse, time_range
-    from pvsentry_app.services import scheduled_analytics
+    from pvsentry_app.notifications.job import notification_jobs
+    from pvsentry_app.services import patient_server, scheduled_analytics
     from pvsentry_app.terminal import wait_for_interrupt
     from pvsentry_influx.connect import connect
 
     sites, broken = fleet(site)
     backfill = start is not None or stop is not None
     windows = {plant.id: time_range(plant, start, stop) for plant in sites if backfill}
-    with closing(Cluster(address)) if address else nullcontext() as cluster, connect() as client:
-        if backfill or once:
-            analyze_now(client, sites, windows, cluster, as_json=as_json)
-            refuse(list(broken.values()))
+    with closing(Cluster(address)) if address else nullcontext() as cluster:
+        if not (backfill or once):
+            with patient_server() as server, scheduled_analytics(server, sites, broken, cluster):
+                log.info(
+                    "Analysing %s on schedule. Press Ctrl-C to stop.",
+                    ", ".join(s.id for s in sites),
+                )
+                wait_for_interrupt()
             return
-        with scheduled_analytics(client.server, sites, broken, cluster):
-            log.info(
-                "Analysing %s on schedule. Press Ctrl-C to stop.", ", ".join(s.id for s in sites)
-            )
-            wait_for_interrupt()
+        with connect() as client:
+            try:
+                analyze_now(client, sites, windows, cluster, as_json=as_json)
+            finally:
+                for job in () if backfill else notification_jobs(sites):
+                    run_job(job, client.server)
+    refuse(list(broken.values()))

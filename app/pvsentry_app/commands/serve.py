@@ -5,15 +5,15 @@ from typing import Annotated
 
 import typer
 
-from pvsentry_app.options import Sites
+from pvsentry_app.options import Host, Port, Sites
 
 log = logging.getLogger(__name__)
 
 
 def command(
     site: Sites,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8080,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Port = 8080,
+    host: Host = "127.0.0.1",
     sign_in_link: Annotated[
         bool, typer.Option("--sign-in-link", help="Print a link that signs in without a password.")
     ] = False,

@@ -1,11 +1,15 @@
 """The demo: load the example plants, analyse them, show the incidents and keep running."""
 
 import logging
+from collections.abc import Callable, Iterable
+from datetime import timedelta
 
-from pvsentry.errors import InputError
+from pvsentry.readings import Block
+from pvsentry.times import now
 from pvsentry_analytics.jobs.analyze import analyze_site
-from pvsentry_app.demo.plants import DemoPlant, real_plants
-from pvsentry_app.services import scheduled_analytics
+from pvsentry_analytics.jobs.schedule import Job
+from pvsentry_app.demo.plants import DemoPlant, demo_plants
+from pvsentry_app.services import site_jobs, whole_stack
 from pvsentry_app.terminal import show_incidents, tracked, wait_for_interrupt
 from pvsentry_influx.client import Client
 from pvsentry_influx.connect import connect
@@ -14,11 +18,12 @@ from pvsentry_influx.readings import write_readings
 
 log = logging.getLogger(__name__)
 
+_FEED_EVERY = timedelta(seconds=20)
 
-def run_demo(*, once: bool, as_json: bool) -> None:
-    """Run the demo; unless `once`, until Ctrl-C."""
-    if not (plants := real_plants()):
-        raise InputError("The demo has no plants. In a checkout, run: pip install '.[demo]'")
+
+def run_demo(address: tuple[str, int], *, once: bool, as_json: bool) -> None:
+    """Run the demo with its desk at `address`; unless `once`, until Ctrl-C."""
+    began, plants = now(), demo_plants()
     sites = [plant.site for plant in plants]
     with connect() as client:
         for plant in plants:
@@ -27,16 +32,26 @@ def run_demo(*, once: bool, as_json: bool) -> None:
         show_incidents(incidents, sites, as_json=as_json)
         if once:
             return
-        with scheduled_analytics(client.server, sites):
-            log.info(
-                "InfluxDB is at %s, database %s. Press Ctrl-C to stop.",
-                client.server.url,
-                client.server.database,
-            )
+        jobs = site_jobs(sites, {})
+        jobs += [_feed_job(plant.site.id, plant.feed, began) for plant in plants if plant.feed]
+        with whole_stack(client.server, sites, jobs, address, demo=True):
             wait_for_interrupt()
 
 
 def _load(client: Client, plant: DemoPlant) -> None:
     stored = sum(write_readings(client, plant.site.id, block) for block in plant.history())
-    log.info("%s: %s readings stored", plant.site.id, f"{stored:,}")
-    analyze_site(client, plant.site, progress=tracked(f"Analysing {plant.site.id}"))
+    log.info("%s: %s readings stored, for --site %s", plant.site.id, f"{stored:,}", plant.site_file)
+    outcome = analyze_site(client, plant.site, progress=tracked(f"Analysing {plant.site.id}"))
+    for name, error in outcome.failures.items():
+        log.error("%s: detector %s failed: %s", plant.site.id, name, error)
+
+
+def _feed_job(site_id: str, feed: Callable[[int, int], Iterable[Block]], since: int) -> Job:
+    def work(client: Client) -> None:
+        nonlocal since
+        until = now()
+        for block in feed(since, until):
+            write_readings(client, site_id, block)
+        since = until
+
+    return Job(site_id, "feed", _FEED_EVERY, work)

@@ -13,8 +13,6 @@ import uvicorn
 
 from pvsentry.errors import InputError, PvsentryError
 from pvsentry.site import Site
-from pvsentry_analytics.jobs.retrain import retraining_job
-from pvsentry_analytics.jobs.schedule import Job
 from pvsentry_app.desk.app import build_app
 from pvsentry_app.desk.context import Desk
 from pvsentry_influx.client import Server
@@ -65,11 +63,6 @@ def serving(
         finally:
             web.should_exit = True
             thread.join(2 * _STOP_SECONDS)
-
-
-def desk_jobs(sites: Sequence[Site]) -> list[Job]:
-    """Return the scheduled jobs that learn from what is entered at the desk."""
-    return [retraining_job(site) for site in sites]
 
 
 def _listen(host: str, port: int, *, any_port: bool) -> socket.socket:

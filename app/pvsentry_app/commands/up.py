@@ -1,0 +1,15 @@
+"""`pvsentry up`."""
+
+from pvsentry_app.options import Host, Port, Sites
+
+
+def command(site: Sites, port: Port = 8080, host: Host = "127.0.0.1") -> None:
+    """Run the collector, analytics and the desk together."""
+    from pvsentry_app.inputs import fleet
+    from pvsentry_app.services import patient_server, site_jobs, whole_stack
+    from pvsentry_app.terminal import wait_for_interrupt
+
+    sites, broken = fleet(site)
+    jobs = site_jobs(sites, broken)
+    with patient_server() as server, whole_stack(server, sites, jobs, (host, port), broken=broken):
+        wait_for_interrupt()

@@ -1,0 +1,55 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from docs.generate import PAGES, refreshed
+from pvsentry.faults import FAULTS
+from pvsentry.sitefile import load_site
+from pvsentry_analytics.detectors import all_detectors
+
+ROOT = Path(__file__).parents[2]
+
+
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_generated_tables_are_current(page):
+    assert refreshed(page.read_text("utf-8")) == page.read_text("utf-8"), "run: make generate"
+
+
+def test_every_fault_in_the_catalogue_has_a_detector():
+    assert {fault for detector in all_detectors() for fault in detector.needs} == set(FAULTS)
+
+
+def test_the_python_example_prints_what_it_says(capsys):
+    (code,) = examples("docs/commands.md", "python")
+    exec(code, {})
+    assert f"# {capsys.readouterr().out}" == code.splitlines(keepends=True)[-1]
+
+
+def test_the_example_site_file_loads(tmp_path):
+    (tmp_path / "site.toml").write_text("".join(examples("docs/site-file.md", "toml")))
+    assert load_site(tmp_path / "site.toml").assets["s1"].thresholds == {"outage_hold": 1800}
+
+
+def test_links_between_pages_lead_somewhere():
+    broken = []
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, anchor in re.findall(
+            r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            path = page.parent / target if target else page
+            headings = (
+                re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+                if path.is_file() and anchor
+                else []
+            )
+            anchors = {
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            }
+            if not path.exists() or (anchor and anchor not in anchors):
+                broken.append(f"{page.name}: {target}#{anchor}")
+    assert broken == []
