@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from pvsentry.errors import InputError
 from pvsentry.file_source import Column
 from pvsentry.readings import Block, Series
-from pvsentry.site import Site
 from pvsentry.times import millis
 from pvsentry_collector.files.energy import EnergyLedger
 from pvsentry_collector.files.mapping import Energy, Target, target_of
@@ -20,19 +19,12 @@ _MOST_PADDING = 3
 
 
 class BlockMaker:
-    """Makes the blocks of some columns of a table, and hands their energy to the ledger."""
+    """Makes the blocks of a plan's columns, and hands their energy to the ledger."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        columns: list[tuple[int, Column]],
-        site: Site,
-        report: FileReport,
-        ledger: EnergyLedger,
-    ) -> None:
-        self._plan, self._columns, self._site = plan, columns, site
+    def __init__(self, plan: Plan, report: FileReport, ledger: EnergyLedger) -> None:
+        self._plan, self._columns = plan, plan.columns
         self._report, self._ledger = report, ledger
-        self._energy = [self._energy_of(position, column) for position, column in columns]
+        self._energy = [self._energy_of(position, column) for position, column in plan.columns]
         self._targets: dict[int | None, list[Target | None]] = {}
 
     def blocks(self, rows: Rows, tally: FileReport) -> Iterator[Block]:
@@ -98,7 +90,7 @@ class BlockMaker:
 
     def _meaning(self, column: Column, asset: str | None) -> Target | None:
         try:
-            return target_of(column, asset, self._plan.source, self._site)
+            return target_of(column, asset, self._plan.source, self._plan.site)
         except InputError as error:
             self._report.note(f"{column.channel} of {asset} is passed over: {error}")
             return None

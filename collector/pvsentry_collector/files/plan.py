@@ -40,6 +40,7 @@ class Plan:
 
     part: Part
     table: Table
+    site: Site
     source: FileSource
     columns: list[tuple[int, Column]]
     keys: list[int]
@@ -78,6 +79,7 @@ def plan_table(part: Part, source: FileSource, site: Site, note: Note) -> Plan:
     return Plan(
         part,
         table,
+        site,
         source,
         columns,
         keys,

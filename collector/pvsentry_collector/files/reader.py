@@ -1,6 +1,7 @@
 """Reading one file, by the `[[sources]]` entries that match it or by its canonical column names."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def read_file(
     try:
         with open_parts(report.path) as parts:
             for plans in _plan_parts(parts, site, report):
-                yield from _read(plans, site, report, ledger)
+                yield from _read(plans, report, ledger)
     except InputError as error:
         partly = f" The {report.readings:,} readings before that were kept." * (report.readings > 0)
         report.error = f"{error}{partly}"
@@ -107,15 +108,13 @@ def _matches(source: FileSource, part: Part) -> bool:
     )
 
 
-def _read(
-    plans: list[Plan], site: Site, report: FileReport, ledger: EnergyLedger
-) -> Iterator[Block]:
+def _read(plans: list[Plan], report: FileReport, ledger: EnergyLedger) -> Iterator[Block]:
     tally = report
     for plan in plans:
         width = plan.table.columns_per_pass()
         for first in range(0, len(plan.columns), width):
-            columns = plan.columns[first : first + width]
-            maker = BlockMaker(plan, columns, site, report, ledger)
-            for rows in RowReader(plan, columns, site, report, tally):
+            some = replace(plan, columns=plan.columns[first : first + width])
+            maker = BlockMaker(some, report, ledger)
+            for rows in RowReader(some, report, tally):
                 yield from maker.blocks(rows, tally)
             tally = FileReport(report.path)  # rows count once, however many passes read them

@@ -7,8 +7,6 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvsentry.file_source import Column
-from pvsentry.site import Site
 from pvsentry.times import DAY
 from pvsentry_collector.files.dates import read_stamps
 from pvsentry_collector.files.numbers import as_text, text_numbers, typed_numbers
@@ -32,21 +30,14 @@ class Rows:
 
 
 class RowReader:
-    """Reads some columns of a table. Rows are counted in `tally`, and bad cells in `report`."""
+    """Reads a plan's columns. Rows are counted in `tally`, and bad cells in `report`."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        columns: list[tuple[int, Column]],
-        site: Site,
-        report: FileReport,
-        tally: FileReport,
-    ) -> None:
-        self._plan, self._columns, self._site = plan, columns, site
+    def __init__(self, plan: Plan, report: FileReport, tally: FileReport) -> None:
+        self._plan, self._columns = plan, plan.columns
         self._report, self._tally = report, tally
-        self._read = list(dict.fromkeys([*plan.keys, *(position for position, _ in columns)]))
+        self._read = list(dict.fromkeys([*plan.keys, *(position for position, _ in plan.columns)]))
         index = {position: number for number, position in enumerate(self._read)}
-        self._indices = [index[position] for position, _ in columns]
+        self._indices = [index[position] for position, _ in plan.columns]
         self._timeline = Timeline(plan.zone)
 
     def __iter__(self) -> Iterator[Rows]:
@@ -79,7 +70,9 @@ class RowReader:
             assets = plan.owners.numbers(pc.if_else(keep, as_text(batch.cells.column(clock)), None))
             self._reject(batch, keep, assets == NOBODY, "row that names no asset")
             if not plan.source.asset_kind:
-                listed = np.array([*(name in self._site.assets for name in plan.owners.ids), True])
+                listed = np.array(
+                    [*(name in self._plan.site.assets for name in plan.owners.ids), True]
+                )
                 reason = "row whose asset is not in the site file (add it, or set asset_kind)"
                 self._reject(batch, keep, ~listed[assets], reason, clock)
         times = self._timeline.instants(np.where(keep, wall, np.nan), stamps.offset, assets)
