@@ -16,7 +16,9 @@ import pandas as pd
 from benchmarks.measure import print_table
 from pvsentry.sitefile import parse_site
 from pvsentry_analytics.api import frame_to_block
-from pvsentry_analytics.offline import diagnose_blocks
+from pvsentry_analytics.detectors import baselines, soiling
+from pvsentry_analytics.engine.core import Engine
+from pvsentry_analytics.engine.sheet import Sheet, grids
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
@@ -61,15 +63,16 @@ def scenario(seed: int, *, dusty: bool = True) -> Scenario:
 def estimate(readings: pd.DataFrame, document: dict) -> tuple[pd.DataFrame, list]:
     """Return the daily `soiling` figures, and the incidents."""
     site, days = parse_site(document | {"analysis": {"step": "15min"}}), {}
-
-    def collect(figures) -> None:
-        if figures.name == "soiling":
-            day = pd.Timestamp(figures.times[0], unit="ms", tz=site.zone).date()
-            days[str(day)] = {name: values[0, 0] for name, values in figures.fields.items()}
-
-    result = diagnose_blocks(site, [frame_to_block(readings, site)], on_figures=collect)
-    assert not result.failures, result.failures
-    return pd.DataFrame(days).T, result.incidents
+    # These plants have no other fault, so the other detectors would only take time.
+    engine = Engine(site, detectors=[soiling.DETECTOR, baselines.DETECTOR])
+    block = frame_to_block(readings, site)
+    for grid in grids(site, block.times[0], block.times[-1]):
+        rows = block.rows((block.times >= grid.start) & (block.times < grid.stop))
+        for figures in engine.run(grid, Sheet.from_blocks([rows], grid), grid.stop):
+            if figures.name == "soiling":
+                days[str(grid.day)] = {name: v[0, 0] for name, v in figures.fields.items()}
+    assert not engine.failures, engine.failures
+    return pd.DataFrame(days).T, engine.incidents()
 
 
 def rdtools(index: pd.Series, readings: pd.DataFrame) -> np.ndarray:

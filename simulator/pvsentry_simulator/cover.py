@@ -68,7 +68,7 @@ def _wash_times(line: Timeline) -> Floats:
 
 def _recorded_air(line: Timeline) -> pd.DataFrame:
     hours = ((line.index[0].day_of_year - 1 + line.days) * 24 + 1e-6).astype(int)
-    return _example_year().iloc[hours % len(_example_year())]
+    return _example_year().take(hours % len(_example_year()))
 
 
 @cache

@@ -59,12 +59,9 @@ class Module:
             hint = suggest(name, near[:2000]) if near else ""
             raise InputError(f"'{name}' is not in the CEC module library. {hint[:300]}".strip())
         row = library[name]
-        return cls(
-            *(float(row[key]) for key in (*_PARAMETERS, "alpha_sc")),  # type: ignore[arg-type]
-            cells=int(row["N_s"]),
-            bypass_diodes=bypass_diodes,
-            adjust=float(row["Adjust"]),
-        )
+        light, dark, series, shunt, a_ref = (float(row[key]) for key in _PARAMETERS)
+        alpha_sc, cells, adjust = float(row["alpha_sc"]), int(row["N_s"]), float(row["Adjust"])
+        return cls(light, dark, series, shunt, a_ref, alpha_sc, cells, bypass_diodes, adjust)
 
     def parameters(self, irradiance: Floats, temp_cell: Floats) -> tuple[Floats, ...]:
         """Return the five arguments of `pvlib.pvsystem.singlediode`, given W/m² and °C."""
@@ -89,12 +86,13 @@ class Module:
 
 
 _PARAMETERS = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref")
+_GUESSES = ("IL_0", "Io_0", "Rs_0", "Rsh_0", "a_0")
 
 
 def _fit(sheet: tuple[float, ...], cells: int) -> tuple[float, float, float, float, float]:
     """Refine Batzelis' explicit estimate, as De Soto's equations diverge from a poor start."""
     rough = ivtools.sdm.fit_desoto_batzelis(*sheet)
-    start = dict(zip(("IL_0", "Io_0", "Rs_0", "Rsh_0", "a_0"), map(rough.get, _PARAMETERS)))  # noqa: B905
+    start = {guess: rough[key] for guess, key in zip(_GUESSES, _PARAMETERS, strict=True)}
     try:
         with np.errstate(all="ignore"):
             exact, _ = ivtools.sdm.fit_desoto(*sheet, cells, init_guess=start)

@@ -77,7 +77,8 @@ def _dust_sensor(
 
 
 def _electrics(scenario: Scenario, line: Timeline, light: Floats, temp_cell: Floats) -> Channels:
-    strings, found = Strings(scenario, line, light, temp_cell), {}
+    strings = Strings(scenario, line, light, temp_cell)
+    found: Channels = {}
     both_ends = line.during("ground_fault").any() or line.during("line_to_line").any()
     for feeder, names in scenario.feeders.items():
         offer = strings.offer(names)

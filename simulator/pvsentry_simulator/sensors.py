@@ -44,4 +44,4 @@ def record(scenario: Scenario, line: Timeline, asset: str, channel: str, true: F
     for one, active in line.each("sensor_implausible", asset):
         values[active] *= one.size if channel in _MISSCALED else 1
     values[line.during("no_data", asset) | (rng.random(len(true)) < scenario.dropout)] = np.nan
-    return np.round(values, 3) + 0.0
+    return np.asarray(np.round(values, 3) + 0.0)  # adding zero turns -0.0 into 0.0

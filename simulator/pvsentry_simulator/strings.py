@@ -79,7 +79,7 @@ class Strings:
             group = [names[column] for column in shared]
             faulty = np.any([line.during(f, name) for f in _IN_CIRCUIT for name in group], axis=0)
             for rows in _batches(faulty & (self._light > 0)):
-                point, cells = self._solve(group, rows), np.ix_(rows, shared)
+                point, cells = self._solve(group, rows), np.ix_(rows, np.array(shared))
                 voltage[cells], current[cells] = point.voltage[:, None], point.string_current
                 returned[cells], nodes[cells] = point.return_current, point.node_voltage
         for column, name in enumerate(names):

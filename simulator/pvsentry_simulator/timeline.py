@@ -63,4 +63,4 @@ class Timeline:
     def around(self, one: Placed, hours: float) -> Floats:
         """Return 1 during an injection, fading to 0 so many hours before and after."""
         outside = np.maximum(one.start - self.days, self.days - one.end)
-        return np.clip(1 - outside * 24 / hours, 0, 1)
+        return np.asarray(np.clip(1 - outside * 24 / hours, 0, 1))

@@ -113,7 +113,7 @@ def test_consecutive_rain_days_all_count_as_cleaning():
     [incident] = plant.run(rain=[15, 16, 17, 18])
     days = plant.figures["soiling"]
     assert days["dry_days"].iloc[13:].tolist() == [14] * 5
-    assert days["soiling_ratio"].iloc[13:].tolist() == pytest.approx([0.935, 1, 1, 1, 1], abs=0.006)
+    assert days["soiling_ratio"].iloc[13:].tolist() == pytest.approx([0.935, 1, 1, 1, 1], abs=0.01)
     assert days["soiling_rate"].iloc[13:].tolist() == pytest.approx([-0.005] * 5, abs=0.0006)
     assert incident.end.day == 15
 

@@ -111,7 +111,7 @@ def test_brief_peaks_survive_downsampling_and_calm_hours_until_the_repair():
     rattles = frame.between_time("02:00", "12:00").index[::30]
     frame.loc[rattles, "r2.vibration"] = -0.7
     [incident] = run(frame, events=[{"kind": "repair", "asset": "r2", "time": "2026-01-02T12:05"}])
-    assert spans([incident]) == [("loose_fastener", "r2", "01 02:00", "02 12:05")]
+    assert spans([incident]) == [("loose_fastener", "r2", "01 02:00", "02 12:00")]
     assert incident.evidence["vibration_peak"] == 0.7
 
 

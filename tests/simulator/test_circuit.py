@@ -98,7 +98,15 @@ def ngspice(folder, light, load, *, extra=(), without=(), blocking=False):
     for part in extra:
         lines += [part] if isinstance(part, str) else cells(*part)
     wanted = ["v(bus)", "v(n01)", "v(n12)"] + [f"i(v{end}{s})" for end in "tr" for s in range(3)]
-    control = [".control", "op", *(f"print {name}" for name in wanted), "quit", ".endc", ".end"]
+    control = [
+        ".options rshunt=1e8 itl1=1000",
+        ".control",
+        "op",
+        *(f"print {name}" for name in wanted),
+        "quit",
+        ".endc",
+        ".end",
+    ]
     (folder / "array.cir").write_text("\n".join(["array", *lines, *control, ""]))
     command = [require("ngspice"), "-b", folder / "array.cir"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -112,7 +120,11 @@ CASES = {
     "shade": (SHADED, Faults(), {}),
     "bypass open": (SHADED, Faults(bypass_open=at(0, 0)), {"without": ["db00"]}),
     "bypass short": (EVEN, Faults(bypass_short=at(1, 1)), {"extra": ["rf n11 n12 1e-6"]}),
-    "module open": (EVEN, Faults(module_open=at(0, 0)), {"without": ["rs00", "db00"], "extra": ["rf j00 n01 1e7"]}),
+    "module open": (
+        EVEN,
+        Faults(module_open=at(0, 0)),
+        {"without": ["rs00", "db00"], "extra": ["rf j00 n01 1e7"]},
+    ),
     "hot spot": (
         EVEN,
         Faults(shaded_cells=at(0, 0, 4), cell_shade=0.7),
@@ -123,14 +135,22 @@ CASES = {
     ),
     "ground": (EVEN, Faults(bridge=Bridge(0, 2, 5.0)), {"extra": ["rf n02 0 5"]}),
     "line to line": (EVEN, Faults(bridge=Bridge(0, 1, 2.0, 1, 2)), {"extra": ["rf n01 n12 2"]}),
-    "blocking diode": (EVEN, Faults(module_short=at(1, 1)), {"blocking": True, "extra": ["rf n11 n12 1e-6"]}),
+    "blocking diode": (
+        EVEN,
+        Faults(module_short=at(1, 1)),
+        {"blocking": True, "extra": ["rf n11 n12 1e-6"]},
+    ),
     "blocking short": (
         EVEN,
         Faults(module_short=at(1, 1), blocking_short=[False, True, False]),
         {"blocking": True, "extra": ["rf n11 n12 1e-6", "rg n13 t1 1e-6"]},
     ),
-    "blocking open": (EVEN, Faults(blocking_open=[False, False, True]), {"blocking": True, "without": ["dk2"]}),
-}  # fmt: skip
+    "blocking open": (
+        EVEN,
+        Faults(blocking_open=[False, False, True]),
+        {"blocking": True, "without": ["dk2"]},
+    ),
+}
 
 
 @pytest.mark.parametrize("load", [2.0, 10.0])

@@ -50,7 +50,7 @@ def _voltage_finding(day: Day) -> Finding:
         low, high, nominal = found.low[column], found.high[column], 12 * found.blocks[column]
         facts = {"dc_voltage": volts[row], "low_limit": low, "high_limit": high}
         if not found.unsafe[row, column]:
-            swing = highest(keep(abs(volts - delayed(volts)), swung[:, column])[: row + 1])
+            swing = float(highest(keep(abs(volts - delayed(volts)), swung[:, column])[: row + 1]))
             summary = (
                 f"{name} jumps by {amount(swing, 'V')} at a steady current: it holds no charge"
             )

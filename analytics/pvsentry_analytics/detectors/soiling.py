@@ -46,8 +46,8 @@ def detect(day: Day) -> Iterator[Finding]:
     if found.index and (dust := found.dust):
         per_unit = {"power": dust.power, "clean_power": dust.clean, "dusty_power": dust.dusty}
         fields = {name: values * found.index.size for name, values in per_unit.items()}
-        fields["verdict"] = dust.verdict
-        day.publish("dust_model", day.whole_site, {k: v[:, None] for k, v in fields.items()})
+        columns = {k: v[:, None] for k, v in (fields | {"verdict": dust.verdict}).items()}
+        day.publish("dust_model", day.whole_site, columns)
         _publish_daily(day, "dust_fit", fit_figures(day))
 
 

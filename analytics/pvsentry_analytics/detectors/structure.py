@@ -107,7 +107,7 @@ def _fastener(day: Day, tilted: Mask) -> Finding:
     proof[day.events(panel, "repair", "rezero")] = -2 * _RATTLE_CLEAR / day.seconds
 
     def describe(row: int, column: int) -> Verdict:
-        strongest = highest(keep(peak, proof > 0)[: row + 1, column])
+        strongest = float(highest(keep(peak, proof > 0)[: row + 1, column]))
         lead = f"{panel.ids[column]} keeps shaking, at up to {amount(strongest, 'g')}"
         facts = {
             "vibration_peak": strongest,

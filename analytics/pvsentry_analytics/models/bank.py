@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, latch, otherwise, quantile
+from pvsentry_analytics.arrays import Floats, Mask, count, keep, latch, otherwise, quantile
 from pvsentry_analytics.engine.day import Day, model
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.models.output import dc_current, dc_voltage
@@ -113,5 +113,5 @@ def _blocks(day: Day, volts: Floats, lfp: Mask) -> Floats:
         (nominal > 11) & (nominal < 55), np.round(nominal / 12), nominal / np.where(lfp, 12.8, 12)
     )
     # A bank that has never shown a telling voltage is too low even for the smallest size.
-    smallest = keep(np.float32(1), np.isnan(telling).all(axis=0))
+    smallest = keep(np.float32(1), count(telling) == 0)
     return otherwise(given, otherwise(learned, smallest)).astype(np.float32)

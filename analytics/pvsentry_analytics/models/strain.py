@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, delayed, keep, mean, otherwise, throughout
+from pvsentry_analytics.arrays import Floats, count, delayed, keep, mean, otherwise, throughout
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.models.sun import elevation
 from pvsentry_analytics.models.weather import irradiance_level, weather
@@ -80,7 +80,7 @@ def _readings(day: Day) -> Floats:
     """Return strain, temperature and sunshine (1 at 1,000 W/m²), each as time × racks."""
     panel, air = day["structure"], weather(day, "temp_air")
     if np.isnan(air).all():
-        air = keep(weather(day, "temp_module")[:, None], np.isnan(panel["temp_air"]).all(axis=0))
+        air = keep(weather(day, "temp_module")[:, None], count(panel["temp_air"]) == 0)
     temp = otherwise(panel["temp_air"], air.reshape(panel.shape[0], -1))
     sun = np.where(elevation(day) < 0, 0, irradiance_level(day) / 1000)[:, None]
     return np.stack(np.broadcast_arrays(panel["strain"], temp, sun), dtype=np.float32)

@@ -91,9 +91,9 @@ def _cleaning(day: Day, index: Index | None) -> Floats:
 
 
 def _sensed(day: Day, index: Index, found: Dust, earlier: float) -> Floats:
-    """Return P_d / P_o over the last hour. Output that is plainly higher overrules the sensor."""
+    """Return the sensor's ratio over the last hour, unless the output is plainly higher."""
     output = index.ratio * index.allowed / found.clean
-    told = _last_hour(day, keep(found.dusty / found.clean, ~np.isnan(output)))
+    told = _last_hour(day, keep(found.ratio, ~np.isnan(output)))
     shown = _last_hour(day, output)
     ratio = np.minimum(np.where(shown > told + 2 * _OUTPUT_NOISE, shown, told), 1)
     return keep(ratio, ~(snow(day).possible & (ratio < earlier - _MOST_DUST_IN_FROST)))

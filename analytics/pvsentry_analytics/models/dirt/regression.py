@@ -18,7 +18,7 @@ _LEAST_LIGHT_RANGE = 0.3  # suns
 _LEAST_DUST_RANGE = 0.03
 _HELD_OUT = 0.25
 _BEYOND_RANGE = 0.02
-_TELLING_DUST = 0.1
+_TELLING_DUST = 0.045
 
 
 def calibrate(clean: Floats) -> dict[str, float]:
@@ -38,17 +38,24 @@ def clean_power(calibration: dict[str, float], allowed: Floats) -> Floats:
     return calibration["k"] + calibration["gain"] * allowed
 
 
+def soiling_ratio(fit: dict[str, Any] | None, x1: Floats, x2: Floats) -> Floats:
+    """Return the share of clean power that is left, in proportion to the light that the glass loses.
+
+    Six free terms predict power better, but understate dust: they discount a noisy sensor.
+    """
+    return 1 - (fit["loss_per_dust"] if fit else 1) * (1 - x2 / x1)
+
+
 def power_loss(fit: dict[str, Any] | None, x1: Floats, x2: Floats, clean: Floats) -> Floats:
-    """Return P_L: by the fit within its range, and otherwise in proportion to the light lost."""
-    dust = 1 - x2 / x1
+    """Return P_L: by the fit within its range, and otherwise by the soiling ratio."""
+    proportional = clean * (1 - soiling_ratio(fit, x1, x2))
     if not fit:
-        return clean * dust
+        return proportional
+    dust = 1 - x2 / x1
     inside = (abs(x1 - np.clip(x1, *fit["light_range"])) < 0.05) & (
         abs(dust - np.clip(dust, *fit["dust_range"])) < _BEYOND_RANGE
     )
-    return np.where(
-        inside, _terms(x1, x2) @ fit["coefficients"], clean * dust * fit["loss_per_dust"]
-    )
+    return np.where(inside, _terms(x1, x2) @ fit["coefficients"], proportional)
 
 
 def covers(fit: dict[str, Any], samples: Floats, calibration: dict[str, float]) -> bool:
@@ -93,7 +100,7 @@ def fit_loss(samples: Floats, calibration: dict[str, float]) -> dict[str, Any]:
     light, dust = _ranges(samples, calibration)
     slope = np.clip(OLS(loss, clean * (1 - x2 / x1)).fit().params[0], 0.5, 1.5)
     # Over a little dust the slope is mostly weather, so it starts at 1 and earns its way from there.
-    trust = dust[1] ** 2 / (dust[1] ** 2 + _TELLING_DUST**2)
+    trust = 1 / (1 + _TELLING_DUST**2 / np.mean((1 - x2 / x1) ** 2))
     return {
         "coefficients": result.params.tolist(),
         "intervals": np.nan_to_num(result.conf_int()).tolist(),

@@ -17,18 +17,19 @@ _CHANNELS = ("poa_soiled", "illuminance")
 _SAMPLE_SECONDS = 1800
 _KEPT = {"clean": 60, "all": 1500}  # samples: the last few clean days, and about three months
 _LEAST_SAMPLES = 3
-_CLEANER_THAN_CLEAN = 1.012
-_WAS_CLEANED_TOO = 0.985
+_CLEANER_THAN_CLEAN = 1.025
+_WAS_CLEANED_TOO = 0.97
 _LEAST_CREDIBLE = 0.2  # of the light; darker glass is covered, or the sensor is dead
 
 
 @dataclass(frozen=True)
 class Dust:
-    """Per step and per unit of size: P, P_o and P_d; and the `verdict`. NaN where unknown."""
+    """Per step and per unit of size: P, P_o and P_d; the soiling `ratio`, and the `verdict`."""
 
     power: Floats
     clean: Floats
     dusty: Floats
+    ratio: Floats
     verdict: Floats
     notes: dict[str, Any]
 
@@ -47,10 +48,11 @@ def dust(day: Day, index: Index) -> Dust | None:
     x2 = keep(x2, (x2 > _LEAST_CREDIBLE * x1) & (x1 >= day.threshold("good_light")))
     clean = keep(regression.clean_power(calibration, index.allowed), ~np.isnan(x2))
     dusty = clean - regression.power_loss(notes.get("fit"), x1, x2, clean)
+    ratio = regression.soiling_ratio(notes.get("fit"), x1, x2)
     power, near = index.power / index.size, day.threshold("dust_tolerance") * clean
     verdict = np.select([power >= clean - near, power >= dusty - near], [HEALTHY, DUST], FAULT)
     judged = ~np.isnan(power + dusty) & (~np.isnan(index.ratio) | (verdict != FAULT))
-    return Dust(power, clean, dusty, keep(verdict, judged), notes)
+    return Dust(power, clean, dusty, ratio, keep(verdict, judged), notes)
 
 
 def learn_dust(day: Day, index: Index, *, cleaned: bool) -> None:
@@ -102,7 +104,7 @@ def _samples(day: Day, index: Index, channel: str) -> Floats:
         index.allowed,
         index.ratio * index.allowed,
     ])  # fmt: skip
-    steps = keep(steps, (steps > 0).all(axis=1, keepdims=True))
+    steps = keep(steps, np.asarray((steps > 0).all(axis=1, keepdims=True)))
     rows = day.rows(_SAMPLE_SECONDS)
     means = np.stack([mean(steps[first : first + rows]) for first in range(0, len(steps), rows)])
     return np.asarray(means[~np.isnan(means[:, DAY])], np.float64)

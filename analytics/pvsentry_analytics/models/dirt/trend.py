@@ -12,7 +12,7 @@ import numpy as np
 
 _CLEAN, _DIRT, _RATE = range(3)
 _DAILY_WANDER = np.array([0.0007, 0.0007, 0.00012])
-_USUAL_RATE_SPREAD = 0.002
+_USUAL_RATE_SPREAD = 0.003
 _SURPRISE = 3.0  # standard deviations
 _LEAST_FAULT = 0.035
 _LEAST_NOISE = 0.003
@@ -59,7 +59,7 @@ class Trend:
             motion[_DIRT] = 0
             # Some dirt may have stuck, and the next spell may be dustier than the last.
             wander += (
-                np.array([0, 0.15 * mean[_DIRT], 0 if self.wet else _USUAL_RATE_SPREAD / 3]) ** 2
+                np.array([0, 0.15 * mean[_DIRT], 0 if self.wet else _USUAL_RATE_SPREAD / 4]) ** 2
             )
         else:
             motion[_DIRT, _RATE] = -1
