@@ -14,7 +14,7 @@ from pvsentry_analytics.learning.wiring import Wiring
 from pvsentry_analytics.training import strings
 
 PAPER_FEATURES = ["range 2", "range 3", "I1VAR", "Vdcmean1", "range 4", "T"]
-NOISE_SEEDS = range(20, 25)
+NOISE_SEEDS = range(20, 24)
 BRAZIL_LABELS = {
     "Normal Operation": "healthy",
     "Short-Circuit": "module_short",

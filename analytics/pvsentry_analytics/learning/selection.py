@@ -21,6 +21,9 @@ _MOST_CORRELATION = 0.9
 _MOST_FEATURES = 12
 _PATIENCE = 3  # features in a row that do not help
 _LEAST_GAIN = 5e-4  # in the Brier score
+_MOST_HARM = 2e-3
+_SIGNS = 5
+_LEAST_IMPORTANCE = 0.01
 _SELECTION_ROWS = 4000
 _REACH = 0.5
 
@@ -40,8 +43,8 @@ def candidates() -> dict[str, Any]:
 
     shared = {"random_state": 0, "max_leaf_nodes": 1000}
     found = {
-        "Extra Trees": ExtraTreesClassifier(40, max_features=None, **shared),
-        "Random forest": RandomForestClassifier(40, **shared),
+        "Extra Trees": ExtraTreesClassifier(30, max_features=None, **shared),
+        "Random forest": RandomForestClassifier(30, **shared),
         "Decision tree": DecisionTreeClassifier(**shared),
     }
     quiet_cat = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}
@@ -83,7 +86,10 @@ def select(examples: Examples, *, two_phases: bool, derived: int = 0) -> Classif
     phases = [_choose(name, part) for name, part in zip(names, parts(sample), strict=True)]
 
     def fitted(whole: Examples) -> list[Stage]:
-        pairs = zip(phases, parts(whole), strict=True)
+        sets = parts(whole)
+        if two_phases:
+            sets[0] = _with_lone_signs(sets[0], phases[0].columns)
+        pairs = zip(phases, sets, strict=True)
         return [fit_stage(phase.estimator, part, phase.columns) for phase, part in pairs]
 
     raw = np.zeros((len(sample.truth), len(sample.labels)))
@@ -102,7 +108,11 @@ def _choose(name: str, examples: Examples) -> _Phase:
     models = candidates()
     importance = np.mean([_importance(model, examples) for model in models.values()], axis=0)
     ranked, pruned = _prune(examples, np.argsort(-importance, kind="stable"))
-    columns, curve = _add_one_by_one(examples, models["Extra Trees"], ranked)
+    # A fault milder than any in the table may show in only one of its signs, so keep several.
+    signs = [
+        c for c in ranked[:_SIGNS] if importance[c] >= _LEAST_IMPORTANCE and name == "detection"
+    ]
+    columns, curve = _add_one_by_one(examples, models["Extra Trees"], ranked, signs)
     accuracy = {key: _validate(model, examples, columns)[0] for key, model in models.items()}
     # A lead of a row or two is luck, and no reason to leave the smoothest model.
     lead = max(accuracy.values()) - 2 / len(examples.truth)
@@ -140,18 +150,39 @@ def _prune(examples: Examples, order: Indices) -> tuple[list[int], dict[str, str
 
 
 def _add_one_by_one(
-    examples: Examples, model: Any, ranked: list[int]
+    examples: Examples, model: Any, ranked: list[int], welcome: list[int]
 ) -> tuple[list[int], dict[str, float]]:
-    """Keep each feature that helps. The Brier score decides, as it sees past a perfect accuracy."""
+    """Keep each feature that helps, and each `welcome` one that does no harm.
+
+    The Brier score decides, as it sees past a perfect accuracy.
+    """
     kept: list[int] = []
     curve, best, misses = {}, np.inf, 0
     for column in ranked[:_MOST_FEATURES]:
         curve[examples.features[column]], brier = _validate(model, examples, [*kept, column])
-        if brier < best - _LEAST_GAIN:
-            kept, best, misses = [*kept, column], brier, 0
+        if brier < best + (_MOST_HARM if column in welcome else -_LEAST_GAIN):
+            kept, best, misses = [*kept, column], min(brier, best), 0
         elif (misses := misses + 1) == _PATIENCE:
             break
     return kept, curve
+
+
+def _with_lone_signs(examples: Examples, columns: list[int]) -> Examples:
+    """Add faults that show in one feature only, so that one sign suffices and none has a veto.
+
+    Each is a normal row with one value, from a fault, far outside what normal rows have.
+    """
+    normal, added = examples.rows[examples.truth == 0], []
+    for column in columns:
+        usual, values = normal[:, column], examples.rows[:, column]
+        margin = np.ptp(usual) / 2
+        beyond = values[(values < usual.min() - margin) | (values > usual.max() + margin)]
+        rows = normal[spread(len(normal), len(beyond))]
+        rows[:, column] = beyond[spread(len(beyond), len(rows))]
+        added.append(rows)
+    rows = np.vstack([examples.rows, *added])
+    truth = np.pad(examples.truth, (0, len(rows) - len(examples.truth)), constant_values=1)
+    return replace(examples, rows=rows, truth=truth, groups=None)
 
 
 def _validate(model: Any, examples: Examples, columns: list[int]) -> tuple[float, float]:
