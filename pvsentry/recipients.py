@@ -1,11 +1,15 @@
 """Who is told of incidents, and where the link in a message leads. All from the environment."""
 
+import codecs
+import logging
 import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pvsentry.errors import InputError
+
+log = logging.getLogger(__name__)
 
 ALERTED = ("critical", "warning")
 DEFAULT_DESK_URL = "http://localhost:8080"
@@ -42,9 +46,9 @@ def recipients(variable: str) -> list[Recipient]:
     return list(found.values())
 
 
-def desk_url() -> str:
+def desk_url(default: str = DEFAULT_DESK_URL) -> str:
     """Return the address at which people reach the desk."""
-    url = os.environ.get("PVSENTRY_DESK_URL", "").strip() or DEFAULT_DESK_URL
+    url = os.environ.get("PVSENTRY_DESK_URL", "").strip() or default
     if not _PLAIN_URL.fullmatch(url):
         raise InputError("PVSENTRY_DESK_URL must look like https://desk.example.com.")
     return url.rstrip("/")
@@ -58,9 +62,13 @@ def _read(name: str) -> str:
             content = file.read(_MAX_FILE_BYTES + 1)
         if len(content) > _MAX_FILE_BYTES:
             raise InputError(f"{name}_FILE: {path} has over {_MAX_FILE_BYTES:,} bytes.")
-        lines = content.decode("utf-8-sig").splitlines()
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        lines = content.decode("utf-16" if wide else "utf-8-sig").splitlines()
     except OSError as error:
         raise InputError(f"{name}_FILE: cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
         raise InputError(f"{name}_FILE: {path} is not UTF-8 text. Save it as such.") from None
-    return "\n".join(line for line in lines if not line.lstrip().startswith("#"))
+    text = "\n".join(line for line in lines if not line.lstrip().startswith("#"))
+    if not text.strip():
+        log.warning("%s_FILE: %s holds no address, so it notifies nobody.", name, path)
+    return text

@@ -33,7 +33,8 @@ def running_grafana(
 ) -> Iterator[str | None]:
     """Keep Grafana running on `server`'s data and yield its URL, or say why not and yield None.
 
-    `collector` is whether a collector's silence should alert, and `desk` is the desk's URL.
+    `collector` is whether a collector's silence should alert, and `desk` is where links lead
+    unless `PVSENTRY_DESK_URL` is set.
     """
     if (found := find_grafana()) is None:
         log.info("Grafana is not installed, so there are no dashboards. All else works without it.")
@@ -77,7 +78,7 @@ def provision(folder: Path, reader: Server, *, collector: bool, desk: str | None
         database=reader.database,
         user=reader.user or "grafana",
         dashboards_path=str(folder / "dashboards"),
-        desk_url=desk or desk_url(),
+        desk_url=desk_url(desk or Settings.desk_url),
         recipients=recipients("PVSENTRY_ALERT"),
         collector=collector,
     )

@@ -11,8 +11,7 @@ from pvsentry.recipients import ALERTED, Recipient
 
 TEMPLATE = """\
 {{ define "pvsentry.title" -}}
-[{{ if eq .Status "firing" }}{{ .CommonLabels.severity }}{{ else }}resolved{{ end }}] \
-{{ .CommonLabels.alertname }}{{ with .CommonLabels.site }} at {{ . }}{{ end }}
+[{{ .Status }}] {{ .CommonLabels.alertname }}{{ with .CommonLabels.site }} at {{ . }}{{ end }}
 {{- end }}
 {{ define "pvsentry.text" -}}
 {{ range .Alerts.Firing -}}

@@ -227,3 +227,17 @@ def test_a_reading_goes_through_the_services_each_with_its_own_user(stack, clien
         Client(replace(client.server, user=source["basicAuthUser"], password=password))
     ) as g:
         assert g.rows('SELECT "ac_power" FROM "inverter"')[0]["ac_power"] == 1500
+
+
+def test_the_demo_service_turns_healthy_and_hands_its_sites_to_the_desk(stack, client):
+    def analysed():
+        return client.rows(
+            'SELECT last("ok") FROM "heartbeat" WHERE "job" = \'analyze\' GROUP BY "site"'
+        )
+
+    with stack.running("demo") as demo:
+        assert any("Ctrl-C" in line for line in demo.stderr)  # it says so once it has loaded
+        check = stack.health("demo")
+        assert check.returncode == 0, check.stderr
+    shared = {path.stem for path in stack.volume("demo-sites").iterdir()}
+    assert shared == {row["site"] for row in analysed()}

@@ -1,4 +1,4 @@
-"""Every query of every dashboard, on a real InfluxDB that holds the demo's kinds of plant."""
+"""Every query of every dashboard, on a real InfluxDB that holds the demo's plants."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -11,7 +11,7 @@ from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, HOUR, now
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.jobs.analyze import analyze_site
-from pvsentry_app.demo.plants import real_plants
+from pvsentry_app.demo.plants import demo_plants
 from pvsentry_collector.drain import Drain
 from pvsentry_collector.spool import Spool
 from pvsentry_influx.client import Client
@@ -24,41 +24,40 @@ from pvsentry_simulator.scenario import Scenario
 from tests.support.grafana import DASHBOARDS, View
 from tests.support.incidents import incident
 
-STEP = timedelta(minutes=15)
-FARM = Scenario(
-    name="farm",
-    days=16,
-    step=STEP,
+FARM, RIG = "simulated-farm", "simulated-rig"
+DEMO_CLOCK = 1_750_446_000_000  # the demo's weather goes by the date
+# What the demo lacks: over 20 strings, curtailment, silence and a wash to plan.
+LARGE = Scenario(
+    name="large",
+    days=8,
+    step=timedelta(minutes=15),
     fair=True,
     strings=8,
-    dust_sensor="lux",
+    racks=0,
     injections=(
         Injection("soiling", size=0.008),
-        Injection("string_open", "s5", 11.4),
-        Injection("inverter_outage", "inv2", 12.4, 12.6),
-        Injection("foundation_shift", "rack1", 12.5),
-        Injection("loose_fastener", "rack2", 13.5),
-        Injection("curtailment", start=14.4),
-        Injection("no_data", "inv3", 15.3, 17),
+        Injection("string_open", "s5", 4.4),
+        Injection("inverter_outage", "inv2", 5.4, 5.6),
+        Injection("curtailment", start=6.4),
+        Injection("no_data", "inv3", 7.3, 9),
     ),
-)
-RIG = Scenario(
-    "rig", "rig", days=4, step=STEP, fair=True, injections=(Injection("battery_fault", start=3.4),)
 )
 
 
 def load(client, folder):
-    plants = [(plant.site, plant.history()) for plant in real_plants()]
-    for simulation in map(simulate, (FARM, RIG)):
-        simulation.site["site"] |= {"tariff": 0.1, "wash_cost": 150.0}
-        site = parse_site(simulation.site)
-        plants.append((site, [frame_to_block(simulation.readings, site)]))
+    simulation = simulate(LARGE)
+    simulation.site["site"] |= {"tariff": 0.1, "wash_cost": 150.0}
+    large = parse_site(simulation.site)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pvsentry_app.demo.simulated.now", lambda: DEMO_CLOCK)
+        plants = [(plant.site, plant.history()) for plant in demo_plants()]
+    plants.append((large, [frame_to_block(simulation.readings, large)]))
     for site, blocks in plants:
         for block in blocks:
             write_readings(client, site.id, block)
         assert analyze_site(client, site).failures == {}
     with closing(Spool(folder / "spool.sqlite", 2**20)) as spool:
-        Drain(client.server, "farm", spool, []).step(client)
+        Drain(client.server, "large", spool, []).step(client)
 
 
 @pytest.fixture(scope="module")
@@ -92,15 +91,15 @@ def empty_panels(opened):
 @pytest.mark.parametrize(
     ("name", "site", "chosen", "unmeasured"),
     [
-        ("fleet", "farm", {}, []),
-        ("site", "farm", {}, []),
-        ("strings", "farm", {}, []),
-        ("asset", "farm", {"asset": "inv2"}, ["Current", "Temperature"]),
-        ("soiling", "farm", {}, []),
-        ("structure", "farm", {}, []),
-        ("weather", "farm", {}, ["Snow depth"]),
-        ("battery", "rig", {}, []),
-        ("pipeline", "farm", {}, []),
+        ("fleet", FARM, {}, []),
+        ("site", FARM, {}, []),
+        ("strings", FARM, {}, []),
+        ("asset", FARM, {"asset": "s2"}, ["Power", "Temperature"]),
+        ("soiling", RIG, {}, []),
+        ("structure", RIG, {}, []),
+        ("weather", "large", {}, ["Snow depth"]),
+        ("battery", RIG, {}, []),
+        ("pipeline", "large", {}, []),
     ],
 )
 def test_every_panel_has_something_to_show_at_every_range(
@@ -116,6 +115,14 @@ def test_every_panel_has_something_to_show_at_every_range(
     assert empty_panels(opened) == unmeasured
     assert all(opened.options.values())
     assert opened.regions().notna().all(axis=None)
+
+
+def test_snow_shows_as_a_depth_a_nuisance_and_a_loss_to_the_environment(loaded):
+    weather = view(loaded, "weather", FARM, 30)
+    assert weather.show("Snow depth")["met max"].max() > 5
+    assert "snow" in set(weather.show("Nuisance causes")["fault"]) & set(weather.regions()["title"])
+    lost = view(loaded, "site", FARM, 30).show("Losses by day")
+    assert lost["environment"].max() > lost["equipment"].max() > lost["grid"].max() == 0
 
 
 def test_the_real_plants_show_their_output_and_nothing_of_sensors_they_lack(loaded):
@@ -137,15 +144,15 @@ def test_an_empty_database_gives_empty_panels_and_no_error(client, name):
 
 
 def test_variables_offer_the_sites_and_their_assets(loaded):
-    assert view(loaded, "fleet", "farm").options == {
-        "site": ["farm", "rig", "serf-west", "snow-field"]
+    assert view(loaded, "fleet", "large").options == {
+        "site": ["large", "serf-west", FARM, RIG, "snow-field"]
     }
-    assert view(loaded, "structure", "farm").options["asset"] == ["rack1", "rack2", "rack3"]
-    assert {"s24", "inv1", "met"} < set(view(loaded, "asset", "farm").options["asset"])
+    assert view(loaded, "structure", RIG).options["asset"] == ["rack1", "rack2", "rack3"]
+    assert {"s24", "inv1", "met"} < set(view(loaded, "asset", "large").options["asset"])
 
 
 def test_the_site_shows_what_the_incidents_say(loaded):
-    opened, stored = view(loaded, "site", "farm"), read_incidents(loaded, "farm")
+    opened, stored = view(loaded, "site", "large"), read_incidents(loaded, "large")
     table = opened.show("Open incidents")
     assert set(table["incident"]) == {one.id for one in stored if not one.end}
     assert table.set_index("fault").loc["string_open", "action"].startswith("Check the string fuse")
@@ -158,7 +165,7 @@ def test_the_site_shows_what_the_incidents_say(loaded):
 
 
 def test_the_open_string_leads_and_no_chart_draws_more_than_twenty(loaded):
-    opened = view(loaded, "strings", "farm")
+    opened = view(loaded, "strings", "large")
     ranking = opened.show("Every string, the weakest first")
     assert (len(ranking), ranking["asset"][0]) == (24, "s5")
     assert ranking["of siblings"][1] > 0.97  # an outage or curtailment is no fault of a string
@@ -166,22 +173,22 @@ def test_the_open_string_leads_and_no_chart_draws_more_than_twenty(loaded):
 
 
 def test_a_year_keeps_the_peak_that_a_week_shows(loaded):
-    week, year = (view(loaded, "structure", "farm", days).show("Vibration") for days in (7, 365))
-    assert year["rack2 peak"].max() == week["rack2 peak"].max() > week["limit"].max()
-    assert year["rack2 peak"].count() <= 17
+    week, year = (view(loaded, "structure", RIG, days).show("Vibration") for days in (7, 365))
+    assert year["rack1 peak"].max() == week["rack1 peak"].max() > week["limit"].max()
+    assert year["rack1 peak"].count() <= 13
 
 
 def test_the_dust_model_is_compared_over_the_same_hours_at_any_range(loaded):
     for days in (7, 365):
         shown = pd.DataFrame(
-            view(loaded, "soiling", "farm", days).show("Measured, clean and dusty power")
+            view(loaded, "soiling", RIG, days).show("Measured, clean and dusty power")
         )
         assert (shown["measured P"] / shown["dusty P_d"]).median() == pytest.approx(1, abs=0.08)
 
 
 def test_the_wash_date_is_counted_from_the_latest_estimate(loaded):
-    (latest,) = loaded.rows('SELECT last("wash_in_days") FROM "soiling" WHERE "site" = \'farm\'')
-    (wash,) = view(loaded, "soiling", "farm").show("Next wash")["wash on"]
+    (latest,) = loaded.rows('SELECT last("wash_in_days") FROM "soiling" WHERE "site" = \'large\'')
+    (wash,) = view(loaded, "soiling", "large").show("Next wash")["wash on"]
     assert (wash - latest["time"]) // DAY == round(latest["last"])
 
 

@@ -149,8 +149,9 @@ def test_an_incomplete_contact_is_refused_unquoted_and_nothing_is_written(
     assert not (tmp_path / "g").exists()
 
 
-def test_recipients_come_from_files_too_and_count_once(tmp_path, monkeypatch):
-    (tmp_path / "list").write_bytes(b"\xef\xbb\xbf# on call\r\nfirst\r\n\r\nsecond#1\r\n")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_recipients_come_from_files_too_and_count_once(tmp_path, monkeypatch, encoding):
+    (tmp_path / "list").write_bytes("# on call\r\nfirst\r\n\r\nsecond#1\r\n".encode(encoding))
     monkeypatch.setenv("PVSENTRY_ALERT_CRITICAL_FILE", str(tmp_path / "list"))
     monkeypatch.setenv("PVSENTRY_ALERT_WARNING", "first")
     assert [(r.address, sorted(r.severities)) for r in recipients("PVSENTRY_ALERT")] == [
@@ -163,7 +164,7 @@ def test_recipients_come_from_files_too_and_count_once(tmp_path, monkeypatch):
     ("content", "complaint"),
     [
         (None, "cannot read"),
-        (b"\xff\xfea\x00", "not UTF-8"),
+        (b"caf\xe9", "not UTF-8"),
         (b"a" * 100_001, "over 100,000 bytes"),
         (b" ".join(b"%d" % n for n in range(51)), "over 50 addresses"),
     ],

@@ -29,7 +29,8 @@ def detect(day: Day) -> Iterator[Finding]:
 
 
 def _rolled_up(day: Day, steps: Mapping[str, Floats]) -> dict[str, Floats]:
-    firsts, fields = hour_starts(day), {}
+    firsts = hour_starts(day)
+    fields: dict[str, Floats] = {}
     for name, values in steps.items():
         sums, counts = hourly_sum(day, values)
         fields[f"{name}_mean"] = sums / counts

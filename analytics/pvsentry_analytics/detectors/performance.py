@@ -92,9 +92,8 @@ def _held_back(day: Day) -> Mask:
     """Find where a string is held down from above, which says nothing of the string."""
     inverters = day["inverter"]
     held = day.claimed(inverters, *_FROM_ABOVE) | ordered_down(day, "inverter")
-    return day.from_ancestor(held, inverters, day["string"]) | day.claimed(
-        day.whole_site, *_FROM_ABOVE
-    )
+    below: Mask = day.from_ancestor(held, inverters, day["string"])
+    return below | day.claimed(day.whole_site, *_FROM_ABOVE)
 
 
 def _add_site(day: Day, panel: Panel, power: Floats, rollups: _Rollups) -> None:

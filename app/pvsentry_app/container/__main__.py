@@ -69,9 +69,9 @@ def _check_health(job: str, folder: Path) -> None:
 
 def _share_demo_sites(folder: Path) -> None:
     """Give the desk the demo's site files, so that the links in Grafana lead somewhere."""
-    from pvsentry_app.demo.plants import real_plants
+    from pvsentry_app.demo.plants import demo_plants
 
-    for plant in real_plants():
+    for plant in demo_plants():
         shutil.copyfile(plant.site_file, folder / f"{plant.site.id}.toml")
 
 

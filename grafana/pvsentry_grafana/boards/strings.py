@@ -17,6 +17,7 @@ from pvsentry_grafana.queries import (
 from pvsentry_influx import schema
 
 _WEAKEST = 20
+_RANKED_DAYS = 31
 _STRINGS = f"{SITE} AND \"kind\" = 'string'"
 _EQUIPMENT = "\"category\" = 'equipment'"
 _NO_STRINGS = "No string was compared in this range. That needs string currents or powers"
@@ -25,9 +26,11 @@ _NO_STRINGS = "No string was compared in this range. That needs string currents 
 def board() -> Board:
     """Return the dashboard."""
     days = f'FROM "{schema.DAILY}" WHERE {_STRINGS} AND {DAYS}'
+    # A year's mean would hide last week's fault, and take seconds for a thousand strings.
+    lately = f"{days} AND time > ${{__to:raw}}ms - {_RANKED_DAYS}d"
     weakest = (
         f'SELECT "asset" FROM (SELECT bottom("ratio", "asset", {_WEAKEST}) '
-        f'FROM (SELECT mean("ratio") AS "ratio" {days} GROUP BY "asset"))'
+        f'FROM (SELECT mean("ratio") AS "ratio" {lately} GROUP BY "asset"))'
     )
     spread = (
         'mean("string_median") AS "median", mean("string_p5") AS "5th percentile", '
@@ -42,9 +45,9 @@ def board() -> Board:
     panels = [
         listing(
             "Every string, the weakest first",
-            "Mean output in good light over what its siblings imply, on the days that the range "
-            "touches. A string with no sibling is compared with the irradiance.",
-            Query(f'SELECT mean("ratio") AS "of siblings" {days} GROUP BY "site", "asset"'),
+            "Mean output in good light over what its siblings imply, over the range or at most "
+            f"its last {_RANKED_DAYS} days. A string with no sibling is compared with the irradiance.",
+            Query(f'SELECT mean("ratio") AS "of siblings" {lately} GROUP BY "site", "asset"'),
             {"site": {}, "asset": ASSET_LINK, "of siblings": SHARE | shaded(RATIO_STEPS)},
             _NO_STRINGS,
             sort="of siblings",
