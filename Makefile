@@ -17,6 +17,15 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+generate: .venv/.dev
+	$(BIN)/python -m pvsentry_grafana
+	$(BIN)/python docs/generate.py
+
+# make bench ONLY="speed detection" runs some of them.
+ONLY ?= classifiers detection scale speed cycle importing polling dashboards soiling
+bench: .venv/.dev
+	@set -e; for name in $(ONLY); do $(BIN)/python -m benchmarks.$$name; done
+
 # Pins what is installed now. Upgrade in .venv first.
 lock: .venv/.dev
 	$(PIP) list --format=freeze --exclude pvsentry --exclude pip > requirements.lock
@@ -31,5 +40,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(PIP) install --quiet -c requirements.lock -e '.[demo,dev]'
+	$(PIP) install --quiet -c requirements.lock -e '.[boost,cluster,demo,dev]'
 	@touch $@ .venv/.demo

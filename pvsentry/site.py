@@ -9,7 +9,6 @@ from pydantic import Field, field_validator, model_validator
 
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError, suggest
-from pvsentry.live.base import LiveSource
 from pvsentry.settings import Duration, Identifier, Table, Timezone
 from pvsentry.sources import Source
 from pvsentry.thresholds import Thresholds
@@ -88,15 +87,7 @@ class Site(Table):
 
     def located_in(self, folder: Path) -> Self:
         """Return this site with its relative paths starting at `folder`."""
-        sources = list(self.sources)
-        for index, source in enumerate(sources):
-            if isinstance(source, LiveSource):
-                try:
-                    sources[index] = source.located_in(folder)
-                    sources[index].check(self.assets)
-                except InputError as error:
-                    raise InputError(f"sources[{index + 1}].{error}") from None
-        located = self.model_copy(update={"sources": sources})
+        located = self.model_copy()
         located._folder = folder
         return located
 

@@ -25,11 +25,7 @@ def load_site(path: str | Path) -> Site:
         document = tomllib.loads(_read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
-    site = parse_site(document, str(path))
-    try:
-        return site.located_in(path.resolve().parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return parse_site(document, str(path)).located_in(path.resolve().parent)
 
 
 def parse_site(document: Mapping[str, Any], origin: str = "site") -> Site:

@@ -1,15 +1,18 @@
 """What a site's sensors can reveal."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from rich.table import Table
 
+from pvsentry.errors import InputError
+from pvsentry.live.base import LiveSource
 from pvsentry.readings import Series
 from pvsentry.site import Site
+from pvsentry.sources import Source
 from pvsentry_analytics.arrays import anywhere
 from pvsentry_analytics.coverage import missing_sensors
 from pvsentry_analytics.needs import Inventory
@@ -64,7 +67,7 @@ def show_check(result: Mapping[str, Any]) -> None:
 
 def _in_site_file(site: Site) -> tuple[set[Series], set[str]]:
     """Return the series that the sources map plus usual ones for the rest, and the kinds assumed."""
-    series = {one for source in site.sources for one in source.series(site.assets)}
+    series = {one for source in _with_their_maps(site) for one in source.series(site.assets)}
     unmapped = site.assets.keys() - {one.asset for one in series}
     kinds = {name: site.assets[name].kind for name in unmapped}
     series |= {
@@ -73,6 +76,16 @@ def _in_site_file(site: Site) -> tuple[set[Series], set[str]]:
         for channel in _USUAL_CHANNELS[kind]
     }
     return series, set(kinds.values())
+
+
+def _with_their_maps(site: Site) -> Iterator[Source]:
+    for number, source in enumerate(site.sources, 1):
+        try:
+            whole = source.located_in(site.folder) if isinstance(source, LiveSource) else source
+            whole.check(site.assets)
+        except InputError as error:
+            raise InputError(f"{site.id}: sources[{number}].{error}") from None
+        yield whole
 
 
 def _in_files(site: Site, files: Sequence[Path]) -> set[Series]:

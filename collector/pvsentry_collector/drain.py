@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from pvsentry.errors import PvsentryError
 from pvsentry_collector.feed import Inlet
 from pvsentry_collector.spool import Reject, Spool, SpoolError, count_readings
-from pvsentry_influx.client import Client, Forbidden, Rejected, Server
+from pvsentry_influx.client import Client, Forbidden, InfluxError, Rejected, Server, Unavailable
 from pvsentry_influx.connect import prepare
 from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.readings import log_arrival
@@ -66,8 +66,13 @@ class Drain:
     def step(self, client: Client) -> bool:
         """Store the oldest readings, and return whether there may be more."""
         if not self._prepared:
-            with suppress(Forbidden):  # a user who may only write cannot check the schema
+            try:
                 prepare(client)
+            except Unavailable:
+                raise
+            except (Forbidden, InfluxError) as error:
+                # A user who may only write cannot check the schema; 2.x may say so inside a 200.
+                log.debug("%s: the schema was not checked: %s", self._site_id, error)
             self._prepared = True
         self._beat(client)
         if not (records := self._spool.oldest(_READINGS_PER_WRITE)):

@@ -160,3 +160,10 @@ def test_loggers_at_different_rates_and_phases_are_no_gaps(plant, frame):
     frame.loc[frame.index.minute % 15 != 5, frame.columns.str.match("inv1|s1|s2")] = np.nan
     frame.loc[frame.index.minute != 0, ["met.poa_global", "met.temp_air"]] = np.nan
     assert plant.diagnose(frame) == []
+
+
+def test_daily_readings_are_no_gaps_until_a_day_is_missed():
+    plant = Plant(days=6)
+    frame = plant.frame().at_time("12:00")
+    assert plant.diagnose(frame) == []
+    assert found(plant.diagnose(frame.drop(frame.index[3]))) == [("no_data", "plant")]

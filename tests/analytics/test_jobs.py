@@ -131,6 +131,16 @@ def test_a_backfill_from_another_machine_disturbs_nothing(feed, monkeypatch, hom
     assert len(replayed) == 1
 
 
+def test_a_backfill_keeps_the_incidents_of_expired_readings(feed):
+    feed.store()
+    feed.analyze()
+    before = [incident for incident in feed.stored() if incident.end]
+    for kind in ("weather", "inverter", "string"):
+        feed.client.rows(f'DELETE FROM "{kind}" WHERE time < {feed.start + 2 * DAY}ms')
+    feed.analyze(window=(0, feed.last + 1))
+    assert [i.id for i in feed.stored() if i.end] == [i.id for i in before]
+
+
 @pytest.mark.parametrize("pattern", ["cursor.json", "state-*", "sheet-*"])
 def test_damaged_state_is_rebuilt(feed, home, pattern):
     feed.store(until=2.2)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.channels import CHANNELS
-from pvsentry.times import DAY
-from pvsentry_analytics.arrays import Mask, recently
+from pvsentry.times import DAY, HOUR
+from pvsentry_analytics.arrays import Mask, at_rows, delayed, last_true, recently
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.panel import Panel
@@ -25,6 +25,7 @@ _VITAL = {
 _SUDDEN_SECONDS = 3600
 _UNSEEN_LIGHT_WEIGHT = np.float32(1 / 2)
 _SNOW_WEIGHT = np.float32(1 / 8)
+_RAREST_INTERVAL = 26 * HOUR
 _CHANNEL_RETIRED_DAYS = 14
 
 
@@ -116,7 +117,24 @@ def _silence(day: Day, panel: Panel) -> _Silence:
         usual = np.logical_or.accumulate(on_time, axis=0) | (today - last <= _CHANNEL_RETIRED_DAYS)
         silent |= usual & ~on_time
         day.remember(panel, f"seen.{channel}", np.where(on_time.any(axis=0), today, last))
-    return _Silence(panel, awaited, silent)
+    return _Silence(panel, awaited, silent & ~_between_rare_readings(day, panel))
+
+
+def _between_rare_readings(day: Day, panel: Panel) -> Mask:
+    """Allow a day to an asset that has never reported twice within an hour."""
+    regular = day.recall(panel, "regular") > 0
+    if regular.all():
+        return panel.nowhere
+    fresh = np.any([panel.nowhere, *map(panel.fresh, panel.channels)], axis=0)
+    read = at_rows(
+        day.times[:, None].astype(float),
+        last_true(fresh),
+        day.recall(panel, "last_read", dtype=np.float64),
+    )
+    since = np.logical_or.accumulate(fresh & (read - delayed(read) <= HOUR), axis=0) | regular
+    day.remember(panel, "regular", since[-1])
+    day.remember(panel, "last_read", read[-1])
+    return np.asarray(~since & (day.times[:, None] - read <= _RAREST_INTERVAL))
 
 
 def _listed_beside_others(day: Day, panel: Panel, seen: Mask) -> Mask:

@@ -80,7 +80,10 @@ class _Run:
     def perform(self, cursor: Cursor, progress: Progress) -> Outcome:
         site, plan = self._site, self._plan
         checkpoint = self._workspace.rewind(to_datetime(plan.stale, site.zone).date())
-        start = midnight(checkpoint[0], site.zone) if checkpoint else cursor.origin or 0
+        origin = cursor.origin or 0
+        if checkpoint and checkpoint[0] < to_datetime(origin, site.zone).date():
+            checkpoint = None  # the readings that followed it have expired
+        start = max(midnight(checkpoint[0], site.zone), origin) if checkpoint else origin
         engine = Engine(with_recorded_work(self._client, site), checkpoint and checkpoint[1])
         days = list(grids(site, start, plan.horizon))
         for grid in progress(days):
@@ -91,7 +94,7 @@ class _Run:
             self._client,
             site,
             engine.incidents(),
-            days[0].start,
+            start,
             plan.horizon,
             backfill=plan.backfill,
         )

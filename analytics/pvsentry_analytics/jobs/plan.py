@@ -54,6 +54,10 @@ def plan_run(
         resume = cursor.horizon - _REREAD
     doubts = (resume, late, cursor.stale, window and window[0])
     cursor.stale = max(min(instant for instant in doubts if instant is not None), cursor.origin)
+    if cursor.stale < resume and (kept := reading_span(client, site.id, 0, cursor.newest + 1)):
+        # What has expired cannot be replayed, and its incidents must stay on record.
+        cursor.origin = max(cursor.origin, kept[0])
+        cursor.stale = max(cursor.stale, cursor.origin)
     horizon = max(cursor.newest, cursor.horizon or 0)
     if not window and _is_live(site, cursor, clock):
         horizon = max(horizon, clock - millis(site.analysis.max_delay))

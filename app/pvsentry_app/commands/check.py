@@ -17,15 +17,21 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Validate site files, and list what can and cannot be detected."""
+    from pvsentry.errors import InputError
     from pvsentry_app.inputs import fleet, refuse
     from pvsentry_app.sitecheck import check_site, show_check
     from pvsentry_app.terminal import print_json
 
     sites, broken = fleet(site)
-    results = [check_site(plant, files or []) for plant in sites]
+    results, errors = [], list(broken.values())
+    for plant in sites:
+        try:
+            results.append(check_site(plant, files or []))
+        except InputError as error:
+            errors.append(error)
     if as_json:
-        print_json({"sites": results, "errors": [str(error) for error in broken.values()]})
+        print_json({"sites": results, "errors": [str(error) for error in errors]})
     else:
         for result in results:
             show_check(result)
-    refuse(list(broken.values()))
+    refuse(errors)

@@ -1,5 +1,7 @@
 """`pvsentry up`."""
 
+import os
+
 from pvsentry_app.options import Host, Port, Sites
 
 
@@ -10,6 +12,8 @@ def command(site: Sites, port: Port = 8080, host: Host = "127.0.0.1") -> None:
     from pvsentry_app.terminal import wait_for_interrupt
 
     sites, broken = fleet(site)
+    if port:  # where notifications link to
+        os.environ.setdefault("PVSENTRY_DESK_URL", f"http://localhost:{port}")
     jobs = site_jobs(sites, broken)
     with patient_server() as server, whole_stack(server, sites, jobs, (host, port), broken=broken):
         wait_for_interrupt()
