@@ -110,7 +110,7 @@ def _lagged(run, stride):
 
 
 def _paper_recipe(tests):
-    """Lags, scaling, PCA and two networks, on the paper's 1,200 days, thinned to fit in a minute."""
+    """Lags, scaling, PCA and two networks, on the paper's 1,200 days, thinned to take seconds."""
     rng = np.random.default_rng(0)
     rows = [_lagged(_run(rng, label, 300 if label == 0 else 100), 7) for label in range(10)]
     truth = np.repeat(range(10), [len(part) for part in rows])

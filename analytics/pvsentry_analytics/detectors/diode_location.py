@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, median
+from pvsentry_analytics.arrays import Floats, Mask, keep, latch, median
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.learning.classifier import Classifier
@@ -15,11 +15,13 @@ from pvsentry_analytics.learning.inspection import DATASHEET, Inspection, fit_to
 from pvsentry_analytics.learning.voltmeters import MeteredArray, measured_rows, metered_arrays
 from pvsentry_analytics.learning.voting import consult
 from pvsentry_analytics.learning.wiring import inherited
+from pvsentry_analytics.models.activity import activity
 from pvsentry_analytics.models.output import dc_voltage
 from pvsentry_analytics.needs import Need, sensor
 from pvsentry_analytics.wording import amount
 
 _FOUND = {"module_short": "is shorted", "bypass_diode_open": "is open, with the module in shade"}
+_CALM_WEIGHT = 1 / 40
 _SHORT_STRING = 5  # modules; in so few, shade cannot drive a sound bypass diode into conduction
 
 
@@ -41,7 +43,22 @@ def detect(day: Day) -> Iterator[Finding]:
             for string, column in enumerate(columns):
                 inspection.hear(column, opinion, _labels_of(array, string))
                 homes[column] = array
-    yield inspection.finding(partial(_describe, inspection, homes))
+    _wait_for_shade(inspection)
+    yield from inspection.findings(partial(_describe, inspection, homes))
+
+
+def _wait_for_shade(inspection: Inspection) -> None:
+    """An open diode hides until its module is shaded again, so calm counts little against it."""
+    day, panel, proof = inspection.day, inspection.panel, inspection.proof
+    opened = np.zeros(panel.shape, bool)
+    for column, opinion in inspection.opinions.items():
+        chances = opinion.probabilities
+        opened[:, column] = chances[:, 1 + chances.shape[1] // 2 :].sum(axis=1) > 0.5
+    opened &= ~activity(day, "string").idle
+    hidden = latch(opened & (proof > 0), proof > 0, day.recall(panel, "diode_open") > 0)
+    hidden &= ~latch(day.events(panel, "repair"), proof > 0)
+    day.remember(panel, "diode_open", hidden[-1])
+    proof[hidden & (proof < 0)] = -_CALM_WEIGHT
 
 
 def _model(day: Day, array: MeteredArray, *, with_bus: bool) -> Classifier:
@@ -89,7 +106,17 @@ def _describe(
     }
     wording["bus"] = "the array works at {:.0%} of its rated voltage"
     lead = f"The bypass diode of module {module} in {name} {_FOUND[fault]}"
-    if fault == "bypass_diode_open" and array.wiring.modules <= _SHORT_STRING:
+    stopped = activity(day, "string").idle[decision.row, column]
+    # With no current, a break reads just like these two faults, and is the graver mistake to miss.
+    if stopped and fault == "bypass_diode_open":
+        lead = (
+            f"{name} is open at module {module}, or that module is dark and its bypass diode open"
+        )
+        fault = "string_open"
+    elif stopped and int(module) == array.wiring.modules:
+        lead = f"{name} is open at its positive end, or module {module} is shorted"
+        fault = "string_open"
+    elif fault == "bypass_diode_open" and array.wiring.modules <= _SHORT_STRING:
         lead += "; in so short a string, lasting shade alone reads the same"
     if decision.rival:
         other, _, place = decision.rival.split()

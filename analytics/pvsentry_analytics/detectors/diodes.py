@@ -10,7 +10,7 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.learning.classifier import Classifier
 from pvsentry_analytics.learning.features import diodes
-from pvsentry_analytics.learning.inspection import DATASHEET, Inspection
+from pvsentry_analytics.learning.inspection import DATASHEET, Inspection, claim
 from pvsentry_analytics.learning.voting import consult
 from pvsentry_analytics.learning.wiring import Array, Wiring, arrays
 from pvsentry_analytics.models.activity import activity
@@ -50,7 +50,9 @@ def detect(day: Day) -> Iterator[Finding]:
         inspection.rule_out(array.strings, judged & (found[..., 3] < 0.1) & (found[..., 4] > 0.1))
         for index, opinion in consult(partial(_model, array.wiring), found, asked).items():
             inspection.hear(array.strings[index], opinion, _REPORTED)
-    yield from (backward, inspection.finding(partial(_describe, inspection)))
+    yield backward
+    yield claim(backward.fault, backward.panel, backward.evidence > 0, "seen")
+    yield from inspection.findings(partial(_describe, inspection))
 
 
 def _model(wiring: Wiring) -> Classifier:
@@ -116,6 +118,7 @@ def _backward_finding(day: Day, guarded: list[Array], free: Mask) -> Finding:
         _BACKWARD_CLEAR,
         describe,
         loss=keep(-amps * dc_voltage(day, "string"), present),
+        explains=False,
     )
 
 

@@ -50,8 +50,8 @@ def detect(day: Day) -> Iterator[Finding]:
             if opinion := opinions.get(string * width + zone):
                 inspection.hear(column, opinion)
                 places[inspection.panel.kind, column] = array, string, zone
-    findings = [one.finding(partial(_describe, one, places)) for one in (listed, rest)]
-    yield from findings
+    for inspection in (listed, rest):
+        yield from inspection.findings(partial(_describe, inspection, places))
 
 
 def _model(wiring: Wiring) -> Classifier:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import lru_cache, wraps
 from importlib.metadata import version
-from typing import ParamSpec
+from typing import ParamSpec, cast
 
 from pvsentry.errors import InputError
 from pvsentry.home import state_folder
@@ -34,7 +34,7 @@ def cached(train: Callable[_P, Classifier]) -> Callable[_P, Classifier]:
             storage.save(model, state_folder("classifiers") / file)
         return model
 
-    return wraps(train)(obtain)  # type: ignore[arg-type]
+    return cast("Callable[_P, Classifier]", wraps(train)(obtain))
 
 
 def _stored(file: str) -> Classifier | None:

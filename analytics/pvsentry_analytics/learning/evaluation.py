@@ -27,7 +27,7 @@ def score(truth: Indices, found: Predictions, labels: Sequence[Label]) -> dict[s
         "rows": len(truth),
         "accuracy": float(hits.sum() / len(truth)),
         "macro_f1": float(np.mean(2 * hits[present] / (actual + confusion.sum(axis=0))[present])),
-        "recall": {str(labels[i]): float(hits[i] / actual[i]) for i in present},
+        "recall": {str(labels[i]): float(hits[i] / actual[i]) for i in present.tolist()},
         "false_alarms": float(confusion[0, 1:].sum() / max(actual[0], 1)),
         "abstained": float(1 - answered.mean()),
         "calibration_error": _calibration_error(

@@ -7,9 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsentry_analytics.arrays import Floats, Mask, highest, keep, latch, throughout
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    anywhere,
+    highest,
+    keep,
+    latch,
+    recently,
+    throughout,
+)
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
+from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict, evidence
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.learning.voting import Decision, Opinion, run_until, votes
 from pvsentry_analytics.learning.wiring import Array
@@ -44,6 +53,15 @@ def current_share(day: Day, array: Array) -> Floats:
     return keep(amps / best, best > _LEAST_AMPS)
 
 
+def claim(fault: str, panel: Panel, where: Mask, variant: str) -> Finding:
+    """Return a finding that keeps later detectors off some cells, and never opens an incident."""
+
+    def describe(_: int, __: int) -> Verdict:
+        raise AssertionError("no evidence outlasts an endless hold")
+
+    return Finding(fault, panel, evidence(where, ~where), np.inf, 0, describe, variant=variant)
+
+
 @dataclass
 class Inspection:
     """Gathers one method's opinions of a panel's assets, array by array, into one finding.
@@ -71,7 +89,7 @@ class Inspection:
         found = opinion.probabilities
         faulty = found[:, 1:] if among is None else found[:, among]
         least = self.panel.group.threshold("classifier_confidence")[column]
-        answered = found.any(axis=1)
+        answered = anywhere(found > 0, 1)
         self.proof[answered, column] = votes(faulty.sum(axis=1), answered, least)[answered]
         self.opinions[column] = opinion
 
@@ -79,7 +97,7 @@ class Inspection:
         """Name the fault of an incident that opens at `row`."""
         return self.opinions[column].decide(run_until(self.proof[:, column], row), among)
 
-    def finding(self, describe: Callable[[int, int], Verdict]) -> Finding:
+    def findings(self, describe: Callable[[int, int], Verdict]) -> list[Finding]:
         """Return the evidence. A string that has stopped is reported as fast as by the rule."""
         day, panel, group = self.day, self.panel, self.panel.group
         hold, faulty = group.threshold("classifier_hold"), self.proof > 0
@@ -90,7 +108,7 @@ class Inspection:
             proof = np.where(faulty, np.where(stopped, haste, 1) * ~self._left_to_rules(), proof)
             sharing = self._of_string(self._by_string(faulty))
             loss = keep(self._of_string(shortfall_watts(day, "string")) / sharing, proof > 0)
-        return Finding(
+        finding = Finding(
             self.fault,
             panel,
             proof.astype(np.float32),
@@ -99,21 +117,30 @@ class Inspection:
             describe,
             cumulative=True,
             loss=loss,
+            explains=False,
             variant=self.variant,
         )
+        return [finding, claim(self.fault, panel, self._own(), f"{self.variant}.seen")]
+
+    def _own(self) -> Mask:
+        """Find the cells to keep from the rules: never for long without evidence or an incident."""
+        was_open = self.day.was_open(self.panel, self.fault, self.variant)
+        lately = recently(self.proof > 0, self.day.rows(_CLEAR))
+        return np.asarray((lately | was_open) & (self.proof >= 0))
 
     def _left_to_rules(self) -> Mask:
         """Find the strings for which a rule opened an incident before this method had a view."""
         day, strings = self.day, self.day["string"]
         was_open = day.was_open(self.panel, self.fault, self.variant)
-        own = self._by_string(latch(self.proof > 0, self.proof < 0, was_open)) > 0
+        own = self._by_string(self._own()) > 0
         unclaimed = (stoppage(day, "string") > FAINT) & ~own
         taken = latch(
             throughout(unclaimed, day.rows(day.threshold("outage_hold"))),
             activity(day, "string").alive,
             day.was_open(strings, "string_open", ""),
         )
-        return self._of_string(taken | day.was_open(strings, "underperformance")) & ~was_open
+        taken = taken | day.was_open(strings, "underperformance")
+        return np.asarray(self._of_string(taken) & ~was_open)
 
     def _of_string(self, values: NDArray[Any]) -> NDArray[Any]:
         strings = self.day["string"]

@@ -117,10 +117,9 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-16")
     if b"\0" in data[:2]:
         return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    # Bytes that are not UTF-8 are Windows' code page, whether they are the whole file or a stray few.
+    windows = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+    return data.decode("utf-8-sig", "surrogateescape").translate(windows)
 
 
 def _delimited(text: str, wanted: Collection[str]) -> pd.DataFrame:

@@ -149,7 +149,7 @@ def _numeric_columns(table: Table, skipped: list[str], remarks: list[str]) -> di
             if gaps.any():
                 remarks.append(
                     f"Used the median for {gaps.sum()} cells of '{name}' that are not numbers, "
-                    f"the first at row {table.cells.index[gaps.argmax()]}."
+                    f"the first at row {table.cells.index[int(gaps.argmax())]}."
                 )
             found[name] = np.where(gaps, np.nanmedian(values), values)
     if not found:

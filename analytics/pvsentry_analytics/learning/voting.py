@@ -18,7 +18,7 @@ _MOST_CONFIDENCE = 0.99  # the simulator is not the plant
 
 def tally(probabilities: Floats) -> Floats:
     """Return each step's votes for each label. One decisive step outvotes many ambiguous ones."""
-    return probabilities + 100 * np.maximum(probabilities - _DECISIVE, 0)
+    return np.asarray(probabilities + 100 * np.maximum(probabilities - _DECISIVE, 0))
 
 
 @dataclass(frozen=True)
@@ -104,5 +104,5 @@ def votes(for_fault: Floats, answered: Mask, confidence: float | Floats) -> Floa
 
 def run_until(proof: Floats, row: int) -> Indices:
     """Return the steps that speak for a fault, from the last one against it up to `row`."""
-    since = last_true(proof[: row + 1] < 0)[-1] + 1
+    since = int(last_true(proof[: row + 1] < 0)[-1]) + 1
     return np.flatnonzero(proof[since : row + 1] > 0) + since

@@ -61,7 +61,7 @@ def examples(wiring: Wiring, seed: int = 0, conditions: int = 6000) -> Examples:
             / 1000
         )
         found = diodes.features(
-            array.module.parameters(*read),
+            array.module.parameters(*np.array(read, float)),
             np.array(wiring.zones, float),
             array.module.bypass_diodes,
             amps,

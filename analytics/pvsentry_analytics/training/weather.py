@@ -29,7 +29,7 @@ def year(seed: int, step: timedelta) -> pd.DataFrame:
     """
     rng, place, seconds = np.random.default_rng(seed), PLACES["windsor"], step.total_seconds()
     index = pd.date_range("2025", "2026", freq=step, tz=place.timezone, inclusive="left")
-    sky = sky_of(Timeline(index, step, seed, ()), place, 30, fair=False)
+    sky = sky_of(Timeline(index, step, seed, []), place, 30, fair=False)
     air, damp, light, rain = (
         sky[name].to_numpy()
         for name in ("temp_air", "relative_humidity", "poa_global", "precipitation")
@@ -66,9 +66,10 @@ def features_of(readings: pd.DataFrame, *, ahead: bool = False) -> Floats:
         readings[name].to_numpy()
         for name in ("temp_air", "relative_humidity", "poa_global", "dc_power")
     )
-    heat, damp = air - HEAT_LIMIT, damp - DAMP_LIMIT
-    if ahead:
-        heat, damp = weather.ahead(heat, seconds), weather.ahead(damp, seconds)
+    heat, damp = (
+        weather.ahead(margin, seconds) if ahead else margin
+        for margin in (air - HEAT_LIMIT, damp - DAMP_LIMIT)
+    )
     share = power / np.maximum(_allowed_watts(light, air), 1e-3)
     return weather.features(heat, damp, light, share, seconds)
 

@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
+from pvsentry_analytics import diagnose
 from pvsentry_simulator.faults import Bridge
+from pvsentry_simulator.injection import Injection
+from pvsentry_simulator.plant import simulate
+from pvsentry_simulator.scenario import Scenario
 from tests.support.plant import found, local
 from tests.support.rig import SMALL, Rig
 
@@ -89,6 +93,11 @@ class TestBothEnds:
         assert (incident.fault, incident.asset) == ("line_to_line", "s2")
         assert incident.summary.startswith("s2 leaks current to s4: it carries ")
 
+    def test_strings_that_a_fault_drags_down_get_no_incident_of_their_own(self):
+        fault = Injection("line_to_line", start=2.4)
+        plant = simulate(Scenario(days=4, fair=True, racks=0, injections=(fault,)))
+        assert [one.fault for one in diagnose(plant.readings, plant.site)] == ["line_to_line"]
+
     @pytest.mark.parametrize("gain", [0, -1])
     def test_a_dead_or_reversed_ammeter_is_no_ground_fault(self, gain):
         rig = Rig(4, 10).solve().with_return_ammeters()
@@ -138,6 +147,23 @@ class TestLocation:
         (incident,) = rig.solve(bypass_open=rig.at((1, 5))).with_voltmeters().diagnose()
         assert (incident.fault, incident.asset) == ("bypass_diode_open", "s1")
         assert incident.evidence["module"] == 5
+
+    def test_an_open_diode_is_found_by_shade_that_comes_and_goes(self):
+        rig = Rig(2, 8, SMALL, blocking_diodes=True)
+        for hour in ("10", "12", "14"):
+            rig.light[rig.between(f"{hour}:00", f"{hour}:50"), 0, 4] *= 0.1
+        (incident,) = rig.solve(bypass_open=rig.at((1, 5))).with_voltmeters().diagnose()
+        assert (incident.fault, local(incident.start), incident.end) == (
+            "bypass_diode_open",
+            "09 10:00",
+            None,
+        )
+
+    @pytest.mark.parametrize("where", ["module_open", "blocking_open"])
+    def test_a_broken_string_is_never_passed_off_as_a_diode(self, where):
+        rig = Rig(3, 3, SMALL, blocking_diodes=True)
+        rig.solve(**{where: rig.at((2, 2)) if where == "module_open" else rig.on(2)})
+        assert found(rig.with_voltmeters().diagnose()) == [("string_open", "s2")]
 
     def test_the_site_s_own_rows_take_the_place_of_simulated_ones(self, tmp_path):
         rig = Rig(3, 3, SMALL, blocking_diodes=True).solve().with_voltmeters()

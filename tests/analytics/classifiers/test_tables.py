@@ -110,7 +110,7 @@ def test_a_missing_column_is_named(train, tmp_path):
         (table(), {"label": "stat"}, "no column 'stat'. Did you mean 'state'"),
         (table(("ok",)), {}, "one class only, 'ok'"),
         (table(rows=9), {}, "too few rows. It has 9"),
-        (table().replace({"state": {"open": "ok"}}).assign(state=["x"] + ["y"] * 59), {}, "of 'x'"),
+        (table().assign(state=["x"] + ["y"] * 59), {}, "of 'x'"),
         (table()[["site", "state"]], {}, "no column of varying numbers"),
         (table(), {"normal": "Nomal"}, "Did you mean 'Normal'"),
         (table(), {"group": "site"}, "--group needs 5 or more values"),

@@ -46,4 +46,4 @@ def features(
 def ahead(margin: Floats, seconds: float) -> Floats:
     """Return a margin as it will be in half an hour, if it is rising as in the last."""
     rise = margin - delayed(margin, max(round(_TREND_SECONDS / seconds), 1))
-    return margin + otherwise(rise, 0).clip(0)
+    return np.asarray(margin + otherwise(rise, 0).clip(0))
