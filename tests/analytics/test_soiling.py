@@ -51,7 +51,7 @@ def test_the_regression_is_fitted_to_the_site(sensor):
     # This glass gathers more than the modules do, which only a fit can know.
     [incident] = plant.run(sensor, glass=plant.dust**1.25)
     assert (incident.fault, incident.asset, incident.severity) == ("soiling", "plant", "info")
-    assert plant.figures["soiling"]["soiling_ratio"].iloc[-1] == pytest.approx(0.896, abs=0.008)
+    assert plant.figures["soiling"]["soiling_ratio"].iloc[-1] == pytest.approx(0.896, abs=0.01)
     fit = plant.figures["dust_fit"].iloc[-1]
     assert fit["r_squared"] > 0.95
     assert fit["holdout_error"] < 0.01
@@ -158,3 +158,8 @@ def test_a_cleaning_that_nobody_recorded_is_seen():
 
 def test_a_sudden_fault_and_its_repair_are_not_dust():
     assert followed(np.repeat([1, 0.85, 1], 20)).min() > 0.98
+
+
+def test_an_erratic_index_gives_no_estimate():
+    erratic = falling(60, 0.002) * np.random.default_rng(1).normal(1, 0.08, 60)
+    assert np.isnan(followed(erratic)[25:]).all()

@@ -16,6 +16,7 @@ _USUAL_RATE_SPREAD = 0.003
 _SURPRISE = 3.0  # standard deviations
 _LEAST_FAULT = 0.035
 _LEAST_NOISE = 0.003
+_MOST_NOISE = 0.035  # an index this erratic, as from satellite data, also drifts with the seasons
 _NOISE_MEMORY = 0.07
 
 
@@ -40,8 +41,10 @@ class Trend:
 
     @property
     def ratio(self) -> float:
-        """Output as a share of what clean modules would give; NaN before the first index."""
-        return math.exp(min(self.mean[_DIRT], 0)) if self.mean else math.nan
+        """Output as a share of what clean modules would give; NaN if the index cannot tell."""
+        if not self.mean or self.noise > _MOST_NOISE:
+            return math.nan
+        return math.exp(min(self.mean[_DIRT], 0))
 
     @property
     def rate(self) -> float:
@@ -80,8 +83,9 @@ class Trend:
         spread = math.sqrt(covariance[:2, :2].sum() + noise**2)
         if abs(surprise) > _SURPRISE * spread:
             if surprise * self.doubted <= 0:
+                # One surprise may be the start of a step. Two that disagree are plain noise.
+                self._learn_noise(min(abs(surprise) / spread, 8) if self.doubted else _SURPRISE)
                 self.doubted = surprise
-                self._learn_noise(_SURPRISE)
                 return
             self._jump(mean, covariance, min(surprise, self.doubted, key=abs))
             surprise = level - mean[_CLEAN] - mean[_DIRT]
@@ -114,6 +118,6 @@ class Trend:
 
     def _set(self, mean: np.ndarray, covariance: np.ndarray) -> None:
         # Nothing is cleaner than clean: a gain beyond it is the season's doing.
-        excess = max(mean[_DIRT], 0)
+        excess = mean[_DIRT] if self.noise > _MOST_NOISE else max(mean[_DIRT], 0)
         mean[:2] += excess, -excess
         self.mean, self.covariance = mean.tolist(), covariance.tolist()
