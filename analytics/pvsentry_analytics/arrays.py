@@ -1,9 +1,11 @@
 """Array operations that detectors share. Axis 0 is time; NaN means that nothing is known."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
 
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
@@ -29,12 +31,15 @@ def anywhere(mask: Mask, axis: int = 0) -> Mask:
 
 def count(values: Floats, axis: int = 0) -> Indices:
     """Count the known values."""
-    return np.asarray(np.count_nonzero(~np.isnan(values), axis=axis))
+    return np.asarray(values.shape[axis] - np.isnan(values).sum(axis=axis, dtype=np.int32))
 
 
 def total(values: Floats, axis: int = 0) -> Floats:
     """Sum the known values; NaN where there are none."""
-    return keep(np.nansum(values, axis=axis), count(values, axis) > 0)
+    unknown = np.isnan(values)
+    return keep(
+        np.add.reduce(values, axis=axis, where=~unknown), ~np.asarray(unknown.all(axis=axis))
+    )
 
 
 def mean(values: Floats, axis: int = 0) -> Floats:
@@ -133,13 +138,20 @@ def cusum(gains: Floats, start: ArrayLike = 0.0) -> Floats:
 
 def sum_by(values: NDArray[Any], owners: Indices, size: int) -> Floats:
     """Sum columns into `size` columns, as `owners` assigns them. Owner -1 is left out."""
-    sums = np.zeros((len(values), size), np.float32)
-    order = np.flatnonzero(owners >= 0)
-    if order.size:
-        order = order[np.argsort(owners[order], kind="stable")]
-        present, firsts = np.unique(owners[order], return_index=True)
-        sums[:, present] = np.add.reduceat(values[:, order], firsts, axis=1, dtype=np.float32)
-    return sums
+    if (owners < 0).all() or (values.dtype == bool and not values.any()):
+        return np.zeros((len(values), size), np.float32)
+    return np.ascontiguousarray(
+        (_membership(owners.astype(np.intp).tobytes(), size) @ values.T.astype(np.float32)).T
+    )
+
+
+@lru_cache(maxsize=64)
+def _membership(packed_owners: bytes, size: int) -> Any:
+    owners = np.frombuffer(packed_owners, np.intp)
+    members = np.flatnonzero(owners >= 0)
+    return csr_array(
+        (np.ones(len(members), np.float32), (owners[members], members)), (size, len(owners))
+    )
 
 
 def groups_of(labels: NDArray[Any]) -> list[Indices]:

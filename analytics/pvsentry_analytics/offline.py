@@ -1,6 +1,7 @@
 """Diagnosis without a server: blocks of readings in, incidents out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -34,7 +35,7 @@ def diagnose_blocks(
     """Diagnose readings that come in any order, passing each day's figures to `on_figures`."""
     engine = Engine(site)
     with closing(DayBuffer(site)) as buffer:
-        for block in blocks:
+        for block in _read_ahead(blocks):
             buffer.add(block)
         if buffer.span is None:
             raise InputError(f"There are no readings for site {site.id}.")
@@ -44,3 +45,13 @@ def diagnose_blocks(
                 if on_figures:
                     on_figures(figures)
     return Diagnosis(by_start(engine.incidents()), engine.failures)
+
+
+def _read_ahead(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Decode the next block on another core while this one is being sorted into days."""
+    source = iter(blocks)
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, source, None)
+        while (block := coming.result()) is not None:
+            coming = pool.submit(next, source, None)
+            yield block

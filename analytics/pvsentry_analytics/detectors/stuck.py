@@ -20,7 +20,7 @@ from pvsentry_analytics.arrays import (
     median,
     otherwise,
 )
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.day import Day, model
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.grouping import grouped
@@ -156,7 +156,16 @@ def _is_proven(day: Day, panel: Panel, channel: str, columns: Indices, began: In
 
 
 def _witness(day: Day, panel: Panel, channel: str) -> Floats:
-    """Return the light by sensors that are themselves still changing."""
+    """Return the light by sensors other than the one in doubt."""
+    if panel.kind == "weather" and channel not in _SLOW:
+        return _moving_output(day)
+    sensed = irradiance_level(day) / 1000
+    return otherwise(sensed, _moving_output(day)) if np.isnan(sensed).any() else sensed
+
+
+@model
+def _moving_output(day: Day) -> Floats:
+    """Return the load factor of the assets whose readings still change."""
     moving = [np.full((len(day.times), 1), np.nan, np.float32)]
     for producer in producers(day):
         factor = load_factor(day, producer.kind)
@@ -164,10 +173,7 @@ def _witness(day: Day, panel: Panel, channel: str) -> Floats:
             (factor < PRODUCING) & (elevation(day) > 10)[:, None]
         )
         moving.append(keep(factor, ~_is_flat(day, producer) & ~stopped))
-    produced = median(np.hstack(moving), axis=1)
-    if panel.kind == "weather" and channel not in _SLOW:
-        return produced
-    return otherwise(irradiance_level(day) / 1000, produced)
+    return median(np.hstack(moving), axis=1)
 
 
 def _is_flat(day: Day, panel: Panel) -> Mask:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +14,8 @@ from pvsentry.readings import Block, Series, merge_blocks
 from pvsentry.site import Site
 from pvsentry.times import midnight, millis, to_datetime
 from pvsentry_analytics.arrays import Floats, Indices, Mask, at_rows, last_true
+
+_FEW_READINGS = 8
 
 
 @dataclass(frozen=True)
@@ -81,18 +83,25 @@ class Sheet:
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Return plain arrays, to be saved with `numpy.savez`."""
-        names = np.frombuffer("\n".join("\t".join(one) for one in self.series).encode(), np.uint8)
+        names = np.frombuffer(_spelt(self.series), np.uint8)
         return {"series": names, "values": self.values, "impossible": np.packbits(self.impossible)}
 
     @classmethod
     def from_arrays(cls, arrays: Any) -> Self:
         """Undo `to_arrays`."""
-        lines = filter(None, arrays["series"].tobytes().decode().split("\n"))
         values = arrays["values"]
         impossible = np.unpackbits(arrays["impossible"], count=values.size).reshape(values.shape)
-        return cls(
-            tuple(Series(*line.split("\t")) for line in lines), values, impossible.astype(bool)
-        )
+        return cls(_named(arrays["series"].tobytes()), values, impossible.astype(bool))
+
+
+@lru_cache(maxsize=4)
+def _spelt(series: tuple[Series, ...]) -> bytes:
+    return "\n".join("\t".join(one) for one in series).encode()
+
+
+@lru_cache(maxsize=4)
+def _named(text: bytes) -> tuple[Series, ...]:
+    return tuple(Series(*line.split("\t")) for line in text.decode().split("\n") if line)
 
 
 @lru_cache(maxsize=16)
@@ -116,13 +125,22 @@ def _bin(block: Block, grid: Grid) -> Sheet:
         usable, counts = block.values, np.diff(firsts, append=len(valid))[:, None]
     else:
         usable = np.where(valid, block.values, 0)
-        counts = np.add.reduceat(valid, firsts, dtype=np.int32)
-        impossible[rows] = np.logical_or.reduceat(~valid & np.isfinite(block.values), firsts)
-    combined = np.add.reduceat(usable, firsts) / np.maximum(counts, 1)
+        counts = _sums(valid.astype(np.int32), firsts)
+        if (outside := ~valid & np.isfinite(block.values)).any():
+            impossible[rows] = np.logical_or.reduceat(outside, firsts)
+    combined = _sums(usable, firsts) / np.maximum(counts, 1)
     for way, columns in special.items():
         combined[:, columns] = _combine(way, usable[:, columns], valid[:, columns], firsts)
     values[rows] = np.where(counts > 0, combined, np.nan)
     return Sheet(block.series, values, impossible)
+
+
+def _sums(values: NDArray[Any], firsts: Indices) -> NDArray[Any]:
+    """Sum the rows of each step. For a regular logger a few whole-array additions are quicker."""
+    each = len(values) // max(len(firsts), 1)
+    if not 0 < each <= _FEW_READINGS or (np.diff(firsts, append=len(values)) != each).any():
+        return np.add.reduceat(values, firsts)
+    return reduce(np.add, (values[offset::each] for offset in range(each)))
 
 
 def _combine(way: str, values: Floats, valid: Mask, firsts: Indices) -> Floats:
