@@ -16,6 +16,7 @@ from pvsentry_analytics.models.stoppage import stoppage, what_was_due
 from pvsentry_analytics.needs import COORDINATES, INVERTER_POWER, IRRADIANCE, SIBLINGS, sensor
 from pvsentry_analytics.wording import counted
 
+_WEATHER_TRIPS = ("high_temperature", "humidity", "cloud")
 _GRID_VOLTS = 50
 _GRID_HERTZ = 40
 
@@ -26,6 +27,7 @@ def detect(day: Day) -> Iterator[Finding]:
         return
     top = producers(day)[0]
     proof = stoppage(day, top.kind)
+    proof = np.where(day.claimed(day.whole_site, *_WEATHER_TRIPS), np.minimum(proof, 0), proof)
     together = _all_stopped(day, top, proof)
     yield _site_finding(day, top, proof, together)
     if has_output(day, "inverter"):
@@ -46,7 +48,8 @@ def _all_stopped(day: Day, panel: Panel, proof: Floats) -> Mask:
     )
     earlier |= day.was_open(panel, "inverter_outage") & state.tripped
     several = (stopped & ~earlier).sum(axis=1) > 1
-    gone, _ = _grid_state(day)
+    # Where only strings produce, an inverter stands alone and its AC voltage is no grid's.
+    gone = _grid_state(day)[0] & (panel.kind == "inverter")
     return latch(
         none_left & (several | gone),
         anywhere(state.alive, 1),
@@ -74,12 +77,12 @@ def _site_finding(day: Day, panel: Panel, proof: Floats, together: Mask) -> Find
         stopped = int((proof[row] > FAINT).sum())
         lead = f"{counted(stopped, panel.kind)} stopped {what_was_due(day, row)}"
         facts = {"stopped": stopped, "light": light(day).level[row]}
-        if gone[row]:
-            return Verdict(f"{lead}, and the grid voltage is gone", 0.95, facts)
         if panel.kind == "string":
             return Verdict(
-                f"All {lead}: their inverter is down", 0.8, facts, fault="inverter_outage"
+                f"All {lead}: what they feed is down", 0.8, facts, fault="inverter_outage"
             )
+        if gone[row]:
+            return Verdict(f"{lead}, and the grid voltage is gone", 0.95, facts)
         if there[row]:
             return Verdict(
                 f"{lead}; the grid voltage is present, so a disturbance "

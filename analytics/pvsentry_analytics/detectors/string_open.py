@@ -71,7 +71,7 @@ def _is_in_use(day: Day) -> Mask:
 
 
 def _has_other_cause(day: Day) -> Mask:
-    """Find strings that stopped with their inverter, their combiner or the whole plant."""
+    """Find strings that stopped with their inverter or combiner, or for a cause already named."""
     panel, inverters = day["string"], day["inverter"]
     state = activity(day, "string")
     running = activity(day, "inverter").alive | (
@@ -79,10 +79,8 @@ def _has_other_cause(day: Day) -> Mask:
     )
     shared = day.over_descendants(panel.reporting, panel, inverters) > 1
     return np.asarray(
-        day.claimed(day.whole_site, "grid_outage")
-        | day.from_ancestor(
-            day.claimed(inverters, "inverter_outage") | (shared & ~running), inverters, panel
-        )
+        day.explained(panel)
+        | day.from_ancestor(shared & ~running, inverters, panel)
         | day.from_ancestor(state.idle, panel, panel)
     )
 

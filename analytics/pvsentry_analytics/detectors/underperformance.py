@@ -23,6 +23,7 @@ from pvsentry_analytics.arrays import (
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.learning.naming import name_weak_string
 from pvsentry_analytics.models.activity import activity
 from pvsentry_analytics.models.equals import gain_of_equals
 from pvsentry_analytics.models.expected import expected, in_watts, shortfall_watts, sibling_ratio
@@ -95,7 +96,8 @@ def _asset_finding(day: Day, panel: Panel) -> Finding:
 
     def describe(row: int, column: int) -> Verdict:
         shown = (proof[:, column] > 0) & (day.times <= day.times[row])
-        return _verdict(day, panel, column, ratio[:, column], shown)
+        verdict = _verdict(day, panel, column, ratio[:, column], shown)
+        return name_weak_string(day, column, shown, verdict) if panel.kind == "string" else verdict
 
     hold = panel.group.threshold("underperformance_hold")
     loss = keep(_loss(day, panel, ratio, proof), free)
