@@ -7,9 +7,12 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 demo: .venv/.demo
 	@exec $(BIN)/pvsentry demo
 
+# The workers fill both cores already; more threads inside each only get in the way.
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
 test: lint
 	tests/install-programs.sh
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -22,7 +25,7 @@ generate: .venv/.dev
 	$(BIN)/python docs/generate.py
 
 # make bench ONLY="speed detection" runs some of them.
-ONLY ?= classifiers detection scale speed cycle importing polling dashboards soiling
+ONLY ?= classifiers detection scale speed cycle importing polling dashboards soiling racks_and_banks
 bench: .venv/.dev
 	@set -e; for name in $(ONLY); do $(BIN)/python -m benchmarks.$$name; done
 

@@ -108,12 +108,12 @@ class LargePlant:
         return Block(times.as_unit("ms").asi8, self.series, values)
 
     def _weather(self, times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
-        hours = (times.dayofyear - 1) * 24 + times.hour + times.minute / 60
+        hours = (times.day_of_year - 1) * 24 + times.hour + times.minute / 60
         ghi, air = (np.interp(hours, np.arange(8760) + 0.5, column) for column in self._year.T)
         sun = pvlib.solarposition.ephemeris(times, 36.1, -79.95)
         zenith, azimuth = sun["zenith"].to_numpy(), sun["azimuth"].to_numpy()
         ghi *= zenith < 90
-        parts = pvlib.irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
+        parts = pvlib.irradiance.erbs(ghi, zenith, times.day_of_year.to_numpy())
         total = pvlib.irradiance.get_total_irradiance(
             25, 180, zenith, azimuth, parts["dni"], ghi, parts["dhi"]
         )

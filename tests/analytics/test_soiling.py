@@ -93,7 +93,6 @@ def test_heavy_dust_is_due_for_a_wash_which_ends_the_incident():
     assert incident.action.startswith("Wash the modules now")
 
 
-@pytest.mark.xfail(strict=True, reason="underperformance does not yet allow for `transmission`")
 def test_heavy_dust_is_not_also_underperformance():
     assert found(Dusty([1, 1, 0.75, 0.75, 0.75]).run("illuminance")) == [("soiling", "plant")]
 

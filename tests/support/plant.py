@@ -51,7 +51,7 @@ class Plant:
 
     def poa(self, azimuth=180):
         zenith, sun_azimuth = self._sun["zenith"].to_numpy(), self._sun["azimuth"].to_numpy()
-        parts = irradiance.erbs(self.ghi, zenith, self.index.dayofyear.to_numpy())
+        parts = irradiance.erbs(self.ghi, zenith, self.index.day_of_year.to_numpy())
         total = irradiance.get_total_irradiance(
             30, azimuth, zenith, sun_azimuth, parts["dni"], self.ghi, parts["dhi"]
         )

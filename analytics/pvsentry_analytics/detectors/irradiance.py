@@ -61,7 +61,7 @@ def _least_share(day: Day) -> Floats:
     """Return the output of the dimmer producing assets, as the others may face the sun better."""
     factor = load_factor(day, producers(day)[-1].kind)
     dimmer = -quantile(-keep(factor, factor > PRODUCING), 0.75, axis=1)
-    return np.minimum(dimmer, produced_light(day))
+    return np.asarray(np.minimum(dimmer, produced_light(day)))
 
 
 def _irradiance_at_peak(day: Day, sensed: Floats) -> Floats:

@@ -25,6 +25,7 @@ from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.learning.naming import name_weak_string
 from pvsentry_analytics.models.activity import activity
+from pvsentry_analytics.models.dirt.estimate import transmission
 from pvsentry_analytics.models.equals import gain_of_equals
 from pvsentry_analytics.models.expected import expected, in_watts, shortfall_watts, sibling_ratio
 from pvsentry_analytics.models.light import light
@@ -79,7 +80,9 @@ def _free(day: Day, panel: Panel) -> Mask:
 
 def _weather_ratio(day: Day, panel: Panel) -> Floats:
     allowed = exposure(day, panel.kind)
-    ratio = output(day, panel.kind).values / expected(day, panel.kind).by_weather
+    ratio = (
+        output(day, panel.kind).values / expected(day, panel.kind).by_weather / transmission(day)
+    )
     return keep(ratio, allowed.in_plane & (allowed.yield_ >= _MODEL_YIELD))
 
 
@@ -253,7 +256,12 @@ def _site_finding(day: Day, panel: Panel) -> Finding:
         return Verdict(summary, 0.65, {"loss": loss})
 
     lost = total(
-        keep(in_watts(day, panel.kind, due.by_weather - output(day, panel.kind).values), free),
+        keep(
+            in_watts(
+                day, panel.kind, due.by_weather * transmission(day) - output(day, panel.kind).values
+            ),
+            free,
+        ),
         axis=1,
     )
     hold = day.threshold("underperformance_hold")

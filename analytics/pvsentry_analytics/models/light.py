@@ -117,7 +117,7 @@ def _usually_light(day: Day) -> Mask:
     if not np.isnan(height).all():
         latitude = abs(day.site.info.latitude or 0)
         # Far from the equator the winter sun never stands that high.
-        return height > np.clip(0.7 * (_WINTER_NOON_AT_EQUATOR - latitude), 5, _HIGH_SUN_DEGREES)
+        return height > min(max(0.7 * (_WINTER_NOON_AT_EQUATOR - latitude), 5), _HIGH_SUN_DEGREES)
     usual = day.recall(day.whole_site, "usually_light", DAY // _SLOT)[:, 0]
     # Until the plant has shown a few hours of its own habit, only the middle of the day is certain.
     midday = (abs(_clock_hours(day) - 12.5) < 2) & (
