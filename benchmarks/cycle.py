@@ -11,9 +11,9 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Iterator
+from contextlib import ExitStack
 
 import numpy as np
-import pandas as pd
 
 from benchmarks.large_plant import START, LargePlant
 from benchmarks.measure import print_table
@@ -26,7 +26,7 @@ from pvsentry_influx.connect import connect
 from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.readings import write_readings
 
-CYCLES = 5
+CYCLES = 7
 EVENING = 17 * 60  # the replay is longest late in the day
 
 
@@ -37,38 +37,44 @@ def history(plant: LargePlant, days: int) -> Iterator[Block]:
         yield Block(noon.times[720:721] - back * 1440 * MINUTE, noon.series, noon.values[720:721])
 
 
-def measure(client: Client, strings: int, days: int) -> dict:
-    """Return the median seconds of a cycle, and of storing the minute that it takes in."""
-    plant = LargePlant(strings)
-    site = parse_site(tomllib.loads(plant.site_text(f"days{days}")))
-    (today,) = plant.days(1, open_from=0)
-    for block in history(plant, days):
-        write_readings(client, site.id, block)
-    minutes = np.arange(1440)
-    write_readings(
-        client,
-        site.id,
-        today.rows((minutes < EVENING) & ((minutes % 5 == 0) | (minutes > EVENING - 30))),
-    )
-    analyze_site(client, site, clock=int(today.times[EVENING - 1]))
-    cycles, writes = [], []
-    for row in range(EVENING, EVENING + CYCLES):
+class Plant:
+    """A site on a server of its own, analysed up to this evening."""
+
+    def __init__(self, client: Client, strings: int, days: int) -> None:
+        plant = LargePlant(strings)
+        self.client, self.days, self.home = client, days, os.environ["PVSENTRY_HOME"]
+        self.site = parse_site(tomllib.loads(plant.site_text(f"days{days}")))
+        (self.today,) = plant.days(1, open_from=0)
+        self.writes, self.cycles = [], []
+        for block in history(plant, days):
+            write_readings(client, self.site.id, block)
+        minutes = np.arange(1440)
+        so_far = (minutes < EVENING) & ((minutes % 5 == 0) | (minutes > EVENING - 30))
+        write_readings(client, self.site.id, self.today.rows(so_far))
+        analyze_site(client, self.site, clock=int(self.today.times[EVENING - 1]))
+
+    def cycle(self, row: int) -> None:
+        """Store one more minute, and take it in."""
+        os.environ["PVSENTRY_HOME"] = self.home
         began = time.perf_counter()
-        write_readings(client, site.id, today.rows(slice(row, row + 1)))
+        write_readings(self.client, self.site.id, self.today.rows(slice(row, row + 1)))
         stored = time.perf_counter()
-        analyze_site(client, site, clock=int(today.times[row]))
-        writes.append(stored - began)
-        cycles.append(time.perf_counter() - stored)
-    incidents = read_incidents(client, site.id)
-    if not any(one.asset == "s7" and one.start >= START - pd.Timedelta("1D") for one in incidents):
-        raise SystemExit("pvsentry missed the open string, so its time means nothing")
-    return {
-        "days of history": days,
-        "incidents": len(incidents),
-        "store a minute, s": np.median(writes),
-        "cycle, s": np.median(cycles),
-        "slowest, s": max(cycles),
-    }
+        analyze_site(self.client, self.site, clock=int(self.today.times[row]))
+        self.writes.append(stored - began)
+        self.cycles.append(time.perf_counter() - stored)
+
+    def figures(self) -> dict:
+        """Return the median seconds of a cycle, and of storing the minute that it takes in."""
+        incidents = read_incidents(self.client, self.site.id)
+        if not any(one.asset == "s7" and one.start >= START for one in incidents):
+            raise SystemExit("pvsentry missed the open string, so its time means nothing")
+        return {
+            "days of history": self.days,
+            "incidents": len(incidents),
+            "store a minute, s": np.median(self.writes),
+            "cycle, s": np.median(self.cycles),
+            "slowest, s": max(self.cycles),
+        }
 
 
 def main() -> None:
@@ -77,12 +83,17 @@ def main() -> None:
     parser.add_argument("--strings", type=int, default=10_000)
     parser.add_argument("--days", type=int, nargs="+", default=[7, 365])
     options = parser.parse_args()
-    rows = []
-    for days in options.days:
-        with tempfile.TemporaryDirectory() as home:
+    with ExitStack() as stack:
+        plants = []
+        for days in options.days:
+            home = stack.enter_context(tempfile.TemporaryDirectory())
             os.environ |= {"PVSENTRY_HOME": home, "PVSENTRY_INFLUX_URL": ""}
-            with connect() as client:
-                rows.append(measure(client, options.strings, days))
+            plants.append(Plant(stack.enter_context(connect()), options.strings, days))
+        # In turns, so that whatever else the machine does weighs on each alike.
+        for row in range(EVENING, EVENING + CYCLES):
+            for plant in plants:
+                plant.cycle(row)
+        rows = [plant.figures() for plant in plants]
     for row in rows:
         row["ratio"] = row["cycle, s"] / rows[0]["cycle, s"]
     print_table(

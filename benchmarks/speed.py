@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.large_plant import LargePlant
-from benchmarks.measure import print_table, run_process
+from benchmarks.measure import Cost, print_table, run_process
 
 PVSENTRY = (sys.executable, "-m", "pvsentry_app")
 PECOS = """
@@ -25,17 +25,23 @@ monitor.check_outlier([None, 6], absolute_value=True)
 """
 
 
+def best(tries: int, *command: str | Path) -> Cost:
+    """Return the quickest of several runs."""
+    return min((run_process(*command) for _ in range(tries)), key=lambda cost: cost.seconds)
+
+
 def measure(folder: Path, days: int, *, with_pecos: bool) -> list[dict]:
     """Time the tools on a 1,000-string plant with one open string."""
     plant, data, site = LargePlant(1000), folder / "plant.parquet", folder / "site.toml"
     site.write_text(plant.site_text())
     millions = plant.write_parquet(data, days, open_from=days // 2) / 1e6
-    costs = {"pvsentry": run_process(*PVSENTRY, "diagnose", data, "--site", site, "--json")}
+    tries = 3 if with_pecos else 1
+    costs = {"pvsentry": best(tries, *PVSENTRY, "diagnose", data, "--site", site, "--json")}
     incidents = json.loads(costs["pvsentry"].output)["incidents"]
     if ("string_open", "s7") not in {(one["fault"], one["asset"]) for one in incidents}:
         raise SystemExit("pvsentry missed the open string, so its time means nothing")
     if with_pecos:
-        costs["Pecos"] = run_process(sys.executable, "-c", PECOS, data)
+        costs["Pecos"] = best(tries, sys.executable, "-c", PECOS, data)
     return [
         {
             "tool": tool,
@@ -66,10 +72,7 @@ def main() -> None:
     }
     print_table(
         "Start-up, best of 10",
-        [
-            {"command": name, "seconds": min(run_process(*c).seconds for _ in range(10))}
-            for name, c in commands.items()
-        ],
+        [{"command": name, "seconds": best(10, *c).seconds} for name, c in commands.items()],
     )
 
 
