@@ -30,6 +30,12 @@ def test_a_stuck_sensor(plant, frame, column, since, sizes):
     assert (local(incident.start), local(incident.end)) == (since[-8:], "11 12:05")
 
 
+@pytest.mark.parametrize(("since", "faults"), [(SINCE, ["sensor_stuck"]), ("2026-06-08", [])])
+def test_a_thermometer_is_stuck_only_if_it_once_moved(plant, frame, since, faults):
+    frame.loc[since:, "met.temp_air"] = 20
+    assert [incident.fault for incident in plant.diagnose(frame)] == faults
+
+
 def test_a_frozen_logger_gives_only_data_incidents(plant, frame):
     frame.loc[SINCE:] = frame.loc[SINCE].to_numpy()
     assert {incident.fault for incident in plant.diagnose(frame)} == {"sensor_stuck"}

@@ -132,6 +132,29 @@ def test_a_lasting_loss_is_never_absorbed_into_the_baseline():
     assert (incident.asset, incident.end) == ("s2", None)
 
 
+def test_a_slow_decline_is_not_absorbed_either():
+    plant = Plant(days=70, step="15min", start="2026-05-01", inverters=1)
+    plant.factor["s2"] = np.linspace(0.6, 0.45, len(plant.index))
+    assert found(plant.diagnose(sizes=False, weather=False)) == [("underperformance", "s2")]
+
+
+@pytest.mark.parametrize(("inverters", "asset"), [(1, "inv1"), (2, "plant")])
+def test_half_the_output_for_five_hours_is_reported_that_day(inverters, asset):
+    plant = Plant(inverters=inverters)
+    plant.factor.loc["2026-06-11 09:30":"2026-06-11 14:30"] = 0.5
+    assert found(plant.diagnose()) == [("underperformance", asset)]
+
+
+@pytest.mark.parametrize(("rows", "incidents"), [(2, 1), (6, 3)])
+def test_a_string_that_keeps_cutting_out_does_not_keep_alarming(rows, incidents):
+    plant = Plant()
+    spell = plant.factor.loc["2026-06-09 09:00":"2026-06-10 12:00"].index
+    plant.factor.loc[spell, "s1"] = np.arange(len(spell)) // rows % 2
+    seen = plant.diagnose()
+    assert found(seen) == incidents * [("string_open", "s1")]
+    assert local(seen[-1].end)[:2] == "10"
+
+
 def test_a_weak_inverter_is_one_incident_not_one_per_string():
     plant = Plant(days=6, inverters=3)
     plant.factor.loc["2026-06-11":, ["s1", "s2"]] = 0.8

@@ -69,7 +69,7 @@ def _grid_state(day: Day) -> tuple[Mask, Mask]:
 
 def _site_finding(day: Day, panel: Panel, proof: Floats, together: Mask) -> Finding:
     state, (gone, there) = activity(day, panel.kind), _grid_state(day)
-    running = state.alive.any(axis=1)
+    running = (proof < 0).any(axis=1)
     faint = np.where(together, np.inf, FAINT)
     overall = np.where(running, -1, np.clip(proof.max(axis=1), 0, faint)).astype(np.float32)
 

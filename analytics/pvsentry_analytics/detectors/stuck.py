@@ -127,14 +127,20 @@ def _worth_a_look(day: Day, panel: Panel, channel: str) -> Mask:
     same: Mask = (
         (values == delayed(values, rows)) & (values == delayed(values)) & panel.fresh(channel)
     )
-    return same & _is_notable(day, panel, channel) if same.any() else same
+    return same & _is_notable(day, panel, channel) if same.any() or channel in _SLOW else same
 
 
 def _is_notable(day: Day, panel: Panel, channel: str) -> Mask:
     """Leave out the steady offsets that sensors show in the dark."""
     if panel.kind != "weather":
         return (panel[channel] > 0) & (load_factor(day, panel.kind) > 0.05)
-    return ~np.isnan(panel[channel]) if channel in _SLOW else panel[channel] > 30
+    if channel not in _SLOW:
+        return panel[channel] > 30
+    # A temperature that has never moved is a stand-in that someone typed, not a failed sensor.
+    changes = np.cumsum(abs(panel[channel] - delayed(panel[channel])) > 0, axis=0)
+    lively = (changes >= _WITNESS_MOVES) | (day.recall(panel, f"lively.{channel}") > 0)
+    day.remember(panel, f"lively.{channel}", lively[-1])
+    return np.asarray(lively & ~np.isnan(panel[channel]))
 
 
 def _is_proven(day: Day, panel: Panel, channel: str, columns: Indices, began: Indices) -> Mask:

@@ -34,7 +34,7 @@ from pvsentry_analytics.models.output import output, producers
 from pvsentry_analytics.models.peers import peers, voltage_peers
 from pvsentry_analytics.models.shade import maybe_shaded
 from pvsentry_analytics.models.snow import snow
-from pvsentry_analytics.models.weather import exposure
+from pvsentry_analytics.models.weather import exposure, weather
 from pvsentry_analytics.needs import INVERTER_POWER, IRRADIANCE, SIBLINGS, STRING_OUTPUT, sensor
 
 _CLEAR = 4 * 3600.0
@@ -46,6 +46,7 @@ _SHADE_MARGIN = 0.06
 _BY_VOLTAGE = 0.6  # of the loss, for it to count as lost modules
 _SHADE_SECONDS = 1800
 _LIGHT_LOAD_WEIGHT = np.float32(0.3)
+_FULL_SUN = 500.0  # W/m²
 _DEEP_WEIGHT = np.float32(3)
 _OTHER_PLANE_LOSS = 0.5  # against siblings that face another way
 _MODEL_YIELD = 0.25  # below it, low-light losses and reflection upset the irradiance model
@@ -134,13 +135,21 @@ def _compare(day: Day, panel: Panel) -> tuple[Floats, Floats]:
 
 def _is_deep(day: Day, panel: Panel, ratio: Floats, candidates: Mask) -> Mask:
     """Find large losses that hold their ratio steady, as a fault does and a passing shadow does not."""
-    deep: Mask = candidates & (ratio < 1 - _DEEP_LOSS) & peers(day, panel.kind).compared
+    witnessed = peers(day, panel.kind).compared | (
+        _in_full_sun(day) & exposure(day, panel.kind).in_plane
+    )
+    deep: Mask = candidates & (ratio < 1 - _DEEP_LOSS) & witnessed
     deep &= ((light(day).level >= 0.2) & ~snow(day).possible)[:, None] & (
         day.recall(panel, "days_worked") >= 2
     )
     if deep.any():
         deep &= running_range(ratio, day.rows(_STEADY_SECONDS)) < _STEADY_RANGE
     return deep
+
+
+def _in_full_sun(day: Day) -> Mask:
+    """Find the steps in which a sensor beside the modules leaves no doubt of the light."""
+    return (weather(day, "poa_global") > _FULL_SUN)[:, None]
 
 
 def _loss(day: Day, panel: Panel, ratio: Floats, proof: Floats) -> Floats:
@@ -246,6 +255,10 @@ def _site_finding(day: Day, panel: Panel) -> Finding:
         day.threshold("underperformance_model_loss"),
         day.was_open(site, "underperformance"),
     )
+
+    steady = running_range(ratio, day.rows(_STEADY_SECONDS)) < _STEADY_RANGE
+    deep = steady & (ratio < 1 - _DEEP_LOSS) & _in_full_sun(day) & ~snow(day).possible[:, None]
+    proof = np.where(deep, _DEEP_WEIGHT, proof)
 
     def describe(row: int, _: int) -> Verdict:
         loss = 1 - float(median(keep(ratio, proof > 0)[: row + 1, 0]))

@@ -13,12 +13,15 @@ from pvsentry_analytics.arrays import (
     otherwise,
 )
 from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.memory import HISTORY_DAYS
 from pvsentry_analytics.models.output import has_output, output
 from pvsentry_analytics.models.peers import peers, voltage_peers
 
 # With no sizes, an asset further below the others than this is taken to be smaller, not weak.
 _SMALLER_BY_POWER = 0.84
 _SMALLER_BY_CURRENT = 0.72
+_CREEP = 0.12  # more than the seasons move two assets of one family apart
+_FIRST_DAYS = 10
 _MANY_EQUALS = 5
 _LARGE_FAMILY = 30
 _SIGMAS = 5
@@ -48,8 +51,22 @@ def gain_of_equals(day: Day, kind: str) -> Floats:
                 1 - margin[members] * _allowance(level[members]),
                 int(basis[members[0]]),
             )
+    wanted = otherwise(wanted * size, _gain_before_creep(day, kind, reported))
     day.remember(panel, "below_equals", ~np.isnan(wanted))
-    return wanted * size
+    return wanted
+
+
+def _gain_before_creep(day: Day, kind: str, reported: Mask) -> Floats:
+    """Catch a decline so slow that the usual ratio follows it, by each asset's first weeks."""
+    found, panel = peers(day, kind), day[kind]
+    first = day.recall(panel, "first_gain")
+    drift = np.ones_like(first)
+    for family in found.families:
+        drift[family] = otherwise(median(found.gain[family] / first[family]), 1)
+    crept = found.gain < first * drift * (1 - _CREEP * np.where(reported, 0.5, 1))
+    settled = count(day.recall(panel, "peer_gain", HISTORY_DAYS)) >= _FIRST_DAYS
+    day.remember(panel, "first_gain", otherwise(first, keep(found.gain / drift, settled)))
+    return keep(first * drift, crept)
 
 
 _BY_KW, _BY_MODULES, _BY_CURRENT, _AS_THEY_ARE = range(4)

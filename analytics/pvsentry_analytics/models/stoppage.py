@@ -2,17 +2,30 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, keep, mean
+from pvsentry_analytics.arrays import (
+    Floats,
+    cusum,
+    delayed,
+    keep,
+    latch,
+    mean,
+    otherwise,
+    throughout,
+)
 from pvsentry_analytics.engine.day import Day, model
 from pvsentry_analytics.engine.finding import FAINT
+from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.models.activity import TRICKLE, activity
 from pvsentry_analytics.models.light import PRODUCING, light, produced_light
-from pvsentry_analytics.models.output import dc_current, load_factor, output
+from pvsentry_analytics.models.output import OUTPUT_CHANNELS, dc_current, load_factor, output
 from pvsentry_analytics.models.snow import outage_weight
 from pvsentry_analytics.models.weather import exposure, irradiance_level, weather
 from pvsentry_analytics.wording import amount
 
 _UNSEEN_LIGHT_WEIGHT = np.float32(1 / 12)
+_LEAST_STOP_SECONDS = 600
+_CHATTER_SECONDS = 3 * 3600
+_CHATTER_STOPS = 3
 _SURE_GHI = 0.25  # of full sun
 
 
@@ -20,12 +33,37 @@ _SURE_GHI = 0.25  # of full sun
 def stoppage(day: Day, kind: str) -> Floats:
     """Return evidence, as a finding takes it, that each asset has stopped."""
     state, lit = activity(day, kind), light(day)
-    if not (state.idle & (lit.daytime | (lit.level > 2 * PRODUCING))[:, None]).any():
-        return -state.alive.astype(np.float32)
-    snow_weight = outage_weight(day, kind)
-    twilight = (lit.level > 2 * PRODUCING)[:, None] * FAINT * (snow_weight == 1)
-    weight = np.maximum(_light_weight(day, kind) * snow_weight, twilight)
-    return np.where(state.alive, np.float32(-1), state.idle * weight)
+    proof = -state.alive.astype(np.float32)
+    if (state.idle & (lit.daytime | (lit.level > 2 * PRODUCING))[:, None]).any():
+        snow_weight = outage_weight(day, kind)
+        twilight = (lit.level > 2 * PRODUCING)[:, None] * FAINT * (snow_weight == 1)
+        weight = np.maximum(_light_weight(day, kind) * snow_weight, twilight)
+        proof = np.where(state.alive, proof, state.idle * weight)
+    return _without_chatter(day, day[kind], proof)
+
+
+def _without_chatter(day: Day, panel: Panel, proof: Floats) -> Floats:
+    """Make one incident of an asset that keeps stopping: it must then run for hours to recover."""
+    steady = day.recall(panel, "steady_seconds")
+    columns = np.flatnonzero((proof >= 1).any(axis=0) | ~np.isnan(steady))
+    if not columns.size:
+        return proof
+    stopped, running = proof[:, columns] >= 1, proof[:, columns] < 0
+    fresh = np.any([panel.nowhere, *map(panel.fresh, OUTPUT_CHANNELS)], axis=0)[:, columns]
+    # One reading of zero is as likely the logger's fault, so a stop takes two.
+    lasting = (
+        throughout(stopped, day.rows(_LEAST_STOP_SECONDS) - 1) & delayed(stopped, 1, False) & fresh
+    )
+    within = latch(lasting, running)
+    stops = np.cumsum(within & ~delayed(within, 1, False), axis=0)
+    often = stops - delayed(stops, day.rows(_CHATTER_SECONDS), 0) >= _CHATTER_STOPS
+    ran = cusum(np.where(stopped, -1e9, running * day.seconds), otherwise(steady[columns], 0))
+    chattering = latch(often & stopped, ran > _CHATTER_SECONDS, ~np.isnan(steady[columns]))
+    after = np.full(len(steady), np.nan, np.float32)
+    after[columns] = keep(ran[-1], chattering[-1])
+    day.remember(panel, "steady_seconds", after)
+    proof[:, columns] *= ~(chattering & running)
+    return proof
 
 
 def _light_weight(day: Day, kind: str) -> Floats:
