@@ -12,6 +12,7 @@ from pvsentry.errors import InputError, suggest
 
 _IDENTIFIER = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}")
 _DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(s|m|min|h|d)")
+_UTC_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]\d\d?)(?::?00)?", re.IGNORECASE)
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -60,6 +61,12 @@ def _check_timezone(name: str) -> str:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         advice = suggest(name, available_timezones())
+        if offset := _UTC_OFFSET.fullmatch(name):
+            fixed = f"Etc/GMT{-int(offset[1]):+d}"
+            advice = (
+                f"For a clock that is always at UTC{offset[1]}, write "
+                f"'{fixed}': the sign is reversed."
+            )
         raise InputError(f"'{name}' is not an IANA time zone. {advice}") from None
     return name
 

@@ -5,10 +5,15 @@ from pvsentry_analytics.detectors import all_detectors
 from pvsentry_analytics.needs import Inventory, unmet
 
 
+def _effort(lacks: list[str]) -> tuple[bool, bool, int]:
+    """Prefer the sensors of an ordinary plant to voltmeters inside its strings."""
+    return bool(lacks), any("zone" in one for one in lacks), len(lacks)
+
+
 def missing_sensors(inventory: Inventory) -> dict[str, list[str]]:
     """Return for each fault what its least demanding detector lacks; nothing if it can be found."""
     lacking: dict[str, list[list[str]]] = {}
     for detector in all_detectors():
         for fault, needs in detector.needs.items():
             lacking.setdefault(fault, []).append(unmet(needs, inventory))
-    return {fault: min(lacking[fault], key=len) for fault in FAULTS if fault in lacking}
+    return {fault: min(lacking[fault], key=_effort) for fault in FAULTS if fault in lacking}

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from datetime import timezone
 from typing import Any, TypeVar
 
 from rich.console import Console
@@ -94,7 +95,7 @@ def wait_for_interrupt() -> None:
 
 def _incident_table(incidents: Sequence[Incident], site: Site, title: str) -> Table:
     table = Table(
-        title=Text(f"{title}, times in {site.info.timezone}", "bold"),
+        title=Text(f"{title}, times in {_zone_name(site)}", "bold"),
         title_justify="left",
         show_lines=True,
     )
@@ -117,6 +118,12 @@ def _incident_table(incidents: Sequence[Incident], site: Site, title: str) -> Ta
             Text.assemble(f"{incident.summary}.\n", (f"{incident.action}.", "italic")),
         )
     return table
+
+
+def _zone_name(site: Site) -> str:
+    """Spell `Etc/GMT+7` as UTC-07:00, since its sign is the reverse of everyone's."""
+    offset = site.zone.utcoffset(None)
+    return site.info.timezone if offset is None else str(timezone(offset))
 
 
 def _loss(incident: Incident) -> str:

@@ -155,6 +155,24 @@ def test_a_silent_inverter_takes_its_strings_with_it(plant, frame):
     assert (incident.fault, incident.asset, incident.affected) == ("no_data", "inv1", ["s1", "s2"])
 
 
+def test_inverters_that_fall_silent_together_are_one_incident():
+    plant = Plant(inverters=5)
+    frame = plant.frame(strings=False)
+    frame.loc[SINCE:"2026-06-11 11:55", frame.columns.str.match("inv[134]")] = np.nan
+    (incident,) = plant.diagnose(frame, strings=False)
+    assert (incident.fault, incident.affected, local(incident.end)) == (
+        "no_data",
+        ["inv1", "inv3", "inv4"],
+        "11 12:00",
+    )
+
+
+def test_a_logger_that_is_heard_only_at_night_is_one_incident(plant, frame):
+    lost = (frame.index > "2026-06-09") & (frame.index < "2026-06-11") & (frame.index.hour < 22)
+    (incident,) = plant.diagnose(frame[~lost])
+    assert (incident.fault, local(incident.end)) == ("no_data", "10 22:00")
+
+
 def test_a_silent_pyranometer_leaves_the_siblings_to_judge(plant):
     plant.factor.loc["2026-06-11 10:00":, "s1"] = 0
     frame = plant.frame()

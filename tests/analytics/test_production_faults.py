@@ -103,6 +103,14 @@ def test_ac_voltage_tells_the_grid_from_a_lone_inverter(volts, fault):
     assert [incident.fault for incident in plant.diagnose(frame)] == [fault]
 
 
+def test_a_dark_sky_over_a_plant_with_a_dead_inverter_is_not_the_grid():
+    plant = Plant(days=3, inverters=3)
+    plant.factor.loc["2026-06-10 14:00":"2026-06-10 14:25"] = 0.1
+    plant.factor.loc["2026-06-10 14:30":"2026-06-10 15:30"] = 0.004
+    plant.factor.loc["2026-06-09 10:00":, ["s1", "s2"]] = 0
+    assert found(plant.diagnose(weather=False)) == [("inverter_outage", "inv1")]
+
+
 def test_the_second_inverter_to_fail_is_not_the_grid():
     plant = Plant(days=3)
     plant.factor.loc["2026-06-09 10:00":, ["s1", "s2"]] = 0

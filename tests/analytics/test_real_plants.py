@@ -113,6 +113,7 @@ def test_danfoss_has_three_dead_inverters_and_two_unused_inputs(real_data):
         ("12.3", "info"),
         ("13.3", "info"),
     ]
+    assert of(incidents, category="grid") == []
 
 
 @pytest.mark.parametrize(("bare", "fault"), [(False, "string_open"), (True, "input_unused")])

@@ -45,6 +45,8 @@ def test_import_backfill_and_incidents_agree_with_diagnose_on_the_private_server
     site = ("--site", files[0])
     wanted = json.loads(pvsentry("diagnose", files[1], *site, "--json").stdout)["incidents"]
     pvsentry("import", files[1], *site)
+    early = pvsentry("incidents", *site)
+    assert (early.stdout, "never been analysed" in early.stderr) == ("", True)
     assert (
         "new or revised: 1"
         in pvsentry("analyze", *site, "--from", "2026-06-01", "--to", "2026-07-01").stdout

@@ -76,7 +76,7 @@ def test_a_plant_with_one_meter_reading_and_no_sensor_says_what_is_unknown():
     period = reported(plant.site(sizes=False, coordinates=False, **bare), plant.frame(**bare))
     assert period.totals.energy_kwh > 30
     assert period.totals.performance_ratio is None
-    assert "needs poa_global and dc_kw" in period_html([period])
+    assert "needs both a poa_global sensor and dc_kw" in period_html([period])
 
 
 def shares(*entries):

@@ -47,6 +47,7 @@ columns.P = { channel = "ac_power", unit = "kW" }
             "assets.s1.parent: no asset 'inv'. Did you mean 'inv1'?",
         ),
         ("dc_kw = 4.1", 'parent = "s1"', "assets.inv1.parent: the parents form a loop"),
+        ("Europe/Berlin", "UTC-7", "always at UTC-7, write 'Etc/GMT+7'"),
         ("4.1", "-4", "assets.inv1.dc_kw: Input should be greater than 0"),
         ("4.1", "nan", "assets.inv1.dc_kw: Input should be a finite number"),
         ('id = "north"\n', "", "site.id: is required"),

@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from contextlib import contextmanager
 
 from paho.mqtt.publish import multiple
@@ -15,6 +14,7 @@ from pvsentry.sitefile import parse_site
 from pvsentry_collector.sample import sample
 from pvsentry_collector.wiring import Wiring
 from pvsentry_influx.private import free_port
+from tests.support.processes import eventually
 from tests.support.programs import require
 
 TOKEN = "a-token-for-the-tests"
@@ -74,15 +74,6 @@ def spooled(spool):
 
 def set_aside(path):
     return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
-
-
-def eventually(condition, seconds=90):
-    """Returns the first result of `condition` that is true."""
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.05)
-    return result
 
 
 def is_listening(port):

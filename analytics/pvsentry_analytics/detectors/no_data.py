@@ -1,13 +1,13 @@
 """Assets that are silent in daylight. Silence at night is sleep, and silence is never zero."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pvsentry.channels import CHANNELS
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Mask, at_rows, delayed, last_true, recently
+from pvsentry_analytics.arrays import Mask, anywhere, at_rows, delayed, last_true, latch, recently
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.panel import Panel
@@ -26,6 +26,8 @@ _SUDDEN_SECONDS = 3600
 _UNSEEN_LIGHT_WEIGHT = np.float32(1 / 2)
 _SNOW_WEIGHT = np.float32(1 / 8)
 _RAREST_INTERVAL = 26 * HOUR
+_TOGETHER = 3
+_NIGHT_WEIGHT = np.float32(1e-3)
 _CHANNEL_RETIRED_DAYS = 14
 
 
@@ -60,13 +62,37 @@ def detect(day: Day) -> Iterator[Finding]:
     everyone = [(silence.panel, silence.silent) for silence in found.values()]
     yield _finding(day, day.whole_site, everything, ~everything, everyone)
     for kind, silence in found.items():
+        together = _fell_silent_together(day, silence.panel, own[kind] & ~everything, own[kind])
+        if together.any() or day.was_open(day.whole_site, "no_data", kind)[0]:
+            any_left = anywhere(together, 1)[:, None]
+            yield replace(
+                _finding(
+                    day,
+                    day.whole_site,
+                    any_left & ~everything,
+                    ~any_left,
+                    [(silence.panel, together)],
+                ),
+                variant=kind,
+            )
         yield _finding(
             day,
             silence.panel,
-            own[kind] & ~everything,
+            own[kind] & ~everything & ~together,
             ~(own[kind] | silence.silent),
             members[kind],
         )
+
+
+def _fell_silent_together(day: Day, panel: Panel, alone: Mask, silent: Mask) -> Mask:
+    """Find assets that were lost in the same step of daylight, as with one cable or gateway."""
+    before = day.recall(panel, "silent_together") > 0
+    if not (before.any() or alone.sum(axis=1).max() >= _TOGETHER):
+        return panel.nowhere
+    fell = alone & ~delayed(silent, 1, True) & light(day).daytime[:, None]
+    together = latch(fell & (fell.sum(axis=1, keepdims=True) >= _TOGETHER), ~silent, before)
+    day.remember(panel, "silent_together", together[-1])
+    return together
 
 
 def _finding(
@@ -96,6 +122,9 @@ def _finding(
 
     lit = light(day)
     proof = evidence(silent & lit.daytime[:, None], heard)
+    if panel is day.whole_site:
+        # A logger that is heard only at night has not recovered, but that dates a recovery.
+        proof = np.where(~lit.daytime[:, None] & heard, -_NIGHT_WEIGHT, proof)
     if (proof > 0).any():
         # Inverters and their loggers run on the array, so deep snow or a black sky silences them.
         unseen = np.isnan(lit.level) & ~recently(lit.level > 0.2, day.rows(_SUDDEN_SECONDS))

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, anywhere, keep, latch, median, total
+from pvsentry_analytics.arrays import Floats, Mask, anywhere, cusum, keep, latch, median, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.models.activity import activity
 from pvsentry_analytics.models.expected import shortfall_watts
 from pvsentry_analytics.models.light import light
-from pvsentry_analytics.models.output import has_output, output, producers
+from pvsentry_analytics.models.output import output, producers
 from pvsentry_analytics.models.stoppage import stoppage, what_was_due
 from pvsentry_analytics.needs import COORDINATES, INVERTER_POWER, IRRADIANCE, SIBLINGS, sensor
 from pvsentry_analytics.wording import counted
@@ -28,33 +28,33 @@ def detect(day: Day) -> Iterator[Finding]:
     top = producers(day)[0]
     proof = stoppage(day, top.kind)
     proof = np.where(day.claimed(day.whole_site, *_WEATHER_TRIPS), np.minimum(proof, 0), proof)
-    together = _all_stopped(day, top, proof)
-    yield _site_finding(day, top, proof, together)
-    if has_output(day, "inverter"):
-        yield _inverter_finding(day, np.where(together[:, None], np.minimum(proof, 0), proof))
+    earlier = _failed_before(day, top, proof)
+    news = np.where(earlier, np.minimum(proof, 0), proof)
+    together = _all_stopped(day, top, news, earlier)
+    yield _site_finding(day, top, news, together)
+    if top.kind == "inverter":
+        yield _inverter_finding(
+            day, np.where(together[:, None], proof - np.maximum(news, 0), proof)
+        )
 
 
-def _all_stopped(day: Day, panel: Panel, proof: Floats) -> Mask:
-    """Find where nothing produces and that is news for several assets, or the grid is gone."""
-    state = activity(day, panel.kind)
-    stopped = proof > FAINT
-    none_left = anywhere(stopped, 1) & ~anywhere(state.alive, 1)
-    # An inverter that failed while the others ran has a fault of its own.
-    earlier = latch(
-        stopped & ~none_left[:, None], state.alive, day.was_open(panel, "inverter_outage")
-    )
-    earlier &= np.cumsum(stopped & ~none_left[:, None], axis=0) * day.seconds > day.threshold(
-        "outage_hold"
-    )
-    earlier |= day.was_open(panel, "inverter_outage") & state.tripped
-    several = (stopped & ~earlier).sum(axis=1) > 1
+def _failed_before(day: Day, panel: Panel, proof: Floats) -> Mask:
+    """Find the assets that stopped while others ran, and so have a fault of their own."""
+    state, was_open = activity(day, panel.kind), day.was_open(panel, "inverter_outage")
+    alone = (proof > FAINT) & anywhere(state.alive, 1)[:, None]
+    lasted = cusum(np.where(state.alive, -1e9, alone * day.seconds)) > day.threshold("outage_hold")
+    return latch(lasted, state.alive, was_open)
+
+
+def _all_stopped(day: Day, panel: Panel, news: Floats, earlier: Mask) -> Mask:
+    """Find where everything that was still running has stopped: several assets, or with the grid."""
+    alive, stopped = anywhere(activity(day, panel.kind).alive, 1), news > FAINT
+    judged = ~np.isnan(output(day, panel.kind).values) & ~earlier
+    none_left = anywhere(stopped, 1) & ~alive & ~anywhere(judged & ~stopped, 1)
     # Where only strings produce, an inverter stands alone and its AC voltage is no grid's.
     gone = _grid_state(day)[0] & (panel.kind == "inverter")
-    return latch(
-        none_left & (several | gone),
-        anywhere(state.alive, 1),
-        day.was_open(day.whole_site, "grid_outage")[0],
-    )
+    shared = none_left & ((stopped.sum(axis=1) > 1) | gone)
+    return latch(shared, alive, day.was_open(day.whole_site, "grid_outage")[0])
 
 
 def _grid_state(day: Day) -> tuple[Mask, Mask]:
@@ -68,7 +68,7 @@ def _grid_state(day: Day) -> tuple[Mask, Mask]:
 
 
 def _site_finding(day: Day, panel: Panel, proof: Floats, together: Mask) -> Finding:
-    state, (gone, there) = activity(day, panel.kind), _grid_state(day)
+    gone, there = _grid_state(day)
     running = (proof < 0).any(axis=1)
     faint = np.where(together, np.inf, FAINT)
     overall = np.where(running, -1, np.clip(proof.max(axis=1), 0, faint)).astype(np.float32)
@@ -104,7 +104,7 @@ def _site_finding(day: Day, panel: Panel, proof: Floats, together: Mask) -> Find
         day.threshold("outage_clear"),
         describe,
         loss=total(
-            keep(shortfall_watts(day, panel.kind), state.idle & (overall > 0)[:, None]), axis=1
+            keep(shortfall_watts(day, panel.kind), (proof > 0) & (overall > 0)[:, None]), axis=1
         )[:, None],
         members=[(panel, proof > FAINT)],
     )

@@ -86,4 +86,4 @@ def _has_other_cause(day: Day) -> Mask:
 
 
 _NEEDS = (STRING_OUTPUT, IRRADIANCE | SIBLINGS)
-DETECTOR = Detector(120, detect, {"string_open": _NEEDS, "input_unused": _NEEDS})
+DETECTOR = Detector(120, detect, {"string_open": _NEEDS, "input_unused": ()})

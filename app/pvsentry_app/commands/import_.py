@@ -37,4 +37,6 @@ def command(files: Files, site: OneSite, as_json: Json = False) -> None:
                     f"{report.rows_rejected:,} rejected"
                 )
         print(f"{importer.stored:,} readings stored for {batch.site.id}")
+        if importer.stored:
+            print("A running analysis takes them in by itself; else run: pvsentry analyze --once")
     refuse(batch.errors)

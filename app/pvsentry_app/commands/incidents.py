@@ -1,10 +1,13 @@
 """`pvsentry incidents`."""
 
+import logging
 from typing import Annotated
 
 import typer
 
 from pvsentry_app.options import From, Json, Sites, To
+
+log = logging.getLogger(__name__)
 
 
 def command(
@@ -21,6 +24,7 @@ def command(
     from pvsentry_app.ledger import incidents_document, labelled, read_entries
     from pvsentry_app.terminal import print_json, show_incidents
     from pvsentry_influx.connect import connect
+    from pvsentry_influx.series import last_analysis
 
     sites, broken = fleet(site)
     ranges = [(plant, *time_range(plant, start, stop)) for plant in sites]
@@ -31,8 +35,15 @@ def command(
             for entry in read_entries(client, plant, first, None if stop is None else last)
             if not (only_open and entry.incident.end)
         ]
+        waiting = [plant for plant in sites if not last_analysis(client, plant.id)]
+    for plant in waiting:
+        log.warning("%s has never been analysed. Run pvsentry analyze --once.", plant.id)
     if as_json:
         print_json(incidents_document(entries))
     else:
-        show_incidents([labelled(entry) for entry in entries], sites, as_json=False)
+        show_incidents(
+            [labelled(entry) for entry in entries],
+            [s for s in sites if s not in waiting],
+            as_json=False,
+        )
     refuse(list(broken.values()))

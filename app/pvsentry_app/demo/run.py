@@ -30,6 +30,8 @@ def run_demo(address: tuple[str, int], *, once: bool, as_json: bool) -> None:
             _load(client, plant)
         incidents = [incident for site in sites for incident in read_incidents(client, site.id)]
         show_incidents(incidents, sites, as_json=as_json)
+        folders = dict.fromkeys(f"--site {plant.site_file.parent}" for plant in plants)
+        log.info("To list them again: pvsentry incidents %s", " ".join(folders))
         if once:
             return
         jobs = site_jobs(sites, {})
@@ -40,7 +42,7 @@ def run_demo(address: tuple[str, int], *, once: bool, as_json: bool) -> None:
 
 def _load(client: Client, plant: DemoPlant) -> None:
     stored = sum(write_readings(client, plant.site.id, block) for block in plant.history())
-    log.info("%s: %s readings stored, for --site %s", plant.site.id, f"{stored:,}", plant.site_file)
+    log.info("%s: %s readings stored", plant.site.id, f"{stored:,}")
     outcome = analyze_site(client, plant.site, progress=tracked(f"Analysing {plant.site.id}"))
     for name, error in outcome.failures.items():
         log.error("%s: detector %s failed: %s", plant.site.id, name, error)

@@ -24,6 +24,24 @@ _MEANS = {HOUR: ", hourly means", DAY: ", daily means"}
 _ENERGY = ("energy_wh", "expected_wh")
 _POWER = ["power", "expected_power"]
 _WEATHER = ("poa_global", "ghi", "temp_air", "relative_humidity", "snow_depth")
+_DUST = ("poa_global", "ghi", "illuminance", "poa_soiled", "precipitation")
+_DERIVED: dict[str, tuple[str, list[tuple[str, str, dict[str, str]]]]] = {
+    "frame_deformation": (
+        "structure_state",
+        [("Strain from the baseline, less temperature", "um/m", {"actual": "compensated_strain"})],
+    ),
+    "foundation_shift": (
+        "structure_state",
+        [
+            (f"{axis} from the baseline", "deg", {"actual": f"{axis}_deviation"})
+            for axis in ("tilt_x", "tilt_y")
+        ],
+    ),
+    "soiling": (
+        "dust_model",
+        [("Power against clean modules", "W", {"expected": "clean_power", "actual": "power"})],
+    ),
+}
 
 Hourly = Callable[[str, tuple[str, ...]], pd.DataFrame]
 """Given an asset or the site and some fields, returns them by the start of each hour."""
@@ -74,7 +92,7 @@ class Traces:
         start, detected, _ = self._marks
         span = max(start, detected - 6 * DAY) - _AROUND, detected + _AROUND
         earlier = detected - ((detected - start) // DAY + 1) * DAY
-        charts, readings = [], []
+        charts, readings = self._derived(span), []
         for name, wanted in self._witnesses().items():
             kind, others = self._layout.assets[name].kind, self._siblings(name)
             table = self._read(kind, [name, *others], span)
@@ -92,6 +110,19 @@ class Traces:
                     title = f"{name} {channel}"
                     charts.append(time_chart(title, unit, curves, self._site, span, self._marks))
         return [chart for chart in charts if chart][:_MOST_CHARTS], readings
+
+    def _derived(self, span: tuple[int, int]) -> list[Chart | None]:
+        """Plot the figures that a detector judged by, where those are not plain readings."""
+        measurement, plots = _DERIVED.get(self._incident.fault, ("", ()))
+        name, charts = self._incident.asset, []
+        for title, unit, fields in plots:
+            means = dict.fromkeys(fields.values(), "mean")
+            table = read_table(
+                self._client, measurement, self._site.id, [name], span, self._step(span), means
+            )
+            curves = {role: _by_asset(table, field, [name])[name] for role, field in fields.items()}
+            charts.append(time_chart(title, unit, curves, self._site, span, self._marks))
+        return charts
 
     def _power(
         self, kind: str, assets: list[str], span: tuple[int, int], step: int
@@ -113,6 +144,8 @@ class Traces:
     def _witnesses(self) -> dict[str, list[str]]:
         """Choose the asset, or one of those that a site-wide incident affects, and a weather station."""
         layout, incident = self._layout, self._incident
+        if incident.fault == "soiling":
+            return {name: list(_DUST) for name in layout.groups["weather"].ids[:1]}
         named = [incident.asset, *incident.affected, *layout.groups["inverter"].ids]
         chosen = {name: list(_WEATHER) for name in layout.groups["weather"].ids[:1]}
         for name in [name for name in named if name in layout.assets][:1]:

@@ -136,7 +136,8 @@ def _canonical(
     if not columns:
         raise NotThisTable(
             f"no column is named <asset>.<channel> for this site ({next(iter(reasons), 'it has none')}) "
-            "and no [[sources]] entry maps this file. Add one; pvsentry init proposes it."
+            "and no [[sources]] entry maps this file. Widen an entry's match to fit the file's name, "
+            "or add one; pvsentry init proposes it."
         )
     for reason in reasons:
         note(f"passed over column {reason}")

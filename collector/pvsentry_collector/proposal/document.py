@@ -95,6 +95,8 @@ def _text(draft: Draft, site_id: str, timezone: str | None, doubts: list[str]) -
 
 def _assets(kinds: dict[str, str]) -> Iterator[str]:
     yield "# Sizes are learned from the data. Give dc_kw, ac_kw, tilt and azimuth if you know them."
+    yield "# A DC input that never carries current counts as unused until it has modules or dc_kw:"
+    yield '#   "inv1.2" = { kind = "string", parent = "inv1", modules = 12 }'
     yield "[assets]"
     inverters = [asset for asset, kind in kinds.items() if kind == "inverter"]
     for asset, kind in kinds.items():

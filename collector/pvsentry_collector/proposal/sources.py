@@ -74,8 +74,10 @@ class Draft:
         undated = sorted({_DATE_IN_NAME.sub("*", escape(name)) for name in entry.names})
         start = os.path.commonprefix(undated).rstrip("*0123456789")  # noqa: RUF071
         others = [name.casefold() for name in self._names - set(entry.names)]
+        # export.csv is followed by export-2.csv or export (1).csv.
+        sequels = [re.sub(r"(?<!\*)(\.[^.*]+)$", r"*\1", name) for name in undated]
         for patterns in (
-            [f"{start}*"] if len(undated) > 1 and "[" not in start else undated,
+            [f"{start}*"] if len(undated) > 1 and "[" not in start else sequels,
             undated,
         ):
             if not any(fnmatchcase(n, pattern.casefold()) for n in others for pattern in patterns):

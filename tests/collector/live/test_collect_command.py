@@ -11,13 +11,13 @@ from pvsentry_collector.sample import sample
 from pvsentry_influx.private import free_port
 from tests.support.collector import (
     collector_process,
-    eventually,
     heartbeat,
     site_file,
     site_with,
     stored,
 )
 from tests.support.devices import INVERTER, modbus_server, sunspec
+from tests.support.processes import eventually
 
 ROOT = Path(__file__).parents[3]
 TCP = {"kind": "modbus", "host": "127.0.0.1", "asset": "inv1"}

@@ -22,13 +22,13 @@ from tests.support.collector import (
     TOKEN,
     Broker,
     collector_process,
-    eventually,
     heartbeat,
     set_aside,
     site_file,
     site_with,
     stored,
 )
+from tests.support.processes import eventually
 
 START = 1_750_000_000_000
 

@@ -8,7 +8,7 @@ from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.modbus.link import Link
 from pvsentry_collector.modbus.mapped import MappedDevice
 from pvsentry_influx.private import free_port
-from tests.support.collector import eventually, feeding, named, once, problem, site_with
+from tests.support.collector import feeding, named, once, problem, site_with
 from tests.support.devices import (
     modbus_server,
     reply,
@@ -16,6 +16,7 @@ from tests.support.devices import (
     scripted_line,
     serial_cable,
 )
+from tests.support.processes import eventually
 
 EXAMPLES = Path(__file__).parents[3] / "examples/live"
 POWER = {"address": 0, "channel": "ac_power"}

@@ -7,7 +7,6 @@ from tests.support.collector import (
     TOKEN,
     Broker,
     certificate,
-    eventually,
     feeding,
     once,
     problem,
@@ -15,6 +14,7 @@ from tests.support.collector import (
     site_with,
     spooled,
 )
+from tests.support.processes import eventually
 from tests.support.programs import require
 
 
