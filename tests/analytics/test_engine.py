@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pvsentry.channels import CHANNELS
 from pvsentry.errors import InputError
+from pvsentry.incident import by_start
 from pvsentry.readings import Block, Series
 from pvsentry.sitefile import parse_site
 from pvsentry_analytics import diagnose
@@ -18,6 +20,10 @@ from pvsentry_analytics.engine.checkpoint import load_state, save_state
 from pvsentry_analytics.engine.core import Engine
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.sheet import Grid, Sheet, grids
+from pvsentry_analytics.offline import diagnose_blocks
+from pvsentry_app.demo.stories import FARM, RIG
+from pvsentry_simulator.plant import simulate
+from pvsentry_simulator.sitefile import site_document
 from tests.support.plant import Plant, found
 
 SITE = parse_site({"site": {"id": "plant", "timezone": "UTC"}, "analysis": {"step": "15min"}})
@@ -149,8 +155,6 @@ def test_the_api_explains_a_bad_frame(spoil, message):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_no_detector_breaks_on_any_mix_of_channels_and_nonsense(seed):
-    from pvsentry.channels import CHANNELS
-
     chance = np.random.default_rng(seed)
     assets = {f"{kind}{n}": {"kind": kind} for kind in CHANNELS for n in range(chance.integers(4))}
     for name in [name for name in assets if name.startswith("string") and "inverter0" in assets]:
@@ -170,3 +174,19 @@ def test_no_detector_breaks_on_any_mix_of_channels_and_nonsense(seed):
         pd.DataFrame(values, index, columns), site
     )  # a failure warns, and so raises
     assert all(incident.start <= incident.detected for incident in incidents)
+
+
+@pytest.mark.parametrize("scenario", [FARM, RIG], ids=lambda scenario: scenario.id)
+def test_every_detector_survives_a_checkpoint_each_midnight(scenario, tmp_path):
+    site = parse_site(site_document(scenario))
+    block = frame_to_block(simulate(scenario).readings, site)
+    state, seen, last = None, {}, int(block.times[-1])
+    for grid in grids(site, int(block.times[0]), last):
+        engine = Engine(site, state)
+        today = block.rows((block.times >= grid.start) & (block.times < grid.stop))
+        engine.run(grid, Sheet.from_blocks([today], grid), last)
+        seen |= {incident.id: incident for incident in engine.incidents()}
+        save_state(engine.state, tmp_path / "state.npz")
+        state = load_state(tmp_path / "state.npz")
+    assert len(seen) >= 4
+    assert by_start(seen.values()) == diagnose_blocks(site, [block]).incidents

@@ -92,7 +92,7 @@ class Traces:
         start, detected, _ = self._marks
         span = max(start, detected - 6 * DAY) - _AROUND, detected + _AROUND
         earlier = detected - ((detected - start) // DAY + 1) * DAY
-        charts, readings = self._derived(span), []
+        charts, readings = self._derived(_with_context(self._marks)), []
         for name, wanted in self._witnesses().items():
             kind, others = self._layout.assets[name].kind, self._siblings(name)
             table = self._read(kind, [name, *others], span)
