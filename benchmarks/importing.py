@@ -4,7 +4,8 @@ The file is a CSV of 500 simulated strings, each with a current and a voltage ev
 is timed as a whole process, from the file to the last write. Both peers are timed from data that
 is already in memory, and every run writes to an empty database on the same server:
 
-- ready-made line protocol, in the same order and size of request as import's;
+- ready-made line protocol, in the same order and size of request as import's, posted one at a time
+  and, as import does, two at a time;
 - influxdb-client's DataFrame serializer. Its output is posted to `/write`, because InfluxDB 1.6
   lacks the endpoint that the client itself would use.
 """
@@ -17,6 +18,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -80,12 +82,12 @@ def run_import(server: Server, file: Path, site: Path, values: int) -> Cost:
     return cost
 
 
-def post(server: Server, bodies: Iterable[bytes | str], values: int) -> float:
+def post(server: Server, bodies: Iterable[bytes | str], values: int, at_once: int = 1) -> float:
     """Return the seconds that it takes to produce and write request bodies."""
     with empty_database(server, values) as client:
         began = time.perf_counter()
-        for body in bodies:
-            client.write(body)
+        with ThreadPoolExecutor(at_once) as pool:
+            list((pool.map if at_once > 1 else map)(client.write, bodies))
         return time.perf_counter() - began
 
 
@@ -138,6 +140,7 @@ def main() -> None:
             blocks = read_file(FileReport(file), load_site(site))
             ready = [body for block in blocks for body in reading_lines("b", block)]
             peers = {
+                "ready-made, two requests at once": (post(server, ready, values, 2), 0.7),
                 "ready-made line protocol": (post(server, ready, values), 0.7),
                 "influxdb-client DataFrame": (
                     post(server, serialized(long_frame(file)), values),

@@ -5,8 +5,10 @@ Run as `python -m benchmarks.speed [--days 30] [--long 300]`.
 
 import argparse
 import json
+import os
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from benchmarks.large_plant import LargePlant
@@ -34,7 +36,10 @@ def measure(folder: Path, days: int, *, with_pecos: bool) -> list[dict]:
     """Time the tools on a 1,000-string plant with one open string."""
     plant, data, site = LargePlant(1000), folder / "plant.parquet", folder / "site.toml"
     site.write_text(plant.site_text())
-    millions = plant.write_parquet(data, days, open_from=days // 2) / 1e6
+    # Elsewhere, because a child's peak memory is never less than its parent's.
+    with ProcessPoolExecutor(1) as pool:
+        millions = pool.submit(plant.write_parquet, data, days, days // 2).result() / 1e6
+    os.sync()
     tries = 3 if with_pecos else 1
     costs = {"pvsentry": best(tries, *PVSENTRY, "diagnose", data, "--site", site, "--json")}
     incidents = json.loads(costs["pvsentry"].output)["incidents"]

@@ -1,7 +1,7 @@
 """Storing the readings of files, with the next ones prepared while the server takes the last."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
@@ -13,6 +13,7 @@ from pvsentry_influx.lines import reading_lines
 from pvsentry_influx.readings import log_arrival
 
 _REQUESTS_AHEAD = 12
+_WRITERS = 2  # the server parses each request on one core
 
 
 class Importer:
@@ -26,31 +27,35 @@ class Importer:
     def store(self, blocks: Iterable[Block]) -> None:
         """Write every block, or raise the first error of the server."""
         waiting: deque[Future[None]] = deque()
-        # One writer, so that where a time repeats the later reading still wins.
-        writer = ThreadPoolExecutor(1)
+        writers = ThreadPoolExecutor(_WRITERS)
+
+        def submit(earlier: Sequence[Future[None]], step: Callable[[], None]) -> Future[None]:
+            waiting.append(future := writers.submit(_after, earlier, step))
+            if len(waiting) > _REQUESTS_AHEAD:
+                waiting.popleft().result()
+            return future
+
         try:
-            for step in (step for block in blocks for step in self._steps(block)):
-                waiting.append(writer.submit(self._after, waiting[-1] if waiting else None, step))
-                if len(waiting) > _REQUESTS_AHEAD:
-                    waiting.popleft().result()
+            # A block waits for the one before, so that where a time repeats the later reading wins.
+            finished: list[Future[None]] = []
+            for block in blocks:
+                bodies = reading_lines(self._site_id, block.in_order())
+                writes = [submit(finished, partial(self._client.write, body)) for body in bodies]
+                count = int(np.count_nonzero(np.isfinite(block.values)))
+                span = int(block.times.min()), int(block.times.max())
+                finished = [submit([*finished, *writes], partial(self._finish, *span, count))]
             for future in waiting:
                 future.result()
         finally:
-            writer.shutdown(cancel_futures=True)
-
-    @staticmethod
-    def _after(previous: Future[None] | None, step: Callable[[], None]) -> None:
-        """Take a step unless the one before it failed."""
-        if previous:
-            previous.result()
-        step()
-
-    def _steps(self, block: Block) -> Iterator[Callable[[], None]]:
-        for body in reading_lines(self._site_id, block):
-            yield partial(self._client.write, body)
-        count = int(np.count_nonzero(np.isfinite(block.values)))
-        yield partial(self._finish, int(block.times.min()), int(block.times.max()), count)
+            writers.shutdown(cancel_futures=True)
 
     def _finish(self, first: int, last: int, count: int) -> None:
         log_arrival(self._client, self._site_id, first, last, count)
         self.stored += count
+
+
+def _after(earlier: Sequence[Future[None]], step: Callable[[], None]) -> None:
+    """Take a step once the earlier ones are done, unless one of them failed."""
+    for future in earlier:
+        future.result()
+    step()
