@@ -3,6 +3,7 @@
 import re
 from datetime import timedelta
 from typing import Annotated, Any
+from urllib.parse import SplitResult, urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -48,6 +49,16 @@ def check_identifier(text: str) -> str:
             "starting with a letter or digit."
         )
     return text
+
+
+def http_address(url: str) -> SplitResult | None:
+    """Return the parts of an HTTP or HTTPS URL that has a host and no user name; else None."""
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in {"http", "https"} and parts.hostname and parts.port != 0
+    except ValueError:
+        return None
+    return parts if valid and not parts.username else None
 
 
 def _check_kind(kind: str) -> str:

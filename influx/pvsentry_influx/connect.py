@@ -3,10 +3,9 @@
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
-from urllib.parse import urlsplit
 
 from pvsentry.errors import InputError
-from pvsentry.settings import check_identifier
+from pvsentry.settings import check_identifier, http_address
 from pvsentry.times import now
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client, InfluxError, Server, Unavailable
@@ -17,12 +16,7 @@ def configured_server() -> Server | None:
     """Return the server that `PVSENTRY_INFLUX_*` selects, or None for the private one."""
     if not (url := _setting("URL")):
         return None
-    try:
-        parts = urlsplit(url)
-        valid = parts.scheme in {"http", "https"} and parts.hostname and parts.port != 0
-    except ValueError:
-        valid = False
-    if not valid or parts.username or parts.query:
+    if (parts := http_address(url)) is None or parts.query:
         raise InputError(
             "PVSENTRY_INFLUX_URL must look like http://localhost:8086. "
             "Credentials go in PVSENTRY_INFLUX_TOKEN, or in _USER and _PASSWORD."

@@ -12,7 +12,7 @@ from pvsentry.assets import Asset
 from pvsentry.errors import InputError
 from pvsentry.live.base import Host, Interval, Port, Target, Timeout, Variable
 from pvsentry.live.mapped import MappedSource
-from pvsentry.settings import Timezone
+from pvsentry.settings import Timezone, http_address
 
 _TOPIC_LEVEL = re.compile(r"\+|\{asset\}|\{channel\}|[^+#{}\x00]*")
 
@@ -132,12 +132,7 @@ class HttpPollSource(_Client):
     @field_validator("url")
     @classmethod
     def _is_plain_http(cls, url: str) -> str:
-        try:
-            parts = urlsplit(url)
-            valid = parts.scheme in {"http", "https"} and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid or parts.username or parts.password:
+        if (parts := http_address(url)) is None or parts.password:
             raise InputError(
                 'must look like "http://192.0.2.7/path". '
                 "Credentials go in username and password_env, or in token_env."

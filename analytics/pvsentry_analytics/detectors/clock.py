@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Floats, Mask, highest, median, otherwise
+from pvsentry_analytics.arrays import Floats, Mask, anywhere, highest, median, otherwise
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.panel import Panel
@@ -129,9 +129,7 @@ def _daylight(day: Day, level: Floats, panel: Panel) -> _Daylight:
     top, known = highest(level), np.flatnonzero(~np.isnan(level))
     lit = level > max(_LIT * float(top), 0)
     turn = np.exp(2j * np.pi * ((day.times[lit] + day.grid.step / 2) % DAY) / DAY).sum()
-    readings = np.any([panel.fresh(name).any(axis=1) for name in panel.channels], axis=0)[
-        known
-    ].sum()
+    readings = anywhere(panel.any_fresh(panel.channels), 1)[known].sum()
     unbroken = len(known) >= 0.95 * (known[-1] - known[0] + 1)
     whole_day = len(day.times) == day.grid.rows_through(day.grid.stop) and len(known) >= 0.95 * len(
         day.times

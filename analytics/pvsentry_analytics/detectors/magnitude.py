@@ -54,17 +54,14 @@ def _too_large(day: Day, panel: Panel) -> Finding:
         np.isnan(rated) & _beyond_its_past(day, panel, values / peak)
     )
     spike = values > _SPIKE * np.fmax(np.fmax(sustained_peak(day, values), peak), rated)
-    spike &= values > 0.1 * median(
-        np.fmax(peak, highest(values))
-    )  # noise on an idle input is no spike
+    # Noise on an idle input is no spike.
+    spike &= values > 0.1 * median(np.fmax(peak, highest(values)))
     wrong = over
     plausible = light(day).good[:, None] & ~np.isnan(values)
     if over.any() or (day.recall(panel, "too_large") > 0).any():
         # A reading that is ten times too high passes through the plausible range at dawn and dusk.
-        plausible &= ~(
-            values / otherwise(rated, peak)
-            > 3 * _witness(day, panel, values / otherwise(rated, peak))
-        )
+        share = values / otherwise(rated, peak)
+        plausible &= ~(share > 3 * _witness(day, panel, share))
         wrong = latch(over, plausible, day.recall(panel, "too_large") > 0)
         day.remember(panel, "too_large", wrong[-1])
         wrong |= latch(over[::-1], plausible[::-1])[::-1]

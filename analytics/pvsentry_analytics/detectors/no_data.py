@@ -154,7 +154,7 @@ def _between_rare_readings(day: Day, panel: Panel) -> Mask:
     regular = day.recall(panel, "regular") > 0
     if regular.all():
         return panel.nowhere
-    fresh = np.any([panel.nowhere, *map(panel.fresh, panel.channels)], axis=0)
+    fresh = panel.any_fresh(panel.channels)
     read = at_rows(
         day.times[:, None].astype(float),
         last_true(fresh),

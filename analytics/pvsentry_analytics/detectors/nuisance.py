@@ -17,7 +17,6 @@ from pvsentry_analytics.arrays import (
     highest,
     keep,
     latch,
-    median,
     total,
 )
 from pvsentry_analytics.engine.day import Day
@@ -28,6 +27,7 @@ from pvsentry_analytics.learning.features import weather as inputs
 from pvsentry_analytics.learning.voting import Opinion, consult
 from pvsentry_analytics.models.activity import activity
 from pvsentry_analytics.models.expected import expected, shortfall_watts
+from pvsentry_analytics.models.grid import grid_state
 from pvsentry_analytics.models.light import light
 from pvsentry_analytics.models.output import output, producers
 from pvsentry_analytics.models.snow import snow
@@ -40,7 +40,6 @@ _LIMITS = {"high_temperature": "trip_temperature", "humidity": "trip_humidity"}
 _HOLD = 300.0
 _SPELL = 6 * 3600.0  # trips closer together than this are one incident
 _WARNING_SPELL = 3 * 86400.0
-_GRID_VOLTS = 50
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -69,13 +68,12 @@ def _model() -> Classifier:
 def _stopped(day: Day, panel: Panel) -> tuple[Mask, Mask]:
     """Return where nothing produces, and where that is news that weather might explain."""
     state, site = activity(day, panel.kind), day.whole_site
-    grid = median(np.hstack([day["inverter"]["ac_voltage"], day["meter"]["ac_voltage"]]), axis=1)
     halted = ~anywhere(state.alive, 1)
     known = day.was_open(site, "grid_outage")[0] | day.was_open(panel, "inverter_outage").all()
     dimmed = inputs.light_share(irradiance_level(day), day.seconds) < 0.3
     lit = light(day).good | (dimmed & (irradiance_level(day) >= inputs.LEAST_IRRADIANCE))
     stopped = halted & lit & anywhere(state.idle & ~day.explained(panel), 1) & ~snow(day).cover
-    return halted, stopped & ~latch(stopped & (grid < _GRID_VOLTS), ~halted, known)
+    return halted, stopped & ~latch(stopped & grid_state(day).no_voltage, ~halted, known)
 
 
 def _opinion(day: Day, panel: Panel, asked: Mask, *, ahead: bool) -> Opinion | None:

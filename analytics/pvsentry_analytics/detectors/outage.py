@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, anywhere, cusum, keep, latch, median, total
+from pvsentry_analytics.arrays import Floats, Mask, anywhere, cusum, keep, latch, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.models.activity import activity
 from pvsentry_analytics.models.expected import shortfall_watts
+from pvsentry_analytics.models.grid import grid_state
 from pvsentry_analytics.models.light import light
 from pvsentry_analytics.models.output import output, producers
 from pvsentry_analytics.models.stoppage import stoppage, what_was_due
@@ -17,8 +18,6 @@ from pvsentry_analytics.needs import COORDINATES, INVERTER_POWER, IRRADIANCE, SI
 from pvsentry_analytics.wording import counted
 
 _WEATHER_TRIPS = ("high_temperature", "humidity", "cloud")
-_GRID_VOLTS = 50
-_GRID_HERTZ = 40
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -52,23 +51,13 @@ def _all_stopped(day: Day, panel: Panel, news: Floats, earlier: Mask) -> Mask:
     judged = ~np.isnan(output(day, panel.kind).values) & ~earlier
     none_left = anywhere(stopped, 1) & ~alive & ~anywhere(judged & ~stopped, 1)
     # Where only strings produce, an inverter stands alone and its AC voltage is no grid's.
-    gone = _grid_state(day)[0] & (panel.kind == "inverter")
+    gone = grid_state(day).gone & (panel.kind == "inverter")
     shared = none_left & ((stopped.sum(axis=1) > 1) | gone)
     return latch(shared, alive, day.was_open(day.whole_site, "grid_outage")[0])
 
 
-def _grid_state(day: Day) -> tuple[Mask, Mask]:
-    """Return where the voltage or frequency shows the grid gone, and where it shows it there."""
-    volts, hertz = (
-        median(np.hstack([day["inverter"][channel], day["meter"][channel]]), axis=1)
-        for channel in ("ac_voltage", "frequency")
-    )
-    gone = (volts < _GRID_VOLTS) | (np.isnan(volts) & (hertz < _GRID_HERTZ))
-    return gone, ~gone & ~(np.isnan(volts) & np.isnan(hertz))
-
-
 def _site_finding(day: Day, panel: Panel, proof: Floats, together: Mask) -> Finding:
-    gone, there = _grid_state(day)
+    grid = grid_state(day)
     running = (proof < 0).any(axis=1)
     faint = np.where(together, np.inf, FAINT)
     overall = np.where(running, -1, np.clip(proof.max(axis=1), 0, faint)).astype(np.float32)
@@ -81,9 +70,9 @@ def _site_finding(day: Day, panel: Panel, proof: Floats, together: Mask) -> Find
             return Verdict(
                 f"All {lead}: what they feed is down", 0.8, facts, fault="inverter_outage"
             )
-        if gone[row]:
+        if grid.gone[row]:
             return Verdict(f"{lead}, and the grid voltage is gone", 0.95, facts)
-        if there[row]:
+        if grid.there[row]:
             return Verdict(
                 f"{lead}; the grid voltage is present, so a disturbance "
                 "or a protection relay tripped them",

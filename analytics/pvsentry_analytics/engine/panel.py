@@ -1,5 +1,6 @@
 """One day's readings for all assets of one kind."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +49,10 @@ class Panel:
     def channels(self) -> list[str]:
         """The channels that any asset reported today."""
         return sorted(self._planes)
+
+    def any_fresh(self, channels: Iterable[str]) -> Mask:
+        """Return the steps in which any of the channels has a reading of its own."""
+        return np.asarray(np.any([self.nowhere, *map(self.fresh, channels)], axis=0))
 
     def fresh(self, channel: str) -> Mask:
         """Return the steps that have a reading of their own, not one that still stands."""

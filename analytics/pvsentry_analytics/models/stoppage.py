@@ -49,7 +49,7 @@ def _without_chatter(day: Day, panel: Panel, proof: Floats) -> Floats:
     if not columns.size:
         return proof
     stopped, running = proof[:, columns] >= 1, proof[:, columns] < 0
-    fresh = np.any([panel.nowhere, *map(panel.fresh, OUTPUT_CHANNELS)], axis=0)[:, columns]
+    fresh = panel.any_fresh(OUTPUT_CHANNELS)[:, columns]
     # One reading of zero is as likely the logger's fault, so a stop takes two.
     lasting = (
         throughout(stopped, day.rows(_LEAST_STOP_SECONDS) - 1) & delayed(stopped, 1, False) & fresh
