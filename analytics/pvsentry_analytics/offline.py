@@ -38,9 +38,14 @@ def diagnose_blocks(
     blocks: Iterable[Block],
     progress: Progress = iter,
     on_figures: Callable[[Figures], None] | None = None,
+    *,
+    detailed: bool = True,
 ) -> Diagnosis:
-    """Diagnose readings that come in any order, passing each day's figures to `on_figures`."""
-    engine, calendar = new_engine(site), Calendar()
+    """Diagnose readings that come in any order, passing each day's figures to `on_figures`.
+
+    It is quicker when those need not be `detailed`, but only the site's by day.
+    """
+    engine, calendar = new_engine(site, detailed=detailed and on_figures is not None), Calendar()
     with closing(DayBuffer(site)) as buffer:
         for block in _read_ahead(calendar.passing(blocks)):
             buffer.add(block)

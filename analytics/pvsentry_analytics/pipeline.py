@@ -126,9 +126,9 @@ STAGES = (
 )
 
 
-def new_engine(site: Site, state: State | None = None) -> Engine:
+def new_engine(site: Site, state: State | None = None, *, detailed: bool = True) -> Engine:
     """Return an engine that runs every stage."""
-    return Engine(site, STAGES, state)
+    return Engine(site, STAGES, state, detailed=detailed)
 
 
 def all_detectors() -> list[Detector]:

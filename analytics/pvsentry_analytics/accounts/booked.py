@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, keep, otherwise, total
+from pvsentry_analytics.arrays import Floats, all_unknown, any_of, keep, otherwise, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import SITE
 from pvsentry_analytics.plant.output import dc_power
@@ -31,7 +31,7 @@ def add_booked_energy(day: Day, daily: dict[str, dict[str, Floats]]) -> None:
     if (
         "ac_power" in inverters
         and "energy_wh" in daily.get(SITE, ())
-        and (rest := _rest_of_interval(day)).any()
+        and any_of(rest := _rest_of_interval(day))
     ):
         for kind, more in (("inverter", rest), (SITE, rest.sum())):
             daily[kind]["energy_wh"] = daily[kind]["energy_wh"] + more
@@ -46,5 +46,5 @@ def add_booked_energy(day: Day, daily: dict[str, dict[str, Floats]]) -> None:
     pieced = total(np.vstack([otherwise(stepwise, of_month), shares[1:]]))
     whole = np.fmax(pieced, of_day)
     daily["inverter"]["energy_wh"] = whole
-    counted = daily[SITE].get("energy_wh", unknown[:1]) if np.isnan(stepwise).all() else unknown[:1]
+    counted = daily[SITE].get("energy_wh", unknown[:1]) if all_unknown(stepwise) else unknown[:1]
     daily[SITE]["energy_wh"] = np.fmax(counted, total(whole[:, None]))

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.accounts.periods import hourly_sum
-from pvsentry_analytics.arrays import Floats, keep, mean
+from pvsentry_analytics.accounts.periods import by_hour
+from pvsentry_analytics.arrays import Floats, keep, mean, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import SITE
 from pvsentry_analytics.plant.output import output, producers
@@ -29,5 +29,5 @@ def _temperature_factor(day: Day) -> Floats:
     suns = keep(np.maximum(weather(day, "poa_global"), 0) / np.float32(1000), ~np.isnan(warm))
     blind = np.isnan(weather(day, "temp_module")) & np.isnan(weather(day, "temp_air")) & (suns > 0)
     steps = np.column_stack([keep(warm, ~np.isnan(suns)), suns, blind.astype(np.float32)])
-    warm, suns, unmeasured = hourly_sum(day, steps)[0].T
+    warm, suns, unmeasured = total(by_hour(day, steps), 1).T
     return keep(np.where(suns > 0, warm / suns, np.float32(1)), unmeasured == 0)[:, None]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsentry.faults import FAULTS
-from pvsentry_analytics.arrays import Floats, Mask, anywhere, keep, otherwise, total
+from pvsentry_analytics.arrays import Floats, Mask, any_of, anywhere, keep, otherwise, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.faults.stoppage.stops import PATTERNS
@@ -28,7 +28,7 @@ def service(day: Day) -> tuple[Panel, dict[str, Floats]] | None:
     for panel in (day[kind] for kind in PRODUCERS if day[kind].ids):
         known = ~np.isnan(output(day, panel.kind).values)
         awaited = anywhere(known) | (day.recall(panel, DAYS_WORKED) > 0)
-        if not awaited.any():
+        if not any_of(awaited):
             continue
         down = panel.nowhere
         if has_output(day, panel.kind):
@@ -56,7 +56,7 @@ def losses(day: Day) -> dict[str, Floats]:
             if not above:
                 claim = claim | day.claimed(day.whole_site, *faults)
             claim = claim & ~taken
-            if claim.any():
+            if any_of(claim):
                 lost[category] += otherwise(total(_shortfall(day, panel, category, claim), 1), 0)
                 taken = taken | claim
         above = panel, taken.astype(np.float32)

@@ -1,42 +1,55 @@
 """A day's steps gathered into its hours. What is unknown throughout an hour stays unknown."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
 from pvsentry.figures import Figures
 from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, Indices, keep
+from pvsentry_analytics.arrays import Floats, mean, total
 from pvsentry_analytics.engine.day import Day
 
-_FEW_COLUMNS = 64
 
-
-def hour_starts(day: Day) -> Indices:
-    """Return the first row of each hour."""
-    return np.arange(0, len(day.times), day.rows(3600))
-
-
-def hourly_sum(day: Day, values: Floats) -> tuple[Floats, Floats]:
-    """Return each hour's sum of the known values, and how many there are."""
-    rows, known = day.rows(3600), ~np.isnan(values)
-    filled = np.where(known, values, np.float32(0))
-    if values.shape[1] <= _FEW_COLUMNS:
-        firsts = hour_starts(day)
-        sums, counts = (np.add.reduceat(part, firsts, dtype=np.float32) for part in (filled, known))
-        return keep(sums, counts > 0), counts
+def by_hour(day: Day, values: Floats) -> Floats:
+    """Return hours × their steps × assets, so that an hour's figure is a reduction of axis 1."""
+    rows = day.rows(3600)
     if short := -len(values) % rows:
-        filled, known = (np.pad(part, ((0, short), (0, 0))) for part in (filled, known))
-    # Several times quicker than reduceat when there are many columns.
-    sums, counts = (
-        part.reshape(-1, rows, part.shape[1]).sum(axis=1, dtype=np.float32)
-        for part in (filled, known)
-    )
-    return keep(sums, counts > 0), counts
+        values = np.concatenate([values, np.full((short, values.shape[1]), np.nan, values.dtype)])
+    return values.astype(np.float32, copy=False).reshape(-1, rows, values.shape[1])
 
 
 def publish_hourly(
     day: Day, name: str, kind: str, assets: list[str], fields: Mapping[str, Floats]
 ) -> None:
     """Offer figures shaped hours × assets for the measurement `name`."""
-    day.figures.append(Figures(name, kind, assets, day.times[hour_starts(day)], HOUR, fields))
+    day.figures.append(Figures(name, kind, assets, day.times[:: day.rows(3600)], HOUR, fields))
+
+
+class Rollups:
+    """Collects each kind's `hourly` and `daily` fields, so that a row is written once."""
+
+    def __init__(self, day: Day) -> None:
+        self._day = day
+        self.hourly: dict[str, dict[str, Floats]] = defaultdict(dict)
+        self.daily: dict[str, dict[str, Floats]] = defaultdict(dict)
+
+    def integrate(self, kind: str, rates: Mapping[str, Floats]) -> None:
+        """Add fields that are the integrals of `rates` over time in hours."""
+        hours = np.float32(self._day.seconds / 3600)
+        for name, values in rates.items():
+            self.daily[kind][name] = total(values.astype(np.float64)).astype(np.float32) * hours
+            if self._day.is_detailed:
+                self.hourly[kind][name] = total(by_hour(self._day, values), 1) * hours
+
+    def average(self, kind: str, name: str, values: Floats) -> None:
+        """Add a field that is the mean of the known `values`."""
+        self.hourly[kind][name] = mean(by_hour(self._day, values), 1)
+        self.daily[kind][name] = mean(values)
+
+    def publish(self) -> None:
+        """Hand everything to the day."""
+        for kind, fields in self.hourly.items():
+            publish_hourly(self._day, "hourly", kind, self._day[kind].ids, fields)
+        for kind, fields in self.daily.items():
+            self._day.publish("daily", self._day[kind], fields)

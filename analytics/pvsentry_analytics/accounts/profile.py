@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, keep, otherwise
+from pvsentry_analytics.arrays import Floats, all_unknown, keep, otherwise
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.export import export
@@ -35,7 +35,7 @@ def publish(day: Day) -> None:
         for panel in producers(day)
         if day.number % _EVERY_DAYS == 0
         or (unfinished and len(panel.ids) <= _FEW)
-        or np.isnan(day.recall(panel, DAYS_WORKED)).all()
+        or all_unknown(day.recall(panel, DAYS_WORKED))
     ]
     for panel in due:
         day.publish("profile", panel, _build(day, panel) | _habits(day, panel))

@@ -11,7 +11,7 @@ import numpy as np
 from pvsentry.readings import Block
 from pvsentry.site import Site
 from pvsentry.times import to_datetime
-from pvsentry_analytics.arrays import anywhere
+from pvsentry_analytics.arrays import all_of, anywhere
 from pvsentry_analytics.engine.sheet import Grid, Sheet
 
 _MEMORY_BYTES = 64 * 2**20
@@ -32,7 +32,7 @@ class DayBuffer:
     def add(self, block: Block) -> None:
         """Take in readings."""
         measured = anywhere(~np.isnan(block.values), axis=1)
-        block = (block if measured.all() else block.rows(measured)).in_order()
+        block = (block if all_of(measured) else block.rows(measured)).in_order()
         if not len(block.times):
             return
         for day, part in self._by_day(block):

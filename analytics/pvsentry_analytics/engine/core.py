@@ -8,12 +8,13 @@ import numpy as np
 
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident
-from pvsentry.readings import Series
 from pvsentry.site import Site
+from pvsentry_analytics.arrays import all_unknown, any_of
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episodes
 from pvsentry_analytics.engine.finding import Detector
 from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.engine.loading import Loader
 from pvsentry_analytics.engine.memory import Memory
 from pvsentry_analytics.engine.sheet import Grid, Sheet
 from pvsentry_analytics.engine.totals import without_day_means
@@ -46,17 +47,24 @@ class Stage:
 class Engine:
     """Takes a site's days in order. After a day that is not yet over, discard it.
 
-    `failures` holds, by detector, the error of each that broke; the others carried on.
+    `failures` holds, by detector, the error of each that broke; the others carried on. Unless it is
+    `detailed`, it may leave out all figures but the site's by day. That changes no incident.
     """
 
-    def __init__(self, site: Site, stages: Sequence[Stage], state: State | None = None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        stages: Sequence[Stage],
+        state: State | None = None,
+        *,
+        detailed: bool = True,
+    ) -> None:
         self.site = site
         self.state = state or State()
         self.failures: dict[str, str] = {}
         self._members = [member for stage in stages for member in stage.members]
         self._closed: list[Incident] = []
-        self._series: tuple[Series, ...] | None = None
-        self._placement: dict[tuple[str, str], tuple[list[int], list[int]]] = {}
+        self._detailed = detailed
         self._lay_out()
 
     def run(self, grid: Grid, sheet: Sheet, horizon: int) -> list[Figures]:
@@ -81,9 +89,9 @@ class Engine:
     def _detect(self, detector: Detector, day: Day) -> None:
         for finding in detector.detect(day):
             if not (
-                any(where.any() for _, _, where in finding.distrust)
-                or self.state.episodes.get(finding.key)
-                or (finding.evidence > 0).any()
+                self.state.episodes.get(finding.key)
+                or any_of(finding.evidence > 0)
+                or any(any_of(where) for _, _, where in finding.distrust)
             ):
                 continue
             closed, standing = track(day, finding, self.state.episodes.setdefault(finding.key, {}))
@@ -105,22 +113,14 @@ class Engine:
     def _lay_out(self) -> None:
         self._layout = Layout(self.site, self.state.discovered)
         self.state.memory.align(self._layout.groups)
-        self._series = None
+        self._loader: Loader | None = None
 
     def _load(self, grid: Grid, sheet: Sheet, rows: int) -> Day:
         self._discover(sheet, rows)
-        if sheet.series != self._series:
-            self._place(sheet.series)
-        memory = self.state.memory
-        day = Day(self._layout, grid, rows, memory, self.state.episodes)
-        tails = [key.split("/tail.") for key in memory.arrays if "/tail." in key]
-        for kind, channel in sorted({*self._placement, *((k, c) for k, c in tails)}):
-            sources, targets = self._placement.get((kind, channel), ([], []))
-            panel = day[kind]
-            values, impossible = panel.blank(np.nan), panel.blank(False)
-            values[:, targets] = sheet.values[:rows, sources]
-            impossible[:, targets] = sheet.impossible[:rows, sources]
-            panel.load(channel, values, impossible, grid.step, memory)
+        if not (self._loader and self._loader.series == sheet.series):
+            self._loader = Loader(self._layout, self.state.memory, sheet.series)
+        day = Day(self._layout, grid, rows, self.state.memory, self.state.episodes, self._detailed)
+        self._loader.load(day, sheet)
         return day
 
     def _discover(self, sheet: Sheet, rows: int) -> None:
@@ -128,17 +128,8 @@ class Engine:
         new = {
             one.asset: one.kind
             for column, one in enumerate(sheet.series)
-            if one.asset not in self._layout.assets
-            and not np.isnan(sheet.values[:rows, column]).all()
+            if one.asset not in self._layout.assets and not all_unknown(sheet.values[:rows, column])
         }
         if new:
             self.state.discovered |= new
             self._lay_out()
-
-    def _place(self, series: tuple[Series, ...]) -> None:
-        self._series, self._placement = series, {}
-        for source, (kind, asset, channel) in enumerate(series):
-            if (target := self._layout.groups[kind].column.get(asset)) is not None:
-                sources, targets = self._placement.setdefault((kind, channel), ([], []))
-                sources.append(source)
-                targets.append(target)

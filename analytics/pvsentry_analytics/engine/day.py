@@ -1,8 +1,7 @@
 """Everything that a detector may look at: one day's readings, and what is already known."""
 
-from collections.abc import Callable, Collection, Hashable
-from functools import wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from collections.abc import Collection, Hashable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,8 @@ from numpy.typing import NDArray
 from pvsentry.faults import FAULTS
 from pvsentry.figures import Figures
 from pvsentry.times import DAY, from_datetime
-from pvsentry_analytics.arrays import Floats, Mask, sum_by
+from pvsentry_analytics.arrays import Floats, Mask, any_of, sum_by
+from pvsentry_analytics.engine.caching import fixed
 from pvsentry_analytics.engine.episode import Episodes
 from pvsentry_analytics.engine.finding import Finding
 from pvsentry_analytics.engine.layout import SITE, Layout
@@ -18,19 +18,23 @@ from pvsentry_analytics.engine.memory import Kept, Memory, Noted
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.engine.sheet import Grid
 
-_P = ParamSpec("_P")
-_R = TypeVar("_R")
-
 
 class Day:
     """A local day up to the latest reading. `day["string"]` is the panel of that kind.
 
     `times` are the starts of its steps in milliseconds, and `seconds` is the length of a step.
-    `number` counts the days from 1970.
+    `number` counts the days from 1970. Unless it `is_detailed`, only the site's figures by day are
+    wanted.
     """
 
     def __init__(
-        self, layout: Layout, grid: Grid, rows: int, memory: Memory, episodes: Episodes
+        self,
+        layout: Layout,
+        grid: Grid,
+        rows: int,
+        memory: Memory,
+        episodes: Episodes,
+        is_detailed: bool,
     ) -> None:
         self.site = layout.site
         self.layout = layout
@@ -39,9 +43,11 @@ class Day:
         self.times = grid.start + np.arange(rows, dtype=np.int64) * grid.step
         self.seconds = grid.step / 1000
         self.number = (grid.start + grid.stop) // 2 // DAY
+        self.is_detailed = is_detailed
         self.figures: list[Figures] = []
         self.models: dict[Hashable, Any] = {}
         self.settled: dict[Hashable, Any] = {}
+        self.fixed = layout.fixed
         self.lessons: list[tuple[Floats, Floats | Mask]] = []
         self._panels = {kind: Panel(group, rows) for kind, group in layout.groups.items()}
         self._claims: dict[tuple[str, str], Mask] = {}
@@ -65,13 +71,17 @@ class Day:
         """Return how many steps make up a duration, at least one."""
         return max(round(seconds / self.seconds), 1)
 
+    @fixed
     def threshold(self, name: str) -> float:
         """Return a setting at the level of the site."""
         return float(self.whole_site.group.threshold(name)[0])
 
     def recall(self, panel: Panel, what: Kept) -> Floats:
         """Return an array that earlier days left; NaN if they left none."""
-        return self.memory.array(panel.group, what)
+        found = panel.group.recalled.get(what)
+        if found is None:
+            found = panel.group.recalled[what] = self.memory.array(panel.group, what)
+        return found
 
     def remember(self, panel: Panel, what: Kept, values: Floats | Mask) -> None:
         """Leave an array, whose last axis is the assets, for `recall` from tomorrow on."""
@@ -88,9 +98,11 @@ class Day:
 
     def has_any(self, fault: str) -> bool:
         """Tell whether a fault has an incident open or in the making, on any asset."""
-        return any(
-            found and key.partition("/")[0] == fault for key, found in self._episodes.items()
-        )
+        return any(key.startswith(f"{fault}/") for key, found in self._episodes.items() if found)
+
+    def any_was_open(self, *faults: str) -> bool:
+        """Tell whether one of the faults had an incident open when the day began, on any asset."""
+        return any(fault in faults for fault, _ in self._open)
 
     def was_open(self, panel: Panel, fault: str, variant: str | None = None) -> Mask:
         """Return the assets on which a finding had an incident open when the day began."""
@@ -116,7 +128,7 @@ class Day:
     def claimed(self, panel: Panel, *faults: str) -> Mask:
         """Return the cells in which earlier findings saw one of `faults` on the asset itself."""
         found = panel.nowhere
-        for fault in faults:
+        for fault in faults if self._claims else ():
             if (claim := self._claims.get((fault, panel.kind))) is not None:
                 found = found | claim
         return found
@@ -140,11 +152,11 @@ class Day:
         """Give each asset of `panel` its ancestor's column of `values`; NaN or false if none."""
         above = panel.group.ancestor(source.kind)
         if panel.group.have_ancestors(source.kind):
-            return values[..., above]
+            return panel.spread(values, above)
         blank = np.full(
             (*values.shape[:-1], 1), False if values.dtype == bool else np.nan, values.dtype
         )
-        return np.concatenate([values, blank], axis=-1)[..., above]
+        return panel.spread(np.concatenate([values, blank], axis=-1), above)
 
     def over_descendants(self, values: NDArray[Any], source: Panel, panel: Panel) -> Floats:
         """Give each asset of `panel` the sum of its descendants' columns of `values`."""
@@ -155,14 +167,14 @@ class Day:
         daily = next(iter(fields.values())).ndim == 1
         times = self.times[:1] if daily else self.times
         span = self.grid.stop - self.grid.start if daily else self.grid.step
-        rows = {field: np.atleast_2d(values) for field, values in fields.items()}
+        rows = {field: values[None] for field, values in fields.items()} if daily else fields
         self.figures.append(Figures(name, panel.kind, panel.ids, times, span, rows))
 
     def accept(self, finding: Finding, standing: Mask) -> None:
         """Let a finding take effect. `standing` is where its incidents are open or in the making."""
         changed = False
         for panel, channel, where in finding.distrust:
-            if where.any():
+            if any_of(where):
                 panel.distrust(channel, where)
                 changed = True
         if finding.explains:
@@ -172,7 +184,7 @@ class Day:
                 claim = standing & (is_open | (finding.evidence > 0))
             else:
                 claim = (finding.evidence > 0) | (standing & (finding.evidence == 0))
-            if claim.any():
+            if any_of(claim):
                 self.claim(finding.fault, finding.panel, claim)
                 changed |= finding.fault == "clock_shift"
         if changed:
@@ -180,7 +192,7 @@ class Day:
 
     def claim(self, fault: str, panel: Panel, cells: Mask) -> None:
         """Put cells down to a fault, so that later detectors and baselines leave them alone."""
-        if cells.any():
+        if any_of(cells):
             self._claims[fault, panel.kind] = self.claimed(panel, fault) | cells
             self._spreads.pop((fault, panel.kind), None)
 
@@ -190,32 +202,8 @@ class Day:
         if panel.kind == SITE:
             return panel.nowhere
         spread = claim if source is panel else panel.nowhere
-        if (panel.group.ancestor(source.kind) >= 0).any():
+        if any_of(panel.group.ancestor(source.kind) >= 0):
             spread = spread | self.from_ancestor(claim, source, panel)
-        if (source.group.ancestor(panel.kind) >= 0).any():
+        if any_of(source.group.ancestor(panel.kind) >= 0):
             spread = spread | (self.over_descendants(claim, source, panel) > 0)
         return spread
-
-
-def model(function: Callable[Concatenate[Day, _P], _R]) -> Callable[Concatenate[Day, _P], _R]:
-    """Compute a function of a day once, and again only after readings have been distrusted."""
-    return _cached(function, "models")
-
-
-def settled(function: Callable[Concatenate[Day, _P], _R]) -> Callable[Concatenate[Day, _P], _R]:
-    """Compute once a function of earlier days alone, which today's readings cannot change."""
-    return _cached(function, "settled")
-
-
-def _cached(
-    function: Callable[Concatenate[Day, _P], _R], store: str
-) -> Callable[Concatenate[Day, _P], _R]:
-    @wraps(function)
-    def remembered(day: Day, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
-        key, results = (function, args, *kwargs.items()), day.__dict__[store]
-        if key not in results:
-            results[key] = function(day, *args, **kwargs)
-        found: _R = results[key]
-        return found
-
-    return remembered

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import keep, latch, lowest, total
+from pvsentry_analytics.arrays import any_of, keep, latch, lowest, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
 from pvsentry_analytics.wording import counted
@@ -20,7 +20,7 @@ def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
     variant = f"{panel.kind}.{finding.variant}"
     was_open = day.was_open(site, finding.fault, variant)[0]
     present = finding.evidence > FAINT
-    if len(panel.ids) < 2 or not (was_open or present.any()):
+    if len(panel.ids) < 2 or not (was_open or any_of(present)):
         yield finding
         return
     shown, cleared = present.sum(axis=1), (finding.evidence < 0).sum(axis=1)

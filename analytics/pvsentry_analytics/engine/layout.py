@@ -1,7 +1,8 @@
 """A site's assets as columns: one group per kind, with sizes and settings as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Layout:
 
     def __init__(self, site: Site, discovered: Mapping[str, str]) -> None:
         self.site = site
+        self.fixed: dict[Hashable, Any] = {}
         kinds = {**discovered, **{name: asset.kind for name, asset in site.assets.items()}}
         self.assets = {name: _discovered(name, kind, kinds) for name, kind in discovered.items()}
         self.assets |= site.assets
@@ -41,11 +43,16 @@ class Layout:
 
 
 class Group:
-    """The assets of one kind, in column order. The kind `site` has one column: the whole plant."""
+    """The assets of one kind, in column order. The kind `site` has one column: the whole plant.
+
+    `recalled` is a short cut to its arrays in the memory of the one engine that it serves.
+    """
 
     def __init__(self, layout: Layout, kind: str, ids: list[str]) -> None:
         self.kind = kind
         self.ids = ids
+        self.fixed: dict[Hashable, Any] = {}
+        self.recalled: dict[Hashable, Floats] = {}
         self._layout = layout
         self._arrays: dict[str, Floats] = {}
         self._ancestors: dict[str, Indices] = {}

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask
+from pvsentry_analytics.arrays import Floats, all_unknown, any_unknown
 from pvsentry_analytics.engine.layout import Group
 
 HISTORY_DAYS = 21  # healthy days that a baseline is the median of
@@ -15,7 +16,7 @@ HISTORY_DAYS = 21  # healthy days that a baseline is the median of
 _DECLARED: set[str] = set()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kept:
     """An array of `shape` × assets that outlives the day. It is NaN until something is learned."""
 
@@ -26,7 +27,12 @@ class Kept:
 
     def of(self, variant: str, *shape: int) -> "Kept":
         """Return the array of this meaning for one channel or cause, with any shape of its own."""
-        return Kept(f"{self.name}.{variant}", self.meaning, shape or self.shape, self.dtype)
+        return _variant(self, variant, shape)
+
+
+@lru_cache(maxsize=1024)
+def _variant(what: Kept, variant: str, shape: tuple[int, ...]) -> Kept:
+    return Kept(f"{what.name}.{variant}", what.meaning, shape or what.shape, what.dtype)
 
 
 def kept(name: str, meaning: str, *shape: int, dtype: type = np.float32) -> Kept:
@@ -71,10 +77,10 @@ class Memory:
 
     def array(self, group: Group, what: Kept) -> Floats:
         """Return a group's array. Change it in place to learn."""
-        key, full = f"{group.kind}/{what.name}", (*what.shape, len(group.ids))
-        if key not in self.arrays or self.arrays[key].shape != full:
-            self.arrays[key] = np.full(full, np.nan, what.dtype)
-        return self.arrays[key]
+        found = self.arrays.get(key := f"{group.kind}/{what.name}")
+        if found is None or found.shape != (*what.shape, len(group.ids)):
+            found = self.arrays[key] = np.full((*what.shape, len(group.ids)), np.nan, what.dtype)
+        return found
 
     def align(self, groups: Mapping[str, Group]) -> None:
         """Rearrange the columns to follow assets that were added, removed or reordered."""
@@ -92,10 +98,12 @@ class Memory:
 
 def push(history: Floats, today: Floats) -> None:
     """Put today's values at the front of a history, newest first, wherever there is one."""
-    known: Mask = ~np.isnan(today)
-    if known.any():
+    if not any_unknown(today):
+        advance(history, today)
+    elif not all_unknown(today):
+        known = today == today
         history[1:] = np.where(known, history[:-1], history[1:])
-        history[0] = np.where(known, today, history[0])
+        np.copyto(history[0], today, where=known)
 
 
 def advance(calendar: Floats, today: Floats) -> None:

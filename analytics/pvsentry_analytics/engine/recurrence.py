@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvsentry.times import DAY, to_datetime
-from pvsentry_analytics.arrays import anywhere
+from pvsentry_analytics.arrays import any_of, anywhere
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Finding, Verdict
 from pvsentry_analytics.engine.memory import noted
@@ -106,7 +106,7 @@ class Tally:
     def findings(self, word: Callable[[int, int, list[Spell]], Verdict]) -> list[Finding]:
         """Return the pattern's evidence. `word` takes a column, the count and the latest spells."""
         day, panel = self._day, self._panel
-        if not self._open.any():
+        if not any_of(self._open):
             return []
         proof = np.full(panel.shape, -1, np.float32)
         loss = panel.blank(np.nan)

@@ -13,7 +13,16 @@ from pvsentry.channels import CHANNELS
 from pvsentry.readings import Block, Series, merge_blocks
 from pvsentry.site import Site
 from pvsentry.times import midnight, millis, to_datetime
-from pvsentry_analytics.arrays import Floats, Indices, Mask, at_rows, keep, last_true
+from pvsentry_analytics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    all_of,
+    any_of,
+    at_rows,
+    keep,
+    last_true,
+)
 
 _FEW_READINGS = 8
 
@@ -120,26 +129,26 @@ def _bin(block: Block, grid: Grid) -> Sheet:
     rows, firsts = np.unique((block.times - grid.start) // grid.step, return_index=True)
     shape = (grid.rows_through(grid.stop), len(block.series))
     values, impossible = np.full(shape, np.nan, np.float32), np.zeros(shape, bool)
-    if ((block.values.min(axis=0) >= low) & (block.values.max(axis=0) <= high)).all():
+    if all_of((block.values.min(axis=0) >= low) & (block.values.max(axis=0) <= high)):
         usable, valid = block.values, np.broadcast_to(True, block.values.shape)
         counts = np.diff(firsts, append=len(valid))[:, None]
     else:
         valid = (block.values >= low) & (block.values <= high)
         usable = np.where(valid, block.values, 0)
         counts = _sums(valid.astype(np.int32), firsts)
-        if (outside := ~valid & np.isfinite(block.values)).any():
+        if any_of(outside := ~valid & np.isfinite(block.values)):
             impossible[rows] = np.logical_or.reduceat(outside, firsts)
     combined = (_sums(usable, firsts) / np.maximum(counts, 1)).astype(np.float32)
     for way, columns in special.items():
         combined[:, columns] = _combine(way, usable[:, columns], valid[:, columns], firsts)
-    values[rows] = combined if counts.all() else keep(combined, counts > 0)
+    values[rows] = combined if all_of(counts) else keep(combined, counts > 0)
     return Sheet(block.series, values, impossible)
 
 
 def _sums(values: NDArray[Any], firsts: Indices) -> NDArray[Any]:
     """Sum the rows of each step. For a regular logger a few whole-array additions are quicker."""
     each = len(values) // max(len(firsts), 1)
-    if not 0 < each <= _FEW_READINGS or (np.diff(firsts, append=len(values)) != each).any():
+    if not 0 < each <= _FEW_READINGS or any_of(np.diff(firsts, append=len(values)) != each):
         return np.add.reduceat(values, firsts)
     return reduce(np.add, (values[offset::each] for offset in range(each)))
 

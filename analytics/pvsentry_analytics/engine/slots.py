@@ -1,13 +1,16 @@
 """The day as 48 half hours of UTC, on which habits are learned whatever the step or the clocks."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvsentry.times import DAY, MINUTE
-from pvsentry_analytics.arrays import Floats, Indices, Mask
-from pvsentry_analytics.engine.day import Day, settled
+from pvsentry_analytics.arrays import Floats, Indices, Mask, mean, ratio_of_sums
+from pvsentry_analytics.engine.caching import settled
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.panel import order_for
 
 SLOTS = 48
 SLOT_SECONDS = 1800
@@ -16,37 +19,52 @@ _SLOT = 30 * MINUTE
 
 @settled
 def slots(day: Day) -> Indices:
-    """Return the half hour of each step. Index an array of slots with it to get one of steps."""
-    first = day.grid.start % DAY // _SLOT
-    return (first + np.arange(len(day.times)) // day.rows(SLOT_SECONDS)) % SLOTS
+    """Return the half hour of each step."""
+    return _slots(day.grid.start % DAY // _SLOT, len(day.times), day.rows(SLOT_SECONDS))
 
 
-def slot_sums(day: Day, values: NDArray[Any]) -> Floats:
-    """Sum time × assets, which must hold no NaN, into slots × assets."""
-    rows = day.rows(SLOT_SECONDS)
-    if (short := SLOTS * rows - len(values)) > 0:
-        values = np.concatenate([values, np.zeros((short, *values.shape[1:]), values.dtype)])
-    sums = values[: SLOTS * rows].reshape(SLOTS, rows, -1).sum(axis=1, dtype=np.float32)
-    return np.asarray(sums[_order(day)])
+@lru_cache(maxsize=64)
+def _slots(first: int, steps: int, each: int) -> Indices:
+    return (first + np.arange(steps) // each) % SLOTS
+
+
+def by_step(day: Day, table: NDArray[Any]) -> NDArray[Any]:
+    """Turn slots × assets into time × assets, laid out as a panel is."""
+    if order_for(table.shape[1]) == "C":
+        return table.take(slots(day), 0)
+    return table.T.take(slots(day), 1).T
+
+
+def rolled(table: NDArray[Any], by: int, axis: int = 0) -> NDArray[Any]:
+    """Give each slot the value of the one `by` slots before it, round the clock."""
+    return table.take(_before(by), axis)
+
+
+@lru_cache(maxsize=SLOTS)
+def _before(by: int) -> Indices:
+    return (np.arange(SLOTS) - by) % SLOTS
 
 
 def slot_means(day: Day, values: Floats) -> Floats:
-    """Average the known values of each slot; NaN where there are none."""
-    known = values == values
-    return slot_sums(day, np.where(known, values, np.float32(0))) / slot_sums(day, known)
+    """Average time × assets into slots × assets; NaN where nothing is known."""
+    return mean(_by_slot(day, values.astype(np.float32, copy=False), np.nan), 1).take(
+        _order(day), 0
+    )
 
 
 def slot_ratios(day: Day, above: Floats, below: Floats, usable: Mask) -> Floats:
     """Divide the sums of each slot's `usable` cells; NaN unless they are at least half of it."""
-    usable = usable & (above + below == above + below)
-    zero = np.float32(0)
-    ratios = slot_sums(day, np.where(usable, above, zero)) / slot_sums(
-        day, np.where(usable, below, zero)
-    )
-    enough = 2 * slot_sums(day, usable) >= day.rows(SLOT_SECONDS)
-    return np.where(enough & np.isfinite(ratios), ratios, np.float32(np.nan))
+    steps = _by_slot(day, above, np.nan), _by_slot(day, below, np.nan), _by_slot(day, usable, False)
+    return ratio_of_sums(*steps, day.rows(SLOT_SECONDS) / 2, axis=1).take(_order(day), 0)
 
 
-@settled
+def _by_slot(day: Day, values: NDArray[Any], blank: float) -> NDArray[Any]:
+    """Return half hours from the start of the day × their steps × assets."""
+    rows = day.rows(SLOT_SECONDS)
+    if (short := SLOTS * rows - len(values)) > 0:
+        values = np.concatenate([values, np.full((short, *values.shape[1:]), blank, values.dtype)])
+    return values[: SLOTS * rows].reshape(SLOTS, rows, -1)
+
+
 def _order(day: Day) -> Indices:
-    return np.asarray((np.arange(SLOTS) - slots(day)[0]) % SLOTS)
+    return _before(day.grid.start % DAY // _SLOT)

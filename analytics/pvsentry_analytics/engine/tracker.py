@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from pvsentry.incident import Incident
-from pvsentry_analytics.arrays import Floats, Indices, Mask, cusum
+from pvsentry_analytics.arrays import Floats, Mask, any_of, columns_with, cusum
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episode, plain
 from pvsentry_analytics.engine.finding import FAINT, Finding
@@ -37,7 +37,7 @@ def track(day: Day, finding: Finding, episodes: dict[str, Episode]) -> tuple[lis
 def _columns_to_follow(day: Day, finding: Finding, episodes: dict[str, Episode]) -> list[int]:
     """Leave out, all at once, the assets whose evidence comes to nothing."""
     column = finding.panel.group.column
-    candidates: Indices = np.flatnonzero((finding.evidence > FAINT).any(axis=0))
+    candidates = columns_with(finding.evidence > FAINT)
     if candidates.size:
         level = cusum(_gains(finding, finding.evidence[:, candidates], day.seconds))
         hold = finding.hold[candidates] if isinstance(finding.hold, np.ndarray) else finding.hold
@@ -158,7 +158,7 @@ class _Walk:
         known = np.isfinite(watts)
         return (
             float(watts[known].sum(dtype=np.float64)) * self._day.seconds / 3600
-            if known.any()
+            if any_of(known)
             else None
         )
 

@@ -62,7 +62,7 @@ def preview(
     readings. Both replays begin a month earlier, so that their baselines are learned.
     """
     site = with_recorded_work(client, site)
-    engines = new_engine(site), new_engine(with_settings(site, settings))
+    engines = [new_engine(one, detailed=False) for one in (site, with_settings(site, settings))]
     span = reading_span(client, site.id, 0, now() if stop is None else stop)
     if span is None or span[1] < (start or 0):
         raise InputError(f"No readings of {site.id} are stored for that time.")

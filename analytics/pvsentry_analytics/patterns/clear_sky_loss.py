@@ -6,7 +6,7 @@ and so does a shadow that covers the whole day, so the summary names them.
 
 from collections.abc import Iterator
 
-from pvsentry_analytics.arrays import count, highest, median, quantile
+from pvsentry_analytics.arrays import any_of, count, highest, median, quantile
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.grouping import grouped
@@ -37,7 +37,7 @@ def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
     following = day.is_following(panel, "underperformance", _VARIANT) or day.is_following(
         day.whole_site, "underperformance", f"{panel.kind}.{_VARIANT}"
     )
-    if not following and (count(levels).max() < _LEAST_DAYS or light(day).measured.any()):
+    if not following and (count(levels).max() < _LEAST_DAYS or any_of(light(day).measured)):
         return
     level = median(levels)
     loss, least = 1 - level, panel.group.threshold("underperformance_model_loss")

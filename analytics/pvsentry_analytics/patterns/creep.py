@@ -61,7 +61,7 @@ def sun_has_held(day: Day, blocks_ago: Indices) -> Mask:
 
 def at_block(levels: Floats, back: Indices) -> Floats:
     """Pick one block for each asset."""
-    return np.asarray(np.take_along_axis(levels, back[None], axis=0)[0])
+    return np.asarray(levels[back, np.arange(len(back))])
 
 
 def is_gradual(levels: Floats, back: Indices) -> Mask:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsentry.times import DAY
-from pvsentry_analytics.arrays import Floats, Mask, otherwise
+from pvsentry_analytics.arrays import Floats, Mask, any_of, otherwise
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Describe, Finding, evidence
 from pvsentry_analytics.engine.panel import Panel
@@ -19,6 +19,8 @@ def is_named(day: Day, panel: Panel, variant: str | None = None) -> Mask:
 
     One with an `underperformance` of this `variant` is left to that.
     """
+    if not day.any_was_open(*_LOSSES):
+        return np.zeros(len(panel.ids), bool)
     inverters, strings = day["inverter"], day["string"]
     above, below = (
         np.any([day.was_open(one, fault) for fault in _LOSSES], axis=0)
@@ -58,7 +60,7 @@ def settled_finding(
     """
     present, absent = verdicts
     awake = light(day).daytime[:, None]
-    if watts is not None and earlier_wh is not None and awake.any():
+    if watts is not None and earlier_wh is not None and any_of(awake):
         watts = np.array(watts, np.float32)
         new = present & ~day.was_open(panel, fault, variant) & ~np.isnan(earlier_wh)
         row = int(awake.argmax())

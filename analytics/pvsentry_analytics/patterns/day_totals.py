@@ -14,6 +14,9 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_of,
+    all_unknown,
+    any_of,
     anywhere,
     highest,
     keep,
@@ -78,7 +81,7 @@ def detect(day: Day) -> Iterator[Finding]:
         return
     by_step = anywhere(~np.isnan(output(day, "inverter").values))
     made = keep(otherwise(total(panel["energy_day"]), total(panel["energy_spread"])), ~by_step)
-    if np.isnan(made).all():
+    if all_unknown(made):
         return
     recent = day.recall(panel, _RECENT)
     good = highest(recent)
@@ -86,7 +89,7 @@ def detect(day: Day) -> Iterator[Finding]:
     due = _by_siblings(day, panel, keep(made, ~dead))
     yield from _dead_days(day, panel, made, dead, due)
     yield _under_siblings(day, panel, keep(made, ~dead), due)
-    if "energy_day" in panel and not (dead | np.isnan(made) & (good > 0)).any():
+    if "energy_day" in panel and not any_of(dead | np.isnan(made) & (good > 0)):
         yield _lasting_step(day, panel if len(made) == 1 else day.whole_site, total(made[:, None]))
     recent = recent.copy()
     push(recent, keep(made, ~dead & (made > 0)))
@@ -135,17 +138,17 @@ def _dead_days(day: Day, panel: Panel, made: Floats, dead: Mask, due: Floats) ->
     good, usual = highest(recent), median(recent)
     days = np.where(np.isnan(made), 0, 1) + otherwise(day.recall(panel, _DEAD_DAYS), 0)
     day.remember(panel, _DEAD_DAYS, np.where(made > 0.01 * good, 0, days * (good > 0)))
-    patience = _SNOW_DAYS_ALONE if (made > _WORKING * good).any() else _SNOW_DAYS
+    patience = _SNOW_DAYS_ALONE if any_of(made > _WORKING * good) else _SNOW_DAYS
     covered = is_snow_season(day.site, day.grid.day) & (days <= patience)
     coarse = (good < _COARSE_KWH * 1000) & ~(recent % 1000 > 0).any(axis=0) & ~(due > 2000)
     outage = np.where(covered, _HINT, np.where(coarse, _ENOUGH / 2, _ENOUGH))
     alive = np.where(made > 0.01 * good, -_ENOUGH, 0)
-    together = bool(dead.sum() > 1 and (dead | np.isnan(made)).all())
+    together = bool(dead.sum() > 1 and all_of(dead | np.isnan(made)))
     lost = keep(otherwise(due, usual), dead)
 
     def stopped(name: str, before: float, count: float) -> Verdict:
         # Portals lose a day now and then, and show it as zero. A sibling's day rules that out.
-        doubtful = bool(count < 2 and not ((made > 0) & ~dead).any())
+        doubtful = bool(count < 2 and not any_of((made > 0) & ~dead))
         summary = (
             f"{name} made no energy on {counted(int(count), 'day')}, after about {_kwh(before)} a day"
             + ". So far it may be the portal that lost a day" * doubtful
@@ -207,10 +210,10 @@ def _learn_shares(day: Day, panel: Panel, made: Floats, weak: Mask) -> None:
     snowy = is_snow_season(day.site, day.grid.day)
     if not snowy and np.count_nonzero(made > 0) > 1:
         levels = (made / median(shares))[:, None][~(weak | faulty)]
-        level = median(levels) if (levels > 0).any() else total(made[:, None])
-        known = (levels > 0).any() or np.isnan(shares).all()
+        level = median(levels) if any_of(levels > 0) else total(made[:, None])
+        known = any_of(levels > 0) or all_unknown(shares)
         push(shares, keep(made / level, ~(weak | faulty) & known))
-    if not snowy and (day.recall(panel, _WINTRY) > 0).any() and not faulty.any():
+    if not snowy and any_of(day.recall(panel, _WINTRY) > 0) and not any_of(faulty):
         shares[:] = np.nan  # the shares of autumn do not hold in spring
     day.remember(panel, _SHARES, shares)
     day.remember(panel, _WINTRY, np.full(len(made), snowy))

@@ -12,9 +12,11 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    any_of,
     keep,
     otherwise,
     total,
+    unknown_throughout,
 )
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
@@ -65,7 +67,7 @@ def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
     slow = (years.rate < _FAST_AGEING) & (years.high < _NORMAL_AGEING)
     is_open = day.was_open(panel, "degradation") | day.was_open(day.whole_site, "degradation")
     present = (months.degraded | slow) & (is_open | ~is_named(day, panel))
-    if not (present.any() or day.has_any("degradation")):
+    if not (any_of(present) or day.has_any("degradation")):
         return
     before = np.where(is_open, day.recall(panel, _BEFORE), keep(months.then, months.degraded))
     day.remember(panel, _BEFORE, before)
@@ -105,7 +107,7 @@ def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
 def _months(day: Day, panel: Panel) -> _Months:
     record = trend_record(day, panel)
     index, volts, dull = map(creep.blocks, (record.sunny, record.volts, record.dull))
-    by_voltage_alone = np.isnan(index).all(axis=0)
+    by_voltage_alone = unknown_throughout(index)
     index = np.where(by_voltage_alone, volts, index)
     # The second best block, since the best is so partly by luck.
     back = np.argsort(otherwise(index[2:], -np.inf), axis=0)[-2] + 2
@@ -115,7 +117,7 @@ def _months(day: Day, panel: Panel) -> _Months:
     # Rain or a cooler season may have made good some of the power, but not the voltage.
     most = np.where(loss > _SHOWS_IN_POWER * voltage_loss, np.fmax(loss, voltage_loss), loss)
     degraded, days_ago = most > _LOSS, loss * np.nan
-    if degraded.any():
+    if any_of(degraded):
         doubt = (
             creep.by_season(day, back, warming=True) + creep.UNMEASURED_WARMTH * by_voltage_alone
         )
@@ -129,7 +131,7 @@ def _months(day: Day, panel: Panel) -> _Months:
         degraded = (in_voltage | rained_on) & creep.is_gradual(index, back)
         # Under a low sun, shade lowers both power and voltage, but only in sunshine.
         degraded &= (noon_height(day) > SHADOW_DEGREES) | when_dull | creep.sun_has_held(day, back)
-        degraded &= not day.was_open(day["weather"], "sensor_drift").any()
+        degraded &= not any_of(day.was_open(day["weather"], "sensor_drift"))
         days_ago = creep.onset(index, back)
     return _Months(index[0], creep.at_block(index, back), voltage_loss, days_ago, degraded)
 

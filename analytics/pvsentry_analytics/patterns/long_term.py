@@ -11,15 +11,18 @@ import numpy as np
 
 from pvsentry_analytics.arrays import (
     Floats,
-    Indices,
     Mask,
+    all_unknown,
+    any_of,
     anywhere,
+    carried,
     count,
     keep,
     mean,
     median,
     middle,
     otherwise,
+    ratio_of_sums,
     total,
 )
 from pvsentry_analytics.engine.day import Day
@@ -42,6 +45,7 @@ _LEAST_PAIRS = 20
 _DAYS_PER_SPELL = 4  # of weather, within which days err alike
 _ORDINARY = 0.08
 _Z = 1.96
+_SIDES = np.array([[0], [-1], [1]], np.float32)  # the median, and the ends of its interval
 _FIRST_DAYS = 15
 _WIDEST = 300  # assets
 _LEAST_SLOTS = 3  # of a part
@@ -75,22 +79,15 @@ class Ageing:
 def ageing(day: Day, panel: Panel) -> Ageing:
     """Return the rate by the irradiance, or by the clear sky if that has far more days."""
     span = (day.number + 1 - day.recall(panel, _FIRST_DAY)) / _YEAR
-    if not (span >= 2).any():
+    if not any_of(span >= 2):
         return Ageing(span * np.nan, span * np.nan, span * np.nan, span)
-    by_weather, by_clear_sky = otherwise(day.recall(panel, _CHANGES), 0)
-    changes = np.where(
-        2 * by_weather.sum(axis=0) >= by_clear_sky.sum(axis=0), by_weather, by_clear_sky
-    )
-    passed = np.cumsum(changes, axis=0)
+    by_weather, by_clear_sky = changes = otherwise(day.recall(panel, _CHANGES), 0)
+    in_all = total(changes, axis=1)
+    passed = np.where(2 * in_all[0] >= in_all[1], by_weather, by_clear_sky).cumsum(axis=0)
     pairs = passed[-1]
     reach = np.minimum(_Z / 2 * np.sqrt(_DAYS_PER_SPELL / pairs), 0.5)
-    rate, low, high = (
-        keep(
-            ((passed < share * pairs).sum(axis=0) - _BINS // 2) * _BIN,
-            (span >= 2) & (pairs >= _LEAST_PAIRS),
-        )
-        for share in (0.5, 0.5 - reach, 0.5 + reach)
-    )
+    bins = (passed < ((0.5 + _SIDES * reach) * pairs)[:, None]).argmin(axis=1)
+    rate, low, high = keep((bins - _BINS // 2) * _BIN, (span >= 2) & (pairs >= _LEAST_PAIRS))
     return Ageing(rate, low, high, span)
 
 
@@ -101,9 +98,9 @@ def learn(day: Day) -> None:
             return
         size, site = capacity(day, panel.kind).values[-1], day.whole_site
         days = _by_weather(day, panel), _by_clear_sky(day, panel)
-        levels = np.stack([mean(today) for today in days])
+        levels = np.array([mean(today) for today in days])
         index, ordinary = _index(day, panel, levels), _is_ordinary(day, panel, levels)
-        changes = np.stack(
+        changes = np.array(
             [
                 _year_on_year(day, panel, ring, keep(today, kept_))
                 for ring, today, kept_ in zip(
@@ -119,7 +116,7 @@ def learn(day: Day) -> None:
         _publish(
             day, site, total((index * size)[:, None]) / total(keep(size, ~np.isnan(index))[:, None])
         )
-        if panel.kind == "inverter":
+        if panel.kind == "inverter" and day.is_detailed:
             _publish(day, panel, index)
 
 
@@ -128,14 +125,13 @@ def _by_weather(day: Day, panel: Panel) -> Floats:
     if not found.by_weather:
         return np.full((1, len(panel.ids)), np.nan, np.float32)
     allowed, made = exposure(day, panel.kind).yield_, output(day, panel.kind).values
-    usable = found.sound & (allowed > _LEAST_YIELD) & ~np.isnan(made)
-    index = np.where(usable, made, 0).sum(axis=0) / np.where(usable, allowed, 0).sum(axis=0)
-    return keep(index, usable.sum(axis=0) >= day.rows(_LEAST_SECONDS))[None]
+    usable = found.sound & (allowed > _LEAST_YIELD)
+    return ratio_of_sums(made, allowed, usable, day.rows(_LEAST_SECONDS))[None]
 
 
 def _by_clear_sky(day: Day, panel: Panel) -> Floats:
     clear = lesson(day, panel.kind).clear
-    if clear is None or np.isnan(clear.output).all():
+    if clear is None or all_unknown(clear.output):
         return np.full((_PARTS, len(panel.ids)), np.nan, np.float32)
     # Any plane will do that never changes, which a fitted one does.
     model = slot_means(day, on_planes(day, panel, [common_plane(day)]))
@@ -150,23 +146,20 @@ def _year_on_year(day: Day, panel: Panel, ring: Kept, today: Floats) -> Floats:
     """Store today, and return its change in % from the nearest day a year ago."""
     stored, dated = day.recall(panel, ring), day.recall(panel, _DATED)
     stored[day.number % _RING], dated[day.number % _RING] = today, day.number
-    if np.isnan(today).all():
+    if all_unknown(today):
         return np.asarray(today[0])
     days = day.number - _YEAR - _NEAR
     earlier = keep(stored[days % _RING], (dated[days % _RING] == days[:, None])[:, None])
-    nearest: Indices = np.argmax(~np.isnan(earlier), axis=0)
-    then = np.take_along_axis(earlier, nearest[None], axis=0)[0]
+    then = carried(earlier[::-1])[-1]
     return np.asarray(100 * (middle(today / then) - 1))
 
 
 def _count(day: Day, panel: Panel, changes: Floats, worked: Mask) -> None:
     first = day.recall(panel, _FIRST_DAY)
     first[np.isnan(first) & worked] = day.number
-    basis, column = np.nonzero(np.isfinite(changes))
+    basis, column = np.isfinite(changes).nonzero()
     if basis.size:
-        bins = np.clip(np.round(changes[basis, column] / _BIN) + _BINS // 2, 0, _BINS - 1).astype(
-            int
-        )
+        bins = (np.rint(changes[basis, column] / _BIN) + _BINS // 2).clip(0, _BINS - 1).astype(int)
         counts = day.recall(panel, _CHANGES)
         counts[basis, bins, column] = otherwise(counts[basis, bins, column], 0) + 1
 

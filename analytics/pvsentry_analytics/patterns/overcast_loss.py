@@ -14,6 +14,8 @@ from pvsentry_analytics.arrays import (
     SIGMAS_PER_MEDIAN,
     Floats,
     Mask,
+    all_unknown,
+    any_of,
     count,
     highest,
     keep,
@@ -69,13 +71,13 @@ def detect(day: Day) -> Iterator[Finding]:
 def learn(day: Day) -> None:
     """Add today's overcast hours to each asset's past, or to its run of low days."""
     for panel in (one for one in producers(day) if len(one.ids) > 1):
-        if snow(day).cover.any():
+        if any_of(snow(day).cover):
             # It may lie on some arrays long after the others are bare.
             doubtful = (day.recall(panel, _WINTRY) > 0) & ~day.was_open(
                 panel, "underperformance", _VARIANT
             )
             day.recall(panel, _LOW)[:, doubtful] = np.nan
-        elif not np.isnan(today := _log_output(day, panel)).all():
+        elif not all_unknown(today := _log_output(day, panel)):
             _add(day, panel, today)
 
 
@@ -99,7 +101,7 @@ def _add(day: Day, panel: Panel, today: Floats) -> None:
 
 
 def _is_wintry(day: Day) -> bool:
-    return noon_height(day) < _LOW_NOON_DEGREES or bool(snow(day).possible.any())
+    return noon_height(day) < _LOW_NOON_DEGREES or any_of(snow(day).possible)
 
 
 def _least_loss(panel: Panel) -> Floats:
@@ -117,7 +119,7 @@ def _log_output(day: Day, panel: Panel) -> Floats:
     usable = running(day, panel.kind) & ~day.explained(panel, ignoring={"underperformance"})
     usable, made = usable[rows], output(day, panel.kind).values[rows]
     counted = usable.mean(axis=0) >= _MOSTLY
-    common = usable[:, counted].mean(axis=1) >= _MOSTLY if counted.any() else counted[:0]
+    common = usable[:, counted].mean(axis=1) >= _MOSTLY if any_of(counted) else counted[:0]
     if counted.sum() < 2 or common.sum() < day.rows(_LEAST_SECONDS):
         return np.full(len(panel.ids), np.nan, np.float32)
     # An asset's few missing steps are filled in at its own share of the others.

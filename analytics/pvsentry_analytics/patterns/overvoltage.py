@@ -7,7 +7,7 @@ voltage given is then too low.
 
 import numpy as np
 
-from pvsentry_analytics.arrays import anywhere, highest, median, runs
+from pvsentry_analytics.arrays import any_of, anywhere, highest, median, runs
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Finding, Verdict
 from pvsentry_analytics.engine.recurrence import Habit, Spell, Tally, as_evidence
@@ -51,14 +51,14 @@ class Overvoltage:
         seconds = max(_SPELL_SECONDS if is_open else _BEFORE_SECONDS, 2 * found.every)
         rows = slice(max(row - self._day.rows(seconds), 0), row + 1)
         high = found.near if is_open else found.high
-        if not high[rows, assets].any():
+        if not any_of(high[rows, assets]):
             return {}
         volts = round(float(highest(found.volts[rows, assets].ravel())), 1)
         return {"ac_voltage": volts, "over_limit": volts >= TRIP * found.nominal - 1 / 2}
 
     def findings(self) -> list[Finding]:
         """Add the spells of derating to the trips, and return the pattern's evidence."""
-        if self._voltage and self._voltage.high.any() and has_output(self._day, "inverter"):
+        if self._voltage and any_of(self._voltage.high) and has_output(self._day, "inverter"):
             self._count_derating()
         if self._tally or self._day.is_following(self._panel, _HABIT.fault):
             return self.tally.findings(self._word)
@@ -78,7 +78,7 @@ class Overvoltage:
             endured = median(whole, least=day.rows(_LEAST_DERATING_SECONDS))
             for first, stop in runs(short[:, column]):
                 high = (
-                    voltage.high[first:stop, column].any()
+                    any_of(voltage.high[first:stop, column])
                     and not median(volts[first:stop]) < endured
                 )
                 lowered[first:stop, column] = (

@@ -4,11 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, mean, median, otherwise, quantile, total
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import (
+    Floats,
+    any_unknown,
+    count,
+    keep,
+    mean,
+    median,
+    otherwise,
+    quantile,
+    ratio_of_sums,
+    total,
+)
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import advance, kept
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.engine.slots import slot_means, slot_ratios, slots
+from pvsentry_analytics.engine.slots import by_step, slot_means, slot_ratios
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import PRODUCERS, output, producers, sum_of_strings
 from pvsentry_analytics.plant.planes import clear_sky
@@ -120,7 +132,7 @@ def _volts(day: Day, kind: str) -> Floats:
     """Return each asset's working voltage. An inverter without its own takes its strings' mean."""
     volts = standard_voltage(day, kind, lesson(day, kind).sound & ~expected(day, kind).shadow)
     strings = day["string"]
-    if kind == "inverter" and strings in producers(day) and np.isnan(volts).any():
+    if kind == "inverter" and strings in producers(day) and any_unknown(volts):
         below = _volts(day, "string")[None]
         volts = otherwise(
             volts, sum_of_strings(day, below)[0] / sum_of_strings(day, below / below)[0]
@@ -139,19 +151,18 @@ def _shares(day: Day, panel: Panel, found: Lesson) -> tuple[Floats, Floats]:
         & ~np.isnan(made + siblings.reference)
     )
     usable &= (
-        ~(siblings.usual.dim[slots(day)] & sunny) & ~siblings.shadow & ~found.by_siblings.suspect
+        ~(by_step(day, siblings.usual.dim) & sunny) & ~siblings.shadow & ~found.by_siblings.suspect
     )
 
     # A fault lowers every hour. What lowers only some is shade that has not been learned yet.
     by_slot = slot_ratios(day, made, siblings.values, usable)
     least = np.minimum(SHADED, 1 - SIGMAS * siblings.usual.noise) * median(by_slot)
-    usable &= ~((by_slot < least)[slots(day)] & sunny)
-
-    def share(cells: Mask) -> Floats:
-        ratio = np.where(cells, made, 0).sum(axis=0) / np.where(cells, reference, 0).sum(axis=0)
-        return keep(ratio.astype(np.float32), cells.sum(axis=0) >= day.rows(_LEAST_SECONDS))
-
-    return share(usable), share(usable & ~sunny)
+    usable &= ~(by_step(day, by_slot < least) & sunny)
+    rows = day.rows(_LEAST_SECONDS)
+    return (
+        ratio_of_sums(made, reference, usable, rows),
+        ratio_of_sums(made, reference, usable & ~sunny, rows),
+    )
 
 
 def _sky(day: Day, panel: Panel) -> Floats:
@@ -159,15 +170,13 @@ def _sky(day: Day, panel: Panel) -> Floats:
     channel = "poa_global" if has_sensor(day, "poa_global") else "ghi"
     if not has_sensor(day, channel):
         return np.array([[np.nan], [np.nan], [wet]], np.float32)
-    made = total(keep(output(day, panel.kind).values, lesson(day, panel.kind).sound), axis=1)
-    whole = lesson(day, panel.kind).sound.sum(axis=1) >= np.isfinite(
-        output(day, panel.kind).values
-    ).sum(axis=1)
+    values, sound = output(day, panel.kind).values, lesson(day, panel.kind).sound
+    made, whole = total(keep(values, sound), axis=1), sound.sum(axis=1) >= count(values, axis=1)
     sensed = mean(day["weather"][channel], axis=1)
     clear = mean(clear_sky(day, panel.kind), axis=1)
     both = keep(
-        np.column_stack([made, sensed]),
+        np.array([made, sensed]).T,
         (whole & (clear > _HIGH_SUN * clear.max()) & ~np.isnan(made + sensed))[:, None],
     )
     best = quantile(slot_means(day, both / clear[:, None]), _BEST, least=_LEAST_SLOTS)
-    return np.append(best, wet).astype(np.float32)[:, None]
+    return np.array([*best, wet], np.float32)[:, None]

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices, highest, runs
+from pvsentry_analytics.arrays import Floats, Indices, all_unknown, any_of, highest, runs
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
 from pvsentry_analytics.engine.memory import noted
@@ -62,7 +62,7 @@ def detect_strings(day: Day) -> Iterator[Finding]:
 
 def _count(day: Day, panel: Panel, proof: Floats | None, grid: Overvoltage | None) -> list[Finding]:
     ongoing = day.note(_ONGOING).setdefault(panel.kind, {})
-    stopped = proof is not None and ((proof > FAINT).any() or bool(ongoing))
+    stopped = proof is not None and (any_of(proof > FAINT) or bool(ongoing))
     if not (stopped or any(day.is_following(panel, one.fault) for one in (_TRIPS, _LATE))):
         return []
     trips, late = Tally(day, panel, _TRIPS), Tally(day, panel, _LATE)
@@ -106,7 +106,7 @@ class _Counter:
         rows = len(self._proof)
         for first, stop in runs(self._proof[:, column] >= 0):
             before = earlier if first == 0 else None
-            if not (before or (self._proof[first:stop, column] > FAINT).any()):
+            if not (before or any_of(self._proof[first:stop, column] > FAINT)):
                 continue
             spell = self._measure(column, first, stop, before)
             tally, place = self._tally_of(spell, column)
@@ -139,7 +139,7 @@ class _Counter:
         day, proof = self._day, self._proof[first:stop, column]
         shown = np.flatnonzero(proof > FAINT) + first
         watts = self._watts[shown, column]
-        lost = float(np.nansum(watts)) * day.seconds / 3600 if np.isfinite(watts).any() else None
+        lost = float(np.nansum(watts)) * day.seconds / 3600 if any_of(np.isfinite(watts)) else None
         seconds = float(proof.sum()) * day.seconds
         end = int(day.times[stop - 1]) + day.grid.step
         if before:
@@ -156,13 +156,13 @@ class _Counter:
             "lost_wh": lost,
             "late": late,
             "tripped": bool(
-                activity(day, self._kind).tripped[shown, assets].any()
+                any_of(activity(day, self._kind).tripped[shown, assets])
                 or (first > 0 and self._proof[shown, column].min() >= 1)
             ),
             "code": float(
                 np.nan_to_num(highest(day[self._kind]["error_code"][shown, assets].ravel()))
             ),
-            "unloaded": bool((voltage_share(day, self._kind)[shown, assets] > OPEN_CIRCUIT).any()),
+            "unloaded": any_of(voltage_share(day, self._kind)[shown, assets] > OPEN_CIRCUIT),
         }
         if self._grid and not late and self._kind == "inverter":
             spell |= self._grid.before_stop(int(shown[0]), assets)
@@ -171,10 +171,10 @@ class _Counter:
     def _woke_at_once(self, assets: slice, shown: Indices, stop: int) -> bool:
         """Tell whether a morning with no witness of the light proved, by its end, to have had some."""
         day, factor = self._day, load_factor(self._day, self._kind)[:, assets]
-        blind = np.isnan(light(day).level[shown]).all() and not snow(day).possible[shown].any()
+        blind = all_unknown(light(day).level[shown]) and not any_of(snow(day).possible[shown])
         woke = highest(factor[stop : stop + day.rows(_WAKING_SECONDS)].ravel()) > _WAKES_TO
         return bool(
-            blind and woke and not (factor[: stop - day.rows(_WAKING_SECONDS)] >= TRICKLE).any()
+            blind and woke and not any_of(factor[: stop - day.rows(_WAKING_SECONDS)] >= TRICKLE)
         )
 
     def _tally_of(self, spell: Spell, column: int) -> tuple[Tally, int]:

@@ -10,10 +10,12 @@ import numpy as np
 
 from pvsentry_analytics.arrays import (
     Floats,
+    any_of,
     highest,
     keep,
     median,
     middle,
+    unknown_throughout,
 )
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
@@ -37,13 +39,14 @@ _BEFORE = kept("before_drift", "Output per unit of light before the sensor drift
 def detect(day: Day) -> Iterator[Finding]:
     """Report the sensors of the plant's irradiance channel."""
     stations = day["weather"]
-    was_open = day.was_open(stations, "sensor_drift").any()
+    was_open = any_of(day.was_open(stations, "sensor_drift"))
     due = day.number % creep.EVERY_DAYS == 0 or day.has_any("sensor_drift")
     if not (due and has_irradiance(day) and producers(day)):
         return
     panel = producers(day)[0]
     record = trend_record(day, panel)
-    index, back = _overall(record.sunny), _drifted_since(day, record)
+    index = _overall(record.sunny)
+    back = _drifted_since(day, record, index)
     if back is None and not was_open:
         return
     since = np.array([back or 0])
@@ -52,7 +55,7 @@ def detect(day: Day) -> Iterator[Finding]:
     lately = keep(record.sunny, np.cumsum(~np.isnan(record.sunny), axis=0) <= creep.LEAST_DAYS)
     reads = 1 / float(median(middle(lately) / before))
     channel = "poa_global" if "poa_global" in stations else "ghi"
-    sensors = ~np.isnan(stations[channel]).all(axis=0) & ~is_modelled(day)
+    sensors = ~unknown_throughout(stations[channel]) & ~is_modelled(day)
 
     def describe(_: int, column: int) -> Verdict:
         summary = (
@@ -73,9 +76,11 @@ def detect(day: Day) -> Iterator[Finding]:
     )
 
 
-def _drifted_since(day: Day, record: Trend) -> int | None:
+def _drifted_since(day: Day, record: Trend, index: Floats) -> int | None:
     """Return the block since which the sensor, and not the plant, has moved the most."""
-    index, sky = _overall(record.sunny), sky_record(day)
+    if not any_of(abs(np.log(index[0] / index)) > _DRIFT):
+        return None
+    sky = sky_record(day)
     sensor, plant = (creep.blocks(one, _CLEAR_DAYS) for one in (sky.sensor, sky.plant))
     change, moved, seen, volts, dull = (
         np.log(one[0] / one)[:, 0]

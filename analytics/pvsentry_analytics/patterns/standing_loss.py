@@ -14,6 +14,7 @@ from pvsentry_analytics.arrays import (
     Floats,
     Indices,
     Mask,
+    any_of,
     count,
     keep,
     mean,
@@ -80,10 +81,10 @@ def detect(day: Day) -> Iterator[Finding]:
     found = {
         panel.kind: _standing(day, panel)
         for panel in producers(day)
-        if len(panel.ids) > 1 and peers(day, panel.kind).alike.any()
+        if len(panel.ids) > 1 and any_of(peers(day, panel.kind).alike)
     }
     present = {kind: one.present for kind, one in found.items()}
-    if len(found) == 2 and present["inverter"].any():
+    if len(found) == 2 and any_of(present["inverter"]):
         inverters, strings = day["inverter"], day["string"]
         weak, measured = (
             day.over_descendants(mask[None], strings, inverters)[0]
@@ -104,7 +105,7 @@ def detect(day: Day) -> Iterator[Finding]:
         )
     for kind, one in found.items():
         present[kind] = present[kind] & ~day.was_open(day[kind], "underperformance", "overcast")
-        if present[kind].any() or day.is_following(day[kind], "underperformance", _VARIANT):
+        if any_of(present[kind]) or day.is_following(day[kind], "underperformance", _VARIANT):
             yield _finding(day, day[kind], one, present[kind])
 
 
@@ -113,7 +114,7 @@ def _is_due(day: Day, panel: Panel) -> bool:
         day.number % _EVERY_DAYS == 0
         or day.is_following(panel, "underperformance", _VARIANT)
         or is_young(day, panel)
-        or regrouped(day, panel.kind).any()
+        or any_of(regrouped(day, panel.kind))
     )
 
 
@@ -136,7 +137,7 @@ def _standing(day: Day, panel: Panel) -> _Standing:
     least = margin * np.where(noon_height(day) < SHADOW_DEGREES, _LOW_SUN_MARGIN, 1)
     settled = (count(record.share) >= _FIRST_DAYS) | (loss > _PLAIN * margin)
     sure = (loss - _SIGMAS * error > least / 2) & (loss - error > least) & settled
-    if (sure & ~is_open).any():
+    if any_of(sure & ~is_open):
         sure &= _shows_when_dull(day, panel, level, loss, np.isnan(of_equals))
     # An open incident keeps the wording of its worst day.
     worst = keep(day.recall(panel, _WORST), is_open)
@@ -193,7 +194,7 @@ def _shows_when_dull(day: Day, panel: Panel, level: Floats, loss: Floats, crept:
     # With no dull day to ask, the season may be parting two planes that were taken for one.
     doubtful = np.isnan(dull) & crept & ~is_given(panel) & (loss < 2 * _CREEP)
     if (
-        doubtful.any()
+        any_of(doubtful)
         and abs(declination_rate(day)) < _EQUINOX
         and (found := by_siblings(day, panel.kind))
     ):

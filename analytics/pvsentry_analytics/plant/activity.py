@@ -9,13 +9,16 @@ from pvsentry_analytics.arrays import (
     Floats,
     Indices,
     Mask,
+    any_of,
+    columns_with,
     cusum,
     latch,
     otherwise,
     recently,
     throughout,
 )
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.light import PRODUCING, light
 from pvsentry_analytics.plant.limits import ordered_down
@@ -62,15 +65,16 @@ def activity(day: Day, kind: str) -> Activity:
     level = otherwise(light(day).level, np.float32(0))[:, None]
     idle = (factor <= np.maximum(_IDLE * level, PRODUCING)) & ~ordered_down(day, kind)
     alive = factor > np.maximum(_ALIVE * level, 2 * PRODUCING)
-    if (no_outlet := export(day).no_outlet).any():
+    if any_of(no_outlet := export(day).no_outlet):
         # It then gives only what the house uses, which may be very little.
         supplying = no_outlet[:, None] & (factor > TRICKLE)
         idle &= ~supplying
     coarse = output(day, kind).step_wh > 0
-    if coarse.any():
+    if any_of(coarse):
         idle &= ~coarse | _ticks_are_overdue(day, kind, idle, level)
-    tripped = panel.blank(False)
-    if (columns := np.flatnonzero((idle & light(day).daytime[:, None]).any(axis=0))).size:
+    tripped = panel.nowhere
+    if (columns := columns_with(idle & light(day).daytime[:, None])).size:
+        tripped = panel.blank(False)
         before = np.zeros(len(panel.ids), bool)
         for fault in filter(day.has_any, OUTAGES):
             before |= day.was_open(panel, fault) | day.was_open(day.whole_site, fault)

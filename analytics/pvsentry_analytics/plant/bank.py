@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsentry_analytics.arrays import Floats, Mask, count, keep, latch, otherwise, quantile
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.output import dc_current, dc_voltage

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, highest, lowest, recently, total
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import Floats, Mask, any_of, highest, lowest, recently, total
+from pvsentry_analytics.engine.caching import fixed, model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.plant.output import capacity, dc_power, is_hybrid, output, sustained_peak
 
@@ -56,6 +57,7 @@ def export(day: Day) -> Export:
     return Export(full & pinned, pinned, limit)
 
 
+@fixed
 def _given_limit(day: Day) -> float:
     limits = [day[kind].group.attribute("export_limit_kw") for kind in ("meter", "inverter")]
     return float(total(np.concatenate(limits))) * 1000
@@ -64,7 +66,7 @@ def _given_limit(day: Day) -> float:
 def _battery_is_full(day: Day, size: float) -> Mask:
     charge = lowest(day["battery"]["state_of_charge"], axis=1)
     resting = abs(total(dc_power(day, "battery"), axis=1)) < _RESTING * size
-    full = np.where(np.isnan(charge), resting & is_hybrid(day).any(), charge >= _FULL)
+    full = np.where(np.isnan(charge), resting & any_of(is_hybrid(day)), charge >= _FULL)
     return recently(full, day.rows(_FULL_SECONDS))
 
 

@@ -6,8 +6,9 @@ from pvsentry_analytics.arrays import (
     Floats,
     Indices,
     Mask,
+    any_of,
+    any_unknown,
     count,
-    groups_of,
     highest,
     keep,
     lowest,
@@ -16,13 +17,14 @@ from pvsentry_analytics.arrays import (
     middle,
     otherwise,
 )
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
 from pvsentry_analytics.plant.activity import running
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped
 from pvsentry_analytics.plant.output import load_factor
-from pvsentry_analytics.plant.weather import plane_labels
+from pvsentry_analytics.plant.weather import same_planes
 
 # In the log of afternoon over morning output. 10° of azimuth makes about 0.07 on a clear day,
 # and clouds that cross a large plant make up to 0.15 on any one day.
@@ -42,16 +44,19 @@ def families_of(day: Day, kind: str) -> list[Indices]:
         return [np.arange(1)]
     history = day.recall(day[kind], _FACING)
     facing = middle(history)
-    if np.isnan(facing).any():
+    if any_unknown(facing):
         facing = otherwise(
             facing, _facing_today(day, kind, running(day, kind) & ~clipped(day, kind))
         )
-    days = float(middle(count(history).astype(np.float32))) if facing.size else 1
+    spread = highest(facing) - lowest(facing)
+    if not facing.size or spread <= _SETTLED_GAP:
+        return same_planes(day[kind])
+    days = float(middle(count(history).astype(np.float32)))
     gap = max(_SETTLED_GAP, _ONE_DAY_GAP / max(days, 1) ** 0.5)
-    if not facing.size or highest(facing) - lowest(facing) <= gap:
-        return groups_of(plane_labels(day, kind))
+    if spread <= gap:
+        return same_planes(day[kind])
     families = []
-    for plane in groups_of(plane_labels(day, kind)):
+    for plane in same_planes(day[kind]):
         leaning = otherwise(facing[plane], otherwise(median(facing[plane]), 0))
         order = np.argsort(leaning, kind="stable")
         families += np.split(plane[order], _breaks(np.diff(leaning[order]), gap))
@@ -90,10 +95,10 @@ def _facing_today(day: Day, kind: str, usable: Mask) -> Floats:
     site = otherwise(mean(keep(factor, running(day, kind)), axis=1), 0)
     done = np.cumsum(site) / site.sum()
     halves = [(done > first) & (done < last) for first, last in (_MORNING, _AFTERNOON)]
-    if not all(half.any() for half in halves):
+    if not all(any_of(half) for half in halves):
         return np.full(factor.shape[1], np.nan, np.float32)
+    shares = keep(factor / site[:, None], usable)
     morning, afternoon = (
-        median(keep(factor[half] / site[half, None], usable[half]), least=half.sum() // 2 + 1)
-        for half in halves
+        median(shares[half], least=int(np.count_nonzero(half)) // 2 + 1) for half in halves
     )
     return np.log(afternoon / morning)

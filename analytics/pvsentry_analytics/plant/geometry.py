@@ -5,6 +5,7 @@ any part of pvlib loads all of it, with pandas and SciPy, which takes longer tha
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def zenith_and_azimuth(
     polar, meridian = math.sin(lean), math.cos(lean) * np.cos(turn)
     east = -math.cos(lean) * np.sin(turn)
     north, up = polar * cosine - meridian * sine, polar * sine + meridian * cosine
-    return np.degrees(np.arccos(np.clip(up, -1, 1))), np.degrees(np.arctan2(east, north)) % 360
+    return np.degrees(np.arccos(up.clip(-1, 1))), np.degrees(np.arctan2(east, north)) % 360
 
 
 def facing(tilt: Floats | float, aspect: Floats | float, zenith: Floats, azimuth: Floats) -> Floats:
@@ -70,6 +71,7 @@ def tracker_plane(
     return np.where(zenith < 90, tilt, 0), np.where(east > 0, 90.0, 270.0)
 
 
+@cache
 def _yearly(day_of_year: int, mean: float, *harmonics: tuple[float, float]) -> float:
     angle = math.tau * (day_of_year - 1) / 365
     return mean + sum(

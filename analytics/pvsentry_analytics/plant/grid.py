@@ -1,11 +1,13 @@
 """What inverters and meters say of the grid."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, highest, keep, median, otherwise, quantile
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import Floats, Mask, highest, median, otherwise, quantile
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
 from pvsentry_analytics.plant.logger import span
 from pvsentry_analytics.plant.season import rough_latitude
@@ -68,16 +70,20 @@ def grid_voltage(day: Day) -> GridVoltage | None:
     inverters, site = day["inverter"], day.whole_site
     if not inverters.ids or not ("ac_voltage" in inverters or "ac_voltage" in day["meter"]):
         return None
-    volts = otherwise(inverters["ac_voltage"], median(day["meter"]["ac_voltage"], axis=1)[:, None])
-    live = keep(volts, volts > _LEAST_VOLTS).reshape(-1, 1)
+    volts = inverters["ac_voltage"]
+    if "ac_voltage" in day["meter"]:
+        volts = otherwise(volts, median(day["meter"]["ac_voltage"], axis=1)[:, None])
+    live = volts[volts > _LEAST_VOLTS]
     history = day.recall(site, _VOLTS).copy()
     earlier = median(history)[:, 0]
-    push(history, np.stack([quantile(live, _LOW), quantile(live, 1 - _LOW), highest(live)]))
+    push(
+        history, np.array([quantile(live, _LOW), quantile(live, 1 - _LOW), highest(live)])[:, None]
+    )
     day.remember(site, _VOLTS, history)
-    low, endured, top = otherwise(earlier, history[0, :, 0])
-    if np.isnan(low):
+    low, endured, top = otherwise(earlier, history[0, :, 0]).tolist()
+    if math.isnan(low):
         return None
-    nominal = _nominal(day, float(low))
+    nominal = _nominal(day, low)
     every = span(day, inverters, "ac_voltage", "ac_power")
     limit = max(_HIGH * nominal, _AT_THE_TOP * min(top, TRIP * nominal))
     # Inverters that run for hours beyond the standard's limit have been given a higher one.
@@ -88,8 +94,8 @@ def grid_voltage(day: Day) -> GridVoltage | None:
 
 def _nominal(day: Day, low: float) -> float:
     """Return the standard voltage that the day's low, when little is exported, is nearest to."""
-    nominal = min(_NOMINAL_VOLTS, key=lambda volts: abs(np.log(low / volts)))
-    if abs(np.log(low / nominal)) > TRIP - 1:
+    nominal = min(_NOMINAL_VOLTS, key=lambda volts: abs(math.log(low / volts)))
+    if abs(math.log(low / nominal)) > TRIP - 1:
         return low
     north_american = day.site.info.timezone.startswith(
         ("America/", "US/", "Canada/", "Pacific/Hon")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, Mask, delayed, highest, keep, otherwise
+from pvsentry_analytics.arrays import Floats, Mask, any_of, delayed, highest, keep, otherwise
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.plant.season import daylight_hours, rough_latitude
 from pvsentry_analytics.plant.sun import elevation
@@ -36,7 +36,7 @@ def shows_battery(day: Day, pv_input: Floats) -> Mask:
     giving = ac > np.maximum(_LEAST_WATTS, _LEAST_SHARE * highest(ac))
     outlasts = giving.sum(axis=0) * day.seconds / 3600 > _most_daylight_hours(day)
     unfed = giving & (abs(pv_input) < _NO_INPUT * ac)
-    if not (unfed.any() or outlasts.any()):
+    if not (any_of(unfed) or any_of(outlasts)):
         return np.asarray(outlasts)
     dark = _is_dark(day)[:, None]
     change = ac - delayed(ac)
@@ -51,7 +51,7 @@ def _most_daylight_hours(day: Day) -> float:
     if (latitude := rough_latitude(day.site)) is None:
         return _LONGEST_DAY_HOURS
     doubt = _ZONE_DEGREES * (day.site.info.latitude is None)
-    hours = max(daylight_hours(latitude + way * doubt, day.grid.day) for way in (-1, 1))
+    hours = max(daylight_hours(one, day.grid.day) for one in {latitude - doubt, latitude + doubt})
     return hours + _TWILIGHT_HOURS
 
 

@@ -12,6 +12,10 @@ from pvsentry_analytics.arrays import (
     Floats,
     Indices,
     Mask,
+    all_of,
+    all_unknown,
+    any_of,
+    any_unknown,
     anywhere,
     count,
     keep,
@@ -19,7 +23,8 @@ from pvsentry_analytics.arrays import (
     otherwise,
     recently,
 )
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.plant.output import capacity, load_factor, producers, sustained_peak
 from pvsentry_analytics.plant.sun import NIGHT_DEGREES, elevation
@@ -66,9 +71,10 @@ def light(day: Day) -> Light:
     """Return the light from the best evidence there is."""
     sensed = irradiance_level(day) / np.float32(1000)
     measured = ~np.isnan(sensed)
-    level = sensed if measured.all() else otherwise(sensed, produced_light(day))
+    level = sensed if all_of(measured) else otherwise(sensed, produced_light(day))
     good = level >= day.threshold("good_light")
-    return Light(level, measured, good, good | (np.isnan(level) & _usually_light(day)))
+    daytime = good | (np.isnan(level) & _usually_light(day)) if any_unknown(level) else good
+    return Light(level, measured, good, daytime)
 
 
 @model
@@ -83,8 +89,10 @@ def produced_light(day: Day) -> Floats:
 def learn_daytime(day: Day) -> None:
     """Remember at which times of day there is usually good light."""
     usual = day.recall(day.whole_site, _USUALLY_LIGHT)[:, 0]
-    reported = np.any([panel.reporting.any(axis=1) for panel in producers(day)], axis=0)
-    if np.any(reported) and light(day).good.any():
+    reported = day.whole_site.nowhere[:, 0]
+    for panel in producers(day):
+        reported = reported | anywhere(panel.reporting, 1)
+    if any_of(reported) and any_of(light(day).good):
         slots, today = _slots(day)[reported], light(day).good[reported]
         usual[slots] = (1 - _HABIT_MEMORY) * otherwise(usual[slots], today) + _HABIT_MEMORY * today
 
@@ -93,12 +101,9 @@ def learn_peak_light(day: Day) -> None:
     """Remember the most light in which each asset has worked, which says how far to trust its peak."""
     brightest = sustained_peak(day, light(day).level[:, None])
     for panel in producers(day):
-        worked = anywhere(load_factor(day, panel.kind) > _WORKING)
-        day.remember(
-            panel,
-            PEAK_LIGHT,
-            np.fmax(day.recall(panel, PEAK_LIGHT), keep(brightest, worked)).astype(np.float32),
-        )
+        if not all_of((peak := day.recall(panel, PEAK_LIGHT)) >= brightest):
+            worked = anywhere(load_factor(day, panel.kind) > _WORKING)
+            day.remember(panel, PEAK_LIGHT, np.fmax(peak, keep(brightest, worked)))
 
 
 def _panel_light(day: Day, kind: str) -> Floats:
@@ -107,7 +112,7 @@ def _panel_light(day: Day, kind: str) -> Floats:
     level = median(awake, axis=1)
     # Among many sleeping assets, a single reading is likelier a bad sensor than the sun.
     credible = (count(awake, axis=1) > 1) | (count(factor, axis=1) <= _FEW) | (elevation(day) > 0)
-    if able.known.any():
+    if any_of(able.known):
         return keep(level, credible)
     return np.where(
         _first_dawn(day, kind, level),
@@ -119,7 +124,7 @@ def _panel_light(day: Day, kind: str) -> Floats:
 def _first_dawn(day: Day, kind: str, level: Floats) -> Mask:
     """Find where a plant of unknown size may only seem to be at its peak because it is waking."""
     height = elevation(day)
-    if not np.isnan(height).all():
+    if not all_unknown(height):
         return np.asarray(height < _FIRST_DAWN_DEGREES) & (
             np.gradient(height) > 0 if len(height) > 1 else True
         )
@@ -129,7 +134,7 @@ def _first_dawn(day: Day, kind: str, level: Floats) -> Mask:
 
 def _usually_light(day: Day) -> Mask:
     height = elevation(day)
-    if not np.isnan(height).all():
+    if not all_unknown(height):
         latitude = abs(day.site.info.latitude or 0)
         # Far from the equator the winter sun never stands that high.
         winter = _OF_WINTER_NOON * (_WINTER_NOON_AT_EQUATOR - latitude)

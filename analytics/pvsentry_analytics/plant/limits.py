@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, highest, keep, otherwise
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import Floats, Mask, all_of, any_of, highest, keep, otherwise
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.plant.output import PEAK, capacity, output, sustained_peak
 
@@ -81,7 +82,9 @@ def learn_ceiling(day: Day) -> None:
 def _for_kind(day: Day, mask: Mask, kind: str) -> Mask:
     if kind == "inverter":
         return mask
-    return day.from_ancestor(mask, day["inverter"], day[kind]) if mask.any() else day[kind].nowhere
+    return (
+        day.from_ancestor(mask, day["inverter"], day[kind]) if any_of(mask) else day[kind].nowhere
+    )
 
 
 def _seen_ceiling(day: Day, power: Floats) -> Floats:
@@ -90,7 +93,7 @@ def _seen_ceiling(day: Day, power: Floats) -> Floats:
     earlier = day.recall(panel, _CEILING)
     if "power_limit" in panel:
         power = keep(power, ~(abs(power - panel["power_limit"]) <= _AT_ORDER * power))
-    if (highest(power) < _SAME_PEAK * day.recall(panel, PEAK)).all():
+    if all_of(highest(power) < _SAME_PEAK * day.recall(panel, PEAK)):
         return earlier
     top = sustained_peak(day, power)
     off = abs(power / top - 1)

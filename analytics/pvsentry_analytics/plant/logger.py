@@ -4,6 +4,8 @@ import numpy as np
 
 from pvsentry_analytics.arrays import (
     Floats,
+    any_of,
+    anywhere,
     carried,
     delayed,
     highest,
@@ -13,6 +15,7 @@ from pvsentry_analytics.arrays import (
     otherwise,
     quantile,
 )
+from pvsentry_analytics.engine.caching import settled
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.engine.panel import Panel
@@ -50,9 +53,10 @@ def deadband(day: Day, panel: Panel, channel: str) -> Floats:
     return found
 
 
+@settled
 def interval(day: Day, panel: Panel, *channels: str) -> float:
     """Return the usual seconds between today's readings; NaN with fewer than two."""
-    rows = np.flatnonzero(panel.any_fresh(channels).any(axis=1))
+    rows = anywhere(panel.any_fresh(channels), 1).nonzero()[0]
     return float(median((rows[1:] - rows[:-1]).astype(np.float32))) * day.seconds
 
 
@@ -69,7 +73,7 @@ def counter_step(day: Day, panel: Panel, watts: Floats) -> Floats:
     """
     known = day.recall(panel, _COUNTER_STEP)
     least = lowest(keep(watts, watts > 0))
-    if not (least * _MOST_STEPS > highest(watts)).any():
+    if not any_of(least * _MOST_STEPS > highest(watts)):
         return keep(known, np.isnan(least))
     energy = least * interval(day, panel, "ac_power", "dc_power") / 3600
     step = np.select([abs(energy / one - 1) < _ROUND for one in _STEPS_WH], _STEPS_WH, np.nan)

@@ -7,17 +7,23 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_of,
+    all_unknown,
+    any_of,
+    any_unknown,
+    anywhere,
     at_rows,
     carried,
-    count,
     keep,
     last_true,
     median,
     otherwise,
     recently,
     running_sum,
+    unknown_throughout,
 )
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import fixed, model, settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.hybrid import is_listed, own_battery, shows_battery
@@ -80,7 +86,9 @@ class Capacity:
 def has_reported(day: Day, kind: str) -> Mask:
     """Return the steps from an asset's first reading of all on."""
     panel = day[kind]
-    seen = np.logical_or.accumulate(panel.reporting, axis=0) | (day.recall(panel, SEEN) > 0)
+    if all_of(earlier := day.recall(panel, SEEN) > 0):
+        return ~panel.nowhere
+    seen = np.logical_or.accumulate(panel.reporting, axis=0) | earlier
     day.remember(panel, SEEN, keep(np.float32(1), seen[-1]))
     return np.asarray(seen)
 
@@ -94,7 +102,7 @@ def producers(day: Day) -> list[Panel]:
 @model
 def has_output(day: Day, kind: str) -> bool:
     """Return whether any asset of a kind has an output reading today."""
-    return bool(day[kind].ids) and not np.isnan(output(day, kind).values).all()
+    return bool(day[kind].ids) and not all_unknown(output(day, kind).values)
 
 
 @model
@@ -133,7 +141,7 @@ def dc_power(day: Day, kind: str) -> Floats:
     if "dc_current" not in panel:
         return panel["dc_power"]
     volts, amps = dc_voltage(day, kind), panel["dc_current"]
-    if (gaps := np.isnan(volts) & ~np.isnan(amps)).any():
+    if any_of(gaps := np.isnan(volts) & ~np.isnan(amps)):
         # Voltage moves slowly, and with no current it does not matter.
         lately = recently(~np.isnan(volts), day.rows(_VOLTAGE_STANDS_SECONDS))
         volts = np.where(gaps & (lately | (amps == 0)), carried(volts), volts)
@@ -151,11 +159,10 @@ def output(day: Day, kind: str) -> Output:
     panel = day[kind]
     watts = _first_reported(panel["ac_power"], dc_power(day, kind))
     amps = panel["dc_current"]
-    if kind == "inverter" and (hybrid := is_hybrid(day)).any():
+    if kind == "inverter" and any_of(hybrid := is_hybrid(day)):
         watts = np.where(hybrid, _pv_of_hybrids(day), watts)
-    if (
-        kind == "inverter"
-        and (unmetered := ~panel.reporting.any(axis=0) & np.isnan(day.recall(panel, SEEN))).any()
+    if kind == "inverter" and any_of(
+        unmetered := ~panel.reporting.any(axis=0) & np.isnan(day.recall(panel, SEEN))
     ):
         strings = output(day, "string")
         watts = np.where(
@@ -163,15 +170,16 @@ def output(day: Day, kind: str) -> Output:
         )
         amps = np.where(unmetered, sum_of_strings(day, day["string"]["dc_current"], least=2), amps)
     step = counter_step(day, panel, watts)
-    if (step > 0).any():
+    if any_of(step > 0):
         rows = day.rows(_COUNTER_SECONDS)
         watts = np.where((step > 0) & ~np.isnan(watts), running_sum(watts, rows - 1) / rows, watts)
     learned = day.recall(panel, _IN_WATTS)
-    amps_only = np.isnan(watts).all(axis=0) & ~np.isnan(amps).all(axis=0)
-    in_watts = np.where(np.isnan(learned), ~amps_only, learned == 1)
+    in_watts = learned == 1
+    if any_unknown(learned):
+        in_watts |= np.isnan(learned) & (unknown_throughout(amps) | ~unknown_throughout(watts))
     return Output(
         watts
-        if in_watts.all()
+        if all_of(in_watts)
         else np.where(in_watts, watts, otherwise(amps, dc_current(day, kind))),
         in_watts,
         step,
@@ -184,11 +192,11 @@ def is_hybrid(day: Day) -> Mask:
     panel = day["inverter"]
     shown, fed = day.recall(panel, _HYBRID), pv_input(day)
     # With AC alone it cannot be judged at all, so one odd day must not silence it for good.
-    by_dc = ~np.isnan(fed).all(axis=0)
+    by_dc = ~unknown_throughout(fed)
     known = np.where(by_dc, shown > 0, day.number - shown <= _HYBRID_DAYS)
     if day["battery"].ids:
         known |= is_listed(day)
-    if "ac_power" in panel and not (known & by_dc).all():
+    if "ac_power" in panel and not all_of(known & by_dc):
         today = shows_battery(day, fed)
         day.remember(panel, _HYBRID, np.where(today, np.float32(day.number), shown))
         known |= today
@@ -214,26 +222,35 @@ def _pv_of_hybrids(day: Day) -> Floats:
 def sum_of_strings(day: Day, values: Floats, least: int = 1) -> Floats:
     """Sum strings into their inverters; NaN unless all that ever report, and `least`, are known."""
     strings, inverters = day["string"], day["inverter"]
-    measured = (strings.reporting.any(axis=0) | (day.recall(strings, SEEN) > 0))[None]
-    wanted = day.over_descendants(measured, strings, inverters)
-    known = day.over_descendants(~np.isnan(values), strings, inverters)
-    sums = day.over_descendants(otherwise(values, np.float32(0)), strings, inverters)
-    return keep(sums, (known == wanted) & (wanted >= least))
+    measured, wanted = _measured_strings(day)
+    # An unknown value spoils its sum, unless it is that of a string which never reports.
+    counted = values if all_of(measured) else np.where(measured, values, otherwise(values, 0))
+    sums = day.over_descendants(counted, strings, inverters)
+    return sums if all_of(wanted >= least) else keep(sums, wanted >= least)
+
+
+@settled
+def _measured_strings(day: Day) -> tuple[Mask, Floats]:
+    """Return the strings that have ever reported, and how many of them each inverter has."""
+    strings = day["string"]
+    measured = anywhere(strings.reporting) | (day.recall(strings, SEEN) > 0)
+    return measured, day.over_descendants(measured[None], strings, day["inverter"])
 
 
 def metered(day: Day, kind: str) -> Floats:
     """Return output for the accounts: with short holes bridged, and by AC if PV output is unknown."""
     values = output(day, kind).values
-    if kind == "inverter" and is_hybrid(day).any():
+    if kind == "inverter" and any_of(is_hybrid(day)):
         values = _first_reported(values, day[kind]["ac_power"])
     holes = values != values
-    if not (holes[1:] & ~holes[:-1]).any():
+    if not any_of(holes[1:] & ~holes[:-1]):
         return values
     before, after = last_true(~holes), len(holes) - 1 - last_true(~holes[::-1])[::-1]
     short = (after - before <= day.rows(HOLE_SECONDS) + 1) & (after < len(holes))
     return keep(at_rows(values, before), short)
 
 
+@fixed
 def rated_watts(panel: Panel) -> Floats:
     """Return each asset's size from the site file in W; NaN where there is none."""
     return otherwise(panel.group.attribute("dc_kw"), panel.group.attribute("ac_kw")) * np.float32(
@@ -247,7 +264,7 @@ def capacity(day: Day, kind: str) -> Capacity:
     panel, measured = day[kind], output(day, kind)
     rated = keep(rated_watts(panel) * np.float32(FULL_SUN_YIELD), measured.in_watts)
     past = day.recall(panel, PEAK)
-    if not np.isnan(rated + past).any():
+    if not any_unknown(rated + past):
         values, everywhere = panel.blank(np.nan), ~panel.nowhere
         values[:] = rated
         return Capacity(values, everywhere[0], everywhere)
@@ -255,7 +272,7 @@ def capacity(day: Day, kind: str) -> Capacity:
     least = np.where(measured.in_watts, _LEAST_WATTS, _LEAST_AMPS).astype(np.float32)
     usual = panel.blank(np.nan)
     for alike in (measured.in_watts, ~measured.in_watts):
-        if (alike & np.isnan(past)).any():
+        if any_of(alike & np.isnan(past)):
             candidates = np.where(np.isnan(rated), peak, rated)[:, alike]
             usual[:, alike] = median(keep(candidates, candidates > least[alike]), axis=1)[:, None]
     worked = ~np.isnan(past) | (
@@ -269,13 +286,13 @@ def capacity(day: Day, kind: str) -> Capacity:
 
 def is_young(day: Day, panel: Panel) -> bool:
     """Tell whether a kind's assets are all in their first weeks, when each day teaches much."""
-    return not (day.recall(panel, DAYS_WORKED) > HISTORY_DAYS).any()
+    return not any_of(day.recall(panel, DAYS_WORKED) > HISTORY_DAYS)
 
 
 def _modest_size(day: Day, kind: str) -> Floats:
     """Return a floor for an asset's capacity in its first days, which may all have been dark."""
     young = ~(day.recall(day[kind], DAYS_WORKED) >= _YOUNG_DAYS)
-    if not young.any():
+    if not any_of(young):
         return np.zeros(len(young), np.float32)
     volts = median(keep(dc_voltage(day, kind), output(day, kind).values > 0))
     watts = otherwise(_MODEST_AMPS * volts, _MODEST_WATTS)
@@ -293,8 +310,10 @@ def sustained_peak(day: Day, values: Floats) -> Floats:
     rows = day.rows(_PEAK_SECONDS)
     if len(values) <= rows:
         return median(values)
-    top = np.partition(otherwise(values, -np.inf), -rows - 1, axis=0)[-rows - 1]
-    return np.where(np.isfinite(top), top, median(values)) if not np.isfinite(top).all() else top
+    ordered = otherwise(values, -np.inf)
+    ordered.sort(0)
+    top: Floats = ordered[-rows - 1]
+    return top if all_of(np.isfinite(top)) else np.where(np.isfinite(top), top, median(values))
 
 
 def learn_capacity(day: Day) -> None:
@@ -303,19 +322,16 @@ def learn_capacity(day: Day) -> None:
         measured, able = output(day, panel.kind), capacity(day, panel.kind)
         today = sustained_peak(day, measured.values)
         # Standby noise is not output, and half a day of an asset that started late says little.
-        working = (
-            able.worked[-1] & (today > _STANDBY * able.values[-1]) & (count(measured.values) > 0)
-        )
-        peak = day.recall(panel, PEAK)
-        peak[working] = np.fmax(peak, today)[working]
-        day.recall(panel, _IN_WATTS)[working] = measured.in_watts[working]
-        days = day.recall(panel, DAYS_WORKED)
-        days[working] = otherwise(days, 0)[working] + 1
+        working = able.worked[-1] & (today > _STANDBY * able.values[-1])
+        peak, days = day.recall(panel, PEAK), day.recall(panel, DAYS_WORKED)
+        np.fmax(peak, today, out=peak, where=working)
+        np.copyto(day.recall(panel, _IN_WATTS), measured.in_watts, where=working)
+        np.copyto(days, otherwise(days, 0) + 1, where=working)
 
 
 def _first_reported(preferred: Floats, other: Floats) -> Floats:
     """Choose per asset, not per step: two sensors never agree well enough to be interleaved."""
-    missing = np.isnan(preferred).all(axis=0)
-    if missing.all():
+    if all_unknown(preferred):
         return other
-    return np.where(missing, other, preferred) if missing.any() else preferred
+    missing = unknown_throughout(preferred)
+    return np.where(missing, other, preferred) if any_of(missing) else preferred

@@ -1,11 +1,13 @@
 """Which way each array and irradiance sensor faces: as the site file says, or fitted on clear days."""
 
 from functools import cache
+from typing import cast
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices, Mask, anywhere, last_true, otherwise
-from pvsentry_analytics.engine.day import Day, model, settled
+from pvsentry_analytics.arrays import Floats, Indices, Mask, all_of, anywhere, last_true, otherwise
+from pvsentry_analytics.engine.caching import fixed, model, settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.engine.slots import slot_means
@@ -37,10 +39,18 @@ _FIT = kept(
 @settled
 def planes(day: Day, kind: str) -> list[Plane]:
     """Return each asset's plane. Until it is known, that is the commonest one."""
-    group, options = day[kind].group, candidates(day)
-    given = zip(
-        *(group.attribute(name).tolist() for name in ("tilt", "azimuth", "tracking")), strict=True
-    )
+    given = _given_planes(day[kind])
+    if None not in given:
+        return cast(list[Plane], given)
+    options = candidates(day)
+    return [
+        one or options[best] for one, best in zip(given, _best_fit(day, day[kind]), strict=True)
+    ]
+
+
+@fixed
+def _given_planes(panel: Panel) -> list[Plane | None]:
+    given = (panel.group.attribute(name).tolist() for name in ("tilt", "azimuth", "tracking"))
     return [
         TRACKER
         if tracks == 1
@@ -48,11 +58,12 @@ def planes(day: Day, kind: str) -> list[Plane]:
         if tilt + azimuth >= 0
         else LEVEL
         if tilt == 0
-        else options[best]
-        for (tilt, azimuth, tracks), best in zip(given, _best_fit(day, day[kind]), strict=True)
+        else None
+        for tilt, azimuth, tracks in zip(*given, strict=True)
     ]
 
 
+@fixed
 def is_given(panel: Panel) -> Mask:
     """Return the assets whose plane the site file gives."""
     tilt, azimuth, tracking = map(panel.group.attribute, ("tilt", "azimuth", "tracking"))
@@ -74,14 +85,15 @@ def clear_sky(day: Day, kind: str) -> Floats:
 
 def on_planes(day: Day, panel: Panel, facing: list[Plane]) -> Floats:
     """Return the same for other planes than the assets' own."""
-    each = {one: sky(day).plane(one, as_power=panel.kind != "weather") for one in set(facing)}
-    return as_logged(day, panel, np.column_stack([each[one] for one in facing]))
+    number = {one: index for index, one in enumerate(set(facing))}
+    each = np.array([sky(day).plane(one, as_power=panel.kind != "weather") for one in number]).T
+    return panel.spread(as_logged(day, panel, each), [number[one] for one in facing])
 
 
 def as_logged(day: Day, panel: Panel, values: Floats) -> Floats:
     """Hold a smooth curve from each of a panel's readings to the next, as the readings are held."""
     rows = _reading_rows(day, panel.kind)
-    return values if rows is None else values[rows]
+    return values if rows is None else values.take(rows, 0)
 
 
 def candidates(day: Day) -> tuple[Plane, ...]:
@@ -143,4 +155,4 @@ def _oddness(options: tuple[Plane, ...]) -> Floats:
 def _reading_rows(day: Day, kind: str) -> Indices | None:
     channels = ("poa_global", "ghi") if kind == "weather" else OUTPUT_CHANNELS
     fresh = anywhere(day[kind].any_fresh(channels), 1)
-    return None if fresh.all() else np.maximum(last_true(fresh), 0)
+    return None if all_of(fresh) else np.maximum(last_true(fresh), 0)

@@ -2,7 +2,7 @@
 
 import math
 from datetime import date, datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 from pvsentry.site import Site
@@ -58,6 +58,7 @@ def usual_air(site: Site, day: date) -> float:
     return air_at(rough_latitude(site) or 0, day)
 
 
+@lru_cache(maxsize=256)
 def air_at(latitude: float, day: date) -> float:
     """Return a zonal climate: 28 °C all year in the tropics, 17 ± 9 at 40°, and 10 ± 11 at 60°."""
     swing = min(_SWING * abs(latitude), _MOST_SWING)
@@ -70,6 +71,7 @@ def daylight_hours(latitude: float, day: date) -> float:
     return sunset_angle(latitude, day.timetuple().tm_yday) * 24 / math.pi
 
 
+@lru_cache(maxsize=256)
 def _from_midwinter(latitude: float, day: date) -> int:
     midwinter = _MIDWINTER_NORTH if latitude > 0 else _MIDWINTER_SOUTH
     return abs((day.timetuple().tm_yday - midwinter + 182) % 365 - 182)

@@ -9,7 +9,8 @@ import numpy as np
 
 from pvsentry.times import DAY, HOUR
 from pvsentry_analytics.arrays import Floats, count, highest, median
-from pvsentry_analytics.engine.day import Day, model, settled
+from pvsentry_analytics.engine.caching import model, settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.light import light
@@ -118,6 +119,7 @@ def is_sinking(day: Day) -> bool:
     return to_winter if sky(day).latitude > 0 else to_summer or sky(day).latitude == 0
 
 
+@model
 def noon_height(day: Day) -> float:
     """Return the sun's highest elevation today, in degrees."""
     return float(90 - sky(day).clear.zenith.min())

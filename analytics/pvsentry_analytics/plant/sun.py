@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Floats
-from pvsentry_analytics.engine.day import Day, model, settled
+from pvsentry_analytics.arrays import Floats, any_of
+from pvsentry_analytics.engine.caching import model, settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.plant.geometry import sundial_lead, zenith_and_azimuth
 
 NIGHT_DEGREES = -2  # of elevation, under which twilight powers nothing
@@ -40,7 +41,7 @@ def sun_by_clock(day: Day) -> Sun | None:
 @model
 def sun(day: Day) -> Sun | None:
     """Return the sun, or None if there are no coordinates or the clock is in doubt."""
-    return None if day.claimed(day.whole_site, "clock_shift").any() else sun_by_clock(day)
+    return None if any_of(day.claimed(day.whole_site, "clock_shift")) else sun_by_clock(day)
 
 
 @model

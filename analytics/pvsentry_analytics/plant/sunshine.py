@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, delayed, keep
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import Floats, Mask, all_unknown, any_of, delayed, keep, total
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.slots import SLOTS, slot_means, slot_sums, slots
+from pvsentry_analytics.engine.slots import SLOTS, rolled, slot_means, slots
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.sky import sky
 from pvsentry_analytics.plant.weather import weather
@@ -30,7 +31,7 @@ _BRIGHTEST = kept("brightest", "The most light lately seen in each half hour", S
 @model
 def clear_level(day: Day) -> Floats:
     """Return the light, as `light` gives it, that a clear sky would give at each step."""
-    seen = day.recall(day.whole_site, _BRIGHTEST)[slots(day), 0]
+    seen = day.recall(day.whole_site, _BRIGHTEST).take(slots(day))
     least = sky(day).at_steps(sky(day).clear.ghi) * np.float32(_LEAST_CLEAR / 1000)
     return np.asarray(np.maximum(np.fmax(seen, least), _LEAST_LIGHT))
 
@@ -44,14 +45,14 @@ def sunniness(day: Day) -> Floats:
 @model
 def slot_light(day: Day) -> tuple[Floats, Floats]:
     """Return each half hour's light and its sunniness, each as one column."""
-    both = slot_means(day, np.column_stack([light(day).level, sunniness(day)]))
+    both = slot_means(day, np.array([light(day).level, sunniness(day)]).T)
     return both[:, :1], both[:, 1:]
 
 
 def learn_brightest(day: Day) -> None:
     """Let the envelope fade, and raise it to today's light."""
     level, brightest = slot_light(day)[0], day.recall(day.whole_site, _BRIGHTEST)
-    if not np.isnan(level).all():
+    if not all_unknown(level):
         brightest[:] = np.fmax(brightest * _FADING, level)
 
 
@@ -67,22 +68,22 @@ def clear_spells(day: Day, share: Floats, clear: Floats, every: float) -> Mask:
     lag = day.rows(max(_BEND_SECONDS, every))
     before, after = delayed(ratio, lag), delayed(ratio[::-1], lag)[::-1]
     calm = (abs(before + after - 2 * ratio) < _ROUGHNESS * ratio) & (ratio > _LEAST_CLEARNESS)
-    calm = slot_sums(day, ~calm) == 0
-    around = np.roll(calm, 1, axis=0) & calm & np.roll(calm, -1, axis=0)
-    if not around.any():
+    calm = ~(slot_means(day, calm.astype(np.float32)) < 1)
+    around = rolled(calm, 1) & calm & rolled(calm, -1)
+    if not any_of(around):
         return np.asarray(around)
     level = slot_means(day, ratio)
-    before, after = np.roll(level, 2, axis=0), np.roll(level, -2, axis=0)
+    before, after = rolled(level, 2), rolled(level, -2)
     straight = abs(before + after - 2 * level) < _CURVATURE * level
     middle = around & straight & (abs(after - before) < _SLOPE * level)
-    return np.asarray(middle | np.roll(middle, 1, axis=0) | np.roll(middle, -1, axis=0))
+    return np.asarray(middle | rolled(middle, 1) | rolled(middle, -1))
 
 
 @model
 def was_wet(day: Day) -> bool:
     """Tell whether it rained today: by the gauge, or else by hours of very dark sky."""
     rain = weather(day, "precipitation")
-    if not np.isnan(rain).all():
-        return bool(np.nansum(rain) >= day.threshold("cleaning_rain"))
+    if not all_unknown(rain):
+        return bool(total(rain) >= day.threshold("cleaning_rain"))
     black = (sunniness(day) < _RAIN_CLOUD) & (clear_level(day) > clear_level(day).max() / 2)
     return bool(black.sum() * day.seconds >= _RAIN_SECONDS)

@@ -7,7 +7,8 @@ inverter may pass for a tracker, and a tracker that clips all winter is known on
 import numpy as np
 
 from pvsentry_analytics.arrays import Floats, Mask, highest
-from pvsentry_analytics.engine.day import Day, settled
+from pvsentry_analytics.engine.caching import fixed, settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.engine.panel import Panel
 
@@ -40,10 +41,11 @@ def may_track(day: Day, kind: str) -> Mask:
     """Return the assets that the site file says track, or that look it, as most of the plant does."""
     panel = day[kind]
     wide = day.recall(panel, _MAY_TRACK) > 0
-    wide |= 2 * wide.sum() > len(wide)
+    wide |= 2 * np.count_nonzero(wide) > len(wide)
     return np.asarray((wide & ~_is_fixed(panel)) | (panel.group.attribute("tracking") > 0))
 
 
+@fixed
 def _is_fixed(panel: Panel) -> Mask:
     tracking, tilt = map(panel.group.attribute, ("tracking", "tilt"))
     return np.asarray((tracking == 0) | (tilt > 0))

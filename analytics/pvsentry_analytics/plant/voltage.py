@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, median, otherwise
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    all_unknown,
+    any_unknown,
+    keep,
+    median,
+    otherwise,
+)
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept, push
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import dc_voltage, load_factor
@@ -28,7 +37,7 @@ def voltage_share(day: Day, kind: str) -> Floats:
     share = dc_voltage(day, kind)
     if "dc_voltage" in panel or kind == "string":
         usual = median(day.recall(panel, _WORKING_VOLTS))
-        share = share / (otherwise(usual, _today(day, kind)) if np.isnan(usual).any() else usual)
+        share = share / (otherwise(usual, _today(day, kind)) if any_unknown(usual) else usual)
     if kind == "inverter" and "dc_voltage" in day["string"]:
         below = voltage_share(day, "string")
         sums, number = (
@@ -53,9 +62,17 @@ def _today(day: Day, kind: str) -> Floats:
 
 def standard_voltage(day: Day, kind: str, usable: Mask) -> Floats:
     """Return each asset's median working voltage in good sunshine today, corrected to 25 °C."""
-    volts, level = dc_voltage(day, kind), light(day).level
-    rows = level > _GOOD_SUN
-    if not rows.any() or np.isnan(volts).all():
+    volts, (rows, warmth) = dc_voltage(day, kind), _sunny_warmth(day)
+    if not warmth.size or all_unknown(volts):
         return np.full(volts.shape[1], np.nan, np.float32)
-    warmth = 1 + _PER_KELVIN * (cell_temperature(day, level * 1000)[rows, None] - _STANDARD_CELSIUS)
-    return median(keep(volts[rows] / warmth, usable[rows]), least=day.rows(3600)).astype(np.float32)
+    return median(keep(volts[rows] / warmth, usable[rows]), least=day.rows(3600))
+
+
+@model
+def _sunny_warmth(day: Day) -> tuple[slice, Floats]:
+    """Return the rows that span the good sunshine, and in it the voltage's share of that at 25 °C."""
+    level = light(day).level
+    sunny = (level > _GOOD_SUN).nonzero()[0]
+    rows = slice(sunny[0], sunny[-1] + 1) if sunny.size else slice(0)
+    warmth = 1 + _PER_KELVIN * (cell_temperature(day, level * 1000) - _STANDARD_CELSIUS)
+    return rows, keep(warmth, level > _GOOD_SUN)[rows, None].astype(np.float32)

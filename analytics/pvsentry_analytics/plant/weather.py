@@ -4,8 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, groups_of, median, otherwise
-from pvsentry_analytics.engine.day import Day, model, settled
+from pvsentry_analytics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    all_of,
+    all_unknown,
+    any_unknown,
+    groups_of,
+    median,
+    otherwise,
+    unknown_throughout,
+)
+from pvsentry_analytics.engine.caching import fixed, model
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.season import usual_air
 from pvsentry_analytics.plant.sun import NIGHT_DEGREES, Sun, elevation, sun
@@ -36,6 +49,7 @@ def weather(day: Day, channel: str) -> Floats:
     return otherwise(sensed, median(panel[channel], axis=1))
 
 
+@fixed
 def is_modelled(day: Day) -> Mask:
     """Return the weather assets that give satellite or model data."""
     return day["weather"].group.attribute("modelled") > 0
@@ -45,7 +59,7 @@ def is_modelled(day: Day) -> Mask:
 def has_sensor(day: Day, channel: str) -> bool:
     """Tell whether a channel is measured at the plant today, and not modelled."""
     panel = day["weather"]
-    return channel in panel and not np.isnan(panel[channel][:, ~is_modelled(day)]).all()
+    return channel in panel and not all_of(unknown_throughout(panel[channel]) | is_modelled(day))
 
 
 @model
@@ -67,41 +81,62 @@ def exposure(day: Day, kind: str) -> Exposure:
     """Return what PVWatts makes of the measured weather, for each asset of a kind."""
     panel = day[kind]
     yields, in_plane = panel.blank(np.nan), np.zeros(len(panel.ids), bool)
-    if np.isnan(irradiance_level(day)).all():
+    if all_unknown(irradiance_level(day)):
         return Exposure(yields, in_plane)
-    tilt, azimuth = panel.group.attribute("tilt"), panel.group.attribute("azimuth")
-    gamma = panel.group.threshold("temperature_coefficient")
-    planes = groups_of(plane_labels(day, kind))
-    for members in planes:
-        first = members[0]
-        poa, in_plane[members] = _poa(day, tilt[first], azimuth[first], only_plane=len(planes) == 1)
-        temp_cell = cell_temperature(day, poa)
-        yields[:, members] = radiation.relative_power(
-            poa[:, None], temp_cell[:, None], gamma[members]
-        )
+    only_plane = len(same_planes(panel)) == 1
+    for members, tilt, azimuth, gamma in _same_exposures(panel):
+        allowed, in_plane[members] = _yield(day, tilt, azimuth, gamma, only_plane)
+        yields[:, members] = allowed[:, None]
     return Exposure(yields, in_plane)
 
 
-@settled
-def plane_labels(day: Day, kind: str) -> Floats:
-    """Return a number per asset that is equal for equal tilt and azimuth in the site file."""
-    group = day[kind].group
-    tilt, azimuth = (otherwise(np.round(group.attribute(name)), -1) for name in ("tilt", "azimuth"))
-    return np.asarray(tilt * 1000 + np.where(tilt == 0, 0, azimuth))
+@fixed
+def same_planes(panel: Panel) -> list[Indices]:
+    """Return the columns of each set of assets with equal tilt and azimuth in the site file."""
+    tilt, azimuth = (
+        otherwise(np.round(panel.group.attribute(one)), -1) for one in ("tilt", "azimuth")
+    )
+    return groups_of(tilt * 1000 + np.where(tilt == 0, 0, azimuth))
 
 
-def _poa(day: Day, tilt: float, azimuth: float, *, only_plane: bool) -> tuple[Floats, bool]:
-    stations = day["weather"]
+@fixed
+def _same_exposures(panel: Panel) -> list[tuple[Indices | slice, float, float, float]]:
+    """Return each set of columns that share tilt, azimuth and temperature coefficient, with those."""
+    tilt, azimuth = (panel.group.attribute(name).tolist() for name in ("tilt", "azimuth"))
+    gamma, found = panel.group.threshold("temperature_coefficient"), []
+    for plane in same_planes(panel):
+        for members in (plane[alike] for alike in groups_of(gamma[plane])):
+            columns = slice(None) if len(members) == len(panel.ids) else members
+            found.append((columns, tilt[plane[0]], azimuth[plane[0]], float(gamma[members[0]])))
+    return found
+
+
+@model
+def _yield(
+    day: Day, tilt: float, azimuth: float, gamma: float, only_plane: bool
+) -> tuple[Floats, bool]:
+    poa, in_plane = _poa(day, tilt, azimuth, only_plane)
+    return radiation.relative_power(poa, cell_temperature(day, poa), gamma), in_plane
+
+
+@fixed
+def _in_plane(stations: Panel, tilt: float, azimuth: float, only_plane: bool) -> Mask:
+    """Return the stations that face this way, or may be taken to."""
     tilts, azimuths = stations.group.attribute("tilt"), stations.group.attribute("azimuth")
     apart = np.fmax(abs(tilts - tilt), abs((azimuths - azimuth + 180) % 360 - 180))
-    fitting = (apart <= _SAME_PLANE_DEGREES) | (np.isnan(apart) & only_plane)
+    return np.asarray((apart <= _SAME_PLANE_DEGREES) | (np.isnan(apart) & only_plane))
+
+
+def _poa(day: Day, tilt: float, azimuth: float, only_plane: bool) -> tuple[Floats, bool]:
+    stations = day["weather"]
+    fitting = _in_plane(stations, tilt, azimuth, only_plane)
     measured = np.maximum(median(stations["poa_global"][:, fitting], axis=1), 0)
-    if not np.isnan(measured).all():
+    if not all_unknown(measured):
         return measured, True
     ghi, position = weather(day, "ghi"), sun(day)
-    if tilt == 0 and not np.isnan(ghi).all():
+    if tilt == 0 and not all_unknown(ghi):
         return np.maximum(ghi, 0), True
-    if position and not (np.isnan(tilt + azimuth) or np.isnan(ghi).all()):
+    if position and not (np.isnan(tilt + azimuth) or all_unknown(ghi)):
         return _transpose(np.maximum(ghi, 0), position, day, tilt, azimuth), True
     return irradiance_level(day), False
 
@@ -114,7 +149,8 @@ def _transpose(ghi: Floats, position: Sun, day: Day, tilt: float, azimuth: float
 
 def cell_temperature(day: Day, poa: Floats) -> Floats:
     """Return °C under `poa` W/m², by the best thermometer there is or else by the season."""
-    air = otherwise(weather(day, "temp_air"), np.float32(usual_air(day.site, day.grid.day)))
-    wind = otherwise(weather(day, "wind_speed"), radiation.USUAL_WIND)
-    module = otherwise(weather(day, "temp_module"), radiation.module_temperature(poa, air, wind))
+    if any_unknown(module := weather(day, "temp_module")):
+        air = otherwise(weather(day, "temp_air"), usual_air(day.site, day.grid.day))
+        wind = otherwise(weather(day, "wind_speed"), radiation.USUAL_WIND)
+        module = otherwise(module, radiation.module_temperature(poa, air, wind))
     return radiation.in_the_cell(module, poa)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, latch, median, otherwise
+from pvsentry_analytics.arrays import Floats, Mask, any_of, keep, latch, median, otherwise
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.memory import kept
@@ -47,22 +47,22 @@ def detect(day: Day) -> Iterator[Finding]:
     if has_output(day, "string"):
         strings = output(day, "string")
         fed = sum_of_strings(day, keep(strings.values, strings.in_watts))
-        yield _string_sensors(day, fed)
-    yield _ac_meters(day, otherwise(dc_power(day, "inverter"), fed))
+        yield from _string_sensors(day, fed)
+    yield from _ac_meters(day, otherwise(dc_power(day, "inverter"), fed))
 
 
-def _ac_meters(day: Day, dc: Floats) -> Finding:
+def _ac_meters(day: Day, dc: Floats) -> Iterator[Finding]:
     panel, state = day["inverter"], activity(day, "inverter")
     # With a battery behind it, an inverter may rightly take in DC and put out nothing.
     flowing = (dc > _WORKING * capacity(day, "inverter").values) & ~is_hybrid(day)
     flowing &= not day["battery"].ids
     present = state.idle & flowing & (dc > _LEAST_WATTS) & ~np.isnan(panel["ac_power"])
-    return _finding(
-        day, panel, present, state.alive, "no AC power while DC power flows into it", ("ac_power",)
-    )
+    if any_of(present) or _was_in_doubt(day, panel):
+        reads = "no AC power while DC power flows into it"
+        yield _finding(day, panel, present, state.alive, reads, ("ac_power",))
 
 
-def _string_sensors(day: Day, fed: Floats) -> Finding:
+def _string_sensors(day: Day, fed: Floats) -> Iterator[Finding]:
     panel, inverters = day["string"], day["inverter"]
     ac = inverters["ac_power"]
     working = (ac > _WORKING * capacity(day, "inverter").values) & ~is_hybrid(day)
@@ -75,8 +75,8 @@ def _string_sensors(day: Day, fed: Floats) -> Finding:
         _AC_PER_DC,
         otherwise(median(keep(ac / fed, working & ~unbalanced), least=day.rows(3600)), usual),
     )
-    present = panel.nowhere
-    if unbalanced.any():
+    present = gone = panel.nowhere
+    if any_of(unbalanced):
         missing = day.over_descendants(np.where(low, due - made, 0), panel, inverters)
         unseen = ac / keep(usual, usual < _ALL_MEASURED) - fed
         still_there = (
@@ -88,10 +88,10 @@ def _string_sensors(day: Day, fed: Floats) -> Finding:
         present = low & day.from_ancestor(still_there, inverters, panel)
         # Once the inverter has lost the power too, the fault is real whatever the sensor did before.
         gone = low & day.from_ancestor(working & (unseen < _LOST * missing), inverters, panel)
-    else:
-        gone = panel.nowhere
+    if not (any_of(present) or _was_in_doubt(day, panel)):
+        return
     absent = gone | ((made > _BACK * due) & activity(day, "string").alive)
-    return _finding(
+    yield _finding(
         day,
         panel,
         present,
@@ -101,13 +101,15 @@ def _string_sensors(day: Day, fed: Floats) -> Finding:
     )
 
 
+def _was_in_doubt(day: Day, panel: Panel) -> bool:
+    return any_of(day.recall(panel, _UNBALANCED) > 0) or day.has_any("sensor_implausible")
+
+
 def _finding(
     day: Day, panel: Panel, present: Mask, absent: Mask, reads: str, channels: tuple[str, ...]
 ) -> Finding:
-    wrong, before = present, day.recall(panel, _UNBALANCED) > 0
-    if present.any() or before.any():
-        wrong = latch(present, absent, before)
-        day.remember(panel, _UNBALANCED, wrong[-1])
+    wrong = latch(present, absent, day.recall(panel, _UNBALANCED) > 0)
+    day.remember(panel, _UNBALANCED, wrong[-1])
 
     def describe(_: int, column: int) -> Verdict:
         return Verdict(

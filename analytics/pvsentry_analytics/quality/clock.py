@@ -5,11 +5,12 @@ A shift too small to put any light into the night is not seen, and wrong coordin
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Floats, Mask, anywhere, highest, median, otherwise
+from pvsentry_analytics.arrays import Floats, Mask, any_of, anywhere, highest, median, otherwise
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.memory import kept
@@ -41,6 +42,13 @@ _RIGHT_DAYS = 4
 _SHIFT = kept("clock.shift", "The hours by which a clock was found off, and days right since", 2)
 
 
+class _Logged(NamedTuple):
+    """A measure of the light at each step, and the panel whose logger stamped it."""
+
+    level: Floats
+    panel: Panel
+
+
 @dataclass(frozen=True)
 class _Daylight:
     """When one logger saw light. `middle` is in hours of the UTC day, `slack` half its interval.
@@ -57,14 +65,19 @@ class _Daylight:
 
 def detect(day: Day) -> Iterator[Finding]:
     """Check output and irradiance against the sun or, with no coordinates, against each other."""
-    sensed, sun = _irradiance(day), sun_by_clock(day)
-    if not (sun or sensed):
+    light, sun = _irradiance(day), sun_by_clock(day)
+    if not (sun or light):
         return
-    made = _production(day)
+    loggers = light, _production(day)
+    if sun and not day.has_any("clock_shift"):
+        night = sun.elevation < _NIGHT_DEGREES
+        if not any(any_of(_is_lit(one.level) & night) for one in loggers if one):
+            return
+    sensed, made = (_daylight(day, *one) if one else None for one in loggers)
     plant_is_off = False
     if sun and (own := made or sensed):
         offset, proof = _against_sun(day, day.whole_site, own, sun)
-        plant_is_off = bool((proof > 0).any())
+        plant_is_off = any_of(proof > 0)
         yield _finding(day, day.whole_site, proof, offset, "the sun")
     if not sensed or not made:
         return
@@ -72,8 +85,8 @@ def detect(day: Day) -> Iterator[Finding]:
         _against_sun(day, day["weather"], sensed, sun) if sun else _against_plant(sensed, made)
     )
     stations = day["weather"]
-    apart = (proof > 0).any() or (
-        day.was_open(stations, "clock_shift").any() and not (proof < 0).any()
+    apart = any_of(proof > 0) or (
+        any_of(day.was_open(stations, "clock_shift")) and not any_of(proof < 0)
     )
     if plant_is_off:
         apart = abs(_wrapped(sensed.middle - made.middle)) > _TOLERANCE_HOURS
@@ -107,7 +120,7 @@ def _finding(
 
     # One odd day can look like a small shift, or like one between two loggers.
     doubtful = abs(offset) < _PLAIN_HOURS or not sun_by_clock(day)
-    if doubtful and (proof > FAINT).any():
+    if doubtful and any_of(proof > FAINT):
         proof = np.where(
             proof > FAINT, _DAY_OF_PROOF / ((proof > FAINT).sum() * day.seconds), proof
         ).astype(np.float32)
@@ -137,17 +150,17 @@ def _against_sun(day: Day, panel: Panel, seen: _Daylight, sun: Sun) -> tuple[flo
     shifted = (
         abs(offset) > _TOLERANCE_HOURS + seen.slack
         and night_hours >= _NIGHT_SECONDS / 3600 + 2 * seen.slack
-        and (~seen.lit & (sun.elevation > _DAY_DEGREES)).any()
+        and any_of(~seen.lit & (sun.elevation > _DAY_DEGREES))
     )
     sound = _is_right_again(day, panel, seen, offset) and not shifted
-    if shifted and not day.was_open(panel, "clock_shift").any():
+    if shifted and not any_of(day.was_open(panel, "clock_shift")):
         day.remember(day.whole_site, _SHIFT.of(panel.kind), np.array([abs(offset), 0])[:, None])
     return offset, evidence(at_night & shifted, seen.lit & sound, seen.lit & shifted)
 
 
 def _is_right_again(day: Day, panel: Panel, seen: _Daylight, offset: float) -> bool:
     """One cloudy evening hides an hour's shift, so that ends only after several days without it."""
-    if not day.was_open(panel, "clock_shift").any():
+    if not any_of(day.was_open(panel, "clock_shift")):
         return seen.complete or len(day.times) == day.grid.rows_through(day.grid.stop)
     if not seen.complete:
         return False
@@ -174,29 +187,33 @@ def _against_plant(sensed: _Daylight, made: _Daylight) -> tuple[float, Floats]:
     )
 
 
-def _production(day: Day) -> _Daylight | None:
+def _production(day: Day) -> _Logged | None:
     for panel in producers(day)[:1]:
         values, able = output(day, panel.kind).values, capacity(day, panel.kind)
         # The lower median, because some inverters report tens of watts of their own at dusk.
         shares = (values / able.values[-1])[:, able.worked[-1]]
         share = -median(-shares[:, highest(shares) > _WORKS], axis=1)
         logger = panel if panel.channels else day["string"]
-        return _daylight(day, share, logger) if highest(share) > _GOOD_DAY else None
+        return _Logged(share, logger) if highest(share) > _GOOD_DAY else None
     return None
 
 
-def _irradiance(day: Day) -> _Daylight | None:
+def _irradiance(day: Day) -> _Logged | None:
     if not (has_sensor(day, "ghi") or has_sensor(day, "poa_global")):
         return None
     level = otherwise(weather(day, "ghi"), weather(day, "poa_global"))
     if not highest(level) > _GOOD_DAY_IRRADIANCE:
         return None
-    return _daylight(day, level - _SENSOR_OFFSET, day["weather"])
+    return _Logged(level - _SENSOR_OFFSET, day["weather"])
+
+
+def _is_lit(level: Floats) -> Mask:
+    return level > max(_LIT * float(highest(level)), 0)
 
 
 def _daylight(day: Day, level: Floats, panel: Panel) -> _Daylight:
     top, known = highest(level), np.flatnonzero(~np.isnan(level))
-    lit = level > max(_LIT * float(top), 0)
+    lit = _is_lit(level)
     turn = np.exp(2j * np.pi * ((day.times[lit] + day.grid.step / 2) % DAY) / DAY).sum()
     bright = np.flatnonzero(level > _BRIGHT * top) * day.seconds / 3600
     readings = anywhere(panel.any_fresh(panel.channels), 1)[known].sum()

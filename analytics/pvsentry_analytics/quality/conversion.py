@@ -10,6 +10,8 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_unknown,
+    any_of,
     anywhere,
     highest,
     keep,
@@ -49,7 +51,7 @@ def detect(day: Day) -> Iterator[Finding]:
     if "ac_power" not in panel:
         return
     ac, dc = panel["ac_power"], pv_input(day)
-    if np.isnan(ac + dc).all():
+    if all_unknown(ac + dc):
         return
     ratio = dc * _EFFICIENCY / ac
     # Near standby the two differ by any factor, so only the upper part of the day's range counts.
@@ -62,8 +64,8 @@ def detect(day: Day) -> Iterator[Finding]:
     )
     agree = working & (ratio > 1 / _AGREEMENT) & (ratio < _AGREEMENT)
     if (
-        (working & ~agree).any()
-        or (day.recall(panel, _MISCONVERTED) > 0).any()
+        any_of(working & ~agree)
+        or any_of(day.recall(panel, _MISCONVERTED) > 0)
         or day.has_any("sensor_implausible")
     ):
         yield from grouped(day, _finding(day, keep(ratio, working), agree))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import runs
+from pvsentry_analytics.arrays import any_of, runs
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
 from pvsentry_analytics.engine.memory import noted
@@ -57,7 +57,7 @@ class Flapping:
         """Dim one gap's evidence in place, and count the gap, or return it if it has not ended."""
         day, tally, stop = self._day, self._tally, first + len(proof)
         spell = earlier if first == 0 else None
-        if not spell and not proof.any():
+        if not spell and not any_of(proof):
             return None
         spell = spell or {
             "asset": name,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvsentry.channels import CHANNELS
+from pvsentry_analytics.arrays import any_of
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.grouping import grouped
@@ -21,12 +22,13 @@ _IRRADIANCE_CLEAR = 20 * 3600.0
 
 def detect(day: Day) -> Iterator[Finding]:
     """Report a channel that keeps giving impossible values. One now and then is only dropped."""
+    any_open = day.any_was_open("sensor_implausible")
     for kind in CHANNELS:
         panel = day[kind]
-        for channel in panel.channels:
+        for channel in (one for one in panel.channels if any_open or any_of(panel.impossible(one))):
             was_open = day.was_open(panel, "sensor_implausible", channel)
             grouped_open = day.was_open(day.whole_site, "sensor_implausible", f"{kind}.{channel}")
-            if panel.impossible(channel).any() or was_open.any() or grouped_open.any():
+            if any_of(panel.impossible(channel)) or any_of(was_open) or any_of(grouped_open):
                 yield from grouped(day, _finding(day, panel, channel))
 
 

@@ -7,7 +7,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, latch, median, otherwise, quantile
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    all_unknown,
+    any_of,
+    highest,
+    keep,
+    latch,
+    median,
+    otherwise,
+    quantile,
+)
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.memory import kept
@@ -36,8 +47,20 @@ _TOO_DARK = kept("too_dark", "1 while an irradiance channel reads far too low")
 def detect(day: Day) -> Iterator[Finding]:
     """Catch a covered or unplugged sensor, and one in kW/m² or off by ten."""
     for channel in ("poa_global", "ghi"):
-        if has_sensor(day, channel) and producers(day):
+        if has_sensor(day, channel) and producers(day) and _is_in_doubt(day, channel):
             yield _finding(day, channel)
+
+
+def _is_in_doubt(day: Day, channel: str) -> bool:
+    """Screen by the best asset and by full sun, which imply at least the light that any rule does."""
+    panel = day["weather"]
+    best = highest(load_factor(day, producers(day)[-1].kind), axis=1)[:, None]
+    return (
+        any_of((best > _PRODUCING) & (panel[channel] < _TOO_LITTLE[channel] * 1000 * best))
+        or any_of(_is_dead(day, panel[channel]))
+        or any_of(day.recall(panel, _TOO_DARK.of(channel)) > 0)
+        or day.has_any("sensor_implausible")
+    )
 
 
 def _finding(day: Day, channel: str) -> Finding:
@@ -77,7 +100,7 @@ def _finding(day: Day, channel: str) -> Finding:
 def _is_dead(day: Day, sensed: Floats) -> Mask:
     """Find darkness in broad day. A sensor that lost its supply with the plant would hide the outage."""
     dark = sensed < _OFFSET
-    if not dark.any():
+    if not any_of(dark):
         return dark
     return dark & (sun_height(day) > (_HIGH_SUN if sun(day) else 2 * _HIGH_SUN))[:, None]
 
@@ -92,7 +115,7 @@ def _least_share(day: Day) -> Floats:
 def _irradiance_at_peak(day: Day, sensed: Floats) -> Floats:
     """Return what full output stands for: full sun with a stated size, else the most yet measured."""
     panel = producers(day)[-1]
-    if not np.isnan(rated_watts(panel)).all():
+    if not all_unknown(rated_watts(panel)):
         return np.full(1, 1000, np.float32)
     before = otherwise(median(day.recall(panel, PEAK_LIGHT)), 0) * 1000
     settled = median(day.recall(panel, DAYS_WORKED)) >= _DAYS_WITHOUT_SUN

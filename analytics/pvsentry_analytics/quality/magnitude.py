@@ -11,6 +11,9 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_of,
+    any_of,
+    columns_with,
     count,
     highest,
     keep,
@@ -69,7 +72,8 @@ def detect(day: Day) -> Iterator[Finding]:
         if _is_far_out(day, panel) or day.has_any("sensor_implausible"):
             yield from grouped(day, _too_large(day, panel))
     for panel in producers(day):
-        yield from grouped(day, _too_small(day, panel))
+        if any_of(_trickles(day, panel)) or day.has_any("sensor_implausible"):
+            yield from grouped(day, _too_small(day, panel))
 
 
 def _is_far_out(day: Day, panel: Panel) -> bool:
@@ -77,7 +81,7 @@ def _is_far_out(day: Day, panel: Panel) -> bool:
     values, peak = output(day, panel.kind).values, day.recall(panel, PEAK)
     size = np.fmin(peak, rated_watts(panel))
     ordinary = (highest(values) <= _OVER_RATING * size) & (lowest(values) >= -_MOST_DRAWN * size)
-    return not ordinary.all() or bool((day.recall(panel, _TOO_LARGE) > 0).any())
+    return not all_of(ordinary) or any_of(day.recall(panel, _TOO_LARGE) > 0)
 
 
 def _too_large(day: Day, panel: Panel) -> Finding:
@@ -85,7 +89,7 @@ def _too_large(day: Day, panel: Panel) -> Finding:
     values, peak = measured.values, day.recall(panel, PEAK)
     rated = keep(rated_watts(panel), measured.in_watts)
     unheard_of = np.isnan(rated) & _beyond_its_past(day, panel, values / peak)
-    if unheard_of.any():
+    if any_of(unheard_of):
         # A light load or a faulty sibling may have held it down so far.
         unheard_of &= ~(values <= _OVER_RATING * _by_datasheet(day, panel))
     over = (values > _OVER_RATING * rated) | unheard_of
@@ -99,13 +103,13 @@ def _too_large(day: Day, panel: Panel) -> Finding:
     spike |= drawn
     over = over | (drawn & light(day).daytime[:, None])
     wrong = over
-    if over.any():
+    if any_of(over):
         # One such reading is a spike, and says nothing of those around it.
         spike |= over
         one_reading = day.rows(span(day, panel, *OUTPUT_CHANNELS))
         over = whole_runs(over, throughout(over, one_reading))
     plausible = light(day).good[:, None] & ~np.isnan(values)
-    if over.any() or (day.recall(panel, _TOO_LARGE) > 0).any():
+    if any_of(over) or any_of(day.recall(panel, _TOO_LARGE) > 0):
         # A reading that is ten times too high passes through the plausible range at dawn and dusk.
         share = values / otherwise(rated, peak)
         plausible &= ~(share > _OVER_LIGHT * _witness(day, panel, share))
@@ -141,7 +145,7 @@ def _by_datasheet(day: Day, panel: Panel) -> Floats:
 
 def _beyond_its_past(day: Day, panel: Panel, of_peak: Floats) -> Mask:
     """A first sunny day also beats the past, so the light or the siblings must disagree as well."""
-    if not (of_peak > 2).any():
+    if not any_of(of_peak > 2):
         return panel.nowhere
     settled = day.recall(panel, DAYS_WORKED) >= _SETTLED_DAYS
     alone = (
@@ -150,7 +154,7 @@ def _beyond_its_past(day: Day, panel: Panel, of_peak: Floats) -> Mask:
         & (day.recall(panel, PEAK_LIGHT) > _SUNSHINE)
     )
     beyond = alone | (of_peak > np.where(settled, _OVER_PEAK, _OVER_YOUNG_PEAK))
-    if is_snow_season(day.site, day.grid.day) or (weather(day, "temp_air") < 0).any():
+    if is_snow_season(day.site, day.grid.day) or any_of(weather(day, "temp_air") < 0):
         # A past under snow says nothing of its size, so only a size that nothing here has is wrong.
         peak = day.recall(panel, PEAK)
         beyond &= of_peak * peak > np.maximum(
@@ -165,14 +169,18 @@ def _witness(day: Day, panel: Panel, shares: Floats) -> Floats:
     return otherwise(irradiance_level(day) / 1000, others)[:, None]
 
 
+def _trickles(day: Day, panel: Panel) -> Mask:
+    """Find where an asset that is as good as idle in good light reports more than nothing."""
+    idle = activity(day, panel.kind).idle & light(day).good[:, None]
+    return idle & (output(day, panel.kind).values > 0) if any_of(idle) else idle
+
+
 def _too_small(day: Day, panel: Panel) -> Finding:
     """A dead asset reads noise or a constant. One in the wrong unit follows the light exactly."""
     measured, state = output(day, panel.kind), activity(day, panel.kind)
     level = keep(light(day).level, light(day).good)[:, None]
     follows = panel.blank(False)
-    if (
-        columns := np.flatnonzero((state.idle & (measured.values > 0) & (level > 0)).any(axis=0))
-    ).size:
+    if (columns := columns_with(_trickles(day, panel))).size:
         idle = state.idle[:, columns] & (level > 0)
         full = capacity(day, panel.kind).values[-1, columns]
         share = keep(measured.values[:, columns] / full / level, idle)

@@ -1,13 +1,25 @@
 """Assets that are silent in daylight. Silence at night is sleep, and silence is never zero."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from pvsentry.channels import CHANNELS
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Mask, anywhere, at_rows, delayed, last_true, latch, recently
+from pvsentry_analytics.arrays import (
+    Mask,
+    all_of,
+    any_of,
+    anywhere,
+    at_rows,
+    delayed,
+    last_true,
+    latch,
+    recently,
+)
+from pvsentry_analytics.engine.caching import fixed
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.memory import kept
@@ -54,7 +66,7 @@ def detect(day: Day) -> Iterator[Finding]:
     flapping = Flapping(day)
     for finding in _silences(day):
         if (
-            (finding.evidence > 0).any()
+            any_of(finding.evidence > 0)
             or day.is_following(finding.panel, "no_data", finding.variant)
             or flapping.awaits(finding)
         ):
@@ -65,12 +77,11 @@ def detect(day: Day) -> Iterator[Finding]:
 def _silences(day: Day) -> Iterator[Finding]:
     """Report silence once, at the top: on the site, else on an inverter, else on the asset."""
     found = {kind: _silence(day, day[kind]) for kind in CHANNELS if day[kind].ids}
-    daytime = light(day).daytime[:, None]
     if not found or not (
-        any((one.silent & daytime).any() for one in found.values())
+        _may_matter(day, found.values())
         or day.has_any("no_data")
         or Flapping.awaits_any(day)
-        or any((day.recall(day[kind], _SILENT_TOGETHER) > 0).any() for kind in found)
+        or any(any_of(day.recall(day[kind], _SILENT_TOGETHER) > 0) for kind in found)
     ):
         return
     members: dict[str, list[tuple[Panel, Mask]]] = {kind: [] for kind in found}
@@ -102,7 +113,7 @@ def _silences(day: Day) -> Iterator[Finding]:
         kinds = [kind, "weather"] if kind == largest and "weather" in found else [kind]
         if kind != "weather" or kind == largest:
             any_left = np.any([anywhere(grouped[one], 1) for one in kinds], axis=0)[:, None]
-            if any_left.any() or day.is_following(day.whole_site, "no_data", kind):
+            if any_of(any_left) or day.is_following(day.whole_site, "no_data", kind):
                 lost = [(day[one], grouped[one]) for one in kinds]
                 site = _finding(day, day.whole_site, any_left & ~everything, ~any_left, lost)
                 yield replace(site, variant=kind)
@@ -115,9 +126,22 @@ def _silences(day: Day) -> Iterator[Finding]:
         )
 
 
+def _may_matter(day: Day, found: Iterable[_Silence]) -> bool:
+    """Screen out a day whose gaps are over, and all together shorter than any hold."""
+    silent = reduce(np.logical_or, [anywhere(one.silent, 1) for one in found])
+    seconds = np.count_nonzero(silent & light(day).daytime) * day.seconds
+    return bool(seconds and (silent[-1] or seconds > _shortest_hold(day)))
+
+
+@fixed
+def _shortest_hold(day: Day) -> float:
+    groups = day.layout.groups.values()
+    return min(float(one.threshold("no_data_hold").min()) for one in groups if one.ids)
+
+
 def _falls(day: Day, panel: Panel, alone: Mask, silent: Mask) -> Mask:
     """Find the steps of daylight in which an asset is first missed."""
-    if not alone.any():
+    if not any_of(alone):
         return panel.nowhere
     missed = silent & light(day).daytime[:, None]
     return np.asarray(
@@ -131,7 +155,7 @@ def _falls(day: Day, panel: Panel, alone: Mask, silent: Mask) -> Mask:
 def _silent_together(day: Day, panel: Panel, fell: Mask, silent: Mask) -> Mask:
     """Follow assets that were lost in the same step, as with one cable or gateway."""
     before = day.recall(panel, _SILENT_TOGETHER) > 0
-    if not (before.any() or fell.any()):
+    if not (any_of(before) or any_of(fell)):
         return panel.nowhere
     together = latch(fell, ~silent, before)
     day.remember(panel, _SILENT_TOGETHER, together[-1])
@@ -153,7 +177,7 @@ def _finding(
                 c
                 for c in _VITAL[panel.kind]
                 if day.recall(panel, _LAST_SEEN.of(c))[column] > 0
-                or panel.on_time(c)[:row, column].any()
+                or any_of(panel.on_time(c)[:row, column])
             ]
             lost = [c for c in missing if not panel.on_time(c)[row, column]]
             subject = (
@@ -168,7 +192,7 @@ def _finding(
     if panel is day.whole_site:
         # A logger that is heard only at night has not recovered, but that dates a recovery.
         proof = np.where(~lit.daytime[:, None] & heard, -_NIGHT_WEIGHT, proof)
-    if (proof > 0).any():
+    if any_of(proof > 0):
         # Inverters and their loggers run on the array, so deep snow or a black sky silences them.
         unseen = np.isnan(lit.level) & ~recently(lit.level > _SUNSHINE, day.rows(_SUDDEN_SECONDS))
         patience = np.where(snow(day).possible, _SNOW_WEIGHT, _UNSEEN_LIGHT_WEIGHT)
@@ -185,10 +209,13 @@ def _silence(day: Day, panel: Panel) -> _Silence:
     today = np.float32(day.grid.start // DAY)
     for channel in _VITAL.get(panel.kind, ()):
         on_time, last = panel.on_time(channel), day.recall(panel, _LAST_SEEN.of(channel))
-        usual = np.logical_or.accumulate(on_time, axis=0) | (today - last <= _CHANNEL_RETIRED_DAYS)
-        silent |= usual & ~on_time
-        day.remember(panel, _LAST_SEEN.of(channel), np.where(on_time.any(axis=0), today, last))
-    if panel.kind == "weather":
+        usual = today - last <= _CHANNEL_RETIRED_DAYS
+        if channel in panel:
+            day.remember(panel, _LAST_SEEN.of(channel), np.where(anywhere(on_time), today, last))
+            usual = usual if all_of(usual) else np.logical_or.accumulate(on_time, axis=0) | usual
+        if any_of(usual):
+            silent |= usual & ~on_time
+    if panel.kind == "weather" and any_of(is_modelled(day)):
         awaited, silent = awaited & ~is_modelled(day), silent & ~is_modelled(day)
     return _Silence(panel, awaited, silent & ~_between_rare_readings(day, panel))
 
@@ -196,7 +223,7 @@ def _silence(day: Day, panel: Panel) -> _Silence:
 def _between_rare_readings(day: Day, panel: Panel) -> Mask:
     """Allow a day to an asset that has never reported twice within an hour."""
     regular = day.recall(panel, _REGULAR) > 0
-    if regular.all():
+    if all_of(regular):
         return panel.nowhere
     fresh = panel.any_fresh(panel.channels)
     read = at_rows(
@@ -212,7 +239,7 @@ def _between_rare_readings(day: Day, panel: Panel) -> Mask:
 
 def _listed_beside_others(day: Day, panel: Panel, seen: Mask) -> Mask:
     """Await a listed producer that was never heard, if its siblings are and it is no mere heading."""
-    if panel.kind not in PRODUCERS or seen.all():
+    if panel.kind not in PRODUCERS or all_of(seen):
         return panel.nowhere
     strings = day["string"]
     if panel.kind == "inverter":

@@ -13,6 +13,11 @@ from pvsentry_analytics.arrays import (
     Floats,
     Indices,
     Mask,
+    all_of,
+    all_unknown,
+    any_of,
+    any_unknown,
+    anywhere,
     at_rows,
     carried,
     count,
@@ -24,7 +29,8 @@ from pvsentry_analytics.arrays import (
     otherwise,
     running_range,
 )
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.grouping import grouped
 from pvsentry_analytics.engine.memory import kept
@@ -83,10 +89,12 @@ def detect(day: Day) -> Iterator[Finding]:
         runs = {
             name: found for name in channels if name in panel and (found := _runs(day, panel, name))
         }
-        if (
-            runs
-            or day.was_open(panel, "sensor_stuck").any()
-            or day.was_open(day.whole_site, "sensor_stuck")[0]
+        if runs or (
+            day.any_was_open("sensor_stuck")
+            and any_of(
+                day.was_open(panel, "sensor_stuck")
+                | day.was_open(day.whole_site, "sensor_stuck")[0]
+            )
         ):
             yield from grouped(day, _finding(panel, runs))
 
@@ -118,9 +126,10 @@ def _finding(panel: Panel, runs: dict[str, _Runs]) -> Finding:
 
 def _runs(day: Day, panel: Panel, channel: str) -> _Runs | None:
     before = day.recall(panel, _STUCK_AT.of(channel))
-    columns = np.flatnonzero(_worth_a_look(day, panel, channel).any(axis=0) | ~np.isnan(before))
-    if not columns.size:
+    same = _worth_a_look(day, panel, channel)
+    if all_unknown(before) and not any_of(same):
         return None
+    columns = np.flatnonzero(anywhere(same) | ~np.isnan(before))
     reported = panel[channel][:, columns]
     values = carried(reported, before[columns])
     changed = values != np.concatenate([before[None, columns], values[:-1]])
@@ -140,15 +149,19 @@ def _runs(day: Day, panel: Panel, channel: str) -> _Runs | None:
     after = np.full(len(panel.ids), np.nan, np.float32)
     after[columns] = keep(values[-1], latched[-1])
     day.remember(panel, _STUCK_AT.of(channel), after)
-    return _Runs(stuck, whole) if whole.any() else None
+    return _Runs(stuck, whole) if any_of(whole) else None
 
 
 def _worth_a_look(day: Day, panel: Panel, channel: str) -> Mask:
-    values, rows = panel[channel], day.rows(_SCREEN_SECONDS)
-    same: Mask = (
-        (values == delayed(values, rows)) & (values == delayed(values)) & panel.fresh(channel)
-    )
-    return same & _is_notable(day, panel, channel) if same.any() or channel in _SLOW else same
+    values = panel[channel]
+    same = (values == delayed(values)) & panel.fresh(channel)
+    if channel in _SLOW:
+        same &= _is_lively(day, channel)
+    else:
+        same &= values > 0
+    if any_of(same):
+        same &= values == delayed(values, day.rows(_SCREEN_SECONDS))
+    return np.asarray(same & _is_notable(day, panel, channel) if any_of(same) else same)
 
 
 def _is_notable(day: Day, panel: Panel, channel: str) -> Mask:
@@ -160,17 +173,24 @@ def _is_notable(day: Day, panel: Panel, channel: str) -> Mask:
         return np.asarray(
             (panel[channel] > 0) & (load_factor(day, panel.kind) > _NOTABLE_LOAD) & sized
         )
-    if is_modelled(day).all():
+    if all_of(is_modelled(day)):
         return panel.nowhere
     if channel not in _SLOW:
         return (panel[channel] > _NOTABLE_IRRADIANCE) & ~is_modelled(day)
-    # A temperature that has never moved is a stand-in that someone typed, not a failed sensor.
-    changes = np.cumsum(abs(panel[channel] - delayed(panel[channel])) > 0, axis=0)
-    lively = (changes >= _WITNESS_MOVES) | (day.recall(panel, _LIVELY.of(channel)) > 0)
-    day.remember(panel, _LIVELY.of(channel), lively[-1])
     # Melting snow holds a thermometer at freezing point, and some cannot show less.
     at_floor = (panel[channel] == 0) & can_freeze(day.site, day.grid.day)
-    return np.asarray(lively & ~np.isnan(panel[channel]) & ~at_floor)
+    return np.asarray(_is_lively(day, channel) & ~np.isnan(panel[channel]) & ~at_floor)
+
+
+def _is_lively(day: Day, channel: str) -> Mask:
+    """A temperature that has never moved is a stand-in that someone typed, not a failed sensor."""
+    panel = day["weather"]
+    if all_of(earlier := day.recall(panel, _LIVELY.of(channel)) > 0):
+        return earlier
+    changes = np.cumsum(abs(panel[channel] - delayed(panel[channel])) > 0, axis=0)
+    lively: Mask = (changes >= _WITNESS_MOVES) | earlier
+    day.remember(panel, _LIVELY.of(channel), lively[-1])
+    return lively
 
 
 def _is_proven(day: Day, panel: Panel, channel: str, columns: Indices, began: Indices) -> Mask:
@@ -202,7 +222,7 @@ def _witness(day: Day, panel: Panel, channel: str) -> Floats:
     if panel.kind == "weather" and channel not in _SLOW:
         return _moving_output(day)
     sensed = irradiance_level(day) / 1000
-    return otherwise(sensed, _moving_output(day)) if np.isnan(sensed).any() else sensed
+    return otherwise(sensed, _moving_output(day)) if any_unknown(sensed) else sensed
 
 
 @model

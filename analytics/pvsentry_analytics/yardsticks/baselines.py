@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Mask, highest
-from pvsentry_analytics.engine.day import Day, settled
+from pvsentry_analytics.arrays import Mask, all_of, any_of, highest
+from pvsentry_analytics.engine.caching import settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.export import export
@@ -76,13 +77,12 @@ def lesson(day: Day, kind: str) -> Lesson:
     siblings = weather = clear = None
     if found := by_siblings(day, kind):
         material = panel.group.threshold("underperformance_loss")
-        siblings = SIBLINGS.learn(
-            day, panel, made, found, usable & ~misled(day, kind), faulty, material
-        )
-        sound = free & ~day.explained(panel) & ~faulty & ~misled(day, kind)
+        witnessed = ~misled(day, kind)
+        siblings = SIBLINGS.learn(day, panel, made, found, usable & witnessed, faulty, material)
+        sound = free & ~day.explained(panel) & ~faulty & witnessed
         SIBLINGS.rescale(day, panel, learn_peers(day, kind, sound))
         # Unless it beats its own past as well, it is its witness that has fallen.
-        if (risen := siblings.risen & ~(highest(made) < _NEW_PEAK * day.recall(panel, PEAK))).any():
+        if any_of(risen := siblings.risen & ~(highest(made) < _NEW_PEAK * day.recall(panel, PEAK))):
             few = len(panel.ids) <= _FEW
             SIBLINGS.forget(day, panel, risen | few)
             if few:
@@ -90,17 +90,17 @@ def lesson(day: Day, kind: str) -> Lesson:
         learn_facing(day, kind, free)
     if found := by_weather(day, kind):
         material = panel.group.threshold("underperformance_model_loss")
-        if day.was_open(day["weather"], "sensor_drift").any():
+        if any_of(day.was_open(day["weather"], "sensor_drift")):
             material = material + np.inf  # a fall is then the sensor being wiped
         weather = WEATHER.learn(day, panel, made, found, usable, faulty, material)
-    if weather and weather.risen.any():
+    if weather and any_of(weather.risen):
         WEATHER.forget(day, panel, weather.risen)
     if panel is producers(day)[0]:
         clear = clear_day(day, kind, free)
-        learn_clear_sky(day, kind, free, clear, faulty, wintry=bool(snow(day).possible.any()))
+        learn_clear_sky(day, kind, free, clear, faulty, wintry=any_of(snow(day).possible))
     stalled = day.was_open(panel, "tracker_stall") | day.was_open(day.whole_site, "tracker_stall")
     learn_envelope(day, kind, state.alive.any(axis=0) & ~stalled & ~faulty)
-    if not stalled.all() and (day.number % _EVERY_DAYS == 0 or is_young(day, panel)):
+    if not all_of(stalled) and (day.number % _EVERY_DAYS == 0 or is_young(day, panel)):
         learn_tracking(day, panel, day.recall(panel, ENVELOPE), has_clipped(day, kind))
     learn_working_voltage(day, kind)
     return Lesson(free & ~faulty, siblings, weather, clear)
@@ -109,11 +109,13 @@ def lesson(day: Day, kind: str) -> Lesson:
 def _is_weak(day: Day, panel: Panel) -> Mask:
     """Find the assets that an open incident, on them or above or below them, has lowered at once."""
     weak = day.was_open(panel, "underperformance", "")
+    if not day.any_was_open("underperformance"):
+        return weak
     for variant in ("weather", "inverter.clear_sky", "string.clear_sky"):
         weak |= day.was_open(day.whole_site, "underperformance", variant)
     weak |= day.was_open(panel, "underperformance", "clear_sky")
     inverters, strings = day["inverter"], day["string"]
-    if panel is strings and (above := day.was_open(inverters, "underperformance", "")).any():
+    if panel is strings and any_of(above := day.was_open(inverters, "underperformance", "")):
         weak |= day.from_ancestor(above, inverters, strings)
     return weak
 
@@ -121,7 +123,7 @@ def _is_weak(day: Day, panel: Panel) -> Mask:
 def _in_deep_shade(day: Day, panel: Panel) -> Mask:
     """Find where a low sun has left an asset idle before its first or after its last output."""
     state = activity(day, panel.kind)
-    if day.was_open(panel, "late_start").all():
+    if all_of(day.was_open(panel, "late_start")):
         return panel.nowhere
     ran = state.alive
     between = (

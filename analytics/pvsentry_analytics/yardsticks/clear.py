@@ -11,6 +11,8 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_unknown,
+    any_of,
     at_rows,
     count,
     highest,
@@ -23,10 +25,11 @@ from pvsentry_analytics.arrays import (
     running_sum,
     total,
 )
-from pvsentry_analytics.engine.day import Day, model, settled
+from pvsentry_analytics.engine.caching import model, settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.engine.slots import SLOTS, slot_means, slots
+from pvsentry_analytics.engine.slots import SLOTS, by_step, slot_means
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.limits import clipped, limits
 from pvsentry_analytics.plant.logger import span
@@ -96,7 +99,7 @@ def clear_output(day: Day, kind: str) -> Floats:
         np.isnan(rated_watts(day[kind])), np.maximum(noon, _WINTER_NOON), 1
     )
     gain = otherwise(median(usual, least=_LEAST_SLOTS), size)
-    values = clear_sky(day, kind) * otherwise(usual, gain)[slots(day)]
+    values = clear_sky(day, kind) * by_step(day, otherwise(usual, gain))
     return np.asarray(np.fmin(values, limits(day).ceiling) if kind == "inverter" else values)
 
 
@@ -127,7 +130,7 @@ def clear_day(day: Day, kind: str, usable: Mask) -> ClearDay:
         span(day, panel, *OUTPUT_CHANNELS),
     )
     slack = otherwise(day.recall(panel, _SLACK), 0).copy()
-    if not spells.any():
+    if not any_of(spells):
         nothing = np.full(spells.shape, np.nan, np.float32)
         return ClearDay(nothing, nothing[0], nothing[0], slack)
     made = keep(slot_means(day, keep(output(day, kind).values, free)), spells)
@@ -148,7 +151,7 @@ def learn_clear_sky(
     )
     per_degree = np.where(is_given(panel), _PER_DEGREE / 2, _PER_DEGREE)
     day.recall(panel, _SLACK)[:] = found.slack + _DRIFT + per_degree * abs(declination_rate(day))
-    if np.isnan(found.output).all():
+    if all_unknown(found.output):
         return
     # Several days that agree on a loss are not undone by one that the slack would let pass.
     whole = ~(found.level < WHOLE - found.slack * (count(day.recall(panel, _LOW)) < _LEAST_RUN))
@@ -196,7 +199,7 @@ def _usual(day: Day, kind: str) -> Floats:
     panel = day[kind]
     table, was, now = day.recall(panel, _RATIOS), day.recall(panel, _PLANE), planes(day, kind)
     given = np.array(now, np.float32).T
-    if (was != given).any() and not np.isnan(table).all():
+    if any_of(was != given) and not all_unknown(table):
         earlier = [(tilt, azimuth) for tilt, azimuth in otherwise(was, given).T.tolist()]
         change = slot_means(day, on_planes(day, panel, earlier)) / slot_means(
             day, clear_sky(day, kind)

@@ -4,9 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, median, otherwise, quantile
-from pvsentry_analytics.engine.day import Day, model, settled
-from pvsentry_analytics.engine.slots import slots
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    all_of,
+    all_unknown,
+    any_of,
+    any_unknown,
+    keep,
+    median,
+    otherwise,
+    quantile,
+)
+from pvsentry_analytics.engine.caching import model, settled
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.slots import by_step
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.limits import clipped, limits, ordered_down
@@ -63,7 +75,7 @@ def by_siblings(day: Day, kind: str) -> Expectation | None:
     scatter = np.where(found.alike, np.float32(_ALIKE), np.float32(_UNLIKE))
     _follow_families(day, kind)
     gain, able = found.scale, capacity(day, kind).values[-1]
-    if np.isnan(gain).any():
+    if any_unknown(gain):
         gain = otherwise(gain, able * median(gain / able))
     sided = SIBLINGS.expect(day, day[kind], found.others, gain, scatter)
     if weather := by_weather(day, kind):
@@ -74,20 +86,20 @@ def by_siblings(day: Day, kind: str) -> Expectation | None:
 
 @settled
 def _follow_families(day: Day, kind: str) -> None:
-    if (moved := regrouped(day, kind)).any():
+    if any_of(moved := regrouped(day, kind)):
         SIBLINGS.forget(day, day[kind], moved)
 
 
 @model
 def by_weather(day: Day, kind: str) -> Expectation | None:
     """Return what the irradiance allows, or None without any."""
-    if not has_irradiance(day) or np.isnan(irradiance_level(day)).all():
+    if not has_irradiance(day) or all_unknown(irradiance_level(day)):
         return None
     panel, allowed = day[kind], exposure(day, kind)
     near = allowed.in_plane & has_sensor(day, "poa_global")
     scatter = np.where(near, np.float32(_IN_PLANE), np.float32(_ELSEWHERE))
     gain = WEATHER.gain(day, panel)
-    if np.isnan(gain).any():
+    if any_unknown(gain):
         gain = _first_gain(day, kind)
     return _capped(day, kind, WEATHER.expect(day, panel, allowed.yield_, gain, scatter))
 
@@ -136,7 +148,7 @@ def credible(day: Day, kind: str, due: Floats) -> Floats:
         return due
     best = keep(day.recall(panel, ENVELOPE), day.recall(panel, DAYS_WORKED) >= _ENVELOPE_DAYS)
     unchecked = ~peers(day, kind).alike | (len(panel.ids) == 2)
-    return np.asarray(np.minimum(due, otherwise(keep(best, unchecked), np.inf)[slots(day)]))
+    return np.asarray(np.minimum(due, by_step(day, otherwise(keep(best, unchecked), np.inf))))
 
 
 @model
@@ -153,7 +165,7 @@ def shortfall_watts(day: Day, kind: str) -> Floats:
     recent weather.
     """
     due = expected(day, kind).best
-    if (blind := np.isnan(due) & activity(day, kind).idle).any():
+    if any_of(blind := np.isnan(due) & activity(day, kind).idle):
         due = np.where(blind, likely_output(day, kind), due)
     return in_watts(day, kind, due - np.maximum(output(day, kind).values, 0))
 
@@ -161,7 +173,7 @@ def shortfall_watts(day: Day, kind: str) -> Floats:
 def in_watts(day: Day, kind: str, values: Floats) -> Floats:
     """Convert from the unit of each asset's output. A current needs the asset's size for that."""
     measured = output(day, kind)
-    if measured.in_watts.all():
+    if all_of(measured.in_watts):
         return values
     per_amp = rated_watts(day[kind]) * np.float32(FULL_SUN_YIELD) / capacity(day, kind).values[-1]
     return values * np.where(measured.in_watts, np.float32(1), per_amp)
@@ -181,6 +193,6 @@ def _first_gain(day: Day, kind: str) -> Floats:
 
 
 def _capped(day: Day, kind: str, found: Expectation) -> Expectation:
-    if kind != "inverter" or np.isnan(ceiling := limits(day).ceiling).all():
+    if kind != "inverter" or all_unknown(ceiling := limits(day).ceiling):
         return found
     return replace(found, values=np.minimum(found.values, otherwise(ceiling, np.inf)))

@@ -12,6 +12,8 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_unknown,
+    any_of,
     count,
     delayed,
     highest,
@@ -23,7 +25,8 @@ from pvsentry_analytics.arrays import (
     total,
     whole_runs,
 )
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.plant.activity import activity, running
 from pvsentry_analytics.plant.export import export
@@ -88,31 +91,31 @@ def held(day: Day) -> Held:
     due, error = _due(day)
     free = ~activity(day, "inverter").idle & ~limits(day).clipped & ~limits(day).ordered
     free &= ~day.was_open(panel, "underperformance", "") & ~(output(day, "inverter").step_wh > 0)
-    if np.isnan(due).all():
+    if all_unknown(due):
         capped = _under_clear_sky(day, made, free)
         return Held(due, capped, capped, capped)
     under = free & (made < _SHORT * due) & (due > _LEAST_DUE * capacity(day, "inverter").values)
     margin = 1 - np.maximum(
         _SIGMAS * np.where(export(day).at_limit[:, None], 0, error), _LEAST_LOSS
     )
-    if not (deep := under & (made < margin * due)).any():
+    if not any_of(deep := under & (made < margin * due)):
         return Held(due, deep, deep, deep)
     rows, known = day.rows(_SMOOTHING_SECONDS) - 1, free & ~np.isnan(made + due)
     deep &= running_sum(keep(made, known), rows) < margin * running_sum(keep(due, known), rows)
     short = whole_runs(under, deep)
-    if not (short.sum(axis=0) * day.seconds >= _SMOOTHING_SECONDS).any():
+    if not any_of(short.sum(axis=0) * day.seconds >= _SMOOTHING_SECONDS):
         return Held(due, short, panel.nowhere, panel.nowhere)
     lowered = keep(made, under & (made < margin * due))
     # An inverter sheds power by raising the array's voltage. Shade is stiff too, but does not.
     shown = _is_stiff(day, lowered, due) & ~(voltage_share(day, "inverter") < 1)
     shown |= _is_flat(day, lowered, due) | _is_moved_about(day, keep(made, deep), due)
-    if shown.any() and is_distant(day) and not expected(day, "inverter").compared.any():
+    if any_of(shown) and is_distant(day) and not any_of(expected(day, "inverter").compared):
         # A cloud that only the plant is under has all of those shapes but one.
         capped = _under_clear_sky(day, made, free)
         return Held(due, short, capped, capped)
     capped = whole_runs(under, shown & _woke_whole(day, keep(made, free), due))
     habit = (day.recall(panel, _HELD_DAYS) >= _HABITUAL) | capped.any(axis=0)
-    if not habit.any():
+    if not any_of(habit):
         return Held(due, short, capped, capped)
     follows = whole_runs(under, _takes_a_share(day, keep(made, under), due))
     return Held(due, short, capped, capped | (short & habit & ~follows))
@@ -129,7 +132,7 @@ def _due(day: Day) -> tuple[Floats, Floats]:
     found, weather = expected(day, "inverter"), by_weather(day, "inverter")
     # A shadow that grows with the season also keeps output from following the light.
     error = np.where(found.shadow, np.inf, np.hypot(found.error, found.scatter))
-    if not weather or not found.compared.any():
+    if not weather or not any_of(found.compared):
         return credible(day, "inverter", found.best), error
     more = weather.values > (1 + _LEAST_LOSS) * found.best
     other = np.where(weather.shadow, np.inf, np.hypot(weather.error, weather.scatter))
@@ -188,7 +191,7 @@ def _under_clear_sky(day: Day, made: Floats, free: Mask) -> Mask:
     )
     loaded = free & (made > _LEAST_DUE * capacity(day, "inverter").values)
     flat = running_range(keep(made, loaded), rows) < _FLAT / 2 * made
-    if not (flat.any() or blocked.any()):
+    if not (any_of(flat) or any_of(blocked)):
         return day["inverter"].nowhere
     clear = clear_output(day, "inverter")
     under = free & (made < _SHORT * clear)

@@ -1,11 +1,23 @@
 """What the other assets say of the light, each divided by its own scale."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices, Mask, keep, median, otherwise
-from pvsentry_analytics.engine.day import Day, model, settled
+from pvsentry_analytics.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    all_of,
+    any_of,
+    keep,
+    mean,
+    median,
+    otherwise,
+)
+from pvsentry_analytics.engine.caching import model, settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
 from pvsentry_analytics.plant.activity import running
 from pvsentry_analytics.plant.families import families_of
@@ -90,20 +102,23 @@ def learn_peers(day: Day, kind: str, healthy: Mask) -> Floats:
     if kind == "string" and ("dc_voltage" in panel or "dc_power" in panel):
         ratio, gain = voltage_peers(day)
         push(day.recall(panel, _VOLTAGE_GAIN), _fit(day, keep(ratio * gain, usable)))
-    return otherwise(_of_others(change[None], found.families)[0], 1)
+    return (
+        change if all_of(change == 1) else otherwise(_of_others(change[None], found.families)[0], 1)
+    )
 
 
 def misled(day: Day, kind: str) -> Mask:
     """Find where one of an asset's few witnesses is running with a fault, which it must not learn."""
     panel, found = day[kind], peers(day, kind)
-    lowered = day.explained(panel) & running(day, kind) & ~_known_weak(day, kind)
+    if not any_of(explained := day.explained(panel)):
+        return panel.nowhere
+    lowered = explained & running(day, kind) & ~_known_weak(day, kind)
     misled_ = panel.blank(False)
-    if lowered.any():
-        for members in found.families:
-            others = members if len(members) > 1 else np.arange(len(panel.ids))
-            if len(others) <= _SMALL_FAMILY:
-                rest = lowered[:, others].sum(axis=1, keepdims=True) - lowered[:, members]
-                misled_[:, members] = 2 * rest >= len(others) - 1
+    for members in found.families:
+        others = members if len(members) > 1 else np.arange(len(panel.ids))
+        if len(others) <= _SMALL_FAMILY:
+            rest = lowered[:, others].sum(axis=1, keepdims=True) - lowered[:, members]
+            misled_[:, members] = 2 * rest >= len(others) - 1
     return misled_
 
 
@@ -120,7 +135,7 @@ def regrouped(day: Day, kind: str) -> Mask:
     moved, now = np.zeros(len(before), bool), np.empty_like(before)
     for label, members in enumerate(families_of(day, kind)):
         now[members] = label
-    if (now == before).all():
+    if all_of(now == before):
         return moved
     for members in families_of(day, kind):
         _, which, together = np.unique(before[members], return_inverse=True, return_counts=True)
@@ -134,6 +149,8 @@ def regrouped(day: Day, kind: str) -> Mask:
 
 
 def _of_others(scaled: Floats, families: list[Indices], reference: Floats | None = None) -> Floats:
+    if len(families) == 1 and 1 < len(families[0]) <= _SMALL_FAMILY:
+        return _without_each(scaled)
     others = np.array(_median_by_family(scaled, families) if reference is None else reference)
     for members in families:
         if 1 < len(members) <= _SMALL_FAMILY:
@@ -151,23 +168,23 @@ def _known_weak(day: Day, kind: str) -> Mask:
     if kind == "string":
         above = day.was_open(inverters, "underperformance", "")
         weak |= day.from_ancestor(above, inverters, panel)
-    elif (
+    elif any_of(
         below := day.was_open(day["string"], "string_open")
         | day.was_open(day["string"], "underperformance", "")
         | day.was_open(day["string"], "module_short")
-    ).any():
+    ):
         weak |= day.over_descendants(below[None], day["string"], panel)[0] > 0
-    return weak & (~weak & (day.recall(panel, DAYS_WORKED) > 0)).any()
+    return weak & any_of(~weak & (day.recall(panel, DAYS_WORKED) > 0))
 
 
 def _with_newcomers(
     day: Day, values: Floats, known: Floats, start: Floats | None, families: list[Indices]
 ) -> Floats:
     """Fit on today's readings the assets that have no past."""
-    if not (new := np.isnan(known)).any():
+    if not any_of(new := np.isnan(known)):
         return known.copy()
     start = median(values) if start is None else start
-    if new.all():
+    if all_of(new):
         basis = start
     else:
         basis, start = known, start * median(known / start)
@@ -180,17 +197,21 @@ def _without_each(scaled: Floats) -> Floats:
     size = scaled.shape[1]
     if size == 2:
         return scaled[:, ::-1]
-    rest = np.where(np.eye(size, dtype=bool), np.float32(np.nan), scaled[:, None, :])
-    near = abs(rest / median(rest, axis=2)[..., None] - 1) < _AGREEMENT
-    return np.asarray(
-        np.where(near, rest, np.float32(0)).sum(axis=2) / near.sum(axis=2), np.float32
-    )
+    rest = scaled.T.take(_all_but_one(size), 0)
+    return mean(keep(rest, abs(rest / median(rest) - 1) < _AGREEMENT)).T
+
+
+@cache
+def _all_but_one(size: int) -> Indices:
+    """Return a column for each asset that lists the others."""
+    return (np.arange(size) + np.arange(1, size)[:, None]) % size
 
 
 def _median_by_family(scaled: Floats, families: list[Indices]) -> Floats:
     """Take each family's median, or the whole site's where a family has nothing to go by."""
     overall = median(scaled, axis=1)[:, None]
-    reference = overall.repeat(scaled.shape[1], axis=1)
+    reference = np.empty_like(scaled)
+    reference[:] = overall
     if len(families) == 1:
         return reference
     for members in families:
@@ -200,4 +221,6 @@ def _median_by_family(scaled: Floats, families: list[Indices]) -> Floats:
 
 
 def _fit(day: Day, ratios: Floats, seconds: float = _CALIBRATION_SECONDS) -> Floats:
-    return median(ratios[light(day).level >= _CALIBRATION_LIGHT], least=day.rows(seconds))
+    return median(
+        ratios.compress(light(day).level >= _CALIBRATION_LIGHT, 0), least=day.rows(seconds)
+    )

@@ -9,10 +9,13 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    any_of,
+    highest,
     otherwise,
 )
-from pvsentry_analytics.engine.day import Day, model
-from pvsentry_analytics.engine.slots import SLOTS, slots
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.slots import SLOTS, by_step, slots
 from pvsentry_analytics.plant.sky import is_sinking, sky, sun_height
 from pvsentry_analytics.plant.sunshine import DULL, SUNNY, sunniness
 from pvsentry_analytics.yardsticks.expectation import Usual
@@ -26,34 +29,44 @@ _SLOT_DEGREES = 360 / SLOTS
 @model
 def sun_weight(day: Day) -> Floats:
     """Return one column that is 1 in sunshine and 0 under a dull sky."""
-    weight = np.clip((sunniness(day) - DULL) / (SUNNY - DULL), 0, 1)
+    weight = ((sunniness(day) - DULL) / (SUNNY - DULL)).clip(0, 1)
     return otherwise(weight, 1).astype(np.float32)[:, None]
 
 
 def within_shade(day: Day, usual: Usual) -> Mask:
     """Find where the sun is no higher than it is in an asset's known shade, or soon will be.
 
-    Morning shade says nothing of the afternoon, and shadows grow only while the days shorten.
+    It is one column if no asset has any. Morning shade says nothing of the afternoon, and shadows
+    grow only while the days shorten.
     """
-    height, angle = _slot_sun(day)
     growth = _GROWTH_IN_AUTUMN if is_sinking(day) else _GROWTH_IN_SPRING
-    shaded = np.where(usual.dim, height, np.float32(0))
-    morning, afternoon = (np.where(side, shaded, 0).max(axis=0) for side in (angle < 0, angle >= 0))
-    reach = np.maximum(morning * (angle < _NOON), afternoon * (angle > -_NOON)) + growth
-    return np.asarray(sun_height(day)[:, None] < reach[slots(day)])
+    if not any_of(usual.dim):
+        return sun_height(day)[:, None] < growth
+    heights, sides = _slot_sun(day)
+    reach = highest(highest(usual.dim * heights, axis=1)[:, None] * sides) + growth
+    return np.asarray(sun_height(day)[:, None] < by_step(day, reach))
 
 
 def may_be_shaded(day: Day, usual: Usual) -> Mask:
     """Find the sunny steps in which the usual ratio may no longer hold."""
-    low = (sun_weight(day) > 0) & (sun_height(day)[:, None] < SHADOW_DEGREES)
-    unsure = low & ((usual.seen[0] == 0)[slots(day)] | within_shade(day, usual))
-    return np.asarray(unsure | ((sun_weight(day) > 0) & usual.outdated[slots(day)]))
+    sunny, low = _sunshine(day)
+    unsure: Mask = low & (by_step(day, usual.seen[0] == 0) | within_shade(day, usual))
+    return unsure | (sunny & by_step(day, usual.outdated)) if any_of(usual.outdated) else unsure
 
 
 @model
-def _slot_sun(day: Day) -> tuple[Floats, Floats]:
-    """Return each slot's elevation and hour angle, as one column each, for all of the day."""
+def _sunshine(day: Day) -> tuple[Mask, Mask]:
+    """Return, as one column each, where the sun is out, and where it is out and low."""
+    sunny = sun_weight(day) > 0
+    return sunny, sunny & (sun_height(day)[:, None] < SHADOW_DEGREES)
+
+
+@model
+def _slot_sun(day: Day) -> tuple[Floats, Mask]:
+    """Return [morning, afternoon] × slots × 1: the sun's elevation or 0, and where shade may reach."""
     angle = (
         sky(day).hour_angle[0] + _SLOT_DEGREES * (np.arange(SLOTS) - slots(day)[0] + 1 / 2) + 180
     ) % 360 - 180
-    return 90 - sky(day).at_angles(angle, sky(day).clear.zenith)[:, None], angle[:, None]
+    height = 90 - sky(day).at_angles(angle, sky(day).clear.zenith)
+    halves, sides = np.array([[angle < 0, angle >= 0], [angle < _NOON, angle > -_NOON]])[..., None]
+    return height[:, None] * halves, sides

@@ -14,6 +14,9 @@ from pvsentry_analytics.arrays import (
     Floats,
     Indices,
     Mask,
+    all_of,
+    all_unknown,
+    any_of,
     at_rows,
     carried,
     count,
@@ -28,12 +31,14 @@ from pvsentry_analytics.arrays import (
     recently,
     running_sum,
     throughout,
+    total,
     whole_runs,
 )
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT
 from pvsentry_analytics.engine.memory import noted
-from pvsentry_analytics.engine.slots import slots
+from pvsentry_analytics.engine.slots import by_step
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import light, produced_light
 from pvsentry_analytics.plant.limits import ordered_down
@@ -103,7 +108,7 @@ def snow(day: Day) -> Snow:
     possible = np.where(np.isnan(depth), cold, depth > _BARE_CM)
     wet = day.number if _is_wet(day) else past.get("wet", day.number)
     remember = {"thaw": thaw[-1], "depth": depth[-1], "depth_time": depth_time, "wet": wet}
-    if not (possible.any() and producers(day)):
+    if not (any_of(possible) and producers(day)):
         nothing = np.full((len(possible), 1), np.nan, np.float32)
         lying = possible & ("since" in past)
         remember["since"] = past.get("since", np.nan) if lying[-1] else np.nan
@@ -150,7 +155,7 @@ def outage_weight(day: Day, kind: str) -> Floats:
     on all of them.
     """
     state, found, lit = activity(day, kind), snow(day), light(day)
-    if not found.possible.any():
+    if not any_of(found.possible):
         return np.ones((len(day.times), 1), np.float32)
     nothing = load_factor(day, kind) < TRICKLE
     beside_others = produced_light(day) >= _SUNSHINE
@@ -176,7 +181,7 @@ def _signs(day: Day, credible: Mask, settles: Mask) -> tuple[Mask, Mask]:
     buried = thin = day.whole_site.nowhere[:, 0]
     for panel in producers(day):
         share = keep(_share(day, panel.kind), ~_was_bare(day, panel.kind))
-        if np.isnan(share).all():
+        if all_unknown(share):
             continue
         trickles = (load_factor(day, panel.kind) >= TRICKLE) | (panel.kind == "string")
         shadow = expected(day, panel.kind).shadow
@@ -203,18 +208,18 @@ def _is_fresh(day: Day, sure: Mask) -> Mask:
 def _is_unusual(day: Day, kind: str) -> Mask:
     """Beside siblings alone, a deep loss is shade if the sun is low, or if it has been seen before."""
     siblings = by_siblings(day, kind)
-    if not siblings or light(day).measured.any():
+    if not siblings or any_of(light(day).measured):
         return ~day[kind].nowhere
-    lowest_seen = siblings.reference * siblings.usual.least[slots(day)]
+    lowest_seen = siblings.reference * by_step(day, siblings.usual.least)
     return np.asarray(~siblings.shadow & ~(output(day, kind).values > COVERED * lowest_seen))
 
 
 def _most_or_several(low: Mask, share: Floats, trickles: Mask, judged: Indices) -> Mask:
     """One dead asset is no sign of snow. All of them are, or a part that still gives a little."""
 
-    some = (low & trickles & (share > 0)).sum(axis=1)
+    partly = (low & trickles & (share > 0)).sum(axis=1)
     return np.asarray(
-        ((low.sum(axis=1) == judged) & (judged > 0)) | (some >= _SEVERAL * np.maximum(judged, 1))
+        ((low.sum(axis=1) == judged) & (judged > 0)) | (partly >= _SEVERAL * np.maximum(judged, 1))
     )
 
 
@@ -247,7 +252,7 @@ def _was_bare(day: Day, kind: str) -> Mask:
 def _is_dark(day: Day) -> Mask:
     """Find where a plant with no irradiance has given next to nothing in broad daylight."""
     lit = light(day)
-    if lit.measured.all():
+    if all_of(lit.measured):
         return day.whole_site.nowhere[:, 0]
     kind = producers(day)[0].kind
     made, state = output(day, kind).values, activity(day, kind)
@@ -268,12 +273,11 @@ def _all_clear(day: Day) -> Mask:
 
 def _is_wet(day: Day) -> bool:
     """Tell whether today has been dull or wet enough for snow to fall, or cannot be told not to."""
-    if not light(day).measured.any():
+    if not any_of(light(day).measured):
         return True
     dull = (sunniness(day) < DULL) & (sun_height(day) > _BROAD_DAY * noon_height(day))
     return bool(
-        dull.sum() * day.seconds >= _WET_SECONDS
-        or np.nansum(weather(day, "precipitation")) > _WET_MM
+        dull.sum() * day.seconds >= _WET_SECONDS or total(weather(day, "precipitation")) > _WET_MM
     )
 
 
@@ -292,7 +296,7 @@ def _depth(day: Day, past: dict[str, float]) -> tuple[Floats, float]:
 def _thaw(day: Day, past: dict[str, float]) -> Floats:
     """Return the kelvin-hours of warmth since it was last cold; NaN with no thermometer."""
     temperature = otherwise(weather(day, "temp_air"), weather(day, "temp_module"))
-    if np.isnan(temperature).all() or not can_freeze(day.site, day.grid.day):
+    if all_unknown(temperature) or not can_freeze(day.site, day.grid.day):
         return np.full(len(day.times), np.nan)
     excess = temperature - day.threshold("snow_temperature")
     gains = np.where(excess <= 0, RESET, otherwise(excess, 0) * day.seconds / 3600)

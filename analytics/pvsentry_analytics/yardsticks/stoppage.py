@@ -5,13 +5,15 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    any_of,
     carried,
     keep,
     mean,
 )
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT
-from pvsentry_analytics.engine.slots import slots
+from pvsentry_analytics.engine.slots import by_step, slots
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import PRODUCING, light, produced_light
 from pvsentry_analytics.plant.output import (
@@ -48,10 +50,10 @@ def stoppage(day: Day, kind: str) -> Floats:
     state, lit = activity(day, kind), light(day)
     proof = -state.alive.astype(np.float32)
     twilight = (lit.level > 2 * PRODUCING)[:, None]
-    if (state.idle & (lit.daytime[:, None] | twilight)).any():
+    if any_of(state.idle & (lit.daytime[:, None] | twilight)):
         snow_weight = outage_weight(day, kind)
         weight = _light_weight(day, kind) * snow_weight
-        if (state.idle & (weight > 0)).any():
+        if any_of(state.idle & (weight > 0)):
             weight = weight * np.where(state.tripped, np.float32(1), _shadow_weight(day, kind))
         weight = np.maximum(weight, twilight * FAINT * (snow_weight > 0))
         proof = np.where(state.alive, proof, state.idle * weight)
@@ -64,12 +66,12 @@ def _light_weight(day: Day, kind: str) -> Floats:
     # A level sensor still sees a low sun that has gone behind the array.
     indirect = np.isnan(weather(day, "poa_global")) & lit.measured
     seen = np.ones((len(indirect), 1), np.float32)
-    if indirect.any():
+    if any_of(indirect):
         allowed = exposure(day, kind)
         dim = indirect & (lit.level < _SURE_GHI) & ~(produced_light(day) > _RUNS)
         doubtful = dim[:, None] & ~(allowed.in_plane & (allowed.yield_ > _SURE_GHI))
         seen = np.where(doubtful & ~state.tripped, _UNSEEN_LIGHT_WEIGHT, seen)
-    if indirect.any() and is_distant(day):
+    if any_of(indirect) and is_distant(day):
         # It may have missed a storm, which still leaves a trickle.
         alone = ~(produced_light(day) > _RUNS)[:, None] & ~state.tripped
         nothing = load_factor(day, kind) < TRICKLE
@@ -106,14 +108,14 @@ def _shadow_weight(day: Day, kind: str) -> Floats:
         weight = weight * ~(usually < _RUNS * capacity(day, kind).values)
         # Shade that leaves too little current to start on still leaves the full voltage.
         waiting &= ~(
-            found.usual.dim[slots(day)] & (sun_weight(day) > 0) & (height < _SHADOW_DEGREES)
+            by_step(day, found.usual.dim) & (sun_weight(day) > 0) & (height < _SHADOW_DEGREES)
         )
     return np.where(waiting, np.float32(1), weight)
 
 
 def what_was_due(day: Day, row: int, kind: str | None = None) -> str:
     """Say what shows that there was light: the siblings of a kind, the irradiance or the hour."""
-    if kind and (running := activity(day, kind).alive[row]).any():
+    if kind and any_of(running := activity(day, kind).alive[row]):
         amps = mean(keep(dc_current(day, kind)[row], running))
         if kind == "string" and amps > 0:
             return f"while its siblings average {amount(float(amps), 'A')}"

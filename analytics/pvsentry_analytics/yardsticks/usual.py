@@ -12,6 +12,10 @@ from pvsentry_analytics.arrays import (
     SIGMAS_PER_MEDIAN,
     Floats,
     Mask,
+    all_of,
+    all_unknown,
+    any_of,
+    any_unknown,
     count,
     highest,
     keep,
@@ -21,10 +25,11 @@ from pvsentry_analytics.arrays import (
     otherwise,
     quantile,
 )
-from pvsentry_analytics.engine.day import Day, settled
+from pvsentry_analytics.engine.caching import settled
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.engine.slots import SLOTS, slot_ratios, slots
+from pvsentry_analytics.engine.slots import SLOTS, by_step, rolled, slot_ratios
 from pvsentry_analytics.plant.planes import is_given
 from pvsentry_analytics.plant.sky import declination_rate
 from pvsentry_analytics.plant.sunshine import DULL, SUNNY, slot_light
@@ -95,11 +100,11 @@ class Yardstick:
         error = np.where(unseen, guess, usual.error + scatter * gain / usual.seen)
         chance = np.maximum(_SAME * gain, SIGMAS * usual.noise * gain / np.sqrt(usual.seen))
         ratio = np.where(abs(ratio - gain) < chance, gain, ratio)
-        sun, rows = sun_weight(day), slots(day)
-        step_ratio = (ratio[1][rows] + sun * (ratio[0] - ratio[1])[rows]).astype(np.float32)
+        sun, gap = sun_weight(day), by_step(day, ratio[0] - ratio[1])
+        step_ratio = (by_step(day, ratio[1]) + sun * gap).astype(np.float32, copy=False)
         # Under a broken sky the ratio may be anywhere between the two.
-        step_error = error[1][rows] + sun * (
-            (error[0] - error[1])[rows] + (1 - sun) * 2 * abs(ratio[0] - ratio[1])[rows]
+        step_error = by_step(day, error[1]) + sun * (
+            by_step(day, error[0] - error[1]) + (1 - sun) * 2 * abs(gap)
         )
         shadow = may_be_shaded(day, usual)
         values, error = reference * step_ratio, step_error / step_ratio
@@ -122,7 +127,7 @@ class Yardstick:
         """
         level, sun = slot_light(day)
         ratios = keep(slot_ratios(day, made, found.reference, usable), level > _LEAST_LIGHT)
-        if np.isnan(ratios).all():
+        if all_unknown(ratios):
             return DayLevel(ratios[0], ratios[0], faulty, faulty & False)
         firm, sunny = (level > _FIRM_LIGHT) & (ratios > 0), sun > (DULL + SUNNY) / 2
         shares = slot_ratios(day, made, found.values, usable & ~found.shadow)
@@ -131,23 +136,24 @@ class Yardstick:
         shares = keep(shares, firm | (dark & (ratios > 0)))
         suspect = self._judge(day, panel, shares, sunny, found, faulty, material)
         self._add_scatter(day, panel, keep(shares, ~dark), found, faulty)
-        skies = np.stack([sun >= SUNNY, sun <= DULL])
+        skies = np.array([sun >= SUNNY, sun <= DULL])
         lit = keep(ratios, firm & ~(found.usual.dim & (sun > DULL)))
-        lowered = np.ones(len(suspect), np.float32)
-        if suspect.any():
+        shapes = ratios
+        if any_of(suspect):
             # By the gain, which stands still meanwhile: the tables themselves would drift for ever.
             gains = _of_sky(sunny, otherwise(found.usual.by_sky, found.gain))
             lowered = median(
                 keep(np.where(dark, ratios, lit) / gains, ~np.isnan(shares)), least=LEAST_SLOTS
             )
-        self._add(day, panel, keep(ratios / np.where(suspect, lowered, 1), skies))
+            shapes = ratios / np.where(suspect, lowered, 1)
+        self._add(day, panel, keep(shapes, skies))
         self._add_noise(day, panel, keep(ratios, firm), sunny, found.usual)
         # A day of broken cloud stands in for both until either has been seen.
         kinds = skies | (~skies[::-1] & (found.usual.days < 1))
         levels = median(keep(lit, kinds & ~suspect), axis=1, least=LEAST_SLOTS)
         self._add_gains(day, panel, levels, found)
         risen = found.usual.days < _DOUBTED_DAYS
-        if risen.any():
+        if any_of(risen):
             risen &= median(ratios, least=LEAST_SLOTS) > _RISEN * found.gain
         return DayLevel(levels[0], levels[1], suspect, risen)
 
@@ -175,8 +181,8 @@ class Yardstick:
         ratio, gains = middle(ratios), day.recall(panel, self._gains)
         error = SIGMAS_PER_MEDIAN * median(abs(ratios - ratio)) + _DRIFT * age * ratio
         # Where the ratio changes quickly, as at the edge of a shadow, a few days move it far.
-        edges = abs(ratio - ratio[:, _BEFORE]), abs(ratio - ratio[:, _AFTER])
-        error += otherwise(np.fmax(*edges), 0) * _EDGE
+        edges = abs(ratio - rolled(ratio, 1, axis=1))
+        error += otherwise(np.fmax(edges, rolled(edges, -1, axis=1)), 0) * _EDGE
         by_sky, moved = middle(gains), age[0] * abs(declination_rate(day))
         unlike = otherwise(abs(by_sky[0] / by_sky[1] - 1), _UNSEEN * ~is_given(panel))
         noise = otherwise(day.recall(panel, self._noise), 0)
@@ -235,7 +241,7 @@ class Yardstick:
 
     def _add(self, day: Day, panel: Panel, ratios: Floats) -> None:
         table, dated = day.recall(panel, self._ratios), day.recall(panel, self._dated)
-        if (stale := day.number - dated > _STALE_DAYS).any():
+        if any_of(stale := day.number - dated > _STALE_DAYS):
             table[:, stale], dated[stale] = np.nan, np.nan
         push(table, ratios)
         dated[:] = np.where(
@@ -248,15 +254,12 @@ class Yardstick:
         days, scatter = found.usual.days, day.recall(panel, self._scatter)
         # The first low day may be chance, but the next are the fault's doing, or a sibling's.
         chance = ~(faulty | (day.recall(panel, self._doubted) > 1))
-        chance &= chance.all() or len(chance) > _FEW
+        chance &= all_of(chance) or len(chance) > _FEW
         off = keep(median(shares, least=LEAST_SLOTS) - 1, chance & (days > 0))
         before = found.scatter**2 / (1 + 2 / np.maximum(days, 1))
         memory = np.maximum(1 / (days + _PRIOR_DAYS), _SCATTER_MEMORY)
         squared = np.minimum(off**2, (_OUTLIER * found.scatter) ** 2)
         scatter[:] = otherwise(np.sqrt(before * (1 - memory) + squared * memory), scatter)
-
-
-_BEFORE, _AFTER = np.roll(np.arange(SLOTS), 1), np.roll(np.arange(SLOTS), -1)
 
 
 def _of_sky(sunny: Mask, both: Floats) -> Floats:
@@ -267,7 +270,7 @@ def _noise(ratios: Floats, usual: Floats, seen: Floats) -> Floats:
     """Return how far today's half hours stray from the tables, or without any, from a smooth day."""
     shares = keep(ratios / usual, seen > 1)
     noise = _NOISE_PER_MEDIAN * median(abs(shares / median(shares) - 1), least=2 * LEAST_SLOTS)
-    if np.isnan(noise).any():
+    if any_unknown(noise):
         bend = abs(ratios[:-4] + ratios[4:] - 2 * ratios[2:-2]) / ratios[2:-2]
         noise = otherwise(
             noise, SIGMAS_PER_MEDIAN / _BEND_PER_NOISE * median(bend, least=2 * LEAST_SLOTS)

@@ -14,7 +14,7 @@ from pvsentry_analytics.yardsticks.snow import snow
 CLEAR_SECONDS = 4 * 3600.0
 DEEP_LOSS = 0.25
 DEEP_WEIGHT = np.float32(3)
-_OPENING, _CLOSING = 0.8, 0.4  # of the smallest loss to report: where evidence changes sign
+OPENING, _CLOSING = 0.8, 0.4  # of the smallest loss to report: where evidence changes sign
 _MOST_AGAINST = -1.5  # a fault lowers every hour, so one whole step outweighs one low one
 _STEP_SIGMAS, _DAY_SIGMAS = 1.5, 3
 _STEADY_SECONDS = 2700
@@ -23,8 +23,8 @@ _STEADY_RANGE = 0.15
 
 def weigh(loss: Floats, smallest: Floats | float, is_open: Mask) -> Floats:
     """Turn a fractional loss into evidence. An open incident is held to half the threshold."""
-    pivot = (np.where(is_open, _CLOSING, _OPENING) * smallest).astype(np.float32)
-    return otherwise(np.clip(loss / pivot - 1, _MOST_AGAINST, 1), np.float32(0))
+    pivot = (np.where(is_open, _CLOSING, OPENING) * smallest).astype(np.float32)
+    return otherwise((loss / pivot - 1).clip(_MOST_AGAINST, 1), np.float32(0))
 
 
 def sureness(loss: Floats, smallest: Floats | float, error: Floats, scatter: Floats) -> Floats:

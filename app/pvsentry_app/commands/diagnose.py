@@ -54,7 +54,7 @@ def command(
             kept.add(figures)
 
     blocks = kept.passing(batch.to_diagnose()) if kept else batch.to_diagnose()
-    result = diagnose_blocks(plant, blocks, tracked("Diagnosing days"), take)
+    result = diagnose_blocks(plant, blocks, tracked("Diagnosing days"), take, detailed=bool(report))
     show_incidents(
         result.incidents,
         [plant],

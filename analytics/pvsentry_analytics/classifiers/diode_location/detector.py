@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, latch, lowest, median
+from pvsentry_analytics.arrays import Floats, Mask, all_unknown, keep, latch, lowest, median
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import DATASHEET, Inspection, fit_to_judge
 from pvsentry_analytics.classifiers.common.voting import Opinion, consult
@@ -122,7 +122,7 @@ def _readings(day: Day, array: MeteredArray) -> Floats:
 def _bus(day: Day, array: MeteredArray) -> Floats | None:
     """Return the array's voltage, unless it is not measured or the site's own rows lack it."""
     volts = dc_voltage(day, "string")[:, _columns(day, "string", array.strings)]
-    if np.isnan(volts).all() or _calibrated(day, array):
+    if all_unknown(volts) or _calibrated(day, array):
         return None
     return median(keep(volts, volts > 1), axis=1)
 

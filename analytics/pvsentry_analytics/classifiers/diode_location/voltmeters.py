@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from pvsentry.errors import InputError, suggest
-from pvsentry_analytics.arrays import Floats
+from pvsentry_analytics.arrays import Floats, any_unknown
 from pvsentry_analytics.classifiers.common.wiring import Wiring, arrays, in_order, inherited
 from pvsentry_analytics.classifiers.diode_location import features as location
 from pvsentry_analytics.engine.layout import Layout
@@ -65,7 +65,7 @@ def measured_rows(layout: Layout, array: MeteredArray) -> list[tuple[int, Floats
     for (number, fault, string, module), row in zip(words.itertuples(), volts, strict=True):
         place = array.strings.index(string) + 1 if string in array.strings else 0
         label = fault if fault == labels[0] else f"{fault} {place} {module}"
-        if label not in labels or np.isnan(row).any():
+        if label not in labels or any_unknown(row):
             raise InputError(
                 f"{table.path}, row {number}: give a voltage for each meter, and either 'healthy' "
                 f"or {' or '.join(location.FAULTS)} with a string's id and a module's number."

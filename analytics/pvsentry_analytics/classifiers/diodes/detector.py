@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, highest, keep, lowest, median
+from pvsentry_analytics.arrays import Floats, Mask, any_of, highest, keep, lowest, median
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import DATASHEET, Inspection, claim
 from pvsentry_analytics.classifiers.common.voting import consult
@@ -66,7 +66,7 @@ def detect(day: Day) -> Iterator[Finding]:
     yield claim(backward.fault, backward.panel, backward.evidence > 0, "seen")
     unbroken = _unbroken(inspection, guarded)
     describe = partial(_describe, inspection, unbroken)
-    yield from inspection.findings(describe, revise=bool(unbroken.any()))
+    yield from inspection.findings(describe, revise=any_of(unbroken))
     # The rules compare strings as if they had one light. These give all that their own allows.
     yield claim("shading", inspection.panel, lit_so, "measured")
 
@@ -109,7 +109,7 @@ def _features(day: Day, array: Array) -> Floats | None:
     volts = median(dc_voltage(day, "string")[:, array.strings], axis=1)
     amps = dc_current(day, "string")[:, array.strings]
     usable = ((light >= diodes.LEAST_IRRADIANCE) & ~np.isnan(heat)).all(axis=(1, 2))
-    if not (usable := usable & (volts > 1) & (highest(amps, axis=1) > 0)).any():
+    if not any_of(usable := usable & (volts > 1) & (highest(amps, axis=1) > 0)):
         return None
     from pvsentry_analytics.classifiers.common.conditions import curves
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, latch, median
+from pvsentry_analytics.arrays import Floats, Mask, all_unknown, any_of, keep, latch, median
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.voting import Opinion, consult, run_until
 from pvsentry_analytics.classifiers.common.wiring import Array, Wiring, arrays
@@ -43,9 +43,9 @@ def detect(day: Day) -> Iterator[Finding]:
     leaking, fed, blind = np.zeros((3, *panel.shape), bool)
     opinions: dict[int, Opinion] = {}
     for array in arrays(day.layout):
-        if not asked[:, array.strings].any():
+        if not any_of(asked[:, array.strings]):
             continue
-        columns = [c for c in array.strings if not np.isnan(panel["return_current"][:, c]).all()]
+        columns = [c for c in array.strings if not all_unknown(panel["return_current"][:, c])]
         top, bottom = read.top[:, columns], read.bottom[:, columns]
         found = ends.features(top, bottom)
         wiring = replace(array.wiring, strings=len(columns), zones=())
@@ -97,7 +97,7 @@ def _beside(day: Day, marked: Mask) -> Mask:
     """Return the strings in whose array any is marked."""
     found = np.zeros(marked.shape, bool)
     for array in arrays(day.layout):
-        found[array.strings] = marked[array.strings].any()
+        found[array.strings] = any_of(marked[array.strings])
     return found
 
 
@@ -132,7 +132,7 @@ def _leak_finding(
         lead = f"{panel.ids[column]} leaks current {path}: it carries {words}"
         return decision.verdict(lead, ends.WORDING, facts | {"other_string": other})
 
-    loss = keep(shortfall_watts(day, "string"), proof > 0) if (proof > 0).any() else None
+    loss = keep(shortfall_watts(day, "string"), proof > 0) if any_of(proof > 0) else None
     hold = panel.group.threshold("leak_hold")
     return Finding("ground_fault", panel, proof, hold, _CLEAR, describe, loss=loss, variant="ends")
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Mask
+from pvsentry_analytics.arrays import Mask, any_of
 from pvsentry_analytics.classifiers.common.voting import consult
 from pvsentry_analytics.classifiers.common.wiring import USUAL_MODULES, Wiring, inherited
 from pvsentry_analytics.classifiers.weak_strings import features as strings
@@ -35,7 +35,7 @@ def name_weak_string(day: Day, column: int, shown: Mask, verdict: Verdict) -> Ve
     asked = (shown & ~np.isnan(panel["dc_voltage"][:, column]))[:, None] & np.isfinite(found).all(
         -1
     )
-    if not asked.any():
+    if not any_of(asked):
         return verdict
     from pvsentry_analytics.classifiers.weak_strings.training import model
 

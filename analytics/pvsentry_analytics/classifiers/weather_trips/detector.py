@@ -12,6 +12,8 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_of,
+    any_of,
     anywhere,
     carried,
     cusum,
@@ -58,16 +60,26 @@ def detect(day: Day) -> Iterator[Finding]:
     panel = producers(day)[0]
     if panel.kind == "string" and day["controller"].ids:
         return  # it is inverters on the grid that weather trips
-    since_start, stopped = _stopped(day, panel)
+    following = any(map(day.has_any, _CAUSES))
+    halted = ~anywhere(activity(day, panel.kind).alive, 1)
+    if following or any_of(
+        halted & (light(day).good | (irradiance_level(day) >= inputs.LEAST_IRRADIANCE))
+    ):
+        yield from _trips(day, panel, halted)
+    if any((armed := _armed(day)).values()) or following:
+        yield from _warnings(day, panel, armed)
+
+
+def _trips(day: Day, panel: Panel, halted: Mask) -> Iterator[Finding]:
+    stopped = _stopped(day, panel, halted)
     opinion = _opinion(day, panel, stopped, ahead=False)
     risks = {cause: _is_likely(opinion, cause, len(day.times)) for cause in _CAUSES}
     unexplained = stopped & ~np.any(list(risks.values()), axis=0)
-    lasted = cusum(np.where(since_start, stopped * day.seconds, -1e9))
-    excused = stopped & ~latch(unexplained, ~since_start) & (lasted <= day.threshold("trip_expiry"))
+    lasted = cusum(np.where(halted, stopped * day.seconds, -1e9))
+    excused = stopped & ~latch(unexplained, ~halted) & (lasted <= day.threshold("trip_expiry"))
     for cause, risky in risks.items():
         yield _trip_finding(day, panel, cause, excused & risky, opinion)
         excused = excused & ~risky
-    yield from _warnings(day, panel)
 
 
 def _model() -> Classifier:
@@ -76,20 +88,19 @@ def _model() -> Classifier:
     return model()
 
 
-def _stopped(day: Day, panel: Panel) -> tuple[Mask, Mask]:
-    """Return where nothing produces, and where that is news that weather might explain."""
+def _stopped(day: Day, panel: Panel, halted: Mask) -> Mask:
+    """Return where it is news that nothing produces, and weather might explain it."""
     state, site = activity(day, panel.kind), day.whole_site
-    halted = ~anywhere(state.alive, 1)
-    known = day.was_open(site, "grid_outage")[0] | day.was_open(panel, "inverter_outage").all()
+    known = day.was_open(site, "grid_outage")[0] | all_of(day.was_open(panel, "inverter_outage"))
     dimmed = inputs.light_share(irradiance_level(day), day.seconds) < inputs.SUDDEN_CLOUD
     lit = light(day).good | (dimmed & (irradiance_level(day) >= inputs.LEAST_IRRADIANCE))
     stopped = halted & lit & anywhere(state.idle & ~day.explained(panel), 1) & ~snow(day).cover
-    return halted, stopped & ~latch(stopped & grid_state(day).no_voltage, ~halted, known)
+    return stopped & ~latch(stopped & grid_state(day).no_voltage, ~halted, known)
 
 
 def _opinion(day: Day, panel: Panel, asked: Mask, *, ahead: bool) -> Opinion | None:
     """Consult the model on the steps asked about, if their weather is near any limit."""
-    if not asked.any():
+    if not any_of(asked):
         return None
     heat = weather(day, "temp_air") - day.threshold("trip_temperature")
     damp = weather(day, "relative_humidity") - day.threshold("trip_humidity")
@@ -130,7 +141,7 @@ def _trip_finding(
     day: Day, panel: Panel, cause: str, present: Mask, opinion: Opinion | None
 ) -> Finding:
     site, loss = day.whole_site, None
-    if present.any():
+    if any_of(present):
         loss = keep(total(shortfall_watts(day, panel.kind), axis=1), present)[:, None]
         if present.sum() * day.seconds > _HOLD:
             day.remember(site, _TRIPPED.of(cause), np.array([day.times[present][-1]], np.float64))
@@ -147,15 +158,18 @@ def _trip_finding(
     )
 
 
-def _warnings(day: Day, panel: Panel) -> Iterator[Finding]:
+def _armed(day: Day) -> dict[str, bool]:
     """Warn only a site that has lately tripped in such weather, or whose file gives the limit."""
-    site, rows = day.whole_site, len(day.times)
     memory = day.threshold("trip_memory") * 1000
-    armed = {
+    return {
         cause: limit in day.site.thresholds
-        or bool(day.grid.start - day.recall(site, _TRIPPED.of(cause))[0] < memory)
+        or bool(day.grid.start - day.recall(day.whole_site, _TRIPPED.of(cause))[0] < memory)
         for cause, limit in _LIMITS.items()
     }
+
+
+def _warnings(day: Day, panel: Panel, armed: dict[str, bool]) -> Iterator[Finding]:
+    site, rows = day.whole_site, len(day.times)
     running = anywhere(activity(day, panel.kind).alive, 1)
     asked = running & (irradiance_level(day) >= inputs.LEAST_IRRADIANCE) & any(armed.values())
     opinion = _opinion(day, panel, asked, ahead=True)

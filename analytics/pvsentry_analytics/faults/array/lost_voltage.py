@@ -11,7 +11,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, latch, median, otherwise, recently
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    any_of,
+    columns_with,
+    keep,
+    latch,
+    median,
+    otherwise,
+    recently,
+)
 from pvsentry_analytics.classifiers.common.inspection import claim
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
@@ -51,7 +61,7 @@ def detect(day: Day) -> Iterator[Finding]:
     least = np.maximum(_LEAST_LOSS, _SCATTERS * median(scatters, least=_LEAST_DAYS))
     most = _OVERLAP * panel.group.threshold("underperformance_loss")
     present = (step > least) & ~day.was_open(panel, "underperformance")
-    if (low := np.flatnonzero(present.any(axis=0))).size:
+    if (low := columns_with(present)).size:
         steps = step[:, low]
         small = latch(present[:, low] & (steps < most[low]), steps > _OVERLAP * most[low])
         current = sibling_ratio(day, "string")[:, low] / share[:, low]
@@ -62,7 +72,7 @@ def detect(day: Day) -> Iterator[Finding]:
     push(scatters, median(abs(sound - otherwise(before, level)), least=day.rows(_CLEAR)))
     day.remember(panel, _LEVEL, levels)
     day.remember(panel, _SCATTER, scatters)
-    if not (present.any() or day.is_following(panel, "module_short", _VARIANT)):
+    if not (any_of(present) or day.is_following(panel, "module_short", _VARIANT)):
         return
     watts = step / share * dc_voltage(day, "string") * dc_current(day, "string")
     yield Finding(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import anywhere, highest, keep, median
+from pvsentry_analytics.arrays import any_of, anywhere, highest, keep, median
 from pvsentry_analytics.classifiers.common.inspection import claim
 from pvsentry_analytics.classifiers.common.wiring import arrays
 from pvsentry_analytics.engine.day import Day
@@ -26,11 +26,11 @@ def detect(day: Day) -> Iterator[Finding]:
     faulty = day.claimed(panel, *_FAULTS)
     if zones.ids:
         faulty = faulty | (day.over_descendants(day.claimed(zones, *_FAULTS), zones, panel) > 0)
-    if not faulty.any():
+    if not any_of(faulty):
         return
     dragged = np.zeros(panel.shape, bool)
     for columns in (
-        one.strings for one in arrays(day.layout) if anywhere(faulty)[one.strings].any()
+        one.strings for one in arrays(day.layout) if any_of(anywhere(faulty)[one.strings])
     ):
         volts, amps = dc_voltage(day, "string")[:, columns], dc_current(day, "string")[:, columns]
         bus = median(keep(volts, faulty[:, columns]), axis=1)[:, None]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, delayed, keep, latch
+from pvsentry_analytics.arrays import Floats, Mask, all_unknown, delayed, keep, latch
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import COORDINATES, IRRADIANCE, sensor
@@ -28,7 +28,7 @@ _CLEARLY_LIVE = 2  # times the least voltage; dusk does not fall from there in o
 
 def detect(day: Day) -> Iterator[Finding]:
     """Report each controller."""
-    if not np.isnan(dc_voltage(day, "controller")).all():
+    if not all_unknown(dc_voltage(day, "controller")):
         yield _open_finding(day)
         yield _mppt_finding(day)
         learn_working_voltage(day)

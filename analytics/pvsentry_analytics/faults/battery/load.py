@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, otherwise
+from pvsentry_analytics.arrays import Floats, Mask, any_of, otherwise
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.memory import kept
@@ -30,7 +30,7 @@ _SWITCHED = kept("switched", "1 once it has reported load_on")
 def detect(day: Day) -> Iterator[Finding]:
     """Judge inverters, and where there is none, the load terminals of controllers."""
     inverters, controllers = day["inverter"], day["controller"]
-    if (alone := _stands_alone(day)).any():
+    if any_of(alone := _stands_alone(day)):
         switch = from_partner(day, controllers["load_on"], controllers, inverters)
         on = otherwise(inverters["load_on"], switch) >= _ON
         amps = otherwise(inverters["ac_current"], inverters["ac_power"] / _MAINS_VOLTS)
@@ -51,7 +51,7 @@ def _stands_alone(day: Day) -> Mask:
     """Find the inverters that a battery feeds, and no array."""
     panel, strings = day["inverter"], day["string"]
     switched = panel.fresh("load_on").any(axis=0) | (day.recall(panel, _SWITCHED) > 0)
-    if switched.any():
+    if any_of(switched):
         day.remember(panel, _SWITCHED, switched)
     if not (day["controller"].ids or day["battery"].ids):
         return np.asarray(switched)

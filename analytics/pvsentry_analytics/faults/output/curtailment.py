@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep
+from pvsentry_analytics.arrays import Floats, Mask, any_of, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Describe, Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.grouping import grouped
@@ -37,7 +37,7 @@ def detect(day: Day) -> Iterator[Finding]:
     if not has_output(day, "inverter"):
         return
     panel, found = day["inverter"], held(day)
-    if "power_limit" not in panel and not found.short.any() and not day.has_any("curtailment"):
+    if "power_limit" not in panel and not any_of(found.short) and not day.has_any("curtailment"):
         return
     # Snow that slides off as the sun climbs holds the output level too.
     known = (weather(day, "snow_depth") > 0) | day.was_open(day.whole_site, "snow")

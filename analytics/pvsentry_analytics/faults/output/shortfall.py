@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, count, keep, median, otherwise
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import Floats, Mask, any_of, count, keep, median, otherwise
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.engine.slots import slots
+from pvsentry_analytics.engine.slots import by_step
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.plant.weather import exposure
@@ -64,7 +65,7 @@ class Shortfall:
         proof = np.where(self.unshaded, proof, np.minimum(proof, proof * doubt))
         proof -= _FADING * self.sure * (1 - weight) * ~is_open
         deep = self.firm & (loss > DEEP_LOSS) & (weight >= 1)
-        if deep.any():
+        if any_of(deep):
             proof = np.where(deep & holds_steady(self.day, self.ratio), DEEP_WEIGHT, proof)
         return proof
 
@@ -80,10 +81,10 @@ def own_shortfall(day: Day, panel: Panel, free: Mask) -> Shortfall:
         known = found.compared & (siblings.usual.days > 0)
     if len(panel.ids) == 2:
         # Of two, the other may as well have gained. An asset that matches its own best has not lost.
-        best = day.recall(panel, ENVELOPE)[slots(day)]
+        best = by_step(day, day.recall(panel, ENVELOPE))
         whole = (output(day, kind).values > best) & ~day.was_open(panel, "underperformance", "")
         ratio = np.where(whole, np.maximum(ratio, 1), ratio)
-    if weather and not found.compared.all():
+    if weather and any_of(free & ~found.compared & light(day).good[:, None]):
         by_model = panel.group.threshold("underperformance_model_loss")
         sensed = weather_ratio(day, kind)
         if len(panel.ids) > 1:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pvsentry_analytics.arrays import (
     Mask,
+    any_of,
     anywhere,
     highest,
     keep,
@@ -58,11 +59,11 @@ def detect(day: Day) -> Iterator[Finding]:
     if not has_output(day, "inverter"):
         return
     panel, found = day["inverter"], held(day)
-    if not (found.short.any() or "temp_inverter" in panel or day.has_any("thermal_derating")):
+    if not (any_of(found.short) or "temp_inverter" in panel or day.has_any("thermal_derating")):
         return
     made, heat = output(day, "inverter").values, panel["temp_inverter"]
     if not (
-        (hot := _while_hot(day)).any() or found.likely.any() or day.has_any("thermal_derating")
+        any_of(hot := _while_hot(day)) or any_of(found.likely) or day.has_any("thermal_derating")
     ):
         return
     due = otherwise(found.due, clear_output(day, "inverter"))
@@ -104,7 +105,7 @@ def detect(day: Day) -> Iterator[Finding]:
             _HOLD,
             _CLEAR,
             describe,
-            cumulative=not is_open.any(),
+            cumulative=not any_of(is_open),
             loss=loss,
             explains=False,
         ),
@@ -114,7 +115,7 @@ def detect(day: Day) -> Iterator[Finding]:
 def learn(day: Day) -> None:
     """Remember how hot each inverter gets on a sunny day on which it does not fold back."""
     panel = day["inverter"]
-    if "temp_inverter" in panel and (light(day).level > _FULL_LIGHT).any():
+    if "temp_inverter" in panel and any_of(light(day).level > _FULL_LIGHT):
         sound = ~anywhere(day.claimed(panel, "thermal_derating"))
         push(day.recall(panel, _HOTTEST), keep(highest(panel["temp_inverter"]), sound))
 
@@ -124,12 +125,12 @@ def _while_hot(day: Day) -> Mask:
     if "temp_inverter" not in panel:
         return panel.nowhere
     heat = panel["temp_inverter"]
-    if not (heat > _WARM).any():
+    if not any_of(heat > _WARM):
         return panel.nowhere
     usual = median(day.recall(panel, _HOTTEST))
     hotter = heat > np.maximum(usual + _HOTTER, _WARM)
     short = found.short
-    if (overheated := heat > np.maximum(usual + 2 * _HOTTER, _HOT)).any():
+    if any_of(overheated := heat > np.maximum(usual + 2 * _HOTTER, _HOT)):
         # That far above its past, less proof of a loss will do: a cloud would have cooled it.
         made, rows = output(day, "inverter").values, day.rows(_PLATEAU_SECONDS) - 1
         due = keep(otherwise(found.due, clear_output(day, "inverter")), ~np.isnan(made))
@@ -142,7 +143,7 @@ def _while_hot(day: Day) -> Mask:
 
 def _alone_in_heat(day: Day) -> Mask:
     found = held(day)
-    if len(day["inverter"].ids) < 2 or not found.likely.any():
+    if len(day["inverter"].ids) < 2 or not any_of(found.likely):
         return day["inverter"].nowhere
     air = otherwise(weather(day, "temp_air"), usual_air(day.site, day.grid.day) + _PLATEAU)
     working = activity(day, "inverter").alive.sum(axis=1)

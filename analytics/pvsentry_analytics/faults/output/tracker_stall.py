@@ -13,6 +13,8 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_unknown,
+    any_of,
     anywhere,
     count,
     highest,
@@ -27,7 +29,7 @@ from pvsentry_analytics.engine.grouping import grouped
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
 from pvsentry_analytics.engine.needs import INVERTER_POWER, STRING_OUTPUT, Need
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.engine.slots import slot_means, slots
+from pvsentry_analytics.engine.slots import by_step, slot_means
 from pvsentry_analytics.plant.activity import running
 from pvsentry_analytics.plant.output import output, producers
 from pvsentry_analytics.plant.planes import as_logged
@@ -71,7 +73,7 @@ class _Fit:
 def detect(day: Day) -> Iterator[Finding]:
     """Report rows first, then inverters, and the site if nearly all have stopped."""
     for panel in reversed(producers(day)):
-        if may_track(day, panel.kind).any() or day.has_any("tracker_stall"):
+        if any_of(may_track(day, panel.kind)) or day.has_any("tracker_stall"):
             yield from _findings(day, panel)
 
 
@@ -110,9 +112,9 @@ def _best_fit(day: Day, panel: Panel, free: Mask) -> _Fit:
     made = keep(made, tracking > _HIGH_SUN)
     found, sunny = expected(day, panel.kind), slot_light(day)[1] >= SUNNY
     envelope = day.recall(panel, ENVELOPE)
-    witnesses: list[tuple[Floats, Floats]] = [(envelope[slots(day)], made / envelope)]
+    witnesses: list[tuple[Floats, Floats]] = [(by_step(day, envelope), made / envelope)]
     for due in (found.by_weather, found.by_siblings):
-        if not np.isnan(due).all():
+        if not all_unknown(due):
             witnesses.append((due, keep(made / slot_means(day, due), sunny)))
     size = len(panel.ids)
     stalled, moving = np.zeros(size, bool), np.zeros(size, bool)
@@ -145,7 +147,7 @@ def _is_common(day: Day, panel: Panel) -> bool:
 def _with_whole_inverter(day: Day, panel: Panel, fit: _Fit) -> Mask:
     """Find the rows that have stalled with all the others of their inverter."""
     inverters = day["inverter"]
-    if panel is inverters or inverters not in producers(day) or not fit.stalled.any():
+    if panel is inverters or inverters not in producers(day) or not any_of(fit.stalled):
         return np.zeros(len(panel.ids), bool)
     stalled, rows = (
         day.over_descendants(mask[None], panel, inverters)[0]
@@ -163,7 +165,7 @@ def _is_windy(day: Day, panel: Panel, high: Mask, fit: _Fit) -> bool:
     windy = wind > np.fmax(highest(history), _CALM)
     push(history, keep(wind, fit.moving))
     day.remember(panel, _TRACKED_WIND, history)
-    return bool((windy & fit.stalled).any())
+    return any_of(windy & fit.stalled)
 
 
 _TRACKERS = Need(

@@ -10,7 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, count, keep, lowest, median, otherwise
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    all_unknown,
+    any_of,
+    count,
+    keep,
+    lowest,
+    median,
+    otherwise,
+)
 from pvsentry_analytics.classifiers.weak_strings.naming import name_weak_string
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
@@ -28,7 +38,13 @@ from pvsentry_analytics.faults.output.shortfall import Shortfall, own_shortfall
 from pvsentry_analytics.plant.output import output, producers
 from pvsentry_analytics.yardsticks.expected import expected, in_watts, sibling_ratio
 from pvsentry_analytics.yardsticks.peers import voltage_peers
-from pvsentry_analytics.yardsticks.weakness import CLEAR_SECONDS, unexplained, weigh
+from pvsentry_analytics.yardsticks.weakness import (
+    CLEAR_SECONDS,
+    DEEP_LOSS,
+    OPENING,
+    unexplained,
+    weigh,
+)
 
 _FURTHER_LOSS = 0.25  # of what the first fault left
 _LEVEL_DAYS = 5
@@ -43,18 +59,20 @@ _FAULTY_LEVEL = kept(
 def detect(day: Day) -> Iterator[Finding]:
     """Report strings first, then inverters that no string accounts for."""
     for panel in reversed(producers(day)):
-        if not np.isnan(expected(day, panel.kind).best).all():
+        if not all_unknown(expected(day, panel.kind).best):
             yield from _findings(day, panel)
 
 
 def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
     free, is_open = unexplained(day, panel), day.was_open(panel, "underperformance", "")
     found = own_shortfall(day, panel, free)
+    if not (day.is_following(panel, "underperformance") or _is_ever_low(day, panel, found)):
+        return
     proof = found.evidence(is_open)
     if panel.kind == "string":
         proof = _with_voltage(day, found, proof, is_open)
         proof = np.where(_with_whole_inverter(day, proof), np.float32(0), proof)
-    if not ((proof > 0).any() or day.is_following(panel, "underperformance")):
+    if not (any_of(proof > 0) or day.is_following(panel, "underperformance")):
         return
 
     def describe(row: int, column: int) -> Verdict:
@@ -67,7 +85,7 @@ def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
     first = Finding(
         "underperformance", panel, proof, hold, CLEAR_SECONDS, describe, cumulative=True, loss=loss
     )
-    if is_open.any() or day.is_following(panel, "underperformance", "further"):
+    if any_of(is_open) or day.is_following(panel, "underperformance", "further"):
         further = _further(day, first, found, is_open)
         assert further.loss is not None  # noqa: S101 - it is always costed
         separate = otherwise(further.loss, 0) * day.was_open(panel, "underperformance", "further")
@@ -75,6 +93,16 @@ def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
         yield further
     else:
         yield first
+
+
+def _is_ever_low(day: Day, panel: Panel, found: Shortfall) -> bool:
+    """Screen for a step that could be evidence, by its output or by its voltage."""
+    ratio = np.fmin(found.ratio, voltage_peers(day)[0]) if _has_voltage(panel) else found.ratio
+    return any_of((1 - ratio > np.minimum(OPENING * found.smallest, DEEP_LOSS)) & (found.sure > 0))
+
+
+def _has_voltage(panel: Panel) -> bool:
+    return panel.kind == "string" and ("dc_voltage" in panel or "dc_power" in panel)
 
 
 def _further(day: Day, first: Finding, found: Shortfall, is_open: Mask) -> Finding:
@@ -107,8 +135,7 @@ def _further(day: Day, first: Finding, found: Shortfall, is_open: Mask) -> Findi
 
 def _with_voltage(day: Day, found: Shortfall, proof: Floats, is_open: Mask) -> Floats:
     """Voltage hardly follows the light, so it shows a lost module through any passing cloud."""
-    panel = day["string"]
-    if "dc_voltage" not in panel and "dc_power" not in panel:
+    if not _has_voltage(day["string"]):
         return proof
     by_voltage = weigh(1 - voltage_peers(day)[0], found.smallest, is_open) * (found.sure > 0)
     return np.where((by_voltage > 0) & found.unshaded, np.maximum(proof, by_voltage), proof)
@@ -117,13 +144,13 @@ def _with_voltage(day: Day, found: Shortfall, proof: Floats, is_open: Mask) -> F
 def _with_whole_inverter(day: Day, proof: Floats) -> Mask:
     """Find strings that are all low together with their inverter, which then takes the incident."""
     strings, inverters = day["string"], day["inverter"]
-    if not (proof > 0).any():
+    if not any_of(proof > 0):
         return strings.nowhere
     low, judged = (
         day.over_descendants(mask, strings, inverters) for mask in (proof > 0, proof != 0)
     )
     together = (low == judged) & (low > 1)
-    if not together.any():
+    if not any_of(together):
         return strings.nowhere
     together &= sibling_ratio(day, "inverter") < _WHOLE_INVERTER
     return day.from_ancestor(together, inverters, strings)
@@ -137,7 +164,7 @@ def _verdict(day: Day, panel: Panel, column: int, ratio: Floats, shown: Mask) ->
         else np.nan
     )
     facts = {"loss": loss, "voltage_loss": voltage_loss}
-    if not expected(day, panel.kind).compared[shown, column].any():
+    if not any_of(expected(day, panel.kind).compared[shown, column]):
         return Verdict(f"{name} gives {loss:.0%} less than what the irradiance allows", 0.7, facts)
     if voltage_loss > max(BY_VOLTAGE * loss, _LEAST_VOLTAGE_LOSS):
         summary = (

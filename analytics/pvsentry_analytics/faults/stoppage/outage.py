@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvsentry.codes import code_meaning
-from pvsentry_analytics.arrays import Floats, anywhere, keep
+from pvsentry_analytics.arrays import Floats, any_of, anywhere, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
 from pvsentry_analytics.engine.needs import (
@@ -28,9 +28,9 @@ def detect(day: Day) -> Iterator[Finding]:
     if not producers(day):
         return
     found = plant_stops(day)
-    if (found.shared > 0).any() or day.is_following(day.whole_site, "grid_outage"):
+    if any_of(found.shared > 0) or day.is_following(day.whole_site, "grid_outage"):
         yield _site_finding(day, found)
-    if found.top.kind == "inverter" and ((found.own > 0).any() or day.has_any("inverter_outage")):
+    if found.top.kind == "inverter" and (any_of(found.own > 0) or day.has_any("inverter_outage")):
         yield _inverter_finding(day, unless_usual(day, found.top, found.own))
 
 

@@ -4,8 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import RESET, Floats, Mask, anywhere, cusum, keep, latch, total
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import (
+    RESET,
+    Floats,
+    Mask,
+    any_of,
+    anywhere,
+    cusum,
+    keep,
+    latch,
+    total,
+)
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.activity import activity
@@ -38,7 +49,7 @@ def plant_stops(day: Day) -> Stops:
     """Split the stops of the top producers into those that all share, and the rest."""
     top = producers(day)[0]
     proof = stoppage(day, top.kind)
-    if not (proof > 0).any():
+    if not any_of(proof > 0):
         return Stops(top, proof.min(axis=1, keepdims=True), proof, proof)
     proof = np.where(day.claimed(day.whole_site, *_WEATHER_TRIPS), np.minimum(proof, 0), proof)
     proof = np.where(_drained(day, top), np.minimum(proof, 0), proof)
@@ -61,7 +72,7 @@ def shared_watts(day: Day) -> Floats:
 def string_stops(day: Day) -> Floats:
     """Return the evidence against strings that stopped by themselves, for no cause already named."""
     proof = stoppage(day, "string")
-    if not (proof > 0).any():
+    if not any_of(proof > 0):
         return proof
     panel, inverters, state = day["string"], day["inverter"], activity(day, "string")
     above = activity(day, "inverter")
@@ -78,13 +89,13 @@ def string_stops(day: Day) -> Floats:
 def unless_usual(day: Day, panel: Panel, proof: Floats) -> Floats:
     """Let a stop that fits a known pattern only date the outage that it may yet become."""
     usual = day.claimed(panel, *PATTERNS)
-    return np.where(usual, np.minimum(proof, FAINT), proof) if usual.any() else proof
+    return np.where(usual, np.minimum(proof, FAINT), proof) if any_of(usual) else proof
 
 
 def _drained(day: Day, top: Panel) -> Mask:
     """Find where a known leak can take all that an array gives, as it can in weak light."""
     strings = day["string"]
-    if top is strings or not (leaking := day.claimed(strings, "ground_fault")).any():
+    if top is strings or not any_of(leaking := day.claimed(strings, "ground_fault")):
         return top.nowhere
     return (day.over_descendants(leaking, strings, top) > 0) & (light(day).level < _WEAK)[:, None]
 

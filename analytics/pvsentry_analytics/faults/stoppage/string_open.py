@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Mask, keep
+from pvsentry_analytics.arrays import Mask, all_of, any_of, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.needs import IRRADIANCE, SIBLINGS, STRING_OUTPUT
@@ -29,7 +29,7 @@ def detect(day: Day) -> Iterator[Finding]:
         return
     panel = day["string"]
     proof = unless_usual(day, panel, string_stops(day))
-    if not ((proof > 0).any() or day.has_any("string_open") or day.has_any("input_unused")):
+    if not (any_of(proof > 0) or day.has_any("string_open") or day.has_any("input_unused")):
         return
     in_use = _is_in_use(day)
     hold, clear = panel.group.threshold("outage_hold"), panel.group.threshold("outage_clear")
@@ -71,7 +71,7 @@ def _is_in_use(day: Day) -> Mask:
     panel = day["string"]
     sized = ~np.isnan(panel.group.attribute("dc_kw")) | ~np.isnan(panel.group.attribute("modules"))
     known = sized | (day.recall(panel, DAYS_WORKED) > 0)
-    if known.all():
+    if all_of(known):
         return known
     worked = activity(day, "string").alive & capacity(day, "string").worked
     return np.asarray(known | (np.cumsum(worked, axis=0) * day.seconds > _WORKED_SECONDS))

@@ -17,6 +17,7 @@ import numpy as np
 
 from pvsentry_analytics.arrays import (
     Floats,
+    all_unknown,
     count,
     delayed,
     keep,
@@ -154,7 +155,7 @@ def _readings(day: Day) -> tuple[Floats, Floats]:
 
 def _goes_by_module(day: Day) -> Floats:
     """Return 1 for the racks that have no thermometer in the air today."""
-    no_station = np.isnan(weather(day, "temp_air")).all()
+    no_station = all_unknown(weather(day, "temp_air"))
     return np.asarray((count(day["structure"]["temp_air"]) == 0) & no_station, np.float32)
 
 

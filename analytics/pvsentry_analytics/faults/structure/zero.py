@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, median, otherwise
+from pvsentry_analytics.arrays import Floats, Mask, any_unknown, keep, median, otherwise
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 
@@ -27,7 +27,7 @@ def from_zero(day: Day, name: str, values: Floats, usable: Mask) -> Floats:
         zero, part = keep(zero, ~rezeroed[first]), slice(first, stop)
         seen = np.cumsum(usable[part], axis=0)
         begun = (seen > 0) | ~np.isnan(zero)
-        if np.isnan(zero).any():
+        if any_unknown(zero):
             early = seen <= max(day.rows(_SECONDS), _LEAST_READINGS)
             zero = otherwise(zero, median(keep(values[part], usable[part] & early)))
         change[part] = keep(values[part] - zero, begun)

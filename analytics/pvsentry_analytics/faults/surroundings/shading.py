@@ -9,7 +9,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvsentry.times import to_datetime
-from pvsentry_analytics.arrays import Floats, Mask, highest, keep, otherwise, quantile, total
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    all_of,
+    any_of,
+    highest,
+    keep,
+    otherwise,
+    quantile,
+    total,
+)
+from pvsentry_analytics.engine.caching import model
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.needs import (
@@ -17,7 +28,7 @@ from pvsentry_analytics.engine.needs import (
     STRING_OUTPUT,
 )
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.engine.slots import slot_means, slots
+from pvsentry_analytics.engine.slots import by_step, rolled, slot_means
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped
@@ -51,8 +62,23 @@ def detect(day: Day) -> Iterator[Finding]:
     """Report it on the smallest assets that are measured."""
     for panel in producers(day)[-1:]:
         sunny = (sunniness(day) >= SUNNY) & (light(day).level > _LEAST_LIGHT / 2)
-        if (sunny & ~snow(day).sign).any():
+        if any_of(sunny & ~snow(day).sign) and _may_be_shaded(day, panel):
             yield _finding(day, panel, sunny[:, None])
+
+
+def _may_be_shaded(day: Day, panel: Panel) -> bool:
+    """Screen out a plant whose witnesses all know of no shade."""
+    if day.is_following(panel, "shading") or not by_siblings(day, panel.kind):
+        return True
+    witnesses = by_siblings(day, panel.kind), by_weather(day, panel.kind)
+    return not all_of(peers(day, panel.kind).alike) or any(
+        any_of(_surely_low(found, _clear_by_slot(day))) for found in witnesses if found
+    )
+
+
+@model
+def _clear_by_slot(day: Day) -> Floats:
+    return slot_means(day, clear_level(day)[:, None])
 
 
 def _finding(day: Day, panel: Panel, sunny: Mask) -> Finding:
@@ -63,7 +89,7 @@ def _finding(day: Day, panel: Panel, sunny: Mask) -> Finding:
     judged = np.where(witnessed | ~usual.any(axis=0), sunny, cloudless) & ~snow(day).sign[:, None]
     judged &= ~day.explained(panel, ignoring={"underperformance"}) & ~clipped(day, panel.kind)
     judged &= ~day.was_open(panel, "underperformance", "") & ~export(day).no_outlet[:, None]
-    shaded = judged & usual[slots(day)] & (made < SHADED * unshaded)
+    shaded = judged & by_step(day, usual) & (made < SHADED * unshaded)
     shaded &= ~day.was_open(panel, "late_start")
 
     def describe(row: int, column: int) -> Verdict:
@@ -90,7 +116,7 @@ def _usual_shade(day: Day, panel: Panel) -> tuple[Mask, Floats, Mask]:
         (siblings, peers(day, panel.kind).alike if siblings else None),
         (weather, _is_in_plane(day, panel, weather) if weather else None),
     ]
-    clear = slot_means(day, clear_level(day)[:, None])
+    clear = _clear_by_slot(day)
     usual = np.zeros((len(clear), len(panel.ids)), bool)
     unshaded = panel.blank(np.nan)
     witnessed = np.zeros(len(panel.ids), bool)
@@ -99,7 +125,7 @@ def _usual_shade(day: Day, panel: Panel) -> tuple[Mask, Floats, Mask]:
             low = _surely_low(found, clear) & fit & ~usual.any(axis=0)
             usual, witnessed = usual | low, witnessed | fit
             unshaded = np.where(low.any(axis=0), found.reference * found.usual.best, unshaded)
-    if not witnessed.all() and panel is producers(day)[0]:
+    if not all_of(witnessed) and panel is producers(day)[0]:
         low, best = _under_an_edge(day, panel)
         usual |= low & ~witnessed
         unshaded = np.where(witnessed, unshaded, best)
@@ -109,18 +135,18 @@ def _usual_shade(day: Day, panel: Panel) -> tuple[Mask, Floats, Mask]:
 def _surely_low(found: Expectation, clear: Floats) -> Mask:
     usual = found.usual
     low = usual.dim & (usual.seen[0] >= _SURE_DAYS) & (clear > _LEAST_LIGHT)
-    if not low.any():
+    if not any_of(low):
         return np.asarray(low)
     low &= (usual.ratio[0] < _DEEP * usual.best) & (usual.most[0] < usual.best)
     low &= usual.ratio[0] < (1 - _SIGMAS * found.scatter) * usual.best
-    low &= np.roll(low, 1, axis=0) | np.roll(low, -1, axis=0)
+    low &= rolled(low, 1) | rolled(low, -1)
     cost = total(keep((1 - usual.ratio[0] / usual.best) * clear, low)) / total(clear)
     return np.asarray(low & (cost > _LEAST_COST))
 
 
 def _is_in_plane(day: Day, panel: Panel, found: Expectation) -> Mask:
     """Another plane gains at one end of the day what it loses at the other. Shade never does."""
-    ratios = keep(found.usual.ratio[0], slot_means(day, clear_level(day)[:, None]) > _LEAST_LIGHT)
+    ratios = keep(found.usual.ratio[0], _clear_by_slot(day) > _LEAST_LIGHT)
     flat = quantile(ratios, _NEAR_TOP) < _FLAT_TOP * found.usual.best
     return np.asarray(exposure(day, panel.kind).in_plane & flat)
 

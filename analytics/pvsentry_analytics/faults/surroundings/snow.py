@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import highest, keep, total
+from pvsentry_analytics.arrays import any_of, highest, keep, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.needs import (
@@ -29,11 +29,11 @@ _CLEAR = 3600.0
 def detect(day: Day) -> Iterator[Finding]:
     """Report one incident for the site, for as long as snow is what best explains low output."""
     found, site = snow(day), day.whole_site
-    if not producers(day) or not (found.cover.any() or day.is_following(site, "snow")):
+    if not producers(day) or not (any_of(found.cover) or day.is_following(site, "snow")):
         return
     lit = light(day)
     # The irradiance shows the whole plant's loss at the top; siblings show most at the bottom.
-    panel = producers(day)[0 if lit.measured.any() else -1]
+    panel = producers(day)[0 if any_of(lit.measured) else -1]
     due = expected(day, panel.kind)
     clear_output = np.fmax(due.by_weather, due.by_siblings)
     made, state = np.maximum(output(day, panel.kind).values, 0), activity(day, panel.kind)
@@ -68,7 +68,7 @@ def detect(day: Day) -> Iterator[Finding]:
         return Verdict(f"{symptom} {reason}", confidence, facts | {"output_ratio": ratio})
 
     lost = total(keep(in_watts(day, panel.kind, clear_output - made), free), axis=1)
-    loss = np.maximum(lost, 0)[:, None] if lit.measured.any() else None
+    loss = np.maximum(lost, 0)[:, None] if any_of(lit.measured) else None
     yield Finding(
         "snow", site, proof[:, None], _HOLD, _CLEAR, describe, loss=loss, members=[(panel, low)]
     )

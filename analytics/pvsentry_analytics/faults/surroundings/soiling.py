@@ -13,13 +13,17 @@ import numpy as np
 from pvsentry_analytics.arrays import (
     Floats,
     Mask,
+    all_unknown,
+    any_of,
     count,
     keep,
+    mean,
     median,
     otherwise,
     running_sum,
     total,
 )
+from pvsentry_analytics.engine.caching import fixed
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
@@ -96,7 +100,7 @@ def _clean_kwh(day: Day, found: Soiling) -> Floats:
 
 def _advice(day: Day, found: Soiling, ratio: float) -> Advice:
     past = day.recall(day.whole_site, _CLEAN_KWH)
-    kwh = otherwise(total(past) / count(past), _clean_kwh(day, found))[0]
+    kwh = (_clean_kwh(day, found) if all_unknown(past) else mean(past))[0]
     tariff, cost = day.site.info.tariff, day.site.info.wash_cost
     return advise(
         1 - ratio,
@@ -108,6 +112,7 @@ def _advice(day: Day, found: Soiling, ratio: float) -> Advice:
     )
 
 
+@fixed
 def _payback_days(day: Day) -> float:
     return float(of_each(day, "wash_payback").max()) / 86400
 
@@ -115,7 +120,7 @@ def _payback_days(day: Day) -> float:
 def _strictest(day: Day, loss: Floats) -> list[tuple[Panel, Mask]]:
     """Return the assets whose own settings a loss has reached, if the assets' settings differ."""
     reached = np.minimum(of_each(day, "soiling_notice"), 1 - of_each(day, "soiling_limit"))
-    return [(dusty_assets(day), loss >= reached)] if np.ptp(reached) else []
+    return [(dusty_assets(day), loss >= reached)] if any_of(reached != reached[0]) else []
 
 
 def _lately(day: Day, loss: Floats) -> Floats:
@@ -137,9 +142,10 @@ def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
         seen = ~np.isnan(found.index.ratio)[:, None]
         # What the plant did make, scaled up: a string that is open loses nothing to dust.
         lost = np.maximum(found.index.power, 0)[:, None] * loss / (1 - loss)
-    lately = _lately(day, keep(loss, seen))
+    is_open = day.was_open(site, "soiling")[0]
+    lately = _lately(day, keep(loss, seen)) if is_open or any_of(loss >= least) else loss
     dirty = seen & (np.minimum(loss, lately) >= least)
-    if day.was_open(site, "soiling")[0]:
+    if is_open:
         proof = evidence(dirty, seen & (np.maximum(loss, lately) < least / 2))
         proof = np.where(proof < 0, _NOISY_WEIGHT * proof, proof)
     else:

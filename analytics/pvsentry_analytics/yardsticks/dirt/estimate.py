@@ -1,11 +1,21 @@
 """The soiling ratio, from the dust sensor where there is one and else from the trend."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, carried, keep, lowest, median, otherwise
-from pvsentry_analytics.engine.day import Day, model
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    all_unknown,
+    carried,
+    keep,
+    lowest,
+    median,
+    otherwise,
+)
+from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, noted, push
 from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.plant.sunshine import was_wet
@@ -61,8 +71,7 @@ def soiling(day: Day) -> Soiling:
     rain = _cleaning(day, index)
     cleaned, trend = rain >= 1, Trend(**notes.get("trend", {}))
     earlier = notes.get("sensed", np.nan)
-    foreseen = replace(trend)
-    foreseen.pass_day(0)
+    foreseen = trend.after_a_dry_day
     found = dust(day, index) if index else None
     sensed = _sensed(day, index, found, earlier) if index and found else np.full(len(rain), np.nan)
     gauged = "precipitation" in day["weather"]
@@ -73,8 +82,8 @@ def soiling(day: Day) -> Soiling:
     if index and judged and not trend.wet:
         level = median(keep(index.allowed, ~np.isnan(index.ratio)))
         trend.observe(index.daily, max(float(_CLEAR_DAY_YIELD / level), 1), gauged=gauged)
-    if np.isnan(sensed).all() and (judged or np.isnan(earlier)):
-        ratio = np.where(cleaned, 1, foreseen.ratio)
+    if all_unknown(sensed) and (judged or np.isnan(earlier)):
+        ratio = np.where(cleaned, 1, foreseen)
         return Soiling(ratio, trend.ratio, cleaned, False, trend, index, found)
     washed = np.diff(cleaned, prepend=False)
     ratio = carried(np.where(washed, 1, sensed), earlier)
@@ -84,14 +93,12 @@ def soiling(day: Day) -> Soiling:
 
 def fresh_dust(day: Day) -> Floats:
     """Return the share of the light left by dust that a sensor has seen settle in the last days."""
-    found = soiling(day)
+    if not (found := soiling(day)).by_sensor:
+        return np.ones((1, 1), np.float32)
     lately = median(day.recall(day.whole_site, _SENSED))
-    fresh = (
-        np.minimum(found.ratio / otherwise(lately, 1), 1)
-        if found.by_sensor
-        else found.ratio * np.nan
-    )
-    return otherwise(fresh, 1).astype(np.float32)[:, None]
+    return otherwise(np.minimum(found.ratio / otherwise(lately, 1), 1), 1).astype(np.float32)[
+        :, None
+    ]
 
 
 def followed_dust(day: Day, kind: str) -> float:
@@ -107,7 +114,7 @@ def followed_dust(day: Day, kind: str) -> float:
         return 1.0
     shares = median(output(day, kind).values / expected(day, kind).by_weather, axis=1)
     level = median(keep(shares / found.ratio, ~np.isnan(found.index.ratio)))
-    return float(np.clip(1 / otherwise(level, 1), dirtiest, 1))
+    return float(min(max(1 / otherwise(level, 1), dirtiest), 1))
 
 
 def learn_soiling(day: Day) -> None:
@@ -116,7 +123,7 @@ def learn_soiling(day: Day) -> None:
     if not (found.index or earlier):
         return
     since = 0 if found.cleaned[-1] else earlier.get("days_since_cleaning", _CLEAN_DAYS) + 1
-    notes = {"trend": asdict(found.trend), "days_since_cleaning": since}
+    notes = {"trend": dict(vars(found.trend)), "days_since_cleaning": since}
     if found.by_sensor and not np.isnan(found.daily):
         notes["sensed"] = found.daily
         push(day.recall(day.whole_site, _SENSED), np.array([found.daily]))
@@ -129,7 +136,11 @@ def learn_soiling(day: Day) -> None:
 
 def _cleaning(day: Day, index: Index | None) -> Floats:
     """Return today's rain so far as a share of a cleaning rain; 1 from a wash of most assets on."""
-    rain = np.nancumsum(weather(day, "precipitation")) / of_plant(day, "cleaning_rain")
+    rain: Floats = otherwise(weather(day, "precipitation"), 0).cumsum() / of_plant(
+        day, "cleaning_rain"
+    )
+    if not day.site.events:
+        return rain
     washed = np.logical_or.accumulate(day.events(index.panel if index else day.whole_site, "wash"))
     return np.asarray(np.fmax(rain, washed.mean(axis=1) > 0.5))
 

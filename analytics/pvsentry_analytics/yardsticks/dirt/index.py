@@ -4,7 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, count, keep, median, otherwise, total
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    all_of,
+    all_unknown,
+    count,
+    keep,
+    median,
+    otherwise,
+    total,
+)
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.engine.panel import Panel
@@ -53,7 +63,7 @@ def performance_index(day: Day) -> Index | None:
 
     It is a median over the assets, so an open string or a dead inverter leaves it alone.
     """
-    if np.isnan(irradiance_level(day)).all() or (panel := _finest_panel(day)) is None:
+    if all_unknown(irradiance_level(day)) or (panel := _finest_panel(day)) is None:
         return None
     made, weather = output(day, panel.kind), exposure(day, panel.kind)
     # Current hardly changes with temperature.
@@ -86,7 +96,7 @@ def _finest_panel(day: Day) -> Panel | None:
     panels = producers(day)
     if not panels:
         return day["controller"] if has_output(day, "controller") else None
-    return panels[-1] if output(day, panels[-1].kind).in_watts.all() else panels[0]
+    return panels[-1] if all_of(output(day, panels[-1].kind).in_watts) else panels[0]
 
 
 def _unhindered(day: Day, panel: Panel) -> Mask:
@@ -104,7 +114,7 @@ def _sizes(day: Day, panel: Panel, gains: Floats) -> Floats:
     """Return each asset's output at an index of 1. It never falls, or it would absorb the dust."""
     today, known = median(gains, least=day.rows(_LEAST_SECONDS)), day.recall(panel, _SIZE)
     level = median(today / known)
-    if np.isnan(known).all():
+    if all_unknown(known):
         level = np.ones_like(level)
     sizes = otherwise(known, today / level)
     # One that was faulty when it was first seen has since been repaired.
