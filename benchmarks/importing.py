@@ -9,6 +9,7 @@ is already in memory, and every run writes to an empty database on the same serv
 - influxdb-client's DataFrame serializer. Its output is posted to `/write`, because InfluxDB 1.6
   lacks the endpoint that the client itself would use.
 
+Import and the peer that posts as it does run in turn, three times, and each one's best counts.
 Rates are given by the clock, and by the processor time of client and server together. Only the
 second means much on a busy machine.
 """
@@ -125,6 +126,11 @@ def post(server: Server, bodies: Iterable[bytes | str], values: int, at_once: in
     return spent
 
 
+def quickest(runs: list[Spent]) -> Spent:
+    """Return the run that other work disturbed least."""
+    return min(runs, key=lambda spent: spent.seconds)
+
+
 def long_frame(file: Path) -> pd.DataFrame:
     """Return the file in the shape that influxdb-client wants, string by string."""
     wide = pd.read_csv(file, index_col="time", parse_dates=True)
@@ -156,6 +162,7 @@ def main() -> None:
     parser.add_argument(
         "--quick", action="store_true", help="leave out the file ten times as large"
     )
+    parser.add_argument("--tries", type=int, default=3, help="of the first comparison")
     options = parser.parse_args()
     values = options.millions * 10**6
     with tempfile.TemporaryDirectory() as name:
@@ -173,8 +180,13 @@ def main() -> None:
                 costs[10 * values] = run_import(server, large, site, 10 * values)
             blocks = read_file(FileReport(file), load_site(site))
             ready = [body for block in blocks for body in reading_lines("b", block)]
+            imports, posts = [costs[values]], [post(server, ready, values, 2)]
+            for _ in range(options.tries - 1):
+                imports.append(run_import(server, file, site, values))
+                posts.append(post(server, ready, values, 2))
+            costs[values] = replace(quickest(imports), peak_mb=costs[values].peak_mb)
             peers = {
-                "ready-made, two requests at once": (post(server, ready, values, 2), 0.85),
+                "ready-made, two requests at once": (quickest(posts), 0.85),
                 "ready-made line protocol": (post(server, ready, values), 0.7),
                 "influxdb-client DataFrame": (
                     post(server, serialized(long_frame(file)), values),

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import bottleneck as bn
 import numpy as np
 
 from pvsentry.readings import Block
@@ -119,7 +120,7 @@ class Calendar:
         return Extent(first, times[-1], early + late)
 
     def _note(self, block: Block) -> None:
-        times = np.sort(block.times[~np.isnan(block.values).all(axis=1)], kind="stable")
+        times = np.sort(block.times[~bn.allnan(block.values, 1)], kind="stable")
         for day in np.split(times, np.flatnonzero(np.diff(times // DAY)) + 1):
             if len(day):
                 first, last = int(day[0]), int(day[-1])

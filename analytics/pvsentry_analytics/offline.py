@@ -1,11 +1,13 @@
 """Diagnosis without a server: blocks of readings in, incidents out."""
 
 import logging
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from itertools import chain, takewhile
+from queue import SimpleQueue
+from threading import Event
 
 from pvsentry.errors import InputError
 from pvsentry.figures import Figures
@@ -14,12 +16,11 @@ from pvsentry.readings import Block
 from pvsentry.site import Site
 from pvsentry.strays import Calendar
 from pvsentry_analytics.engine.buffer import DayBuffer
+from pvsentry_analytics.engine.core import Engine
 from pvsentry_analytics.engine.sheet import Grid, grids
 from pvsentry_analytics.pipeline import new_engine
 
 log = logging.getLogger(__name__)
-
-_BLOCKS_AHEAD = 3  # days are put on disk several at a time, and the reader should not wait
 
 Progress = Callable[[list[Grid]], Iterable[Grid]]
 """Wraps the list of days to be worked through, to show how far the work is."""
@@ -45,10 +46,16 @@ def diagnose_blocks(
 
     It is quicker when those need not be `detailed`, but only the site's by day.
     """
-    engine, calendar = new_engine(site, detailed=detailed and on_figures is not None), Calendar()
-    with closing(DayBuffer(site)) as buffer:
-        for block in _read_ahead(calendar.passing(blocks)):
-            buffer.add(block)
+    detailed = detailed and on_figures is not None
+    calendar, on_disk = Calendar(), SimpleQueue[Grid | None]()
+    early = _HeadStart(new_engine(site, detailed=detailed))
+    with closing(DayBuffer(site, on_disk=on_disk.put)) as buffer:
+        with _filling(buffer, calendar.passing(blocks)) as filled:
+            filled.add_done_callback(lambda _: on_disk.put(None))
+            while (grid := on_disk.get()) and not filled.done():
+                # Detailed figures are too many to hold back until they are known to stand.
+                if buffer.is_in_order and not detailed:
+                    early.judge(grid, buffer)
         if (extent := calendar.extent()) is None:
             raise InputError(f"There are no readings for site {site.id}.")
         first, last, strays = extent
@@ -58,18 +65,47 @@ def diagnose_blocks(
                 "Check the logger's clock.",
                 some,
             )
-        for grid in progress(list(grids(site, first, last))):
-            for figures in engine.run(grid, buffer.take(grid), last):
-                if on_figures:
-                    on_figures(figures)
+        days = list(grids(site, first, last))
+        if not (buffer.is_in_order and early.days == days[:-1][: len(early.days)]):
+            early = _HeadStart(new_engine(site, detailed=detailed))
+        engine = early.engine
+        later = (
+            engine.run(one, buffer.take(one), last) for one in progress(days[len(early.days) :])
+        )
+        for figures in chain(early.figures, chain.from_iterable(later)):
+            if on_figures:
+                on_figures(figures)
     return Diagnosis(by_start(engine.incidents()), engine.failures)
 
 
-def _read_ahead(blocks: Iterable[Block]) -> Iterator[Block]:
-    """Decode the next blocks on another core while these are being sorted into days."""
-    source = iter(blocks)
+@dataclass
+class _HeadStart:
+    """The first days of a large file, judged while the rest is read. Later readings may void it."""
+
+    engine: Engine
+    days: list[Grid] = field(default_factory=list)
+    figures: list[Figures] = field(default_factory=list)
+
+    def judge(self, grid: Grid, buffer: DayBuffer) -> None:
+        """Judge a day that has gone to disk, if it follows the last."""
+        if not self.days or self.days[-1].stop == grid.start:
+            self.figures += self.engine.run(grid, buffer.look(grid), grid.stop)
+            self.days.append(grid)
+
+
+@contextmanager
+def _filling(buffer: DayBuffer, blocks: Iterable[Block]) -> Iterator[Future[None]]:
+    """Fill the buffer on another core. An error there is raised at the end, and one here stops it."""
+    given_up = Event()
+
+    def fill() -> None:
+        for block in takewhile(lambda _: not given_up.is_set(), blocks):
+            buffer.add(block)
+
     with ThreadPoolExecutor(1) as pool:
-        coming = deque(pool.submit(next, source, None) for _ in range(_BLOCKS_AHEAD))
-        while (block := coming.popleft().result()) is not None:
-            coming.append(pool.submit(next, source, None))
-            yield block
+        filled = pool.submit(fill)
+        try:
+            yield filled
+            filled.result()
+        finally:
+            given_up.set()

@@ -1,7 +1,7 @@
 """Sorting readings of any size and order into days, in bounded memory."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
@@ -11,36 +11,53 @@ import numpy as np
 from pvsentry.readings import Block
 from pvsentry.site import Site
 from pvsentry.times import to_datetime
-from pvsentry_analytics.arrays import all_of, anywhere
+from pvsentry_analytics.arrays import all_of, unknown_throughout
 from pvsentry_analytics.engine.sheet import Grid, Sheet
 
 _MEMORY_BYTES = 64 * 2**20
 
 
 class DayBuffer:
-    """Takes blocks in any order, and gives back one sheet per day."""
+    """Takes blocks in any order, and gives back one sheet per day.
 
-    def __init__(self, site: Site, memory_bytes: int = _MEMORY_BYTES) -> None:
+    What does not fit in memory goes to disk, and `on_disk` is told of each such day. Another thread
+    may `look` at those. While `is_in_order`, nothing has come since for that day or an earlier one.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        memory_bytes: int = _MEMORY_BYTES,
+        on_disk: Callable[[Grid], None] = lambda _: None,
+    ) -> None:
+        self.is_in_order = True
         self._site = site
         self._budget = memory_bytes
+        self._on_disk = on_disk
         self._held = 0
         self._blocks: dict[date, list[Block]] = {}
         self._spilled: dict[date, list[Path]] = {}
+        self._latest_spilled = date.min
         self._cleanup = ExitStack()
         self._folder: Path | None = None
 
     def add(self, block: Block) -> None:
         """Take in readings."""
-        measured = anywhere(~np.isnan(block.values), axis=1)
+        measured = ~unknown_throughout(block.values, axis=1)
         block = (block if all_of(measured) else block.rows(measured)).in_order()
         if not len(block.times):
             return
         for day, part in self._by_day(block):
             self._blocks.setdefault(day, []).append(part)
+            self.is_in_order &= day > self._latest_spilled
         self._held += block.values.nbytes
         if self._held > self._budget:
             # The newest day is probably unfinished, and a step must not be split if it can be helped.
             self._spill(sparing=day)
+
+    def look(self, grid: Grid) -> Sheet:
+        """Return a day as it first went to disk."""
+        return _load(self._spilled[grid.day][0])
 
     def take(self, grid: Grid) -> Sheet:
         """Return a day's sheet, and forget it."""
@@ -66,16 +83,18 @@ class DayBuffer:
             self._folder = Path(
                 self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="pvsentry-"))
             )
-        for day in self._blocks.keys() - {sparing}:
+            self._budget //= 4  # all will go there now, and memory that is soon reused is quicker
+        for day in sorted(self._blocks.keys() - {sparing}):
+            grid = Grid.of(self._site, day)
             paths = self._spilled.setdefault(day, [])
             paths.append(self._folder / f"{day}-{len(paths)}.npz")
-            sheet = Sheet.from_blocks(self._blocks.pop(day), Grid.of(self._site, day))
+            sheet = Sheet.from_blocks(self._blocks.pop(day), grid)
             np.savez(paths[-1], allow_pickle=False, **sheet.to_arrays())
+            self._latest_spilled = max(day, self._latest_spilled)
+            self._on_disk(grid)
         self._held = 0
 
 
 def _load(path: Path) -> Sheet:
     with np.load(path) as arrays:
-        sheet = Sheet.from_arrays(arrays)
-    path.unlink()
-    return sheet
+        return Sheet.from_arrays(arrays)

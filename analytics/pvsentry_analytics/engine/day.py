@@ -98,7 +98,8 @@ class Day:
 
     def has_any(self, fault: str) -> bool:
         """Tell whether a fault has an incident open or in the making, on any asset."""
-        return any(key.startswith(f"{fault}/") for key, found in self._episodes.items() if found)
+        start = f"{fault}/"
+        return any(key.startswith(start) for key, found in self._episodes.items() if found)
 
     def any_was_open(self, *faults: str) -> bool:
         """Tell whether one of the faults had an incident open when the day began, on any asset."""

@@ -8,17 +8,31 @@ import numpy as np
 from pvsentry_analytics.arrays import any_of, keep, latch, lowest, total
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
+from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.wording import counted
 
 _NEARLY_ALL = 0.8
 _FEW = 0.3
 
 
+def is_following_for_all(day: Day, panel: Panel, fault: str, variant: str = "") -> bool:
+    """Tell whether the site-wide part of a grouped finding has an incident open or in the making."""
+    return day.is_following(day.whole_site, fault, _on_site(panel, variant))
+
+
+def was_open_for_all(day: Day, panel: Panel, fault: str, variant: str = "") -> bool:
+    """Tell whether that part had an incident open when the day began."""
+    return bool(day.was_open(day.whole_site, fault, _on_site(panel, variant))[0])
+
+
+def _on_site(panel: Panel, variant: str) -> str:
+    return f"{panel.kind}.{variant}"
+
+
 def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
     """Split a finding into its site-wide part and the part that concerns single assets."""
     panel, site = finding.panel, day.whole_site
-    variant = f"{panel.kind}.{finding.variant}"
-    was_open = day.was_open(site, finding.fault, variant)[0]
+    was_open = was_open_for_all(day, panel, finding.fault, finding.variant)
     present = finding.evidence > FAINT
     if len(panel.ids) < 2 or not (was_open or any_of(present)):
         yield finding
@@ -50,7 +64,7 @@ def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
         distrust=(),
         explains=False,
         since=None if finding.since is None else lowest(finding.since[:, None]),
-        variant=variant,
+        variant=_on_site(panel, finding.variant),
     )
     yield replace(
         finding,

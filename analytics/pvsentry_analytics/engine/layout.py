@@ -10,7 +10,7 @@ from pvsentry.assets import Asset
 from pvsentry.channels import CHANNELS
 from pvsentry.site import Site
 from pvsentry.thresholds import all_thresholds
-from pvsentry_analytics.arrays import Floats, Indices
+from pvsentry_analytics.arrays import Floats, Indices, any_of
 
 SITE = "site"
 _INHERITED = {"tilt", "azimuth", "tracking"}
@@ -88,13 +88,17 @@ class Group:
         if kind not in self._ancestors:
             column = self._layout.groups[kind].column
             parents = ((a.parent for a in line if a.parent in column) for line in self._lines)
-            found = [column.get(next(names, None) or "", -1) for names in parents]
+            found = (
+                [column.get(next(names, None) or "", -1) for names in parents]
+                if column
+                else [-1] * len(self.ids)
+            )
             self._ancestors[kind] = np.array(found, np.intp)
         return self._ancestors[kind]
 
     def have_ancestors(self, kind: str) -> bool:
         """Tell whether every asset has an ancestor of a kind."""
-        return -1 not in self.ancestor(kind).tolist()
+        return not any_of(self.ancestor(kind) < 0)
 
     @cached_property
     def _lines(self) -> list[list[Asset]]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pvsentry.channels import CHANNELS
 from pvsentry.readings import Series
 from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, Mask, all_of, anywhere, keep
+from pvsentry_analytics.arrays import Floats, Mask, all_of, any_of, anywhere, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.engine.memory import Memory, kept
@@ -96,8 +96,10 @@ class _Batch:
 
     def _picked(self, cells: NDArray[np.generic], blank: float) -> NDArray[Any]:
         """Return the batch's columns of a sheet, laid out as its panels are."""
-        if not cells.size:
-            cells = np.empty((len(cells), 1), cells.dtype)
+        if not cells.size or (cells.dtype == bool and not any_of(cells)):
+            return np.full(
+                (len(cells), len(self.sources)), blank, cells.dtype, "C" if self.is_wide else "F"
+            )
         picked = cells.take(self.sources, 1) if self.is_wide else cells.T.take(self.sources, 0).T
         picked[:, self.absent] = blank
         return picked

@@ -8,10 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsentry_analytics.arrays import Floats, Indices, Mask, keep
+from pvsentry_analytics.arrays import FEW_COLUMNS, Floats, Indices, Mask, keep
 from pvsentry_analytics.engine.layout import Group
-
-_NARROW = 32  # assets
 
 
 @dataclass(slots=True)
@@ -98,7 +96,7 @@ def _blanks(shape: tuple[int, int]) -> tuple[Mask, Floats]:
     """Return read-only arrays that are false and NaN throughout."""
     nowhere = np.zeros(shape, bool, order_for(shape[1]))
     nowhere.flags.writeable = False
-    if shape[1] > _NARROW:
+    if shape[1] > FEW_COLUMNS:
         return nowhere, np.broadcast_to(np.float32(np.nan), shape)
     unknown = np.full(shape, np.nan, np.float32, "F")
     unknown.flags.writeable = False
@@ -110,4 +108,4 @@ def order_for(assets: int) -> Literal["C", "F"]:
 
     An operation on arrays of both layouts takes four times as long.
     """
-    return "C" if assets > _NARROW else "F"
+    return "C" if assets > FEW_COLUMNS else "F"

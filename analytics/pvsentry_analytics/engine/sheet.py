@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -19,12 +19,14 @@ from pvsentry_analytics.arrays import (
     Mask,
     all_of,
     any_of,
-    at_rows,
+    carried,
+    delayed,
+    highest,
     keep,
-    last_true,
+    lowest,
+    mean,
+    otherwise,
 )
-
-_FEW_READINGS = 8
 
 
 @dataclass(frozen=True)
@@ -125,38 +127,38 @@ def _rules(series: tuple[Series, ...]) -> tuple[Floats, Floats, dict[str, Indice
 
 
 def _bin(block: Block, grid: Grid) -> Sheet:
+    """Combine a block that is in time order."""
     low, high, special = _rules(block.series)
-    rows, firsts = np.unique((block.times - grid.start) // grid.step, return_index=True)
+    steps = (block.times - grid.start) // grid.step
+    firsts = (steps != delayed(steps, 1, -1)).nonzero()[0]
     shape = (grid.rows_through(grid.stop), len(block.series))
     values, impossible = np.full(shape, np.nan, np.float32), np.zeros(shape, bool)
-    if all_of((block.values.min(axis=0) >= low) & (block.values.max(axis=0) <= high)):
-        usable, valid = block.values, np.broadcast_to(True, block.values.shape)
-        counts = np.diff(firsts, append=len(valid))[:, None]
-    else:
-        valid = (block.values >= low) & (block.values <= high)
-        usable = np.where(valid, block.values, 0)
-        counts = _sums(valid.astype(np.int32), firsts)
-        if any_of(outside := ~valid & np.isfinite(block.values)):
-            impossible[rows] = np.logical_or.reduceat(outside, firsts)
-    combined = (_sums(usable, firsts) / np.maximum(counts, 1)).astype(np.float32)
+    usable: Floats = block.values
+    if any_of((lowest(usable) < low) | (highest(usable) > high)):
+        outside = (usable < low) | (usable > high)
+        impossible[steps[firsts]] = np.logical_or.reduceat(outside & np.isfinite(usable), firsts)
+        usable = keep(usable, ~outside)
+    combined = _means(usable, firsts).astype(np.float32)
     for way, columns in special.items():
-        combined[:, columns] = _combine(way, usable[:, columns], valid[:, columns], firsts)
-    values[rows] = combined if all_of(counts) else keep(combined, counts > 0)
+        combined[:, columns] = keep(
+            _combine(way, usable[:, columns], firsts), ~np.isnan(combined[:, columns])
+        )
+    values[steps[firsts]] = combined
     return Sheet(block.series, values, impossible)
 
 
-def _sums(values: NDArray[Any], firsts: Indices) -> NDArray[Any]:
-    """Sum the rows of each step. For a regular logger a few whole-array additions are quicker."""
-    each = len(values) // max(len(firsts), 1)
-    if not 0 < each <= _FEW_READINGS or any_of(np.diff(firsts, append=len(values)) != each):
-        return np.add.reduceat(values, firsts)
-    return reduce(np.add, (values[offset::each] for offset in range(each)))
+def _means(values: Floats, firsts: Indices) -> Floats:
+    """Average the known values of each step. A regular logger's need only be regrouped for that."""
+    each, rest = divmod(len(values), max(len(firsts), 1))
+    if each and not rest and all_of(firsts == np.arange(0, len(values), each)):
+        return mean(values.T.reshape(-1, len(firsts), each), axis=2).T if each > 1 else values
+    counts = np.add.reduceat(values == values, firsts, dtype=np.float32)
+    return np.asarray(np.add.reduceat(otherwise(values, 0), firsts) / keep(counts, counts > 0))
 
 
-def _combine(way: str, values: Floats, valid: Mask, firsts: Indices) -> Floats:
+def _combine(way: str, values: Floats, firsts: Indices) -> Floats:
     if way == "sum":
-        return np.asarray(np.add.reduceat(values, firsts))
+        return np.asarray(np.add.reduceat(otherwise(values, 0), firsts))
     if way == "peak":
-        return np.asarray(np.maximum.reduceat(np.abs(values), firsts))
-    ends = np.append(firsts[1:], len(values)) - 1
-    return np.asarray(at_rows(values, last_true(valid))[ends])
+        return np.asarray(np.fmax.reduceat(np.abs(values), firsts))
+    return np.asarray(carried(values)[np.append(firsts[1:], len(values)) - 1])

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from pvsentry.incident import Incident
-from pvsentry_analytics.arrays import Floats, Mask, any_of, columns_with, cusum
+from pvsentry_analytics.arrays import Floats, Mask, any_of, anywhere, columns_with, cusum
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episode, plain
 from pvsentry_analytics.engine.finding import FAINT, Finding
@@ -39,7 +39,11 @@ def _columns_to_follow(day: Day, finding: Finding, episodes: dict[str, Episode])
     column = finding.panel.group.column
     candidates = columns_with(finding.evidence > FAINT)
     if candidates.size:
-        level = cusum(_gains(finding, finding.evidence[:, candidates], day.seconds))
+        # Steps that say nothing of any asset, as at night, leave every level as it was.
+        evidence = finding.evidence[:, candidates]
+        level = cusum(
+            _gains(finding, evidence.T.compress(anywhere(evidence != 0, 1), 1).T, day.seconds)
+        )
         hold = finding.hold[candidates] if isinstance(finding.hold, np.ndarray) else finding.hold
         candidates = candidates[(level.max(axis=0) > hold) | (level[-1] >= _LEAST_KEPT_SECONDS)]
     return sorted({*candidates.tolist(), *(column[name] for name in episodes if name in column)})
@@ -61,7 +65,7 @@ class _Walk:
         self._finding = finding
         self._column = column
         self._standing = standing
-        self._evidence = finding.evidence[:, column]
+        self._evidence = np.ascontiguousarray(finding.evidence[:, column])
         self._closed: list[Incident] = []
 
     def run(self) -> list[Incident]:
@@ -133,9 +137,9 @@ class _Walk:
         seconds = self._day.seconds
         level = cusum(_gains(self._finding, evidence[row:], seconds), earlier)
         needed = needed[self._column] if isinstance(needed, np.ndarray) else needed
-        enough = np.flatnonzero((level > needed + seconds / 2) & (evidence[row:] > FAINT))
+        enough = ((level > needed + seconds / 2) & (evidence[row:] > FAINT)).nonzero()[0]
         used = int(enough[0]) + 1 if enough.size else len(level)
-        empty = np.flatnonzero(level[:used] <= 0)
+        empty = (level[:used] <= 0).nonzero()[0]
         began = row + int(empty[-1]) + 1 if empty.size else None
         return began, row + used, float(level[used - 1]), bool(enough.size)
 

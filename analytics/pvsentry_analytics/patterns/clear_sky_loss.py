@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pvsentry_analytics.arrays import any_of, count, highest, median, quantile
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.grouping import grouped
+from pvsentry_analytics.engine.grouping import grouped, is_following_for_all
 from pvsentry_analytics.engine.needs import INVERTER_POWER
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.patterns.daily import is_named, lost_watts, settled_finding
@@ -34,8 +34,8 @@ def detect(day: Day) -> Iterator[Finding]:
 
 def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
     levels, since = low_days(day, panel)
-    following = day.is_following(panel, "underperformance", _VARIANT) or day.is_following(
-        day.whole_site, "underperformance", f"{panel.kind}.{_VARIANT}"
+    following = day.is_following(panel, "underperformance", _VARIANT) or is_following_for_all(
+        day, panel, "underperformance", _VARIANT
     )
     if not following and (count(levels).max() < _LEAST_DAYS or any_of(light(day).measured)):
         return

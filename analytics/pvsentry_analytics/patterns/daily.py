@@ -11,6 +11,7 @@ from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.yardsticks.expected import in_watts
 
+STANDING, OVERCAST = "standing", "overcast"  # variants of `underperformance`
 _LOSSES = ("underperformance", "module_short", "degradation", "string_open", "tracker_stall")
 
 
@@ -33,6 +34,15 @@ def is_named(day: Day, panel: Panel, variant: str | None = None) -> Mask:
     return np.asarray(
         named if variant is None else named & ~day.was_open(panel, "underperformance", variant)
     )
+
+
+def is_the_inverters(day: Day, low: Mask, measured: Mask) -> Mask:
+    """Find the inverters whose loss is their own: all of their `measured` strings are `low`, or none."""
+    some, of = (
+        day.over_descendants(one[None], day["string"], day["inverter"])[0]
+        for one in (low, measured)
+    )
+    return np.asarray((some == 0) | ((some == of) & (some > 1)))
 
 
 def lost_watts(day: Day, panel: Panel, loss: Floats) -> Floats:

@@ -30,7 +30,14 @@ from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.memory import kept, push
 from pvsentry_analytics.engine.needs import SIBLINGS
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.patterns.daily import is_named, lost_watts, settled_finding
+from pvsentry_analytics.patterns.daily import (
+    OVERCAST,
+    STANDING,
+    is_named,
+    is_the_inverters,
+    lost_watts,
+    settled_finding,
+)
 from pvsentry_analytics.patterns.record import earlier_wh
 from pvsentry_analytics.plant.activity import running
 from pvsentry_analytics.plant.export import export
@@ -40,8 +47,7 @@ from pvsentry_analytics.plant.sky import noon_height, sun_height
 from pvsentry_analytics.plant.sunshine import sunniness
 from pvsentry_analytics.yardsticks.snow import snow
 
-_VARIANT = "overcast"
-_OVERCAST = 0.36  # of the clear sky's light
+_DIM = 0.36  # of the clear sky's light
 _LEAST_LIGHT = 0.04  # of full sun; under it, inverters differ widely in efficiency
 _BROAD_DAY = 0.45  # of the sun's height at noon; a lower one may only be behind a hill
 _LEAST_SECONDS = 5400
@@ -63,7 +69,7 @@ def detect(day: Day) -> Iterator[Finding]:
     for panel in (one for one in reversed(producers(day)) if len(one.ids) > 1):
         losses = day.recall(panel, _LOW)
         if count(losses).max() >= _LOW_DAYS or day.is_following(
-            panel, "underperformance", _VARIANT
+            panel, "underperformance", OVERCAST
         ):
             yield _finding(day, panel, losses)
 
@@ -74,7 +80,7 @@ def learn(day: Day) -> None:
         if any_of(snow(day).cover):
             # It may lie on some arrays long after the others are bare.
             doubtful = (day.recall(panel, _WINTRY) > 0) & ~day.was_open(
-                panel, "underperformance", _VARIANT
+                panel, "underperformance", OVERCAST
             )
             day.recall(panel, _LOW)[:, doubtful] = np.nan
         elif not all_unknown(today := _log_output(day, panel)):
@@ -84,14 +90,14 @@ def learn(day: Day) -> None:
 def _add(day: Day, panel: Panel, today: Floats) -> None:
     past, losses, since = (day.recall(panel, what) for what in (_USUAL, _LOW, _SINCE))
     # An asset that was weak all along has a weak past, and its repair would pass for the others' loss.
-    past[:, day.was_open(panel, "underperformance", "standing")] = np.nan
-    today = keep(today, ~is_named(day, panel, _VARIANT))
+    past[:, day.was_open(panel, "underperformance", STANDING)] = np.nan
+    today = keep(today, ~is_named(day, panel, OVERCAST))
     usual = middle(past)
     share = today - otherwise(median(today - usual), median(today))
     loss = keep(1 - np.exp(share - usual), count(past) >= _LEAST_PAST_DAYS)
     least = np.maximum(_least_loss(panel), _SIGMAS * SIGMAS_PER_MEDIAN * median(abs(past - usual)))
     low = loss > np.where(count(losses) > 0, least / 2, least)
-    is_open = day.was_open(panel, "underperformance", _VARIANT) | _is_proven(day, panel)
+    is_open = day.was_open(panel, "underperformance", OVERCAST) | _is_proven(day, panel)
     push(losses, keep(loss, low | is_open))
     over = np.where(is_open, highest(losses[:_LOW_DAYS]) < least / 2, ~low & ~np.isnan(share))
     losses[:, over] = np.nan
@@ -110,7 +116,7 @@ def _least_loss(panel: Panel) -> Floats:
 
 def _log_output(day: Day, panel: Panel) -> Floats:
     """Return the log of each asset's energy in the overcast steps in which nearly all of them ran."""
-    rows = (sunniness(day) < _OVERCAST) & (light(day).level > _LEAST_LIGHT)
+    rows = (sunniness(day) < _DIM) & (light(day).level > _LEAST_LIGHT)
     if rows.sum() >= day.rows(_LEAST_SECONDS):
         rows &= (sun_height(day) > _BROAD_DAY * noon_height(day)) & ~snow(day).sign
         rows &= ~export(day).no_outlet
@@ -143,11 +149,9 @@ def _is_its_own(day: Day, panel: Panel) -> Mask:
     strings, inverters = day["string"], day["inverter"]
     if len(producers(day)) < 2 or len(inverters.ids) < 2:
         return np.ones(len(panel.ids), bool)
-    low, measured = (
-        day.over_descendants(count(day.recall(strings, what))[None] > 1, strings, inverters)[0]
-        for what in (_LOW, _USUAL)
+    whole = is_the_inverters(
+        day, *(count(day.recall(strings, what)) > 1 for what in (_LOW, _USUAL))
     )
-    whole = (low == 0) | ((low == measured) & (low > 1))
     return np.asarray(
         whole if panel is inverters else ~day.from_ancestor(whole, inverters, strings)
     )
@@ -155,8 +159,8 @@ def _is_its_own(day: Day, panel: Panel) -> Mask:
 
 def _finding(day: Day, panel: Panel, losses: Floats) -> Finding:
     loss, since = median(losses), day.recall(panel, _SINCE)
-    present = _is_proven(day, panel) & ~is_named(day, panel, _VARIANT)
-    present &= _is_its_own(day, panel) | day.was_open(panel, "underperformance", _VARIANT)
+    present = _is_proven(day, panel) & ~is_named(day, panel, OVERCAST)
+    present &= _is_its_own(day, panel) | day.was_open(panel, "underperformance", OVERCAST)
 
     def describe(_: int, column: int) -> Verdict:
         summary = (
@@ -172,7 +176,7 @@ def _finding(day: Day, panel: Panel, losses: Floats) -> Finding:
         (present, count(losses) == 0),
         describe,
         days_ago=day.number - since,
-        variant=_VARIANT,
+        variant=OVERCAST,
         earlier_wh=earlier_wh(day, panel, day.number - since) * loss / (1 - loss),
         watts=lost_watts(day, panel, loss),
     )

@@ -28,7 +28,13 @@ from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.engine.needs import SIBLINGS
 from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.patterns.daily import lost_watts, settled_finding
+from pvsentry_analytics.patterns.daily import (
+    OVERCAST,
+    STANDING,
+    is_the_inverters,
+    lost_watts,
+    settled_finding,
+)
 from pvsentry_analytics.patterns.equals import level_of_equals
 from pvsentry_analytics.patterns.record import Family, family_record
 from pvsentry_analytics.plant.output import is_young, producers
@@ -38,7 +44,6 @@ from pvsentry_analytics.yardsticks.expected import by_siblings
 from pvsentry_analytics.yardsticks.peers import peers, regrouped
 from pvsentry_analytics.yardsticks.shadows import SHADOW_DEGREES
 
-_VARIANT = "standing"
 _WINDOWS = (5, 15, 45)  # sound days
 _LEAST_DAYS = 3
 _SIGMAS = 3.5
@@ -86,33 +91,31 @@ def detect(day: Day) -> Iterator[Finding]:
     present = {kind: one.present for kind, one in found.items()}
     if len(found) == 2 and any_of(present["inverter"]):
         inverters, strings = day["inverter"], day["string"]
-        weak, measured = (
-            day.over_descendants(mask[None], strings, inverters)[0]
-            for mask in (present["string"], ~np.isnan(found["string"].level))
-        )
         named = day.over_descendants(
             day.was_open(strings, "underperformance")[None], strings, inverters
         )[0]
-        its_own = ((weak == 0) | ((weak == measured) & (weak > 1))) & (named == 0)
-        present["inverter"] &= its_own | day.was_open(inverters, "underperformance", _VARIANT)
+        its_own = is_the_inverters(day, present["string"], ~np.isnan(found["string"].level)) & (
+            named == 0
+        )
+        present["inverter"] &= its_own | day.was_open(inverters, "underperformance", STANDING)
         present["string"] = present["string"] & ~day.from_ancestor(
             present["inverter"], inverters, strings
         )
     if "string" in found:
-        above = day.was_open(day["inverter"], "underperformance", _VARIANT)
+        above = day.was_open(day["inverter"], "underperformance", STANDING)
         present["string"] = present["string"] & ~day.from_ancestor(
             above, day["inverter"], day["string"]
         )
     for kind, one in found.items():
-        present[kind] = present[kind] & ~day.was_open(day[kind], "underperformance", "overcast")
-        if any_of(present[kind]) or day.is_following(day[kind], "underperformance", _VARIANT):
+        present[kind] = present[kind] & ~day.was_open(day[kind], "underperformance", OVERCAST)
+        if any_of(present[kind]) or day.is_following(day[kind], "underperformance", STANDING):
             yield _finding(day, day[kind], one, present[kind])
 
 
 def _is_due(day: Day, panel: Panel) -> bool:
     return bool(
         day.number % _EVERY_DAYS == 0
-        or day.is_following(panel, "underperformance", _VARIANT)
+        or day.is_following(panel, "underperformance", STANDING)
         or is_young(day, panel)
         or any_of(regrouped(day, panel.kind))
     )
@@ -120,7 +123,7 @@ def _is_due(day: Day, panel: Panel) -> bool:
 
 def _standing(day: Day, panel: Panel) -> _Standing:
     record, families = family_record(day, panel), peers(day, panel.kind).families
-    is_open = day.was_open(panel, "underperformance", _VARIANT)
+    is_open = day.was_open(panel, "underperformance", STANDING)
     level, error, days = _recent_level(record.share)
     volts = mean(keep(record.volts, days))
     ease = np.where(is_open, np.float32(_RECOVERED), np.float32(1))
@@ -222,7 +225,7 @@ def _finding(day: Day, panel: Panel, found: _Standing, present: Mask) -> Finding
         (present, found.absent),
         describe,
         days_ago=days_ago,
-        variant=_VARIANT,
+        variant=STANDING,
         earlier_wh=total(keep(record.wh, during)) * loss / (1 - loss),
         watts=lost_watts(day, panel, loss),
     )

@@ -8,7 +8,7 @@ from pvsentry.channels import CHANNELS
 from pvsentry_analytics.arrays import any_of
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
+from pvsentry_analytics.engine.grouping import grouped, was_open_for_all
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.wording import amount
@@ -23,13 +23,15 @@ _IRRADIANCE_CLEAR = 20 * 3600.0
 def detect(day: Day) -> Iterator[Finding]:
     """Report a channel that keeps giving impossible values. One now and then is only dropped."""
     any_open = day.any_was_open("sensor_implausible")
-    for kind in CHANNELS:
-        panel = day[kind]
-        for channel in (one for one in panel.channels if any_open or any_of(panel.impossible(one))):
-            was_open = day.was_open(panel, "sensor_implausible", channel)
-            grouped_open = day.was_open(day.whole_site, "sensor_implausible", f"{kind}.{channel}")
-            if any_of(panel.impossible(channel)) or any_of(was_open) or any_of(grouped_open):
+    for panel in (day[kind] for kind in CHANNELS):
+        for channel in panel.channels:
+            if any_of(panel.impossible(channel)) or (any_open and _was_open(day, panel, channel)):
                 yield from grouped(day, _finding(day, panel, channel))
+
+
+def _was_open(day: Day, panel: Panel, channel: str) -> bool:
+    finding = panel, "sensor_implausible", channel
+    return any_of(day.was_open(*finding)) or was_open_for_all(day, *finding)
 
 
 def _finding(day: Day, panel: Panel, channel: str) -> Finding:

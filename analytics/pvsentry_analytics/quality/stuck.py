@@ -168,8 +168,9 @@ def _is_notable(day: Day, panel: Panel, channel: str) -> Mask:
     """Leave out the steady offsets that sensors show in the dark."""
     if panel.kind != "weather":
         # On a first night with no size, standby is all that the asset has shown.
-        moved = np.logical_or.accumulate(abs(panel[channel] - delayed(panel[channel])) > 0, axis=0)
-        sized = capacity(day, panel.kind).known | moved
+        if not all_of(sized := capacity(day, panel.kind).known):
+            moved = abs(panel[channel] - delayed(panel[channel])) > 0
+            sized = sized | np.logical_or.accumulate(moved, axis=0)
         return np.asarray(
             (panel[channel] > 0) & (load_factor(day, panel.kind) > _NOTABLE_LOAD) & sized
         )

@@ -125,11 +125,9 @@ def _in_deep_shade(day: Day, panel: Panel) -> Mask:
     state = activity(day, panel.kind)
     if all_of(day.was_open(panel, "late_start")):
         return panel.nowhere
-    ran = state.alive
-    between = (
-        np.logical_or.accumulate(ran, axis=0) & np.logical_or.accumulate(ran[::-1], axis=0)[::-1]
-    )
+    ran, rows = state.alive, np.arange(len(day.times), dtype=np.int16)[:, None]
+    first, last = (one.argmax(axis=0).astype(np.int16) for one in (ran, ran[::-1]))
     waiting = voltage_share(day, panel.kind) > WAITING
-    ends = state.idle & ~between & ran.any(axis=0) & ~state.tripped & ~waiting
+    ends = state.idle & ((rows < first) | (rows[::-1] < last)) & ~state.tripped & ~waiting
     low = (sun_height(day) < _SHADOW_DEGREES)[:, None]
     return np.asarray(ends & low & ~day.was_open(panel, "late_start"))

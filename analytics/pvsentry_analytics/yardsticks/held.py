@@ -105,10 +105,10 @@ def held(day: Day) -> Held:
     short = whole_runs(under, deep)
     if not any_of(short.sum(axis=0) * day.seconds >= _SMOOTHING_SECONDS):
         return Held(due, short, panel.nowhere, panel.nowhere)
-    lowered = keep(made, under & (made < margin * due))
+    moved, lit = _ranges(day, keep(made, under & (made < margin * due)), due)
     # An inverter sheds power by raising the array's voltage. Shade is stiff too, but does not.
-    shown = _is_stiff(day, lowered, due) & ~(voltage_share(day, "inverter") < 1)
-    shown |= _is_flat(day, lowered, due) | _is_moved_about(day, keep(made, deep), due)
+    shown = _is_stiff(day, moved, lit) & ~(voltage_share(day, "inverter") < 1)
+    shown |= _is_flat(moved, lit) | _is_moved_about(day, keep(made, deep), due)
     if any_of(shown) and is_distant(day) and not any_of(expected(day, "inverter").compared):
         # A cloud that only the plant is under has all of those shapes but one.
         capped = _under_clear_sky(day, made, free)
@@ -153,17 +153,21 @@ def _window(day: Day, seconds: float) -> int:
     return day.rows(max(seconds, every * _LEAST_READINGS)) - 1
 
 
-def _is_stiff(day: Day, made: Floats, due: Floats) -> Mask:
+def _ranges(day: Day, made: Floats, due: Floats) -> tuple[Floats, Floats]:
+    """Return how far the output and the light have lately moved, in the logarithm."""
     rows = _window(day, _WINDOW_SECONDS)
-    moved, lit = running_range(np.log(made), rows), running_range(np.log(due), rows)
-    unloaded = throughout(voltage_share(day, "inverter") > OPEN_CIRCUIT, rows)
+    return running_range(np.log(made), rows), running_range(np.log(due), rows)
+
+
+def _is_stiff(day: Day, moved: Floats, lit: Floats) -> Mask:
+    unloaded = throughout(
+        voltage_share(day, "inverter") > OPEN_CIRCUIT, _window(day, _WINDOW_SECONDS)
+    )
     stiffness = np.where(unloaded, _UNLOADED_STIFFNESS, _STIFFNESS)
     return np.asarray((moved < stiffness * lit) & (lit > _LIGHT_CHANGE))
 
 
-def _is_flat(day: Day, made: Floats, due: Floats) -> Mask:
-    rows = _window(day, _WINDOW_SECONDS)
-    moved, lit = running_range(np.log(made), rows), running_range(np.log(due), rows)
+def _is_flat(moved: Floats, lit: Floats) -> Mask:
     return np.asarray((moved < _FLAT) & (lit > _LEAST_LIGHT_CHANGE))
 
 

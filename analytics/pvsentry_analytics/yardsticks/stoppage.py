@@ -13,7 +13,7 @@ from pvsentry_analytics.arrays import (
 from pvsentry_analytics.engine.caching import model
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT
-from pvsentry_analytics.engine.slots import by_step, slots
+from pvsentry_analytics.engine.slots import by_step
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import PRODUCING, light, produced_light
 from pvsentry_analytics.plant.output import (
@@ -103,8 +103,8 @@ def _shadow_weight(day: Day, kind: str) -> Floats:
         weight = np.where(dark, _UNSEEN_LIGHT_WEIGHT / 2, weight)
     waiting = (volts > WAITING) & (height > _LOW_SUN_DEGREES / 2)
     if found := by_weather(day, kind) or by_siblings(day, kind):
-        most = found.usual.most[:, slots(day)]
-        usually = np.where(sun_weight(day) > 0, most[0], most[1]) * found.reference
+        sunny, dull = (by_step(day, most) for most in found.usual.most)
+        usually = np.where(sun_weight(day) > 0, sunny, dull) * found.reference
         weight = weight * ~(usually < _RUNS * capacity(day, kind).values)
         # Shade that leaves too little current to start on still leaves the full voltage.
         waiting &= ~(

@@ -23,7 +23,7 @@ _STEADY_RANGE = 0.15
 
 def weigh(loss: Floats, smallest: Floats | float, is_open: Mask) -> Floats:
     """Turn a fractional loss into evidence. An open incident is held to half the threshold."""
-    pivot = (np.where(is_open, _CLOSING, OPENING) * smallest).astype(np.float32)
+    pivot = np.where(is_open, np.float32(_CLOSING), np.float32(OPENING)) * smallest
     return otherwise((loss / pivot - 1).clip(_MOST_AGAINST, 1), np.float32(0))
 
 

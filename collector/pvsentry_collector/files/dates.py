@@ -148,6 +148,7 @@ def _numeric(numbers: Floats) -> Stamps:
 def _spelt(text: Any) -> Stamps:
     for zone in (None, "UTC"):
         try:
+            text[:1].cast(pa.timestamp("us", zone))  # failing on every cell takes ten times as long
             return _typed(text.cast(pa.timestamp("us", zone)))
         except pa.ArrowInvalid:
             continue

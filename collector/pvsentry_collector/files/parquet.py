@@ -14,6 +14,7 @@ from pvsentry_collector.files.header_search import find_header
 from pvsentry_collector.files.tables import Batch
 
 _VALUES_PER_BATCH = 3_000_000
+_BATCHES_PER_READ = 4
 _ROWS_PER_BATCH = 500_000
 _MOST_COLUMNS_IN_THREADS = 200  # a task for each short column costs as much as reading it
 _BYTES_IN_PAGES = 200 * 2**20
@@ -51,12 +52,12 @@ class ParquetTable:
         threads = len(names) <= _MOST_COLUMNS_IN_THREADS
         first = 1
         for file in map(self._open, range(len(self._footer))):
-            for groups in _runs(_sizes(file), size):
-                for cells in file.iter_batches(size, groups, subset, use_threads=threads):
-                    yield Batch(
-                        cells if cells.schema.names == names else cells.select(names), first
-                    )
-                    first += cells.num_rows
+            for cells in _cells(file, size, subset, threads):
+                yield Batch(cells if cells.schema.names == names else cells.select(names), first)
+                first += cells.num_rows
+                del (
+                    cells
+                )  # so that the next rows reuse its memory, which saves a quarter of the time
 
     def _open(self, part: int) -> Any:
         file = self._footer.open(part) if part else self._file
@@ -80,11 +81,29 @@ def _sizes(file: Any) -> list[int]:
     return [file.metadata.row_group(number).num_rows for number in range(file.num_row_groups)]
 
 
-def _runs(sizes: list[int], most: int) -> Iterator[list[int]]:
-    """Group small row groups, so that a batch ends where a row group does."""
+def _cells(file: Any, most: int, names: list[str] | None, threads: bool) -> Iterator[Any]:
+    """Yield record batches of at most so many rows, each ending where a row group does if it can.
+
+    Small groups are read several at once, since opening a column costs as much as reading 1,000 rows.
+    """
+    sizes = _sizes(file)
+    for groups in _runs(dict(enumerate(sizes)), most * _BATCHES_PER_READ):
+        if max(sizes[group] for group in groups) > most:
+            yield from file.iter_batches(most, groups, names, use_threads=threads)
+            continue
+        table, first = file.read_row_groups(groups, names, use_threads=threads), 0
+        for run in _runs({group: sizes[group] for group in groups}, most):
+            rows = sum(sizes[group] for group in run)
+            yield from table.slice(first, rows).to_batches() if rows else ()
+            first += rows
+        del table
+
+
+def _runs(sizes: dict[int, int], most: int) -> Iterator[list[int]]:
+    """Gather consecutive row groups, given with their sizes, up to so many rows."""
     run: list[int] = []
     rows = 0
-    for number, more in enumerate(sizes):
+    for number, more in sizes.items():
         if run and rows + more > most:
             yield run
             run, rows = [], 0

@@ -59,6 +59,7 @@ class RowReader:
                     self._values(batch, keep)[rows],
                     None if strands is None else strands[rows],
                 )
+            del batch  # before the next is read into the same memory
 
     def _accept(self, batch: Batch) -> tuple[Mask, NDArray[np.float64], NDArray[np.intp] | None]:
         plan, clock = self._plan, len(self._plan.table.header.time)

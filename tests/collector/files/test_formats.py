@@ -136,6 +136,19 @@ def test_a_long_parquet_index_is_read_in_parts(read, monkeypatch, part_bytes, fe
     assert "no readable time; first at row 400" in result.said
 
 
+@pytest.mark.parametrize("sizes", [[3] * 30, [1, 0, 9, 10, 11, 2, 45, 4, 8]])
+def test_row_groups_of_any_sizes_give_each_row_once(read, monkeypatch, sizes):
+    monkeypatch.setattr(parquet, "_ROWS_PER_BATCH", 10)
+    times = [1_718_272_800 + 60 * row for row in range(89)]
+    table, file = pa.table({"time": [*times, None], "inv1.ac_power": range(90)}), io.BytesIO()
+    with pq.ParquetWriter(file, table.schema) as writer:
+        for number, size in enumerate(sizes):
+            writer.write_table(table.slice(sum(sizes[:number]), size))
+    result = read(file.getvalue())
+    assert result.values("inv1.ac_power") == list(range(89))
+    assert "no readable time; first at row 90" in result.said
+
+
 def test_a_parquet_index_whose_statistics_look_like_a_row_group_is_read_whole(read, monkeypatch):
     monkeypatch.setattr(footer, "_PART_BYTES", 1)
     columns = {"time": TIMES, "inv1.ac_power": [1, 2], "remark": ["\x19\x3c", ""]}

@@ -11,7 +11,7 @@ import numpy as np
 from pvsentry_analytics.arrays import Floats, Mask, any_of, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Describe, Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
+from pvsentry_analytics.engine.grouping import grouped, is_following_for_all
 from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, SIBLINGS, sensor
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.light import light
@@ -55,9 +55,8 @@ def _battery_is_unread(day: Day) -> Mask:
 
 
 def _lacks_outlet(day: Day) -> bool:
-    return day.is_following(day["inverter"], "curtailment", _NO_OUTLET) or day.is_following(
-        day.whole_site, "curtailment", f"inverter.{_NO_OUTLET}"
-    )
+    note = day["inverter"], "curtailment", _NO_OUTLET
+    return day.is_following(*note) or is_following_for_all(day, *note)
 
 
 def _limited(day: Day, shaped: Mask) -> Iterator[Finding]:

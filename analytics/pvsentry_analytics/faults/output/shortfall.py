@@ -4,7 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, any_of, count, keep, median, otherwise
+from pvsentry_analytics.arrays import (
+    Floats,
+    Mask,
+    any_of,
+    anywhere,
+    columns_with,
+    count,
+    keep,
+    median,
+    otherwise,
+)
 from pvsentry_analytics.engine.caching import model
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.panel import Panel
@@ -58,15 +68,24 @@ class Shortfall:
 
     def evidence(self, is_open: Mask) -> Floats:
         """Return seconds of proof per second."""
-        loss = 1 - self.ratio
-        weight = self.sure * sureness(loss, self.smallest, self.error, self.scatter)
-        proof = weigh(loss, self.smallest, is_open) * weight
+        proof = np.zeros_like(self.ratio, np.float32)
+        if not (judged := anywhere(self.sure != 0, 1).nonzero()[0]).size:
+            return proof
+        rows = slice(judged[0], judged[-1] + 1)
+        smallest, error, scatter = (
+            one[rows] if np.ndim(one) == 2 else one
+            for one in (self.smallest, self.error, self.scatter)
+        )
+        loss, sure = 1 - self.ratio[rows], self.sure[rows]
+        weight = sure * sureness(loss, smallest, error, scatter)
+        shown = weigh(loss, smallest, is_open) * weight
         doubt = np.where(loss > DEEP_LOSS, _SHADOW_WEIGHT, _MILD_SHADOW_WEIGHT)
-        proof = np.where(self.unshaded, proof, np.minimum(proof, proof * doubt))
-        proof -= _FADING * self.sure * (1 - weight) * ~is_open
-        deep = self.firm & (loss > DEEP_LOSS) & (weight >= 1)
-        if any_of(deep):
-            proof = np.where(deep & holds_steady(self.day, self.ratio), DEEP_WEIGHT, proof)
+        shown = np.where(self.unshaded[rows], shown, np.minimum(shown, shown * doubt))
+        proof[rows] = shown - _FADING * sure * (1 - weight) * ~is_open
+        if any_of(deep := self.firm[rows] & (loss > DEEP_LOSS) & (weight >= 1)):
+            columns = columns_with(deep)
+            steady = deep[:, columns] & holds_steady(self.day, self.ratio[:, columns])[rows]
+            proof[rows, columns] = np.where(steady, DEEP_WEIGHT, proof[rows, columns])
         return proof
 
 

@@ -25,7 +25,7 @@ from pvsentry_analytics.arrays import (
 )
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
+from pvsentry_analytics.engine.grouping import grouped, is_following_for_all
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
 from pvsentry_analytics.engine.needs import INVERTER_POWER, STRING_OUTPUT, Need
 from pvsentry_analytics.engine.panel import Panel
@@ -139,9 +139,7 @@ def _best_fit(day: Day, panel: Panel, free: Mask) -> _Fit:
 
 def _is_common(day: Day, panel: Panel) -> bool:
     """Tell whether a stall in view may be shared by whatever the asset is held against."""
-    return len(panel.ids) == 1 or day.is_following(
-        day.whole_site, "tracker_stall", f"{panel.kind}."
-    )
+    return len(panel.ids) == 1 or is_following_for_all(day, panel, "tracker_stall")
 
 
 def _with_whole_inverter(day: Day, panel: Panel, fit: _Fit) -> Mask:
