@@ -19,6 +19,7 @@ from pvsentry_analytics.arrays.cells import (
     keep,
 )
 
+_HANDFUL = 8  # columns
 _ONE = np.array(1, np.float32)
 
 
@@ -70,10 +71,14 @@ def _zero_unless(where: Mask, values: Floats) -> Floats:
 
 def sum_by(values: NDArray[Any], owners: Indices, size: int) -> Floats:
     """Sum columns into `size` columns, as `owners` assigns them. Owner -1 is left out."""
-    if size == 1 and not any_of(owners < 0):
+    if size == 1 and -1 not in owners.tolist():
         return np.asarray(np.add.reduce(values, -1, np.float32, keepdims=True))
     sums = np.zeros((size, *values.shape[:-1]), np.float32)
-    if values.dtype != bool or any_of(values):
+    if len(owners) <= _HANDFUL:
+        for column, owner in enumerate(owners.tolist()):
+            if owner >= 0:
+                sums[owner] += values[..., column]
+    elif values.dtype != bool or any_of(values):
         for alike, members in _members(owners.astype(np.intp).tobytes()):
             sums[alike] = np.add.reduce(values.T[members], 1, np.float32)
     return np.ascontiguousarray(sums.T) if size > FEW_COLUMNS else sums.T

@@ -53,6 +53,7 @@ class Day:
         self._claims: dict[tuple[str, str], Mask] = {}
         self._spreads: dict[tuple[str, str], dict[str, Mask]] = {}
         self._episodes = episodes
+        self._followed = _faults_of(episodes)
         self._open: dict[tuple[str, str], list[tuple[str, str]]] = {}
         for key, found in episodes.items():
             for asset in (name for name, episode in found.items() if episode.is_open):
@@ -98,8 +99,7 @@ class Day:
 
     def has_any(self, fault: str) -> bool:
         """Tell whether a fault has an incident open or in the making, on any asset."""
-        start = f"{fault}/"
-        return any(key.startswith(start) for key, found in self._episodes.items() if found)
+        return fault in self._followed
 
     def any_was_open(self, *faults: str) -> bool:
         """Tell whether one of the faults had an incident open when the day began, on any asset."""
@@ -173,7 +173,7 @@ class Day:
 
     def accept(self, finding: Finding, standing: Mask) -> None:
         """Let a finding take effect. `standing` is where its incidents are open or in the making."""
-        changed = False
+        self._followed, changed = _faults_of(self._episodes), False
         for panel, channel, where in finding.distrust:
             if any_of(where):
                 panel.distrust(channel, where)
@@ -208,3 +208,7 @@ class Day:
         if any_of(source.group.ancestor(panel.kind) >= 0):
             spread = spread | (self.over_descendants(claim, source, panel) > 0)
         return spread
+
+
+def _faults_of(episodes: Episodes) -> set[str]:
+    return {key.partition("/")[0] for key, found in episodes.items() if found}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,7 +52,8 @@ class Finding:
         clear: Seconds of negative evidence after which it closes.
         describe: Words the incident, given the row and column at which it opens.
         cumulative: Contrary evidence subtracts from the count, instead of resetting it.
-        loss: Power being lost, in W. None or NaN means unknown.
+        loss: Power being lost, in W. None or NaN means unknown. Most evidence comes to nothing, so
+            one that takes work is better given as a function.
         members: For a finding that groups assets, a panel and when each asset is concerned.
         distrust: Channels to hide from later detectors, and where.
         explains: Whether later detectors and baselines should leave these cells alone.
@@ -67,13 +69,18 @@ class Finding:
     clear: float | Floats
     describe: Describe
     cumulative: bool = False
-    loss: Floats | None = None
+    loss: Floats | Callable[[], Floats] | None = None
     members: Sequence[tuple[Panel, Mask]] = ()
     distrust: Sequence[tuple[Panel, str, Mask]] = ()
     explains: bool = True
     revise: bool = False
     since: Floats | None = None
     variant: str = ""
+
+    @cached_property
+    def watts(self) -> Floats | None:
+        """The `loss`, worked out."""
+        return self.loss() if callable(self.loss) else self.loss
 
     @property
     def key(self) -> str:

@@ -49,7 +49,7 @@ def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
             example, summary=f"On {counted(shown[row], panel.kind)}; for one, {example.summary}"
         )
 
-    loss = finding.loss
+    loss = finding.watts
     yield replace(
         finding,
         panel=site,

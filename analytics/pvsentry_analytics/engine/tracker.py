@@ -5,7 +5,16 @@ from dataclasses import asdict
 import numpy as np
 
 from pvsentry.incident import Incident
-from pvsentry_analytics.arrays import Floats, Mask, any_of, anywhere, columns_with, cusum
+from pvsentry_analytics.arrays import (
+    FEW_COLUMNS,
+    Floats,
+    Mask,
+    any_of,
+    anywhere,
+    columns_with,
+    cusum,
+    highest,
+)
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episode, plain
 from pvsentry_analytics.engine.finding import FAINT, Finding
@@ -39,13 +48,13 @@ def _columns_to_follow(day: Day, finding: Finding, episodes: dict[str, Episode])
     column = finding.panel.group.column
     candidates = columns_with(finding.evidence > FAINT)
     if candidates.size:
-        # Steps that say nothing of any asset, as at night, leave every level as it was.
         evidence = finding.evidence[:, candidates]
-        level = cusum(
-            _gains(finding, evidence.T.compress(anywhere(evidence != 0, 1), 1).T, day.seconds)
-        )
+        if candidates.size > FEW_COLUMNS:
+            # Steps that say nothing of any asset, as at night, leave every level as it was.
+            evidence = evidence.T.compress(anywhere(evidence != 0, 1), 1).T
+        level = cusum(_gains(finding, evidence, day.seconds))
         hold = finding.hold[candidates] if isinstance(finding.hold, np.ndarray) else finding.hold
-        candidates = candidates[(level.max(axis=0) > hold) | (level[-1] >= _LEAST_KEPT_SECONDS)]
+        candidates = candidates[(highest(level) > hold) | (level[-1] >= _LEAST_KEPT_SECONDS)]
     return sorted({*candidates.tolist(), *(column[name] for name in episodes if name in column)})
 
 
@@ -156,9 +165,9 @@ class _Walk:
             )
 
     def _energy(self, row: int, stop: int) -> float | None:
-        if self._finding.loss is None:
+        if self._finding.watts is None:
             return None
-        watts = self._finding.loss[row:stop, self._column]
+        watts = self._finding.watts[row:stop, self._column]
         known = np.isfinite(watts)
         return (
             float(watts[known].sum(dtype=np.float64)) * self._day.seconds / 3600

@@ -7,6 +7,7 @@ from pvsentry_analytics.arrays import (
     Floats,
     Indices,
     Mask,
+    all_of,
     anywhere,
     count,
     groups_of,
@@ -60,6 +61,8 @@ def _sizes(day: Day, kind: str, volts: Floats) -> tuple[Floats, Floats]:
         strings = day["string"]
         listed = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, panel)[0]
         dc_kw = otherwise(dc_kw, keep(listed, listed > 0))
+    if all_of(in_watts & (dc_kw > 0)):
+        return dc_kw, np.full(len(dc_kw), float(_BY_KW))
     choices = [~in_watts, dc_kw > 0, modules > 0, volts > 0]
     size = np.select(choices, [np.float32(1), dc_kw, modules, volts], np.float32(1))
     basis = np.select(choices, [_BY_CURRENT, _BY_KW, _BY_MODULES, _BY_CURRENT], _AS_THEY_ARE)

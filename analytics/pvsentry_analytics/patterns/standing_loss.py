@@ -160,11 +160,11 @@ def _recent_level(share: Floats) -> tuple[Floats, Floats, Mask]:
     spread = SIGMAS_PER_MEDIAN * median(abs(share[1:] - share[:-1]) / typical) / np.sqrt(2)
     # A few days say little of one asset's scatter, but the whole plant's days do.
     scatter = np.maximum(np.fmax(spread, median(spread)), _LEAST_SCATTER)
-    enough = [scatter / np.sqrt(days) <= _PRECISE for days in _WINDOWS[:-1]]
-    days = known & (rank <= np.select(enough, _WINDOWS[:-1], _WINDOWS[-1]))
+    too_short = sum(~(scatter / np.sqrt(days) <= _PRECISE) for days in _WINDOWS[:-1])
+    days = known & (rank <= np.take(_WINDOWS, too_short))
     chosen, number = keep(share, days), days.sum(axis=0)
     centre = median(chosen, least=_LEAST_DAYS)
-    level = mean(np.clip(chosen, centre * (1 - 2 * scatter), centre * (1 + 2 * scatter)))
+    level = mean(chosen.clip(centre * (1 - 2 * scatter), centre * (1 + 2 * scatter)))
     return level, scatter / np.sqrt(np.maximum(number - 2, 1)), days
 
 

@@ -107,11 +107,13 @@ def sun_height(day: Day) -> Floats:
     return 90 - sky(day).at_steps(sky(day).clear.zenith)
 
 
+@model
 def declination_rate(day: Day) -> float:
     """Return how many degrees a day the sun's path is moving north."""
     return -_FASTEST_SEASON * math.sin(2 * math.pi * (sky(day).day_of_year - _MIDSUMMER) / 365)
 
 
+@model
 def is_sinking(day: Day) -> bool:
     """Tell whether the noon sun is getting lower, or may be because the hemisphere is unknown."""
     to_winter = _MIDSUMMER <= sky(day).day_of_year <= _MIDWINTER + _LAG_DAYS

@@ -128,6 +128,7 @@ def _in_deep_shade(day: Day, panel: Panel) -> Mask:
     ran, rows = state.alive, np.arange(len(day.times), dtype=np.int16)[:, None]
     first, last = (one.argmax(axis=0).astype(np.int16) for one in (ran, ran[::-1]))
     waiting = voltage_share(day, panel.kind) > WAITING
-    ends = state.idle & ((rows < first) | (rows[::-1] < last)) & ~state.tripped & ~waiting
+    outside = np.less(rows, first, order=panel.order) | np.less(rows[::-1], last, order=panel.order)
+    ends = state.idle & outside & ~state.tripped & ~waiting
     low = (sun_height(day) < _SHADOW_DEGREES)[:, None]
     return np.asarray(ends & low & ~day.was_open(panel, "late_start"))

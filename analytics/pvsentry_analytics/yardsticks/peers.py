@@ -196,7 +196,7 @@ def _without_each(scaled: Floats) -> Floats:
     """Average, for each asset, those of the others that are near their median."""
     size = scaled.shape[1]
     if size == 2:
-        return scaled[:, ::-1]
+        return scaled[:, ::-1].copy("F")
     rest = scaled.T.take(_all_but_one(size), 0)
     return mean(keep(rest, abs(rest / median(rest) - 1) < _AGREEMENT)).T
 

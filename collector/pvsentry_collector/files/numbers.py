@@ -78,6 +78,10 @@ def decimal_marks(
         rows = max(_SAMPLE_CELLS // width, 100)
         for first in range(0, len(columns[0]), rows):
             cells = pa.concat_arrays([as_text(column.slice(first, rows)) for column in columns])
+            whole = whole or bool(_matches(cells, r"^-?[1-9]\d{0,2}$", ".").any())
+            text = bytes(cells.buffers()[2] or b"")
+            if b"." not in text and b"," not in text:
+                continue  # a logger of whole numbers, whose every cell would be searched
             points, commas = (
                 _matches(cells, _PROOF, m).reshape(width, -1).sum(axis=1) for m in ".,"
             )
@@ -91,7 +95,6 @@ def decimal_marks(
                 found = _matches(cells, _EITHER, mark)
                 doubtful[mark] += int(found.sum())
                 example = example or (cells[int(found.argmax())].as_py() if found.any() else "")
-            whole = whole or bool(_matches(cells, r"^-?[1-9]\d{0,2}$", ".").any())
     custom = customary(example) if example else None
     if custom and not (whole and doubtful[custom] >= _ENOUGH_GROUPED):
         note(

@@ -33,7 +33,7 @@ def fault_loss(day: Day, panel: Panel, ratio: Floats, proof: Floats) -> Floats:
     lost = shortfall_watts(day, panel.kind)
     if not (columns := np.flatnonzero((proof > 0).sum(axis=0) >= day.rows(_SHADE_SECONDS))).size:
         return lost
-    lost, ratio, faulty = lost.copy(), ratio[:, columns], proof[:, columns] > 0
+    lost, ratio, faulty = lost.copy("K"), ratio[:, columns], proof[:, columns] > 0
     made = in_watts(day, panel.kind, output(day, panel.kind).values)[:, columns]
     share = median(keep(ratio, faulty))
     shaded = (

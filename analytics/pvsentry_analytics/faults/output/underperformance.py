@@ -80,16 +80,18 @@ def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
         verdict = _verdict(day, panel, column, found.ratio[:, column], shown)
         return name_weak_string(day, column, shown, verdict) if panel.kind == "string" else verdict
 
+    def loss() -> Floats:
+        return keep(fault_loss(day, panel, found.ratio, proof), free)
+
     hold = panel.group.threshold("underperformance_hold")
-    loss = keep(fault_loss(day, panel, found.ratio, proof), free)
     first = Finding(
         "underperformance", panel, proof, hold, CLEAR_SECONDS, describe, cumulative=True, loss=loss
     )
     if any_of(is_open) or day.is_following(panel, "underperformance", "further"):
         further = _further(day, first, found, is_open)
-        assert further.loss is not None  # noqa: S101 - it is always costed
-        separate = otherwise(further.loss, 0) * day.was_open(panel, "underperformance", "further")
-        yield replace(first, loss=loss - separate)
+        assert further.watts is not None  # noqa: S101 - it is always costed
+        separate = otherwise(further.watts, 0) * day.was_open(panel, "underperformance", "further")
+        yield replace(first, loss=loss() - separate)
         yield further
     else:
         yield first

@@ -67,21 +67,20 @@ def _site_finding(day: Day, found: Stops) -> Finding:
         day.threshold("outage_hold"),
         day.threshold("outage_clear"),
         describe,
-        loss=shared_watts(day),
+        loss=lambda: shared_watts(day),
         members=[(panel, proof > FAINT)],
     )
 
 
 def _inverter_finding(day: Day, proof: Floats) -> Finding:
     panel, strings = day["inverter"], day["string"]
-    made, lost = output(day, "inverter"), shortfall_watts(day, "inverter")
-    inputs = day.over_descendants(anywhere(strings.reporting)[None], strings, panel)[0]
+    made = output(day, "inverter")
 
     def describe(row: int, column: int) -> Verdict:
         summary = f"{panel.ids[column]} gives nothing {what_was_due(day, row, 'inverter')}"
         facts = {
             "output": made.values[row, column],
-            "missing_watts": lost[row, column],
+            "missing_watts": shortfall_watts(day, "inverter")[row, column],
             "light": light(day).level[row],
         }
         facts |= {
@@ -96,7 +95,7 @@ def _inverter_finding(day: Day, proof: Floats) -> Finding:
             day.site, panel.ids[column], panel["status_code"][row, column], "status_code"
         ):
             summary += f"; its status is {status}"
-        if inputs[column] == 1:
+        if day.over_descendants(anywhere(strings.reporting)[None], strings, panel)[0, column] == 1:
             summary += "; its one string being open would look the same"
         return Verdict(summary, 0.95 if light(day).good[row] else 0.7, facts)
 
@@ -107,7 +106,7 @@ def _inverter_finding(day: Day, proof: Floats) -> Finding:
         panel.group.threshold("outage_hold"),
         panel.group.threshold("outage_clear"),
         describe,
-        loss=keep(lost, proof > 0),
+        loss=lambda: keep(shortfall_watts(day, "inverter"), proof > 0),
     )
 
 

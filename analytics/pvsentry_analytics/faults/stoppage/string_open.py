@@ -52,7 +52,6 @@ def detect(day: Day) -> Iterator[Finding]:
         )
         return Verdict(summary, 0.7)
 
-    loss = keep(shortfall_watts(day, "string"), proof > 0)
     yield Finding(
         "string_open",
         panel,
@@ -60,7 +59,7 @@ def detect(day: Day) -> Iterator[Finding]:
         hold,
         clear,
         describe_open,
-        loss=loss,
+        loss=lambda: keep(shortfall_watts(day, "string"), proof > 0),
     )
     yield Finding(
         "input_unused", panel, np.where(in_use, np.float32(-1), proof), hold, clear, describe_unused
