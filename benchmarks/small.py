@@ -1,7 +1,8 @@
-"""`pvsentry diagnose` on a small roof against the last release, each as a whole process.
+"""`pvsentry diagnose` on small roofs against the last release, each as a whole process.
 
-Run as `python -m benchmarks.small [--days 1826] [--tries 1] [--release COMMIT]`. The roof is
-simulated, with one inverter, three strings and a weather station. One string opens half way through.
+Run as `python -m benchmarks.small [--days 1826] [--tries 2] [--release COMMIT]`. One roof is
+simulated, with one inverter, three strings and a weather station, and a string opens half way
+through. The other is the real one of `benchmarks.detection`, with no weather sensor.
 """
 
 import argparse
@@ -10,10 +11,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import Cost, print_table, run_process
+from benchmarks.measure import REAL_DATA, Cost, print_table, run_process
 from benchmarks.release import HERE, RELEASE, checked_out, python_for
 
 ROOF = ("--inverters", "1", "--strings", "3", "--racks", "0", "--dust-sensor", "none")
+REAL_ROOF = REAL_DATA / "bavaria-roof/2009-2011.csv.gz"
+REAL_SITE = HERE / "examples/sites/bavaria-roof.toml"
 SHORT_DAYS, SHORT_TRIES = 2, 7
 TARGET = 2.0
 
@@ -26,24 +29,34 @@ def simulate(folder: Path, days: int) -> tuple[str | Path, ...]:
     return ("diagnose", folder / "readings.csv", "--site", folder / "site.toml", "--json")
 
 
-def diagnose(python: tuple[str, ...], arguments: tuple[str | Path, ...]) -> Cost:
-    """Return the cost of a run that finds the fault."""
+def diagnose(python: tuple[str, ...], arguments: tuple[str | Path, ...], fault: str) -> Cost:
+    """Return the cost of a run that finds a fault."""
     cost = run_process(*python, "-m", "pvsentry_app", *arguments)
-    incidents = json.loads(cost.output)["incidents"]
-    if ("string_open", "s2") not in {(one["fault"], one["asset"]) for one in incidents}:
-        raise SystemExit("pvsentry missed the open string, so its time means nothing")
+    if fault not in {one["fault"] for one in json.loads(cost.output)["incidents"]}:
+        raise SystemExit(f"pvsentry found no {fault}, so its time means nothing")
     return cost
 
 
-def compare(pythons: list[tuple[str, ...]], days: int, tries: int) -> dict:
-    """Run this tree and the release in turn, so that both meet the same load, and keep each's best."""
+def compare_simulated(pythons: list[tuple[str, ...]], days: int, tries: int) -> dict:
+    """Compare on so many days of the simulated roof."""
     with tempfile.TemporaryDirectory() as folder:
         arguments = simulate(Path(folder), days)
-        rounds = [[diagnose(python, arguments) for python in pythons] for _ in range(tries)]
+        return compare(f"simulated, {days} days", pythons, arguments, "string_open", tries)
+
+
+def compare(
+    roof: str,
+    pythons: list[tuple[str, ...]],
+    arguments: tuple[str | Path, ...],
+    fault: str,
+    tries: int,
+) -> dict:
+    """Run this tree and the release in turn, so that both meet the same load, and keep each's best."""
+    rounds = [[diagnose(python, arguments, fault) for python in pythons] for _ in range(tries)]
     this, then = (min(run.seconds for run in runs) for runs in zip(*rounds, strict=True))
     cpu, cpu_then = (min(run.cpu_seconds for run in runs) for runs in zip(*rounds, strict=True))
     return {
-        "days": days,
+        "roof": roof,
         "seconds": this,
         "the release's": then,
         "times as fast": then / this,
@@ -53,17 +66,21 @@ def compare(pythons: list[tuple[str, ...]], days: int, tries: int) -> dict:
 
 
 def main() -> None:
-    """Print the time of two days, which is nearly all start-up, and of five years."""
+    """Print the time of two days, which is nearly all start-up, and of years."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=1826, help="days of the long run; 0 skips it")
-    parser.add_argument("--tries", type=int, default=1, help="of the long run")
+    parser.add_argument("--tries", type=int, default=2, help="of the long runs")
     parser.add_argument("--release", default=RELEASE, metavar="COMMIT")
     options = parser.parse_args()
     with checked_out(options.release) as release:
         pythons = [python_for(HERE), python_for(release)]
-        rows = [compare(pythons, SHORT_DAYS, SHORT_TRIES)]
-        rows += [compare(pythons, options.days, options.tries)] if options.days else []
-    print_table(f"A roof of three strings (simulated), against {options.release}", rows)
+        rows = [compare_simulated(pythons, SHORT_DAYS, SHORT_TRIES)]
+        if options.days:
+            rows.append(compare_simulated(pythons, options.days, options.tries))
+        if options.days and REAL_ROOF.exists():
+            arguments = ("diagnose", REAL_ROOF, "--site", REAL_SITE, "--json")
+            rows.append(compare("real, 3 years", pythons, arguments, "snow", options.tries))
+    print_table(f"Roofs of three strings, against {options.release}", rows)
 
 
 if __name__ == "__main__":

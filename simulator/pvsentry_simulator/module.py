@@ -1,14 +1,19 @@
-"""A PV module's single-diode parameters, from its datasheet or the CEC library."""
+"""A PV module's single-diode parameters, from its datasheet or the CEC library.
+
+pvlib is imported only where it is used: a stored classifier comes through here, and needs none.
+"""
 
 from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
-from pvlib import ivtools, pvsystem
 
 from pvsentry.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Floats = NDArray[np.float64]
 
@@ -65,6 +70,8 @@ class Module:
 
     def parameters(self, irradiance: Floats, temp_cell: Floats) -> tuple[Floats, ...]:
         """Return the five arguments of `pvlib.pvsystem.singlediode`, given W/m² and °C."""
+        from pvlib import pvsystem
+
         values = pvsystem.calcparams_cec(
             irradiance,
             temp_cell,
@@ -81,6 +88,8 @@ class Module:
     @property
     def rating(self) -> dict[str, float]:
         """`v_oc`, `i_sc`, `v_mp`, `i_mp` and `p_mp` at standard test conditions."""
+        from pvlib import pvsystem
+
         curve = pvsystem.singlediode(*self.parameters(np.array([1000.0]), np.array([25.0])))
         return {key: float(curve[key][0]) for key in ("v_oc", "i_sc", "v_mp", "i_mp", "p_mp")}
 
@@ -91,6 +100,8 @@ _GUESSES = ("IL_0", "Io_0", "Rs_0", "Rsh_0", "a_0")
 
 def _fit(sheet: tuple[float, ...], cells: int) -> tuple[float, float, float, float, float]:
     """Refine Batzelis' explicit estimate, as De Soto's equations diverge from a poor start."""
+    from pvlib import ivtools
+
     rough = ivtools.sdm.fit_desoto_batzelis(*sheet)
     start = {guess: rough[key] for guess, key in zip(_GUESSES, _PARAMETERS, strict=True)}
     try:
@@ -105,6 +116,8 @@ def _fit(sheet: tuple[float, ...], cells: int) -> tuple[float, float, float, flo
 
 
 @cache
-def _cec_library() -> pd.DataFrame:
+def _cec_library() -> "pd.DataFrame":
+    from pvlib import pvsystem
+
     library: pd.DataFrame = pvsystem.retrieve_sam("CECMod")
     return library

@@ -52,6 +52,7 @@ class Day:
         self._panels = {kind: Panel(group, rows) for kind, group in layout.groups.items()}
         self._claims: dict[tuple[str, str], Mask] = {}
         self._spreads: dict[tuple[str, str], dict[str, Mask]] = {}
+        self._explained: dict[tuple[str, ...], Mask] = {}
         self._episodes = episodes
         self._followed = _faults_of(episodes)
         self._open: dict[tuple[str, str], list[tuple[str, str]]] = {}
@@ -140,6 +141,8 @@ class Day:
         That is a finding on the asset, an ancestor, a descendant or the whole site. Faults of
         the data or the structure account for no output.
         """
+        if (key := (panel.kind, *ignoring)) in self._explained:
+            return self._explained[key]
         found = panel.nowhere
         for (fault, kind), claim in self._claims.items():
             if fault not in ignoring and FAULTS[fault].category not in {"data", "structure"}:
@@ -147,6 +150,7 @@ class Day:
                 if panel.kind not in spread:
                     spread[panel.kind] = self._spread(claim, self[kind], panel)
                 found = found | spread[panel.kind]
+        self._explained[key] = found
         return found
 
     def from_ancestor(self, values: NDArray[Any], source: Panel, panel: Panel) -> NDArray[Any]:
@@ -196,6 +200,7 @@ class Day:
         if any_of(cells):
             self._claims[fault, panel.kind] = self.claimed(panel, fault) | cells
             self._spreads.pop((fault, panel.kind), None)
+            self._explained.clear()
 
     def _spread(self, claim: Mask, source: Panel, panel: Panel) -> Mask:
         if source.kind == SITE:

@@ -93,7 +93,7 @@ def _facing_today(day: Day, kind: str, usable: Mask) -> Floats:
     if np.count_nonzero(light(day).level > _SUNSHINE) * day.seconds < _SUNNY_SECONDS:
         return np.full(factor.shape[1], np.nan, np.float32)
     site = otherwise(mean(keep(factor, running(day, kind)), axis=1), 0)
-    done = np.cumsum(site) / site.sum()
+    done = site.cumsum() / site.sum()
     halves = [(done > first) & (done < last) for first, last in (_MORNING, _AFTERNOON)]
     if not all(any_of(half) for half in halves):
         return np.full(factor.shape[1], np.nan, np.float32)

@@ -34,7 +34,7 @@ def shows_battery(day: Day, pv_input: Floats) -> Mask:
     """
     ac = day["inverter"]["ac_power"]
     giving = ac > np.maximum(_LEAST_WATTS, _LEAST_SHARE * highest(ac))
-    outlasts = giving.sum(axis=0) * day.seconds / 3600 > _most_daylight_hours(day)
+    outlasts = giving.sum(axis=0) > _most_daylight_hours(day) * 3600 / day.seconds
     unfed = giving & (abs(pv_input) < _NO_INPUT * ac)
     if not (any_of(unfed) or any_of(outlasts)):
         return np.asarray(outlasts)

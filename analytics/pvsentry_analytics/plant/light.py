@@ -82,7 +82,8 @@ def produced_light(day: Day) -> Floats:
     """Return the share of full sun that the producing assets' output implies."""
     level = np.full(len(day.times), np.nan, np.float32)
     for panel in reversed(producers(day)):
-        level = otherwise(level, _panel_light(day, panel.kind))
+        if any_of((load_factor(day, panel.kind) > PRODUCING) & np.isnan(level)[:, None]):
+            level = otherwise(level, _panel_light(day, panel.kind))
     return keep(level, ~(elevation(day) < NIGHT_DEGREES))
 
 

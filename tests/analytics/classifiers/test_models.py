@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 import skops.io
 from sklearn.linear_model import LogisticRegression
+from sklearn.tree import DecisionTreeClassifier
 
 from pvsentry.errors import InputError
-from pvsentry_analytics.classifiers.common import storage
+from pvsentry_analytics.classifiers.common import storage, trees
 from pvsentry_analytics.classifiers.common.cache import cached
 from pvsentry_analytics.classifiers.common.classifier import Predictions
 from pvsentry_analytics.classifiers.common.evaluation import folds, score
-from pvsentry_analytics.classifiers.common.explanation import explain, shap_values
+from pvsentry_analytics.classifiers.common.explanation import explain, method_for, shap_values
 from pvsentry_analytics.classifiers.common.fitting import Examples, fit, forest
 
 
@@ -117,10 +118,24 @@ class TestFiles:
             storage.load(tmp_path / "m")
 
 
+@pytest.mark.parametrize("estimator", [forest(10, 200), DecisionTreeClassifier(random_state=0)])
+@pytest.mark.parametrize("scale", [None, np.array([[0.5] * 3, [0.1] * 3])])
+def test_trees_as_arrays_answer_as_scikit_learn_does(tmp_path, estimator, scale):
+    fitted = fit(examples(), estimator, two_phases=True, scale=scale)
+    trees.save(trees.as_trees(fitted), tmp_path / "m")
+    plain, rows = trees.load(tmp_path / "m"), 1.8 * examples(seed=1).rows
+    wanted = fitted.predict(rows).probabilities
+    assert 0 < (wanted.sum(axis=1) == 0).mean() < 1
+    for some in (np.s_[:], np.s_[:50]):  # many rows and few find their nearest example differently
+        np.testing.assert_allclose(plain.predict(rows[some]).probabilities, wanted[some])
+    assert (plain.labels, plain.scores, method_for(plain)) == (fitted.labels, fitted.scores, "shap")
+
+
 class TestCache:
-    @pytest.fixture
-    def start(self, model):
+    @pytest.fixture(params=["trees", "another kind"])
+    def start(self, request, model):
         """Each call is a new process's view: nothing in memory. It counts the trainings."""
+        model = model if request.param == "trees" else fit(examples(), LogisticRegression())
 
         def train(size):
             start.trained += 1

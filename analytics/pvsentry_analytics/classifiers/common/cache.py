@@ -6,16 +6,17 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import lru_cache, wraps
 from importlib.metadata import version
+from pathlib import Path
 from typing import ParamSpec, cast
 
 from pvsentry.errors import InputError
 from pvsentry.home import state_folder
-from pvsentry_analytics.classifiers.common import storage
+from pvsentry_analytics.classifiers.common import storage, trees
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 
 log = logging.getLogger(__name__)
 _P = ParamSpec("_P")
-_RECIPES = 4  # raise it when features or training change between releases
+_RECIPES = 5  # raise it when features, training or the files change between releases
 
 
 def cached(train: Callable[_P, Classifier]) -> Callable[_P, Classifier]:
@@ -25,19 +26,23 @@ def cached(train: Callable[_P, Classifier]) -> Callable[_P, Classifier]:
     @lru_cache(maxsize=32)
     def obtain(*arguments: Hashable, **options: Hashable) -> Classifier:
         recipe = (arguments, options, _RECIPES, version("pvsentry"), version("scikit-learn"))
-        file = f"{name}-{hashlib.sha256(repr(recipe).encode()).hexdigest()[:16]}.skops"
-        if model := _stored(file):
+        file = f"{name}-{hashlib.sha256(repr(recipe).encode()).hexdigest()[:16]}"
+        if model := _stored(f"{file}.npz", trees.load) or _stored(f"{file}.skops", storage.load):
             return model
         log.debug("Training the %s classifier", name)
         model = train(*arguments, **options)  # type: ignore[arg-type]
+        plain = trees.as_trees(model)
         with suppress(InputError, OSError):  # a read-only home only costs the training next time
-            storage.save(model, state_folder("classifiers") / file)
-        return model
+            if plain:
+                trees.save(plain, state_folder("classifiers") / f"{file}.npz")
+            else:
+                storage.save(model, state_folder("classifiers") / f"{file}.skops")
+        return plain or model
 
     return cast("Callable[_P, Classifier]", wraps(train)(obtain))
 
 
-def _stored(file: str) -> Classifier | None:
+def _stored(file: str, load: Callable[[Path], Classifier]) -> Classifier | None:
     try:
         path = state_folder("classifiers") / file
         if not path.exists():
@@ -45,7 +50,7 @@ def _stored(file: str) -> Classifier | None:
     except (InputError, OSError):
         return None
     try:
-        return storage.load(path)
+        return load(path)
     except InputError as error:
         log.debug("%s", error)
         log.warning("%s is damaged or foreign. Training it again.", path)

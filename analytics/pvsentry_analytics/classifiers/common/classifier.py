@@ -8,6 +8,7 @@ import numpy as np
 from pvsentry_analytics.arrays import Floats, Indices, Mask
 
 Label = str | int | float
+_FEW_COMPARISONS = 1_000_000
 _LEAST_PROBABILITY = 1e-3  # trees say exactly 0, which no calibration could move
 
 
@@ -33,6 +34,9 @@ class Domain:
 
     def distance(self, rows: Floats) -> Floats:
         """Return how far each row is from the nearest example, by its worst feature."""
+        if rows.size * len(self.examples) <= _FEW_COMPARISONS:  # fewer than loading SciPy is worth
+            apart = abs((rows / self.span).T[..., None] - (self.examples / self.span).T[:, None])
+            return np.asarray(apart.max(axis=0).min(axis=1))
         from scipy.spatial import KDTree
 
         tree = KDTree(self.examples / self.span)

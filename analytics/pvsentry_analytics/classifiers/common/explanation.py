@@ -8,6 +8,7 @@ import numpy as np
 
 from pvsentry_analytics.arrays import Floats, Mask
 from pvsentry_analytics.classifiers.common.classifier import Classifier
+from pvsentry_analytics.classifiers.common.trees import Trees
 
 Method = Literal["shap", "lime"]
 _MOST_EXACT_FEATURES = 9
@@ -28,7 +29,10 @@ class Reason:
 
 def method_for(model: Classifier) -> Method:
     """Return `shap` for tree models and `lime` for any other."""
-    trees = all(hasattr(stage.estimator, "feature_importances_") for stage in model.stages)
+    trees = all(
+        isinstance(stage.estimator, Trees) or hasattr(stage.estimator, "feature_importances_")
+        for stage in model.stages
+    )
     return "shap" if trees else "lime"
 
 
