@@ -1,6 +1,5 @@
 """InfluxQL as Grafana takes it, with macros and dashboard variables."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -111,14 +110,14 @@ def channels(
     )
 
 
-def range_totals(select: str, where: str, by: str = "") -> Query:
+def range_totals(figures: Mapping[str, str], where: str, by: str = "") -> Query:
     """Add up the rollups over the dashboard's range. Every total comes from here, so that they agree.
 
     A range of up to 31 days counts the hours that begin in it, and a longer one the days.
-    `select` may use no function but `sum`.
+    `figures` are expressions by the name of their column. They are worked out inside, because
+    InfluxDB 1 runs the subqueries anew for each function outside them.
     """
-    summed = dict.fromkeys(re.findall(r'sum\(("\w+")\)', select))
-    fields = ", ".join(f"sum({name}) AS {name}" for name in summed)
+    fields, select = columns(figures), ", ".join(f'"{name}"' for name in figures)
     group = f" GROUP BY {by}" if by else ""
     lengths = {schema.HOURLY: spanning(up_to=READINGS_DAYS), schema.DAILY: spanning(READINGS_DAYS)}
     sources = ", ".join(

@@ -68,7 +68,7 @@ def board() -> Board:
         listing(
             "All sites",
             "Over the range. Availability leaves out the unknown time.",
-            range_totals(columns(figures), WHOLE_SITE, '"site"'),
+            range_totals(figures, WHOLE_SITE, '"site"'),
             {"site": SITE_LINK}
             | dict.fromkeys(figures, SHARE)
             | {"energy": {"unit": "watth"}, "of expected": SHARE | shaded(RATIO_STEPS)},

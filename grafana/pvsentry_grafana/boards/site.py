@@ -60,7 +60,7 @@ def _power() -> Panel:
 
 def _figures() -> list[Panel]:
     def total(expression: str) -> Query:
-        return range_totals(f'{expression} AS "value"', WHOLE_SITE)
+        return range_totals({"value": expression}, WHOLE_SITE)
 
     to_act_on = latest_incidents('count("status")', f"{OPEN} AND \"severity\" != 'info'", "")
     return [
@@ -167,7 +167,7 @@ def _inverters() -> Panel:
     return listing(
         "Inverters",
         "Over the range, the weakest first.",
-        range_totals(columns(figures), f"{SITE} AND \"kind\" = 'inverter'", '"site", "asset"'),
+        range_totals(figures, f"{SITE} AND \"kind\" = 'inverter'", '"site", "asset"'),
         {"site": {}, "asset": ASSET_LINK}
         | dict.fromkeys(figures, SHARE)
         | {"energy": {"unit": "watth"}, "of expected": SHARE | shaded(RATIO_STEPS)},
