@@ -56,15 +56,7 @@ def diagnose_blocks(
                 # Detailed figures are too many to hold back until they are known to stand.
                 if buffer.is_in_order and not detailed:
                     early.judge(grid, buffer)
-        if (extent := calendar.extent()) is None:
-            raise InputError(f"There are no readings for site {site.id}.")
-        first, last, strays = extent
-        for some in strays:
-            log.warning(
-                "The %s lie far from all others, and were left out of the diagnosis. "
-                "Check the logger's clock.",
-                some,
-            )
+        first, last = _period(site, calendar)
         days = list(grids(site, first, last))
         if not (buffer.is_in_order and early.days == days[:-1][: len(early.days)]):
             early = _HeadStart(new_engine(site, detailed=detailed))
@@ -76,6 +68,19 @@ def diagnose_blocks(
             if on_figures:
                 on_figures(figures)
     return Diagnosis(by_start(engine.incidents()), engine.failures)
+
+
+def _period(site: Site, calendar: Calendar) -> tuple[int, int]:
+    """Return the first and last instant to diagnose, and warn of the readings outside them."""
+    if (extent := calendar.extent()) is None:
+        raise InputError(f"There are no readings for site {site.id}.")
+    for some in extent.strays:
+        log.warning(
+            "The %s lie far from all others, and were left out of the diagnosis. "
+            "Check the logger's clock.",
+            some,
+        )
+    return extent.first, extent.last
 
 
 @dataclass

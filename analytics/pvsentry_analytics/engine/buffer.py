@@ -51,7 +51,8 @@ class DayBuffer:
             self._blocks.setdefault(day, []).append(part)
             self.is_in_order &= day > self._latest_spilled
         self._held += block.values.nbytes
-        if self._held > self._budget:
+        # Days in order are best passed on soon: memory that is reused at once is quicker.
+        if self._held > self._budget / (4 if self._spilled and self.is_in_order else 1):
             # The newest day is probably unfinished, and a step must not be split if it can be helped.
             self._spill(sparing=day)
 
@@ -83,7 +84,6 @@ class DayBuffer:
             self._folder = Path(
                 self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="pvsentry-"))
             )
-            self._budget //= 4  # all will go there now, and memory that is soon reused is quicker
         for day in sorted(self._blocks.keys() - {sparing}):
             grid = Grid.of(self._site, day)
             paths = self._spilled.setdefault(day, [])
