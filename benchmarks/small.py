@@ -29,11 +29,14 @@ def simulate(folder: Path, days: int) -> tuple[str | Path, ...]:
     return ("diagnose", folder / "readings.csv", "--site", folder / "site.toml", "--json")
 
 
-def diagnose(python: tuple[str, ...], arguments: tuple[str | Path, ...], fault: str) -> Cost:
-    """Return the cost of a run that finds a fault."""
+def diagnose(
+    python: tuple[str, ...], arguments: tuple[str | Path, ...], wanted: tuple[str, str]
+) -> Cost:
+    """Return the cost of a run that finds the `wanted` fault on its asset."""
     cost = run_process(*python, "-m", "pvsentry_app", *arguments)
-    if fault not in {one["fault"] for one in json.loads(cost.output)["incidents"]}:
-        raise SystemExit(f"pvsentry found no {fault}, so its time means nothing")
+    incidents = json.loads(cost.output)["incidents"]
+    if wanted not in {(one["fault"], one["asset"]) for one in incidents}:
+        raise SystemExit(f"pvsentry missed {wanted}, so its time means nothing")
     return cost
 
 
@@ -41,18 +44,18 @@ def compare_simulated(pythons: list[tuple[str, ...]], days: int, tries: int) -> 
     """Compare on so many days of the simulated roof."""
     with tempfile.TemporaryDirectory() as folder:
         arguments = simulate(Path(folder), days)
-        return compare(f"simulated, {days} days", pythons, arguments, "string_open", tries)
+        return compare(f"simulated, {days} days", pythons, arguments, ("string_open", "s2"), tries)
 
 
 def compare(
     roof: str,
     pythons: list[tuple[str, ...]],
     arguments: tuple[str | Path, ...],
-    fault: str,
+    wanted: tuple[str, str],
     tries: int,
 ) -> dict:
     """Run this tree and the release in turn, so that both meet the same load, and keep each's best."""
-    rounds = [[diagnose(python, arguments, fault) for python in pythons] for _ in range(tries)]
+    rounds = [[diagnose(python, arguments, wanted) for python in pythons] for _ in range(tries)]
     this, then = (min(run.seconds for run in runs) for runs in zip(*rounds, strict=True))
     cpu, cpu_then = (min(run.cpu_seconds for run in runs) for runs in zip(*rounds, strict=True))
     return {
@@ -79,7 +82,11 @@ def main() -> None:
             rows.append(compare_simulated(pythons, options.days, options.tries))
         if options.days and REAL_ROOF.exists():
             arguments = ("diagnose", REAL_ROOF, "--site", REAL_SITE, "--json")
-            rows.append(compare("real, 3 years", pythons, arguments, "snow", options.tries))
+            rows.append(
+                compare(
+                    "real, 3 years", pythons, arguments, ("snow", "bavaria-roof"), options.tries
+                )
+            )
     print_table(f"Roofs of three strings, against {options.release}", rows)
 
 

@@ -16,14 +16,13 @@ from pvsentry_analytics.arrays import (
     quantile,
     total,
 )
-from pvsentry_analytics.engine.caching import fixed
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import SITE
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.faults.stoppage.stops import PATTERNS
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped, ordered_down
-from pvsentry_analytics.plant.output import metered, output, producers
+from pvsentry_analytics.plant.output import dc_kw, metered, output, producers
 from pvsentry_analytics.plant.weather import exposure, weather
 from pvsentry_analytics.yardsticks.dirt.estimate import followed_dust
 from pvsentry_analytics.yardsticks.expected import expected, in_watts
@@ -115,7 +114,7 @@ def _add_reference(day: Day, panel: Panel, power: Floats, rollups: Rollups) -> N
         return
     # A power worked out from a current and the size would only give the size back.
     rated_kw = keep(
-        _rated_kw(day, panel.kind),
+        dc_kw(day, panel.kind),
         exposure(day, panel.kind).in_plane & output(day, panel.kind).in_watts,
     )
     if all_unknown(rated_kw):
@@ -124,16 +123,6 @@ def _add_reference(day: Day, panel: Panel, power: Floats, rollups: Rollups) -> N
     reference = keep(poa * rated_kw, ~np.isnan(power))
     rates = {"reference_wh": reference, "rated_wh": keep(power, ~np.isnan(reference))}
     rollups.integrate(SITE, {name: _summed(values) for name, values in rates.items()})
-
-
-@fixed
-def _rated_kw(day: Day, kind: str) -> Floats:
-    """Return each asset's DC size. An inverter with none has that of its strings."""
-    panel, strings = day[kind], day["string"]
-    sizes = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, panel)[0]
-    return otherwise(
-        panel.group.attribute("dc_kw"), keep(sizes, (sizes > 0) & (kind == "inverter"))
-    )
 
 
 def _summed(values: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A day's steps gathered into its hours. What is unknown throughout an hour stays unknown."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 
@@ -7,16 +8,15 @@ import numpy as np
 
 from pvsentry.figures import Figures
 from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, mean, total
+from pvsentry_analytics.arrays import Floats, in_periods, mean, total
 from pvsentry_analytics.engine.day import Day
 
 
 def by_hour(day: Day, values: Floats) -> Floats:
     """Return hours × their steps × assets, so that an hour's figure is a reduction of axis 1."""
     rows = day.rows(3600)
-    if short := -len(values) % rows:
-        values = np.concatenate([values, np.full((short, values.shape[1]), np.nan, values.dtype)])
-    return values.astype(np.float32, copy=False).reshape(-1, rows, values.shape[1])
+    hours = math.ceil(len(values) / rows)
+    return in_periods(values.astype(np.float32, copy=False), hours, rows, np.nan)
 
 
 def publish_hourly(

@@ -53,6 +53,13 @@ def delayed(values: NDArray[Any], rows: int = 1, before: Any = np.nan) -> NDArra
     return shifted
 
 
+def in_periods(values: NDArray[Any], periods: int, rows: int, blank: float) -> NDArray[Any]:
+    """Return periods × their rows × assets. What is lacking is `blank`, and what is over is cut."""
+    if (short := periods * rows - len(values)) > 0:
+        values = np.concatenate([values, np.full((short, *values.shape[1:]), blank, values.dtype)])
+    return values[: periods * rows].reshape(periods, rows, -1)
+
+
 def latch(on: Mask, off: Mask, initially: ArrayLike = False) -> Mask:
     """Return a switch that `on` sets and `off` resets. `on` wins a tie."""
     if not (any_of(on) or any_of(initially)):

@@ -23,7 +23,7 @@ def settled(function: _F) -> _F:
 
 
 def fixed(function: _F) -> _F:
-    """For a function of a day or a panel that depends only on the site file and its assets."""
+    """For a function of a day, panel or group that depends only on the site file and its assets."""
     return _cached(function, attrgetter("fixed"))
 
 

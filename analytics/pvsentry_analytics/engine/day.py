@@ -130,7 +130,7 @@ class Day:
     def claimed(self, panel: Panel, *faults: str) -> Mask:
         """Return the cells in which earlier findings saw one of `faults` on the asset itself."""
         found = panel.nowhere
-        for fault in faults if self._claims else ():
+        for fault in faults:
             if (claim := self._claims.get((fault, panel.kind))) is not None:
                 found = found | claim
         return found

@@ -11,6 +11,7 @@ from pvsentry.channels import CHANNELS
 from pvsentry.site import Site
 from pvsentry.thresholds import all_thresholds
 from pvsentry_analytics.arrays import Floats, Indices, any_of
+from pvsentry_analytics.engine.caching import fixed
 
 SITE = "site"
 _INHERITED = {"tilt", "azimuth", "tracking"}
@@ -41,6 +42,11 @@ class Layout:
             line.append(parent)
         return line
 
+    def inherited(self, asset_id: str, key: str) -> Any:
+        """Return a key of an asset's table, or of its nearest ancestor's that has it."""
+        given = (getattr(self.assets[name], key) for name in self.lineage(asset_id))
+        return next((value for value in given if value is not None), None)
+
 
 class Group:
     """The assets of one kind, in column order. The kind `site` has one column: the whole plant.
@@ -54,48 +60,38 @@ class Group:
         self.fixed: dict[Hashable, Any] = {}
         self.recalled: dict[Hashable, Floats] = {}
         self._layout = layout
-        self._arrays: dict[str, Floats] = {}
-        self._ancestors: dict[str, Indices] = {}
 
     @cached_property
     def column(self) -> dict[str, int]:
         """Each asset's column."""
         return {name: index for index, name in enumerate(self.ids)}
 
+    @fixed
     def attribute(self, name: str) -> Floats:
         """Return a number from each asset's table, such as `dc_kw`; NaN where it is not given."""
-        if name not in self._arrays:
-            depth = None if name in _INHERITED else 1
-            given = ((getattr(asset, name) for asset in line[:depth]) for line in self._lines)
-            values = [next((v for v in row if v is not None), np.nan) for row in given]
-            self._arrays[name] = np.array(values, np.float32)
-        return self._arrays[name]
+        depth = None if name in _INHERITED else 1
+        given = ((getattr(asset, name) for asset in line[:depth]) for line in self._lines)
+        values = [next((v for v in row if v is not None), np.nan) for row in given]
+        return np.array(values, np.float32)
 
+    @fixed
     def threshold(self, name: str) -> Floats:
         """Return a setting for each asset: its own, or an ancestor's, the site's or the default."""
-        key = f"thresholds.{name}"
-        if key not in self._arrays:
-            usual = self._layout.site.thresholds.get(name, all_thresholds()[name].default)
-            values = [
-                next((a.thresholds[name] for a in line if name in a.thresholds), usual)
-                for line in self._lines
-            ]
-            self._arrays[key] = np.array(values, np.float32)
-        return self._arrays[key]
+        usual = self._layout.site.thresholds.get(name, all_thresholds()[name].default)
+        values = [
+            next((a.thresholds[name] for a in line if name in a.thresholds), usual)
+            for line in self._lines
+        ]
+        return np.array(values, np.float32)
 
+    @fixed
     def ancestor(self, kind: str) -> Indices:
         """Return the column of each asset's nearest ancestor of a kind, or -1."""
-        if kind not in self._ancestors:
-            column = self._layout.groups[kind].column
-            parents = ((a.parent for a in line if a.parent in column) for line in self._lines)
-            found = (
-                [column.get(next(names, None) or "", -1) for names in parents]
-                if column
-                else [-1] * len(self.ids)
-            )
-            self._ancestors[kind] = np.array(found, np.intp)
-        return self._ancestors[kind]
+        column = self._layout.groups[kind].column
+        parents = ((a.parent for a in line if a.parent in column) for line in self._lines)
+        return np.array([column.get(next(names, None) or "", -1) for names in parents], np.intp)
 
+    @fixed
     def have_ancestors(self, kind: str) -> bool:
         """Tell whether every asset has an ancestor of a kind."""
         return not any_of(self.ancestor(kind) < 0)

@@ -14,7 +14,7 @@ from pvsentry_analytics.arrays import Floats, Mask, all_of, any_of, anywhere, ke
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.engine.memory import Memory, kept
-from pvsentry_analytics.engine.panel import Plane, order_for
+from pvsentry_analytics.engine.panel import Order, Plane, order_for, take_columns
 from pvsentry_analytics.engine.sheet import Sheet
 
 _LONGEST_INTERVAL = HOUR
@@ -60,7 +60,7 @@ class _Batch:
     sources: NDArray[np.intp]
     absent: NDArray[np.intp]
     sums: NDArray[np.intp]
-    is_wide: bool
+    order: Order
 
     @classmethod
     def of(
@@ -73,8 +73,8 @@ class _Batch:
                 sums += range(len(columns), len(columns) + width)
             columns += (sources[kind, channel].get(column, -1) for column in range(width))
         found = np.array(columns, np.intp)
-        is_wide = order_for(max(widths.values())) == "C"
-        return cls(places, found, np.flatnonzero(found < 0), np.array(sums, np.intp), is_wide)
+        order = order_for(max(widths.values()))
+        return cls(places, found, np.flatnonzero(found < 0), np.array(sums, np.intp), order)
 
     def load(self, day: Day, sheet: Sheet) -> None:
         longest = _LONGEST_INTERVAL // day.grid.step
@@ -97,10 +97,8 @@ class _Batch:
     def _picked(self, cells: NDArray[np.generic], blank: float) -> NDArray[Any]:
         """Return the batch's columns of a sheet, laid out as its panels are."""
         if not cells.size or (cells.dtype == bool and not any_of(cells)):
-            return np.full(
-                (len(cells), len(self.sources)), blank, cells.dtype, "C" if self.is_wide else "F"
-            )
-        picked = cells.take(self.sources, 1) if self.is_wide else cells.T.take(self.sources, 0).T
+            return np.full((len(cells), len(self.sources)), blank, cells.dtype, self.order)
+        picked = take_columns(cells, self.sources, self.order)
         picked[:, self.absent] = blank
         return picked
 

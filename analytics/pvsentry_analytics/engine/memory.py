@@ -77,10 +77,10 @@ class Memory:
 
     def array(self, group: Group, what: Kept) -> Floats:
         """Return a group's array. Change it in place to learn."""
-        found = self.arrays.get(key := f"{group.kind}/{what.name}")
-        if found is None or found.shape != (*what.shape, len(group.ids)):
-            found = self.arrays[key] = np.full((*what.shape, len(group.ids)), np.nan, what.dtype)
-        return found
+        key, full = f"{group.kind}/{what.name}", (*what.shape, len(group.ids))
+        if key not in self.arrays or self.arrays[key].shape != full:
+            self.arrays[key] = np.full(full, np.nan, what.dtype)
+        return self.arrays[key]
 
     def align(self, groups: Mapping[str, Group]) -> None:
         """Rearrange the columns to follow assets that were added, removed or reordered."""

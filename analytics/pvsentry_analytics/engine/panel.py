@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from pvsentry_analytics.arrays import FEW_COLUMNS, Floats, Indices, Mask, keep
 from pvsentry_analytics.engine.layout import Group
 
+Order = Literal["C", "F"]
+
 
 @dataclass(slots=True)
 class Plane:
@@ -49,7 +51,7 @@ class Panel:
 
     def spread(self, values: NDArray[Any], columns: Indices | list[int]) -> NDArray[Any]:
         """Give each asset one of the columns of `values`."""
-        return values.take(columns, -1) if self.order == "C" else values.T.take(columns, 0).T
+        return take_columns(values, columns, self.order)
 
     def __getitem__(self, channel: str) -> Floats:
         plane = self._planes.get(channel)
@@ -103,9 +105,14 @@ def _blanks(shape: tuple[int, int]) -> tuple[Mask, Floats]:
     return nowhere, unknown
 
 
-def order_for(assets: int) -> Literal["C", "F"]:
+def order_for(assets: int) -> Order:
     """Return the layout of time × assets in which NumPy's inner loops are long.
 
     An operation on arrays of both layouts takes four times as long.
     """
     return "C" if assets > FEW_COLUMNS else "F"
+
+
+def take_columns(values: NDArray[Any], columns: Indices | list[int], order: Order) -> NDArray[Any]:
+    """Pick along the last axis, into an array of that layout."""
+    return values.take(columns, -1) if order == "C" else values.T.take(columns, 0).T

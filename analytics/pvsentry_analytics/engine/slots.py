@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsentry.times import DAY, MINUTE
-from pvsentry_analytics.arrays import Floats, Indices, Mask, mean, ratio_of_sums
+from pvsentry_analytics.arrays import Floats, Indices, Mask, in_periods, mean, ratio_of_sums
 from pvsentry_analytics.engine.caching import settled
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.panel import order_for
@@ -60,10 +60,7 @@ def slot_ratios(day: Day, above: Floats, below: Floats, usable: Mask) -> Floats:
 
 def _by_slot(day: Day, values: NDArray[Any], blank: float) -> NDArray[Any]:
     """Return half hours from the start of the day × their steps × assets."""
-    rows = day.rows(SLOT_SECONDS)
-    if (short := SLOTS * rows - len(values)) > 0:
-        values = np.concatenate([values, np.full((short, *values.shape[1:]), blank, values.dtype)])
-    return values[: SLOTS * rows].reshape(SLOTS, rows, -1)
+    return in_periods(values, SLOTS, day.rows(SLOT_SECONDS), blank)
 
 
 def _order(day: Day) -> Indices:

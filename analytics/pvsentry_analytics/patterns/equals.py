@@ -17,7 +17,7 @@ from pvsentry_analytics.arrays import (
     otherwise,
 )
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.plant.output import has_output, output
+from pvsentry_analytics.plant.output import dc_kw, has_output, output
 
 # With no sizes, an asset further below the others than this is taken to be smaller, not weak.
 _SMALLER_BY_POWER = 0.84
@@ -56,20 +56,16 @@ def level_of_equals(
 def _sizes(day: Day, kind: str, volts: Floats) -> tuple[Floats, Floats]:
     """Return what to divide each level by, and a label that is equal where the results compare."""
     panel, in_watts = day[kind], output(day, kind).in_watts
-    dc_kw, modules = panel.group.attribute("dc_kw"), panel.group.attribute("modules")
-    if kind == "inverter":
-        strings = day["string"]
-        listed = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, panel)[0]
-        dc_kw = otherwise(dc_kw, keep(listed, listed > 0))
-    if all_of(in_watts & (dc_kw > 0)):
-        return dc_kw, np.full(len(dc_kw), float(_BY_KW))
-    choices = [~in_watts, dc_kw > 0, modules > 0, volts > 0]
-    size = np.select(choices, [np.float32(1), dc_kw, modules, volts], np.float32(1))
+    kw, modules = dc_kw(day, kind), panel.group.attribute("modules")
+    if all_of(in_watts & (kw > 0)):
+        return kw, np.full(len(kw), float(_BY_KW))
+    choices = [~in_watts, kw > 0, modules > 0, volts > 0]
+    size = np.select(choices, [np.float32(1), kw, modules, volts], np.float32(1))
     basis = np.select(choices, [_BY_CURRENT, _BY_KW, _BY_MODULES, _BY_CURRENT], _AS_THEY_ARE)
     # Currents compare only within one size of combiner, and unsized power within one AC rating.
     apart = np.select(
         [~in_watts, basis == _AS_THEY_ARE],
-        [otherwise(dc_kw, 0) + 1, panel.group.attribute("ac_kw")],
+        [otherwise(kw, 0) + 1, panel.group.attribute("ac_kw")],
         0,
     )
     return size, basis + 0.5 * np.nan_to_num(apart) / (1 + np.nan_to_num(apart).astype(np.float64))

@@ -7,7 +7,7 @@ voltage given is then too low.
 
 import numpy as np
 
-from pvsentry_analytics.arrays import any_of, anywhere, highest, median, runs
+from pvsentry_analytics.arrays import any_of, anywhere, columns_with, highest, median, runs
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Finding, Verdict
 from pvsentry_analytics.engine.recurrence import Habit, Spell, Tally, as_evidence
@@ -71,7 +71,7 @@ class Overvoltage:
         short = found.short & (found.capped | (expected(day, "inverter").scatter < _TIGHT))
         short &= ~export(day).no_outlet[:, None]
         lowered = np.zeros(short.shape, bool)
-        for column in np.flatnonzero((short & voltage.high).any(axis=0)):
+        for column in columns_with(short & voltage.high):
             volts = voltage.volts[:, column]
             # On a weak grid the voltage follows the output, so every dip begins at a high one.
             whole = volts[voltage.near[:, column] & ~found.short[:, column]]

@@ -11,7 +11,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices, all_unknown, any_of, highest, runs
+from pvsentry_analytics.arrays import (
+    Floats,
+    Indices,
+    all_unknown,
+    any_of,
+    columns_with,
+    highest,
+    runs,
+)
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
 from pvsentry_analytics.engine.memory import noted
@@ -69,7 +77,7 @@ def _count(day: Day, panel: Panel, proof: Floats | None, grid: Overvoltage | Non
     if stopped and proof is not None:
         counter = _Counter(day, panel, proof, trips, late, grid)
         waiting = {panel.group.column[name] for name in ongoing if name in panel.group.column}
-        for column in sorted({*np.flatnonzero((proof > FAINT).any(axis=0)).tolist(), *waiting}):
+        for column in sorted({*columns_with(proof > FAINT).tolist(), *waiting}):
             earlier = ongoing.pop(panel.ids[column], None)
             if spell := counter.follow(column, earlier):
                 ongoing[panel.ids[column]] = spell

@@ -258,6 +258,16 @@ def rated_watts(panel: Panel) -> Floats:
     )
 
 
+@fixed
+def dc_kw(day: Day, kind: str) -> Floats:
+    """Return each asset's DC size from the site file. An inverter with none has that of its strings."""
+    panel, strings = day[kind], day["string"]
+    if kind != "inverter":
+        return panel.group.attribute("dc_kw")
+    listed = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, panel)[0]
+    return otherwise(panel.group.attribute("dc_kw"), keep(listed, listed > 0))
+
+
 @model
 def capacity(day: Day, kind: str) -> Capacity:
     """Return what each asset gives in full sun."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import any_of, runs
+from pvsentry_analytics.arrays import any_of, columns_with, runs
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
 from pvsentry_analytics.engine.memory import noted
@@ -39,7 +39,7 @@ class Flapping:
         ongoing, panel = self._day.note(_ONGOING).setdefault(finding.key, {}), finding.panel
         proof = finding.evidence.copy()
         waiting = {panel.group.column[name] for name in ongoing if name in panel.group.column}
-        for column in sorted({*np.flatnonzero((proof > 0).any(axis=0)).tolist(), *waiting}):
+        for column in sorted({*columns_with(proof > 0).tolist(), *waiting}):
             name, hold = panel.ids[column], panel.group.threshold("no_data_hold")[column]
             earlier = ongoing.pop(name, None)
             for first, stop in runs(proof[:, column] >= 0):

@@ -134,11 +134,10 @@ def _too_large(day: Day, panel: Panel) -> Finding:
 
 def _by_datasheet(day: Day, panel: Panel) -> Floats:
     """Return what each string's modules give in full sun, in its output's unit; NaN if not given."""
-    assets, sizes = day.layout.assets, np.full(len(panel.ids), np.nan, np.float32)
+    sizes = np.full(len(panel.ids), np.nan, np.float32)
     watts, modules = output(day, panel.kind).in_watts, panel.group.attribute("modules")
     for column, name in enumerate(panel.ids):
-        sheets = (assets[one].module for one in day.layout.lineage(name))
-        if panel.kind == "string" and (sheet := next(filter(None, sheets), None)):
+        if panel.kind == "string" and (sheet := day.layout.inherited(name, "module")):
             sizes[column] = sheet.i_mp * (sheet.v_mp * modules[column] if watts[column] else 1)
     return sizes
 

@@ -7,13 +7,21 @@ import numpy as np
 from pvsentry_analytics.arrays import Mask, all_of, any_of, highest
 from pvsentry_analytics.engine.caching import settled
 from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.grouping import was_open_for_all
 from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.families import learn_facing
 from pvsentry_analytics.plant.light import learn_daytime, learn_peak_light
 from pvsentry_analytics.plant.limits import clipped, has_clipped, learn_ceiling, ordered_down
-from pvsentry_analytics.plant.output import PEAK, is_young, learn_capacity, output, producers
+from pvsentry_analytics.plant.output import (
+    PEAK,
+    PRODUCERS,
+    is_young,
+    learn_capacity,
+    output,
+    producers,
+)
 from pvsentry_analytics.plant.sky import learn_noon, sun_height
 from pvsentry_analytics.plant.sunshine import learn_brightest
 from pvsentry_analytics.plant.trackers import learn_tracking
@@ -111,8 +119,9 @@ def _is_weak(day: Day, panel: Panel) -> Mask:
     weak = day.was_open(panel, "underperformance", "")
     if not day.any_was_open("underperformance"):
         return weak
-    for variant in ("weather", "inverter.clear_sky", "string.clear_sky"):
-        weak |= day.was_open(day.whole_site, "underperformance", variant)
+    weak |= day.was_open(day.whole_site, "underperformance", "weather")
+    for kind in PRODUCERS:
+        weak |= was_open_for_all(day, day[kind], "underperformance", "clear_sky")
     weak |= day.was_open(panel, "underperformance", "clear_sky")
     inverters, strings = day["inverter"], day["string"]
     if panel is strings and any_of(above := day.was_open(inverters, "underperformance", "")):

@@ -19,6 +19,7 @@ from pvsentry_analytics.arrays import (
 from pvsentry_analytics.engine.caching import model, settled
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
+from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.activity import running
 from pvsentry_analytics.plant.families import families_of
 from pvsentry_analytics.plant.light import light
@@ -73,6 +74,11 @@ def peers(day: Day, kind: str) -> Peers:
     return Peers(reference, _of_others(scaled, families, reference), scale, families, alike)
 
 
+def has_own_voltage(panel: Panel) -> bool:
+    """Tell whether these are strings with voltages to compare, read or worked out from power."""
+    return panel.kind == "string" and ("dc_voltage" in panel or "dc_power" in panel)
+
+
 @model
 def voltage_peers(day: Day) -> tuple[Floats, Floats]:
     """Return each string's DC voltage over what its siblings imply, and its usual ratio to them."""
@@ -99,7 +105,7 @@ def learn_peers(day: Day, kind: str, healthy: Mask) -> Floats:
     )
     change = np.where(off > 0, off**pull, np.float32(1))
     scale[:] = np.where(off > 0, found.scale * change, scale)
-    if kind == "string" and ("dc_voltage" in panel or "dc_power" in panel):
+    if has_own_voltage(panel):
         ratio, gain = voltage_peers(day)
         push(day.recall(panel, _VOLTAGE_GAIN), _fit(day, keep(ratio * gain, usable)))
     return (

@@ -55,9 +55,8 @@ class ParquetTable:
             for cells in _cells(file, size, subset, threads):
                 yield Batch(cells if cells.schema.names == names else cells.select(names), first)
                 first += cells.num_rows
-                del (
-                    cells
-                )  # so that the next rows reuse its memory, which saves a quarter of the time
+                # The next rows then reuse its memory, which saves a quarter of the time.
+                del cells
 
     def _open(self, part: int) -> Any:
         file = self._footer.open(part) if part else self._file

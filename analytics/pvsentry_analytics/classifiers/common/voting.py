@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices, Mask, last_true
+from pvsentry_analytics.arrays import Floats, Indices, Mask, columns_with, last_true
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.explanation import Reason, explain, method_for
 from pvsentry_analytics.engine.finding import FAINT, Verdict
@@ -95,7 +95,7 @@ def consult(obtain: Callable[[], Classifier], features: Floats, asked: Mask) -> 
     model = obtain()
     found = np.zeros((*asked.shape, len(model.labels)), np.float32)
     found[asked] = model.predict(features[asked]).probabilities
-    columns = np.flatnonzero(asked.any(axis=0)).tolist()
+    columns = columns_with(asked).tolist()
     return {column: Opinion(model, features[:, column], found[:, column]) for column in columns}
 
 

@@ -40,12 +40,6 @@ class Array:
     zones: list[list[int]]
 
 
-def inherited(layout: Layout, asset: str, key: str) -> Any:
-    """Return a key of an asset's table, or of its nearest ancestor's that has it."""
-    given = (getattr(layout.assets[name], key) for name in layout.lineage(asset))
-    return next((value for value in given if value is not None), None)
-
-
 def in_order(names: Iterable[str]) -> list[str]:
     """Sort ids as people number them: `z2` before `z10`."""
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(12), name))
@@ -64,7 +58,7 @@ def arrays(layout: Layout) -> list[Array]:
         parts[name].sort(key=lambda zone: layout.assets[zone].position or 0)
         string, sizes = layout.assets[name], _zone_sizes(layout, name, parts[name])
         modules = sum(sizes) or string.modules or USUAL_MODULES
-        module, diodes = (inherited(layout, name, key) for key in ("module", "blocking_diodes"))
+        module, diodes = (layout.inherited(name, key) for key in ("module", "blocking_diodes"))
         alike[string.parent, modules, module, bool(diodes), sizes].append(name)
     return [
         Array(

@@ -15,7 +15,6 @@ from pvsentry_analytics.arrays import Floats, Mask, all_unknown, keep, latch, lo
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import DATASHEET, Inspection, fit_to_judge
 from pvsentry_analytics.classifiers.common.voting import Opinion, consult
-from pvsentry_analytics.classifiers.common.wiring import inherited
 from pvsentry_analytics.classifiers.diode_location import features as location
 from pvsentry_analytics.classifiers.diode_location.voltmeters import (
     MeteredArray,
@@ -88,7 +87,7 @@ def _open_diode(day: Day, array: MeteredArray, opinion: Opinion, string: int) ->
 
 
 def _calibrated(day: Day, array: MeteredArray) -> bool:
-    return bool(inherited(day.layout, array.strings[0], "diode_calibration"))
+    return bool(day.layout.inherited(array.strings[0], "diode_calibration"))
 
 
 def _wait_for_shade(inspection: Inspection) -> None:

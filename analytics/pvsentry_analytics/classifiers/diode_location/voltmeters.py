@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsentry.errors import InputError, suggest
 from pvsentry_analytics.arrays import Floats, any_unknown
-from pvsentry_analytics.classifiers.common.wiring import Wiring, arrays, in_order, inherited
+from pvsentry_analytics.classifiers.common.wiring import Wiring, arrays, in_order
 from pvsentry_analytics.classifiers.diode_location import features as location
 from pvsentry_analytics.engine.layout import Layout
 
@@ -52,7 +52,7 @@ def metered_arrays(layout: Layout) -> list[MeteredArray]:
 
 def measured_rows(layout: Layout, array: MeteredArray) -> list[tuple[int, Floats]]:
     """Read the array's `diode_calibration` table: each row's label, and its readings in V."""
-    if not (file := inherited(layout, array.strings[0], "diode_calibration")):
+    if not (file := layout.inherited(array.strings[0], "diode_calibration")):
         return []
     if not array.wiring.module:
         raise InputError(f"diode_calibration needs the module's datasheet on {array.strings[0]}.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvsentry_analytics.arrays import Mask, any_of
 from pvsentry_analytics.classifiers.common.voting import consult
-from pvsentry_analytics.classifiers.common.wiring import USUAL_MODULES, Wiring, inherited
+from pvsentry_analytics.classifiers.common.wiring import USUAL_MODULES, Wiring
 from pvsentry_analytics.classifiers.weak_strings import features as strings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Verdict
@@ -39,9 +39,7 @@ def name_weak_string(day: Day, column: int, shown: Mask, verdict: Verdict) -> Ve
         return verdict
     from pvsentry_analytics.classifiers.weak_strings.training import model
 
-    modules, sheet = (
-        inherited(day.layout, panel.ids[column], key) for key in ("modules", "module")
-    )
+    modules, sheet = (day.layout.inherited(panel.ids[column], key) for key in ("modules", "module"))
     opinion = consult(lambda: model(Wiring(1, modules or USUAL_MODULES, sheet)), found, asked)[0]
     steps = np.flatnonzero(opinion.probabilities[:, _NAMES].sum(axis=1) > 0.5)
     if len(steps) <= asked.sum() / 2:

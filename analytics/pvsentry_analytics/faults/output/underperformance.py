@@ -37,7 +37,7 @@ from pvsentry_analytics.faults.output.fault_loss import BY_VOLTAGE, fault_loss
 from pvsentry_analytics.faults.output.shortfall import Shortfall, own_shortfall
 from pvsentry_analytics.plant.output import output, producers
 from pvsentry_analytics.yardsticks.expected import expected, in_watts, sibling_ratio
-from pvsentry_analytics.yardsticks.peers import voltage_peers
+from pvsentry_analytics.yardsticks.peers import has_own_voltage, voltage_peers
 from pvsentry_analytics.yardsticks.weakness import (
     CLEAR_SECONDS,
     DEEP_LOSS,
@@ -99,12 +99,8 @@ def _findings(day: Day, panel: Panel) -> Iterator[Finding]:
 
 def _is_ever_low(day: Day, panel: Panel, found: Shortfall) -> bool:
     """Screen for a step that could be evidence, by its output or by its voltage."""
-    ratio = np.fmin(found.ratio, voltage_peers(day)[0]) if _has_voltage(panel) else found.ratio
+    ratio = np.fmin(found.ratio, voltage_peers(day)[0]) if has_own_voltage(panel) else found.ratio
     return any_of((1 - ratio > np.minimum(OPENING * found.smallest, DEEP_LOSS)) & (found.sure > 0))
-
-
-def _has_voltage(panel: Panel) -> bool:
-    return panel.kind == "string" and ("dc_voltage" in panel or "dc_power" in panel)
 
 
 def _further(day: Day, first: Finding, found: Shortfall, is_open: Mask) -> Finding:
@@ -137,7 +133,7 @@ def _further(day: Day, first: Finding, found: Shortfall, is_open: Mask) -> Findi
 
 def _with_voltage(day: Day, found: Shortfall, proof: Floats, is_open: Mask) -> Floats:
     """Voltage hardly follows the light, so it shows a lost module through any passing cloud."""
-    if not _has_voltage(day["string"]):
+    if not has_own_voltage(day["string"]):
         return proof
     by_voltage = weigh(1 - voltage_peers(day)[0], found.smallest, is_open) * (found.sure > 0)
     return np.where((by_voltage > 0) & found.unshaded, np.maximum(proof, by_voltage), proof)

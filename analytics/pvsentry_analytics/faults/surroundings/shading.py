@@ -70,10 +70,17 @@ def _may_be_shaded(day: Day, panel: Panel) -> bool:
     """Screen out a plant whose witnesses all know of no shade."""
     if day.is_following(panel, "shading") or not by_siblings(day, panel.kind):
         return True
-    witnesses = by_siblings(day, panel.kind), by_weather(day, panel.kind)
-    return not all_of(peers(day, panel.kind).alike) or any(
-        any_of(_surely_low(found, _clear_by_slot(day))) for found in witnesses if found
-    )
+    lows = _low_by_witness(day, panel.kind)
+    return not all_of(peers(day, panel.kind).alike) or any(map(any_of, lows))
+
+
+@model
+def _low_by_witness(day: Day, kind: str) -> list[Mask]:
+    """Return the slots that are surely low beside the siblings, and beside the irradiance."""
+    clear = _clear_by_slot(day)
+    nowhere = np.zeros((len(clear), len(day[kind].ids)), bool)
+    witnesses = by_siblings(day, kind), by_weather(day, kind)
+    return [_surely_low(found, clear) if found else nowhere for found in witnesses]
 
 
 @model
@@ -116,13 +123,13 @@ def _usual_shade(day: Day, panel: Panel) -> tuple[Mask, Floats, Mask]:
         (siblings, peers(day, panel.kind).alike if siblings else None),
         (weather, _is_in_plane(day, panel, weather) if weather else None),
     ]
-    clear = _clear_by_slot(day)
-    usual = np.zeros((len(clear), len(panel.ids)), bool)
+    lows = _low_by_witness(day, panel.kind)
+    usual = np.zeros_like(lows[0])
     unshaded = panel.blank(np.nan)
     witnessed = np.zeros(len(panel.ids), bool)
-    for found, fit in witnesses:
+    for (found, fit), surely_low in zip(witnesses, lows, strict=True):
         if found and fit is not None:
-            low = _surely_low(found, clear) & fit & ~usual.any(axis=0)
+            low = surely_low & fit & ~usual.any(axis=0)
             usual, witnessed = usual | low, witnessed | fit
             unshaded = np.where(low.any(axis=0), found.reference * found.usual.best, unshaded)
     if not all_of(witnessed) and panel is producers(day)[0]:

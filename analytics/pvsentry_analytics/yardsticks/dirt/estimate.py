@@ -1,6 +1,6 @@
 """The soiling ratio, from the dust sensor where there is one and else from the trend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,7 +71,8 @@ def soiling(day: Day) -> Soiling:
     rain = _cleaning(day, index)
     cleaned, trend = rain >= 1, Trend(**notes.get("trend", {}))
     earlier = notes.get("sensed", np.nan)
-    foreseen = trend.after_a_dry_day
+    foreseen = replace(trend)
+    foreseen.pass_day(0)
     found = dust(day, index) if index else None
     sensed = _sensed(day, index, found, earlier) if index and found else np.full(len(rain), np.nan)
     gauged = "precipitation" in day["weather"]
@@ -83,7 +84,7 @@ def soiling(day: Day) -> Soiling:
         level = median(keep(index.allowed, ~np.isnan(index.ratio)))
         trend.observe(index.daily, max(float(_CLEAR_DAY_YIELD / level), 1), gauged=gauged)
     if all_unknown(sensed) and (judged or np.isnan(earlier)):
-        ratio = np.where(cleaned, 1, foreseen)
+        ratio = np.where(cleaned, 1, foreseen.ratio)
         return Soiling(ratio, trend.ratio, cleaned, False, trend, index, found)
     washed = np.diff(cleaned, prepend=False)
     ratio = carried(np.where(washed, 1, sensed), earlier)

@@ -62,13 +62,6 @@ class Trend:
         return math.exp(min(self.mean[_DIRT], 0))
 
     @property
-    def after_a_dry_day(self) -> float:
-        """What `ratio` will be then."""
-        if math.isnan(self.ratio) or self.unseen_days >= _MOST_UNSEEN_DAYS:
-            return self.ratio
-        return math.exp(min(self.mean[_DIRT] - self.mean[_RATE], 0))
-
-    @property
     def rate(self) -> float:
         """The share of clean output lost on each dry day."""
         return max(self.mean[_RATE], 0) * self.ratio if self.mean else math.nan
