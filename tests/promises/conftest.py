@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from packaging.version import Version
 from requests.adapters import HTTPAdapter
 
 from pvsentry.channels import CHANNELS
@@ -38,8 +39,8 @@ class Upgraded:
         self._patch, self._real_time = monkeypatch, time.time_ns
         self.set_clock("06-09 12:10")
 
-    def set_clock(self, moment):
-        shift = instant(moment) * 10**6 - self._real_time()
+    def set_clock(self, moment, seconds_later=0):
+        shift = instant(moment) * 10**6 + seconds_later * 10**9 - self._real_time()
         self._patch.setattr(time, "time_ns", lambda: self._real_time() + shift)
 
     def printed(self, name, *more):
@@ -64,6 +65,15 @@ class Upgraded:
 
 def instant(moment):
     return pd.Timestamp(f"2025-{moment}", tz="Etc/GMT-1").value // 10**6
+
+
+def stores_since(release):
+    """Returns the stores of a release and of all later ones, as parameters of a test."""
+    return [
+        pytest.param(folder, id=folder.name)
+        for folder in STORES
+        if Version(folder.name) >= Version(release)
+    ]
 
 
 @pytest.fixture(params=STORES, ids=lambda folder: folder.name)

@@ -2,27 +2,31 @@
 
 Run it with that release's own Python, from that release's checkout:
 
-    .venv/bin/python path/to/this/make_stores.py
+    PYTHONPATH=. .venv/bin/python path/to/this/make_stores.py VERSION
 
-`stores/0.1.0` was written by commit a0da09f. Stores are never made again or edited: every later
-commit must open them as they are. The plant is synthetic, and its password and token guard nothing.
+`stores/0.1.0` was written by commit a0da09f, and `stores/0.2.0` by 3a5b093, each with this script as
+it was when the folder was added. Commit 3a5b093 calls itself 0.1.0, and so does its backup.
+
+Stores are never made again or edited: every later commit must open them as they are. The plant is
+synthetic, and its password and token guard nothing.
 """
 
 import gzip
 import json
 import os
 import shutil
+import sys
 import tarfile
 import tempfile
 import time
-from contextlib import closing
-from importlib.metadata import version
+from contextlib import closing, suppress
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
+from pvsentry.errors import PvsentryError
 from pvsentry.sitefile import load_site
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_app.desk.accounts import Accounts
@@ -92,6 +96,18 @@ def operate(client, path, frame):
     return {name: json.loads(command(name, *at, "--json")) for name in ("incidents", "actions")}
 
 
+def fail_to_start(site):
+    """Leaves an open trouble in the watch's journal: at 12:05 the database's program is missing."""
+    set_clock("2025-06-09 12:04")
+    with (
+        patch.dict(os.environ, PATH=""),
+        patch("apprise.Apprise.notify", return_value=True) as sent,
+        suppress(PvsentryError),
+    ):
+        command("analyze", "--site", site)
+    assert sent.call_count == 1
+
+
 def train(out):
     chance = np.random.default_rng(0)
     states = ["ok", "open", "short"] * 20
@@ -124,11 +140,13 @@ def set_clock(moment, real=time.time_ns):
 
 
 def main():
-    (out := Path(__file__).parent / "stores" / version("pvsentry")).mkdir(parents=True)
+    (out := Path(__file__).parent / "stores" / sys.argv[1]).mkdir(parents=True)
     plant, frame = readings()
     site, data = plant.write(out, frame[LAST_SPOOLED:][1:])
     data.rename(out / "later.csv")
     more = '[assets.rack]\nkind = "structure"\n[analysis]\nstep = "15min"\n'
+    # Retraining needs each stop as an incident of its own.
+    more += '[thresholds]\nrecurring_patience = "0s"\n'
     site.write_text(site.read_text() + more)
     home = Path(tempfile.mkdtemp())
     os.environ |= {"PVSENTRY_HOME": str(home), "PVSENTRY_NOTIFY": NOTIFY}
@@ -141,6 +159,8 @@ def main():
     facts |= {"notify": NOTIFY, "sent": [call.args[1] for call in sent.call_args_list]}
     facts |= {"password": PASSWORD, "token": command("tokens", "add", "scada").strip()}
     (out / "facts.json").write_text(json.dumps(facts | {"classify": train(out)}, indent=1) + "\n")
+    command("backup", "--out", out / "backup.tar.gz")
+    fail_to_start(site)
     shutil.rmtree(home / "influxdb")
     with tarfile.open(out / "home.tar.xz", "w:xz") as archive:
         for path in sorted(home.iterdir()):

@@ -12,6 +12,7 @@ import tempfile
 import warnings
 from importlib import import_module
 from pathlib import Path
+from unittest.mock import Mock
 
 import typer
 import yaml
@@ -54,7 +55,7 @@ def declared():
         *(f"channel {kind}.{c.name} [{c.unit}]" for kind, own in CHANNELS.items() for c in own.values()),
         *(f"threshold {one.name} [{one.unit}]" for one in all_thresholds().values()),
         *(f"fault {fault.code} ({fault.category})" for fault in FAULTS.values()),
-        *_routes("desk", build_app(Desk(Server("http://127.0.0.1:1"), [], 0))),
+        *_routes("desk", build_app(Desk(Server("http://127.0.0.1:1"), [], 0), Mock())),
         *_routes("push", push_api([])),
         *_grafana(),
         *_python_names(),

@@ -1,24 +1,41 @@
 """After an upgrade, open incidents keep their ids and answers, and nobody hears of it."""
 
+import json
 import shutil
+import tarfile
 from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from pvsentry.times import iso
+from pvsentry_analytics.engine.checkpoint import VERSION
 from pvsentry_analytics.engine.core import Engine
 from pvsentry_analytics.jobs import analyze
 from pvsentry_analytics.jobs.analyze import analyze_site, watch_site
 from pvsentry_analytics.jobs.background import REPLAYS
 from pvsentry_analytics.jobs.workspace import Workspace
 from pvsentry_influx.readings import log_arrival
-from tests.promises.conftest import instant
+from tests.promises.conftest import STORES, instant
 from tests.promises.test_stores import within
 from tests.support.notifying import notify
 from tests.support.processes import eventually
 
 RESOLVED = ["[resolved] string_open on s2 at plant"]
+
+
+def state_version(store):
+    with tarfile.open(store / "home.tar.xz") as archive:
+        (cursor,) = (one for one in archive if one.name.endswith("/cursor.json"))
+        return json.load(archive.extractfile(cursor)).get("engine", 1)
+
+
+# Only an upgrade that raises the state's version makes the analysis learn the plant again.
+when_learned_again = pytest.mark.parametrize(
+    "store",
+    [pytest.param(one, id=one.name) for one in STORES if state_version(one) < VERSION],
+    indirect=True,
+)
 
 
 def assert_undisturbed(old):
@@ -67,6 +84,7 @@ def test_open_incidents_go_on_and_the_past_stays(old, home, state, expired):
     assert (shifted.incident.id in unfound) == (state == "lost" and expired is not None)
 
 
+@when_learned_again
 def test_an_engine_that_finds_them_otherwise_or_later_or_never(old, monkeypatch):
     learned = False
 
@@ -88,6 +106,7 @@ def test_an_engine_that_finds_them_otherwise_or_later_or_never(old, monkeypatch)
     assert old.stored()[old.was_open["underperformance"]["id"]].incident.fault == "degradation"
 
 
+@when_learned_again
 def test_with_no_readings_left_they_stay_open_until_somebody_has_been_there(old):
     old.expire("06-10")
     old.run()
@@ -99,6 +118,7 @@ def test_with_no_readings_left_they_stay_open_until_somebody_has_been_there(old)
     assert "cannot see it end" in post["message"]
 
 
+@when_learned_again
 def test_alerts_go_on_while_the_plant_is_learned_again(old, monkeypatch):
     monkeypatch.setattr(analyze, "_SECONDS_FOR_A_REPLAY", 0)
     with Workspace(old.site, "pvsentry").lock("replay.lock"):  # as if it took hours
@@ -114,6 +134,7 @@ def test_alerts_go_on_while_the_plant_is_learned_again(old, monkeypatch):
     assert "withdrawn" not in {revision.status for revision in old.stored().values()}
 
 
+@when_learned_again
 def test_a_backfill_is_what_changes_the_past(old, monkeypatch):
     def incidents(engine, incidents=Engine.incidents):
         return [one for one in incidents(engine) if one.asset != "inv1"]
