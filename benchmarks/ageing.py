@@ -14,11 +14,11 @@ from pvlib import irradiance, solarposition, temperature
 
 from benchmarks import corpus, detection
 from benchmarks.measure import print_table
-from pvsentry.site import Site
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics.accounts.totals import Totals
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.offline import diagnose_blocks
+from pvsentry_site.site import Site
+from pvsentry_site.sitefile import parse_site
 
 EXTRA = -1.5  # % a year
 RDTOOLS = """

@@ -18,13 +18,13 @@ import numpy as np
 from benchmarks.large_plant import START, LargePlant
 from benchmarks.measure import print_table
 from pvsentry.readings import Block
-from pvsentry.sitefile import parse_site
 from pvsentry.times import MINUTE
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_influx.client import Client
 from pvsentry_influx.connect import connect
 from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.readings import write_readings
+from pvsentry_site.sitefile import parse_site
 
 CYCLES = 7
 EVENING = 17 * 60  # the replay is longest late in the day

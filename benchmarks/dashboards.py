@@ -16,7 +16,6 @@ import numpy as np
 
 from benchmarks.measure import print_table
 from pvsentry.readings import Block, Series
-from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, MINUTE, to_datetime
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_influx.client import Client
@@ -24,6 +23,7 @@ from pvsentry_influx.connect import connect
 from pvsentry_influx.incidents import Revision, write_revisions
 from pvsentry_influx.readings import write_readings
 from pvsentry_influx.results import write_figures
+from pvsentry_site.sitefile import parse_site
 from tests.support.grafana import View
 from tests.support.incidents import incident
 

@@ -15,9 +15,9 @@ import pecos
 from benchmarks.injection import KINDS, Injected, inject, schedule
 from benchmarks.measure import REAL_DATA, print_table
 from pvsentry.incident import Incident
-from pvsentry.site import Site
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics import diagnose
+from pvsentry_site.site import Site
+from pvsentry_site.sitefile import parse_site
 
 SITE_FILE = Path(__file__).parents[1] / "examples/sites/bavaria-roof.toml"
 SHARES = {"string_open": 0.0, "module_short": 0.9, "underperformance": 0.88, "inverter_outage": 0.0}

@@ -21,7 +21,6 @@ import numpy as np
 import psutil
 
 from pvsentry.readings import Block, Series
-from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, HOUR, MINUTE
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.schedule import analysis_job, run_job
@@ -32,6 +31,7 @@ from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.lease import Leases
 from pvsentry_influx.readings import write_readings
+from pvsentry_site.sitefile import parse_site
 
 MIDNIGHT = 1_749_427_200_000  # 9 June 2025
 BEGINS = MIDNIGHT + 15 * HOUR

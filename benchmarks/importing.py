@@ -36,12 +36,12 @@ from influxdb_client.client.write.dataframe_serializer import DataframeSerialize
 from influxdb_client.client.write_api import PointSettings
 
 from benchmarks.measure import print_table, run_process
-from pvsentry.sitefile import load_site
 from pvsentry_collector.files import FileReport, read_file
 from pvsentry_influx.client import Client, Server
 from pvsentry_influx.connect import prepare
 from pvsentry_influx.lines import reading_lines
 from pvsentry_influx.private import own_folder, private_server
+from pvsentry_site.sitefile import load_site
 
 STRINGS = [f"s{number}" for number in range(500)]
 CHANNELS = {"dc_current": 9.0, "dc_voltage": 700.0}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pvsentry.site import Site
+from pvsentry_site.site import Site
 
 DAYS = 3
 KINDS = {

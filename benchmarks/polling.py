@@ -25,12 +25,12 @@ from pymodbus.client import ModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from pvsentry.sitefile import load_site
 from pvsentry_collector.feed import Batch
 from pvsentry_collector.sample import sample
 from pvsentry_collector.spool import Spool
 from pvsentry_influx.client import Client
 from pvsentry_influx.connect import connect
+from pvsentry_site.sitefile import load_site
 from tests.support.devices import sunspec
 
 INTERVAL = 10

@@ -8,8 +8,8 @@ from collections import Counter
 
 from benchmarks.large_plant import LargePlant
 from benchmarks.measure import print_table
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics.offline import diagnose_blocks
+from pvsentry_site.sitefile import parse_site
 
 
 def main() -> None:

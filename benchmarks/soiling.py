@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import print_table
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.engine.core import Engine, Stage
 from pvsentry_analytics.engine.sheet import Sheet, grids
@@ -23,6 +22,7 @@ from pvsentry_analytics.yardsticks import baselines
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
+from pvsentry_site.sitefile import parse_site
 from tests.support.reports import reported
 
 DAYS = 180

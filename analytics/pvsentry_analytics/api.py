@@ -10,9 +10,9 @@ import numpy as np
 from pvsentry.errors import InputError
 from pvsentry.incident import Incident
 from pvsentry.readings import Block, series_named
-from pvsentry.site import Site
-from pvsentry.sitefile import load_site, parse_site
 from pvsentry_analytics.offline import diagnose_blocks
+from pvsentry_site.site import Site
+from pvsentry_site.sitefile import load_site, parse_site
 
 if TYPE_CHECKING:
     import pandas as pd  # slow to load, and every command comes through this package

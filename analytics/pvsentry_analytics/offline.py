@@ -13,12 +13,12 @@ from pvsentry.errors import InputError
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident, by_start
 from pvsentry.readings import Block
-from pvsentry.site import Site
 from pvsentry.strays import Calendar
 from pvsentry_analytics.engine.buffer import DayBuffer
 from pvsentry_analytics.engine.core import Engine
 from pvsentry_analytics.engine.sheet import Grid, grids
 from pvsentry_analytics.pipeline import new_engine
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

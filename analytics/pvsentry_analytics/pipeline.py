@@ -3,7 +3,6 @@
 Causes come before their symptoms: what a finding explains or distrusts, later members leave alone.
 """
 
-from pvsentry.site import Site
 from pvsentry_analytics.accounts import corrected_reference, extremes, performance, profile
 from pvsentry_analytics.classifiers.diode_location import detector as diode_location
 from pvsentry_analytics.classifiers.diodes import detector as diodes
@@ -46,6 +45,7 @@ from pvsentry_analytics.quality import (
     stuck,
 )
 from pvsentry_analytics.yardsticks import baselines
+from pvsentry_site.site import Site
 
 STAGES = (
     Stage("impossible readings", impossible.DETECTOR),

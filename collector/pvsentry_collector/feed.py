@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pvsentry.readings import Block, Series
-from pvsentry.site import Site
 from pvsentry_collector.pulse import Pulse
 from pvsentry_collector.spool import Reject, Spool
 from pvsentry_influx.lines import FieldValue, point, reading_lines
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsentry.errors import InputError
-from pvsentry.live.folder import FolderSource
 from pvsentry.readings import Block
 from pvsentry_collector.feed import Batch, Inlet, Reading
 from pvsentry_collector.files import FileReport, read_file
 from pvsentry_collector.spool import Reject, SpoolError
 from pvsentry_collector.trial import try_reading
+from pvsentry_site.sources.folder import FolderSource
 
 _UNFINISHED = {".tmp", ".part", ".partial", ".filepart", ".crdownload", ".swp"}
 _NOT_LINES = {".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq"}

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry.live.influxdb import InfluxSource
-from pvsentry.live.open_meteo import OpenMeteoSource
 from pvsentry.readings import Block
-from pvsentry.site import Site
 from pvsentry.strays import Calendar
 from pvsentry.times import HOUR, millis, now
+from pvsentry_site.site import Site
+from pvsentry_site.sources.influxdb import InfluxSource
+from pvsentry_site.sources.open_meteo import OpenMeteoSource
 
 log = logging.getLogger(__name__)
 

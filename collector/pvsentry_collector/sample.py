@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvsentry.errors import InputError
-from pvsentry.site import Site
 from pvsentry.times import to_datetime
 from pvsentry_collector.feed import Feed, Inlet
 from pvsentry_collector.wiring import Wiring
+from pvsentry_site.site import Site
 
 
 @dataclass(frozen=True)

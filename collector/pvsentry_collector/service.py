@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry.site import Site
 from pvsentry.threads import Work, kept_running
 from pvsentry_collector.drain import HEARTBEAT_SECONDS, JOB, Drain
 from pvsentry_collector.feed import Feed
@@ -17,6 +16,7 @@ from pvsentry_collector.spool import Spool, spool_path
 from pvsentry_collector.wiring import Wiring, has_live_sources
 from pvsentry_influx.client import Client, Server
 from pvsentry_influx.heartbeat import write_heartbeat
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

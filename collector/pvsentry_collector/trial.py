@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from pvsentry.errors import InputError
-from pvsentry.site import Site
 from pvsentry_collector.files import FileReport, read_file
+from pvsentry_site.site import Site
 
 _LONGEST_SECONDS = 600
 

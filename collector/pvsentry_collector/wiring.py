@@ -4,19 +4,19 @@ import logging
 from typing import TYPE_CHECKING
 
 from pvsentry.errors import InputError
-from pvsentry.live.base import LiveSource
-from pvsentry.live.folder import FolderSource
-from pvsentry.live.gateways import EnphaseSource, OpenDtuSource, VictronSource
-from pvsentry.live.influxdb import InfluxSource
-from pvsentry.live.messages import HttpPollSource, HttpPushSource, MqttSource
-from pvsentry.live.modbus import ModbusSource, SunSpecSource
-from pvsentry.live.open_meteo import OpenMeteoSource
-from pvsentry.site import Site
 from pvsentry_collector.feed import Feed, Inlet
 from pvsentry_collector.gateways import gateway
 from pvsentry_collector.polling import Device, Poller
 from pvsentry_collector.spares import WithoutSpares
 from pvsentry_collector.spool import Spool
+from pvsentry_site.site import Site
+from pvsentry_site.sources.base import LiveSource
+from pvsentry_site.sources.folder import FolderSource
+from pvsentry_site.sources.gateways import EnphaseSource, OpenDtuSource, VictronSource
+from pvsentry_site.sources.influxdb import InfluxSource
+from pvsentry_site.sources.messages import HttpPollSource, HttpPushSource, MqttSource
+from pvsentry_site.sources.modbus import ModbusSource, SunSpecSource
+from pvsentry_site.sources.open_meteo import OpenMeteoSource
 
 if TYPE_CHECKING:
     from pvsentry_collector.messages.http_push import PushServer

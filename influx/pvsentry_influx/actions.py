@@ -6,11 +6,11 @@ from dataclasses import asdict
 from pvsentry.actions import WORK, Action, in_force
 from pvsentry.errors import InputError
 from pvsentry.review import review_all
-from pvsentry.site import Event, Site
 from pvsentry.times import now, to_datetime
 from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.lines import MAX_TEXT_BYTES, FieldValue, point
+from pvsentry_site.site import Event, Site
 
 ACTION = "action"
 VERSION = 1

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_collector.files import FileReport, read_file
+from pvsentry_site.sitefile import parse_site
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES, DEMO = ROOT / "examples/sites", ROOT / "app/pvsentry_app/demo/sites"

@@ -7,9 +7,9 @@ from typer.main import get_command
 
 from docs.generate import PAGES, refreshed
 from pvsentry.faults import FAULTS
-from pvsentry.sitefile import load_site
 from pvsentry_analytics.pipeline import all_detectors
 from pvsentry_app.cli import build
+from pvsentry_site.sitefile import load_site
 
 ROOT = Path(__file__).parents[2]
 

@@ -7,7 +7,6 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
-from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, HOUR, now
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.jobs.analyze import analyze_site
@@ -25,6 +24,7 @@ from pvsentry_influx.readings import reading_span, write_readings
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
+from pvsentry_site.sitefile import parse_site
 from tests.support.grafana import DASHBOARDS, View
 from tests.support.incidents import incident
 from tests.support.plant import Plant

@@ -14,12 +14,12 @@ from packaging.version import Version
 from requests.adapters import HTTPAdapter
 
 from pvsentry.channels import CHANNELS
-from pvsentry.sitefile import load_site
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import latest_revisions
 from pvsentry_influx.readings import write_readings
+from pvsentry_site.sitefile import load_site
 from tests.support.desk import command
 from tests.support.notifying import notify, webhook
 

@@ -27,7 +27,7 @@ import numpy as np
 import pandas as pd
 
 from pvsentry.errors import PvsentryError
-from pvsentry.sitefile import load_site
+from pvsentry_site.sitefile import load_site
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_app.desk.accounts import Accounts
 from pvsentry_collector.spool import Spool, spool_path

@@ -20,7 +20,6 @@ import yaml
 import pvsentry
 from pvsentry.channels import CHANNELS
 from pvsentry.faults import FAULTS
-from pvsentry.site import Site
 from pvsentry.thresholds import all_thresholds
 from pvsentry_app.cli import build
 from pvsentry_app.desk.app import build_app
@@ -28,6 +27,7 @@ from pvsentry_app.desk.context import Desk
 from pvsentry_collector.messages.push_api import push_api
 from pvsentry_influx.client import Server
 from pvsentry_influx.connect import connect
+from pvsentry_site.site import Site
 from tests.promises.tour import tour
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import requests
 
-from pvsentry.sitefile import load_site
 from pvsentry_app.desk.server import serving
+from pvsentry_site.sitefile import load_site
 from tests.support.desk import command, open_string
 
 # The keys of these are data, such as ids, and so are no promise. What is below them is.

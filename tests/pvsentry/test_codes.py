@@ -3,9 +3,10 @@ from pathlib import Path
 import pytest
 
 import pvsentry.codes
-from pvsentry.codes import code_meaning, meaning
+from pvsentry.codes import meaning
 from pvsentry.errors import InputError
-from pvsentry.sitefile import parse_site
+from pvsentry_site.device_codes import code_meaning
+from pvsentry_site.sitefile import parse_site
 
 SUNSPEC = {"kind": "sunspec", "host": "192.0.2.1", "asset": "inv1"}
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pvsentry.errors import InputError
-from pvsentry.sitefile import load_fleet, load_site, parse_site
+from pvsentry_site.sitefile import load_fleet, load_site, parse_site
 
 GOOD = """\
 [site]

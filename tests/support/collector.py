@@ -10,10 +10,10 @@ from contextlib import contextmanager
 
 from paho.mqtt.publish import multiple
 
-from pvsentry.sitefile import parse_site
 from pvsentry_collector.sample import sample
 from pvsentry_collector.wiring import Wiring
 from pvsentry_influx.private import free_port
+from pvsentry_site.sitefile import parse_site
 from tests.support.processes import eventually
 from tests.support.programs import require
 

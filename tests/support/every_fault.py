@@ -6,13 +6,13 @@ import numpy as np
 
 from pvsentry.assets import Datasheet
 from pvsentry.readings import Series
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.coverage import missing_sensors
 from pvsentry_analytics.engine.needs import Inventory
 from pvsentry_simulator.injection import RECIPES, Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
+from pvsentry_site.sitefile import parse_site
 from tests.support.rig import MEDIUM
 
 # No plant shows this one until a string is back-fed, which a working tracker hardly allows.

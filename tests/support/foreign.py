@@ -4,9 +4,9 @@ import secrets
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
-from pvsentry.sitefile import parse_site
 from pvsentry_collector.history import History
 from pvsentry_influx.client import Client
+from pvsentry_site.sitefile import parse_site
 
 ASSETS = {
     "inv1": {"kind": "inverter"},

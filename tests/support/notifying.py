@@ -11,12 +11,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from aiosmtpd.controller import Controller
 
-from pvsentry.sitefile import parse_site
 from pvsentry.times import now, to_datetime
 from pvsentry_analytics.jobs.schedule import run_job
 from pvsentry_app.notifications import notification_jobs
 from pvsentry_influx.incidents import Revision, latest_revisions, write_revisions
 from pvsentry_influx.private import free_port
+from pvsentry_site.sitefile import parse_site
 
 SITE = parse_site({"site": {"id": "plant", "timezone": "Etc/GMT-1"}})
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pvlib import irradiance, location
 
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics import diagnose
+from pvsentry_site.sitefile import parse_site
 
 STRING_WATTS = 3000
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from pvsentry.readings import Block
-from pvsentry.site import Site
 from pvsentry.times import to_datetime
 from pvsentry_analytics.arrays import all_of, unknown_throughout
 from pvsentry_analytics.engine.sheet import Grid, Sheet
+from pvsentry_site.site import Site
 
 _MEMORY_BYTES = 64 * 2**20
 

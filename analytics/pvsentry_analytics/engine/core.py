@@ -8,7 +8,6 @@ import numpy as np
 
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident
-from pvsentry.site import Site
 from pvsentry_analytics.arrays import all_unknown, any_of
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episodes
@@ -19,6 +18,7 @@ from pvsentry_analytics.engine.memory import Memory
 from pvsentry_analytics.engine.sheet import Grid, Sheet
 from pvsentry_analytics.engine.totals import without_day_means
 from pvsentry_analytics.engine.tracker import track
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from pvsentry.faults import FAULTS
 from pvsentry.incident import Incident
-from pvsentry.site import Site
 from pvsentry.times import to_datetime
+from pvsentry_site.site import Site
 
 
 @dataclass

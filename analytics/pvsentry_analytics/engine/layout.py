@@ -8,10 +8,10 @@ import numpy as np
 
 from pvsentry.assets import Asset
 from pvsentry.channels import CHANNELS
-from pvsentry.site import Site
 from pvsentry.thresholds import all_thresholds
 from pvsentry_analytics.arrays import Floats, Indices, any_of
 from pvsentry_analytics.engine.caching import fixed
+from pvsentry_site.site import Site
 
 SITE = "site"
 _INHERITED = {"tilt", "azimuth", "tracking"}

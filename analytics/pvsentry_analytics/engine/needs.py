@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from pvsentry.readings import Series
-from pvsentry.site import Site
+from pvsentry_site.site import Site
 
 
 @dataclass(frozen=True)

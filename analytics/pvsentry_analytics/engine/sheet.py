@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from pvsentry.channels import CHANNELS
 from pvsentry.readings import Block, Series, merge_blocks
-from pvsentry.site import Site
 from pvsentry.times import midnight, millis, to_datetime
 from pvsentry_analytics.arrays import (
     Floats,
@@ -27,6 +26,7 @@ from pvsentry_analytics.arrays import (
     mean,
     otherwise,
 )
+from pvsentry_site.site import Site
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from functools import partial
 from filelock import FileLock
 
 from pvsentry.incident import Incident
-from pvsentry.site import Site
 from pvsentry.times import midnight, now, to_datetime
 from pvsentry_analytics.jobs.cursor import Cursor, earliest
 from pvsentry_analytics.jobs.identity import Replayed, Span
@@ -27,6 +26,7 @@ from pvsentry_analytics.offline import Progress
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import has_timeline, write_heartbeat
 from pvsentry_influx.incidents import Revision
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

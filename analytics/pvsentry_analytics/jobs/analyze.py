@@ -7,7 +7,6 @@ from typing import cast
 from filelock import Timeout
 
 from pvsentry.errors import PvsentryError
-from pvsentry.site import Site
 from pvsentry.times import now
 from pvsentry_analytics.jobs.analysis import Analysis, Outcome
 from pvsentry_analytics.jobs.background import REPLAYS, Steps
@@ -16,6 +15,7 @@ from pvsentry_analytics.jobs.publish import republish
 from pvsentry_analytics.offline import Progress
 from pvsentry_influx.client import Client, Server, Unavailable
 from pvsentry_influx.heartbeat import write_heartbeat
+from pvsentry_site.site import Site
 
 __all__ = ["Outcome", "analyze_site", "watch_site"]
 

@@ -11,7 +11,6 @@ from pvsentry.faults import FAULTS
 from pvsentry.incident import Incident
 from pvsentry.review import subject_of
 from pvsentry.settings import parse_duration
-from pvsentry.site import Site
 from pvsentry.times import DAY, MINUTE, millis, now, parse_instant, to_datetime
 from pvsentry_analytics.jobs.publish import last_seen, republish
 from pvsentry_influx.actions import read_actions, write_action
@@ -19,6 +18,7 @@ from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import Revision, find_incident
 from pvsentry_influx.readings import log_arrival
 from pvsentry_influx.series import stored_assets
+from pvsentry_site.site import Site
 
 MAX_TEXT = 2000
 _LONGEST_SILENCE_DAYS = 366

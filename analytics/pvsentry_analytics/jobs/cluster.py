@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry.site import Site
 from pvsentry_analytics.jobs.analyze import Outcome, analyze_site, watch_site
 from pvsentry_influx.client import Client, Server
+from pvsentry_site.site import Site
 
 _CONNECT_SECONDS = 15
 _WORKER_SECONDS = 120

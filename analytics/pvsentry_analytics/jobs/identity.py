@@ -11,9 +11,9 @@ from typing import Self
 
 from pvsentry.incident import Incident
 from pvsentry.review import as_detected
-from pvsentry.site import Site
 from pvsentry.times import DAY, HOUR, MINUTE, from_datetime
 from pvsentry_influx.incidents import Revision
+from pvsentry_site.site import Site
 
 # Causes of one symptom. A fault that is in none of these, as are those that endanger people, is
 # never taken for another: it must be announced under its own name.

@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 
-from pvsentry.site import Site
 from pvsentry.times import HOUR, MINUTE, millis, now
 from pvsentry_analytics.engine.sheet import Grid, Sheet
 from pvsentry_analytics.jobs.cursor import Cursor
@@ -17,6 +16,7 @@ from pvsentry_analytics.jobs.plan import REREAD, new_arrivals
 from pvsentry_analytics.jobs.spooled import is_break
 from pvsentry_influx.client import Client
 from pvsentry_influx.readings import last_reading, read_readings
+from pvsentry_site.site import Site
 
 # One more reading moves the mean of the running step. A move of less than this share is left for
 # the next step's run: whatever opens an incident within minutes is far larger.

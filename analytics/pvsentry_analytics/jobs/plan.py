@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from pvsentry.file_source import FileSource
-from pvsentry.site import Site
 from pvsentry.times import DAY, MINUTE, midnight, millis, now, to_datetime
 from pvsentry_analytics.jobs.cursor import Cursor, earliest
 from pvsentry_analytics.jobs.identity import Span
@@ -14,6 +12,8 @@ from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import has_timeline, newest_heartbeat
 from pvsentry_influx.incidents import latest_revisions
 from pvsentry_influx.readings import last_reading, read_arrivals
+from pvsentry_site.site import Site
+from pvsentry_site.sources.files import FileSource
 
 # Readings this recent are read again on every run, because other writers log no arrivals.
 REREAD = 10 * MINUTE

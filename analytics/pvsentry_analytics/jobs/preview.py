@@ -8,7 +8,6 @@ from pvsentry.assets import Asset
 from pvsentry.errors import InputError, suggest
 from pvsentry.incident import Incident, by_start
 from pvsentry.review import subject_of, successor
-from pvsentry.site import Site
 from pvsentry.thresholds import parse_thresholds
 from pvsentry.times import DAY, HOUR, iso, now, to_datetime
 from pvsentry_analytics.engine.sheet import Grid, Sheet, grids
@@ -17,6 +16,7 @@ from pvsentry_analytics.pipeline import new_engine
 from pvsentry_influx.actions import with_recorded_work
 from pvsentry_influx.client import Client
 from pvsentry_influx.readings import read_readings, reading_span
+from pvsentry_site.site import Site
 
 USUAL_DAYS = 30
 _WARM_UP = 30 * DAY

@@ -9,10 +9,10 @@ from filelock import FileLock
 
 from pvsentry.errors import InputError
 from pvsentry.home import replacing
-from pvsentry.site import Site
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.storage import load, save
 from pvsentry_analytics.jobs.workspace import Workspace
+from pvsentry_site.site import Site
 
 VERSION = 1
 

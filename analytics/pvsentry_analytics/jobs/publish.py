@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 from pvsentry.incident import Incident
 from pvsentry.review import Review, review_all
-from pvsentry.site import Site
 from pvsentry.times import HOUR, from_datetime, now
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.reconcile import continued, is_disproved, lapsed
@@ -22,6 +21,7 @@ from pvsentry_influx.incidents import (
     write_states,
 )
 from pvsentry_influx.readings import last_reading
+from pvsentry_site.site import Site
 
 _ZEROS_REPEATED = HOUR  # long enough for any alert rule to see that an incident has ended
 

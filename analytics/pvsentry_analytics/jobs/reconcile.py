@@ -8,10 +8,10 @@ from datetime import timedelta
 from pvsentry.actions import WORK, in_force
 from pvsentry.incident import Incident
 from pvsentry.review import UNCONFIRMED, Review
-from pvsentry.site import Site
 from pvsentry.times import DAY, from_datetime, to_datetime
 from pvsentry_analytics.jobs.identity import Replayed, recognise
 from pvsentry_influx.incidents import Revision
+from pvsentry_site.site import Site
 
 # Longer than any detector takes to learn a plant and to be sure of a slow fault.
 PROBATION = 30 * DAY

@@ -10,7 +10,6 @@ from pvsentry.actions import WORK, in_force
 from pvsentry.errors import InputError
 from pvsentry.faults import FAULTS
 from pvsentry.review import CORRECTED_BY, Review, as_detected, review_all
-from pvsentry.site import Site
 from pvsentry.times import iso, now, to_datetime
 from pvsentry_analytics.classifiers.common import corrections
 from pvsentry_analytics.classifiers.common.corrections import Case, Score
@@ -22,6 +21,7 @@ from pvsentry_influx.actions import read_actions
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.incidents import read_incidents
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

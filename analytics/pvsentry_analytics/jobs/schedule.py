@@ -19,7 +19,6 @@ from filelock import FileLock, Timeout
 
 from pvsentry.errors import PvsentryError
 from pvsentry.home import state_folder
-from pvsentry.site import Site
 from pvsentry_analytics.jobs.analyze import Outcome, watch_site
 from pvsentry_analytics.jobs.background import REPLAYS
 from pvsentry_analytics.jobs.sources import SourceReview
@@ -27,6 +26,7 @@ from pvsentry_influx.client import Client, Server, Unavailable
 from pvsentry_influx.connect import prepare
 from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.lease import RENEW_SECONDS, Leases
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

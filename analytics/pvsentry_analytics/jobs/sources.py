@@ -16,13 +16,13 @@ from pvlib.solarposition import get_solarposition
 
 from pvsentry.faults import FAULTS
 from pvsentry.incident import Incident
-from pvsentry.site import Site
 from pvsentry.thresholds import all_thresholds
 from pvsentry.times import DAY, MINUTE, millis, now, to_datetime
 from pvsentry_analytics.jobs.publish import publish_of_sources
 from pvsentry_analytics.jobs.reconcile import SOURCE
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import newest_heartbeat
+from pvsentry_site.site import Site
 
 _AWAKE_DEGREES = 5  # with the sun this high an inverter runs, and so does its logger
 _AWAKE_HOURS = range(9, 16)  # the same by the clock, for a site without coordinates

@@ -1,10 +1,10 @@
 """Telling readings that wait in a collector's spool from readings that were never taken."""
 
-from pvsentry.site import Site
 from pvsentry.times import HOUR, millis, now
 from pvsentry_analytics.jobs.cursor import Cursor
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import newest_heartbeat
+from pvsentry_site.site import Site
 
 _JITTER = 5_000
 _EMPTY_SECONDS = 10  # a spool whose oldest reading is younger than this keeps up

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping
 from pvsentry.errors import InputError
 from pvsentry.incident import Incident
 from pvsentry.review import Review, as_detected, corrected, subject_of
-from pvsentry.site import Site
 from pvsentry.times import HOUR, from_datetime
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.corrections import Case, relabelled
 from pvsentry_analytics.jobs.promotions import Promotions
 from pvsentry_influx.client import Client
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

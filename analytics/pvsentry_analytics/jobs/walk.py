@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import date
 
 from pvsentry.incident import Incident
-from pvsentry.site import Site
 from pvsentry.times import DAY, HOUR, midnight
 from pvsentry_analytics.engine.sheet import Grid, Sheet, grids
 from pvsentry_analytics.jobs.workspace import Place, Workspace
@@ -14,6 +13,7 @@ from pvsentry_influx.actions import with_recorded_work
 from pvsentry_influx.client import Client
 from pvsentry_influx.readings import read_readings
 from pvsentry_influx.results import write_figures
+from pvsentry_site.site import Site
 
 _READ_SLICE = 6 * HOUR
 _SERIES_READ_BY_THE_DAY = 100

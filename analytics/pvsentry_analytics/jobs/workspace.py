@@ -14,12 +14,12 @@ from filelock import FileLock
 from pvsentry.errors import PvsentryError
 from pvsentry.home import replacing, state_folder
 from pvsentry.incident import Incident
-from pvsentry.site import Site
 from pvsentry_analytics.engine.checkpoint import UNREADABLE, load_state, save_state
 from pvsentry_analytics.engine.checkpoint import VERSION as ENGINE
 from pvsentry_analytics.engine.core import State
 from pvsentry_analytics.engine.sheet import Grid, Sheet
 from pvsentry_analytics.jobs.cursor import Cursor
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
 from importlib.resources import files
 
-from pvsentry.site import Site
 from pvsentry_analytics.plant.geometry import sunset_angle
+from pvsentry_site.site import Site
 
 _SNOWLESS_LATITUDE = 37  # nearer the equator, snow is too rare to assume without a thermometer
 _FROSTLESS_LATITUDE = 23

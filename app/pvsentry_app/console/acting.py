@@ -4,11 +4,11 @@ import getpass
 from collections.abc import Sequence
 
 from pvsentry.errors import InputError
-from pvsentry.site import Site
 from pvsentry_app.desk.accounts import check_name
 from pvsentry_influx.actions import read_actions
 from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import find_incident
+from pvsentry_site.site import Site
 
 
 def actor(given: str | None) -> str:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from pvsentry.errors import InputError
 from pvsentry.readings import Block
-from pvsentry.site import Site
-from pvsentry.sitefile import load_fleet
 from pvsentry.times import now, parse_instant
 from pvsentry_app.console.terminal import progress
 from pvsentry_collector.files import EnergyLedger, FileReport, read_file
+from pvsentry_site.site import Site
+from pvsentry_site.sitefile import load_fleet
 
 log = logging.getLogger(__name__)
 

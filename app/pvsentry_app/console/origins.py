@@ -5,11 +5,11 @@ from pathlib import Path
 
 from pvsentry.errors import InputError, PvsentryError
 from pvsentry.readings import Block
-from pvsentry.site import Site
 from pvsentry.times import now, to_datetime
 from pvsentry_app.console.inputs import FileBatch, refuse, time_range
 from pvsentry_app.console.terminal import progress
 from pvsentry_collector.history import History
+from pvsentry_site.site import Site
 
 
 class Origins:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pvsentry.errors import InputError
-from pvsentry.site import Site
-from pvsentry.sitefile import parse_site
 from pvsentry_app.console.inputs import files_in, one_site, refuse
 from pvsentry_app.console.terminal import print_json
+from pvsentry_site.site import Site
+from pvsentry_site.sitefile import parse_site
 
 if TYPE_CHECKING:
     from pvsentry_collector.proposal import Proposal

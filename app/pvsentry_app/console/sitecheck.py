@@ -12,10 +12,7 @@ from rich.text import Text
 
 from pvsentry.errors import InputError
 from pvsentry.figures import Figures
-from pvsentry.live.base import LiveSource
 from pvsentry.readings import Block, Series
-from pvsentry.site import Site
-from pvsentry.sources import Source
 from pvsentry_analytics.arrays import anywhere
 from pvsentry_analytics.coverage import CAVEATS, missing_sensors
 from pvsentry_analytics.engine.needs import Inventory
@@ -23,6 +20,9 @@ from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_analytics.plant.account import describe
 from pvsentry_app.console.inputs import FileBatch, refuse
 from pvsentry_app.console.terminal import console, tracked
+from pvsentry_site.site import Site
+from pvsentry_site.sources.base import LiveSource
+from pvsentry_site.sources.kinds import Source
 
 _MOST_SHOWN = 40
 _USUAL_CHANNELS = {

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pvsentry.incident import Incident, by_start, by_urgency
-from pvsentry.site import Site
 from pvsentry.times import zone_name
+from pvsentry_site.site import Site
 
 if TYPE_CHECKING:
     from rich.console import Console

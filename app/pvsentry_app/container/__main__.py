@@ -61,9 +61,9 @@ def _is_empty(folder: Path) -> bool:
 
 
 def _check_health(job: str, folder: Path) -> None:
-    from pvsentry.sitefile import load_fleet
     from pvsentry_app.container.health import check_analytics, check_collector
     from pvsentry_influx.connect import running_server
+    from pvsentry_site.sitefile import load_fleet
 
     sites = [] if _is_empty(folder) else load_fleet([folder])[0]
     with running_server() as server:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from contextlib import closing
 
 from pvsentry.errors import PvsentryError
-from pvsentry.site import Site
 from pvsentry.times import MINUTE, millis, now
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client, Server
+from pvsentry_site.site import Site
 
 _GRACE = 15 * MINUTE
 

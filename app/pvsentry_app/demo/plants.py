@@ -7,11 +7,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from pvsentry.readings import Block
-from pvsentry.site import Site
-from pvsentry.sitefile import load_site
 from pvsentry_app.console.inputs import FileBatch
 from pvsentry_app.demo.simulated import SimulatedPlant
 from pvsentry_app.demo.stories import FARM, RIG
+from pvsentry_site.site import Site
+from pvsentry_site.sitefile import load_site
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from pvsentry.home import replacing, state_folder
 from pvsentry.readings import Block
-from pvsentry.sitefile import load_site
 from pvsentry.times import DAY, midnight, now, to_datetime
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_app.demo.stories import CYCLE_DAYS, FIRST_RUN_DAY
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
 from pvsentry_simulator.sitefile import site_document, to_toml
+from pvsentry_site.sitefile import load_site
 
 _VERSION = 1
 _CYCLE = CYCLE_DAYS * DAY

@@ -9,7 +9,6 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Request
 
 from pvsentry.errors import InputError, suggest
-from pvsentry.site import Site
 from pvsentry.times import midnight, parse_instant, to_datetime
 from pvsentry_analytics.jobs.preview import Preview, preview
 from pvsentry_app.desk.accounts import Accounts
@@ -17,6 +16,7 @@ from pvsentry_app.desk.sessions import Attempts, Sessions
 from pvsentry_influx.client import Client, Server
 from pvsentry_influx.connect import prepare
 from pvsentry_influx.incidents import Revision, find_incident
+from pvsentry_site.site import Site
 
 
 class Desk:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter, Request, Response
 
-from pvsentry.site import Site
 from pvsentry.times import DAY, now
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_app.desk.context import Database, TheDesk
@@ -16,6 +15,7 @@ from pvsentry_app.reports.records import Stored
 from pvsentry_app.reports.traces import Traces
 from pvsentry_influx.client import Client
 from pvsentry_influx.fleet import Standing, last_analyses, last_days, standings
+from pvsentry_site.site import Site
 
 router = APIRouter()
 

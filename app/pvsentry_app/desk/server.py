@@ -13,13 +13,13 @@ from functools import partial
 import uvicorn
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry.site import Site
 from pvsentry.threads import kept_running
 from pvsentry_app.desk.app import build_app
 from pvsentry_app.desk.context import Desk
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.watch.checkup import Checkup
 from pvsentry_influx.client import Server
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,6 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from pvsentry.errors import InputError
-from pvsentry.site import Site
 from pvsentry.thresholds import all_thresholds
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.promotions import Promotions
@@ -19,6 +18,7 @@ from pvsentry_app.reports.sources import stored_period
 from pvsentry_app.reports.spreadsheet import period_csv
 from pvsentry_influx.actions import read_actions
 from pvsentry_influx.client import Client
+from pvsentry_site.site import Site
 
 router = APIRouter(prefix="/sites/{site_id}")
 

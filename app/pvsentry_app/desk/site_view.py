@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from urllib.parse import urlencode
 
 from pvsentry.errors import InputError, suggest
-from pvsentry.site import Site
 from pvsentry.times import DAY, now
 from pvsentry_app.desk.context import period
 from pvsentry_app.desk.freshness import doubt
@@ -17,6 +16,7 @@ from pvsentry_app.reports.traces import Traces, stored_traces
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client
 from pvsentry_influx.series import last_analysis
+from pvsentry_site.site import Site
 
 RANGES = {"7": "Week", "30": "Month", "365": "Year", "all": "All"}
 _USUAL_RANGE = "30"

@@ -11,7 +11,6 @@ from pvsentry.errors import PvsentryError
 from pvsentry.home import state_folder
 from pvsentry.incident import by_urgency
 from pvsentry.recipients import desk_url
-from pvsentry.site import Site
 from pvsentry.times import now
 from pvsentry_analytics.jobs.schedule import Job
 from pvsentry_app.notifications.backoff import Backoff
@@ -24,6 +23,7 @@ from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import last_heartbeat_field, write_heartbeat
 from pvsentry_influx.incidents import Revision, is_revised_after, latest_revisions
 from pvsentry_influx.notifications import Told, read_told, write_told
+from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pvsentry.site import Site
 from pvsentry_app.reports.axes import Axis, Span, Tick
 from pvsentry_app.reports.rasters import Raster
 from pvsentry_app.reports.spelling import unit_name
+from pvsentry_site.site import Site
 
 Curve: TypeAlias = "pd.Series[float]"
 """Values by instant, or by whatever the horizontal axis shows."""

@@ -7,11 +7,11 @@ from typing import Any
 from pvsentry.faults import SEVERITIES
 from pvsentry.incident import Incident, by_start
 from pvsentry.review import Review, review_all, subject_of
-from pvsentry.site import Site
 from pvsentry.times import now
 from pvsentry_influx.actions import read_actions
 from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import read_incidents
+from pvsentry_site.site import Site
 
 
 @dataclass(frozen=True)

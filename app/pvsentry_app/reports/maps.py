@@ -6,7 +6,6 @@ from datetime import timedelta, timezone
 import numpy as np
 import pandas as pd
 
-from pvsentry.site import Site
 from pvsentry.times import DAY, HOUR, MINUTE, millis, to_datetime
 from pvsentry_app.reports.axes import Axis, Span
 from pvsentry_app.reports.charts import Chart, Curve, dot_path, line_path
@@ -14,6 +13,7 @@ from pvsentry_app.reports.rasters import SHARE_OF_EXPECTED, SHARE_OF_PEAK, Raste
 from pvsentry_app.reports.spelling import number
 from pvsentry_app.reports.traces import Traces
 from pvsentry_influx import schema
+from pvsentry_site.site import Site
 
 RATIO_KEY = ("0", "125%")
 _FINE_DAYS = 200

@@ -7,7 +7,6 @@ import pandas as pd
 
 from pvsentry.incident import Incident, by_urgency
 from pvsentry.review import subject_of
-from pvsentry.site import Site
 from pvsentry.times import DAY, HOUR, iso, now, to_datetime
 from pvsentry_app.reports.axes import Span
 from pvsentry_app.reports.charts import Chart
@@ -20,6 +19,7 @@ from pvsentry_app.reports.spelling import energy_unit
 from pvsentry_app.reports.traces import ENERGY_FIELDS, Traces
 from pvsentry_app.reports.waterfall import MISSING, SLOW, Step, bars, losses_by_cause, waterfall
 from pvsentry_influx import schema
+from pvsentry_site.site import Site
 
 SITE_FIELDS = (
     *ENERGY_FIELDS,

@@ -11,9 +11,9 @@ from markupsafe import Markup
 
 from pvsentry.actions import Action, in_force
 from pvsentry.faults import FAULTS, SEVERITIES
-from pvsentry.site import Site
 from pvsentry.times import now, zone_name
 from pvsentry_app.reports import spelling
+from pvsentry_site.site import Site
 
 _WORK = {"wash": "a wash", "repair": "a repair", "rezero": "a re-zeroing"}
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pvsentry.errors import InputError
 from pvsentry.incident import Incident
 from pvsentry.review import Review
-from pvsentry.site import Site
 from pvsentry.times import HOUR, midnight, now, to_datetime
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_app.reports.kept import Kept
@@ -15,6 +14,7 @@ from pvsentry_app.reports.traces import Traces, stored_traces
 from pvsentry_influx.client import Client
 from pvsentry_influx.readings import reading_span
 from pvsentry_influx.series import last_analysis
+from pvsentry_site.site import Site
 
 
 def stored_period(client: Client, site: Site, start: int | None, stop: int | None) -> Period:

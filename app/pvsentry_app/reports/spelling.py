@@ -5,8 +5,8 @@ import re
 from datetime import datetime
 
 from pvsentry.channels import CHANNELS
-from pvsentry.site import Site
 from pvsentry.times import from_datetime, to_datetime
+from pvsentry_site.site import Site
 
 _UNITS = {"W/m2": "W/m²", "degC": "°C", "um/m": "µm/m", "deg": "°"}
 _ENERGY_UNITS = (("GWh", 1e6), ("MWh", 1e3), ("kWh", 1.0))

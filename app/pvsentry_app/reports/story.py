@@ -6,7 +6,6 @@ from typing import Any
 
 from pvsentry.incident import Incident
 from pvsentry.review import CORRECTED_BY, DETECTED_AS, Review, as_detected, subject_of
-from pvsentry.site import Site
 from pvsentry_analytics.jobs.publish import last_seen
 from pvsentry_app.reports.charts import Chart
 from pvsentry_app.reports.deciding import Reading, deciding_readings
@@ -17,6 +16,7 @@ from pvsentry_app.reports.ledger import read_entries
 from pvsentry_app.reports.traces import stored_traces
 from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import Revision
+from pvsentry_site.site import Site
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pvsentry.channels import CHANNELS
-from pvsentry.site import Site
 from pvsentry.times import DAY, HOUR, MINUTE, midnight, millis, to_datetime
 from pvsentry_analytics.engine.layout import SITE, Layout
 from pvsentry_app.reports.axes import Span
@@ -16,6 +15,7 @@ from pvsentry_app.reports.records import Records, Stored
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client
 from pvsentry_influx.series import stored_assets
+from pvsentry_site.site import Site
 
 ENERGY_FIELDS = ("energy_wh", "expected_wh", "compared_wh")
 _MOST_POINTS = 2000

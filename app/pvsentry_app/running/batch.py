@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from pvsentry.errors import PvsentryError
-from pvsentry.site import Site
 from pvsentry.times import iso, to_datetime
 from pvsentry_analytics.jobs.analyze import Outcome, analyze_site
 from pvsentry_analytics.jobs.cluster import Cluster
 from pvsentry_app.console.terminal import print_json, tracked
 from pvsentry_influx.client import Client, Unavailable
+from pvsentry_site.site import Site
 
 
 def analyze_now(

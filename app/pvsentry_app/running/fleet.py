@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from pvsentry.errors import InputError
-from pvsentry.site import Site
-from pvsentry.sitefile import load_site
+from pvsentry_site.site import Site
+from pvsentry_site.sitefile import load_site
 
 log = logging.getLogger(__name__)
 

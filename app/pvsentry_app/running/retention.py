@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from datetime import timedelta
 from functools import partial
 
-from pvsentry.site import Site
 from pvsentry.times import now
 from pvsentry_analytics.jobs.schedule import Job
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.retention import Retention, configured_retention, expire, tidy
+from pvsentry_site.site import Site
 
 
 def retention_jobs(sites: Sequence[Site]) -> list[Job]:

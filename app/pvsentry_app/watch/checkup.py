@@ -12,7 +12,6 @@ from typing import Any
 from pvsentry.disk import room_in
 from pvsentry.errors import PvsentryError
 from pvsentry.home import state_folder
-from pvsentry.site import Site
 from pvsentry.times import HOUR, MINUTE, millis, now
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.watch.troubles import Health, Trouble
@@ -21,6 +20,7 @@ from pvsentry_influx.client import Client, Server
 from pvsentry_influx.connect import configured_server, prepare
 from pvsentry_influx.heartbeat import recent_heartbeats
 from pvsentry_influx.private import LOG
+from pvsentry_site.site import Site
 
 _ANSWER_SECONDS = 10
 _REUSED_SECONDS = 1

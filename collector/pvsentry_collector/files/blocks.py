@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsentry.errors import InputError
-from pvsentry.file_source import Column
 from pvsentry.readings import Block, Series
 from pvsentry.times import HOUR, millis
 from pvsentry_collector.files.energy import EnergyLedger
@@ -15,6 +14,7 @@ from pvsentry_collector.files.mapping import Energy, Target, target_of
 from pvsentry_collector.files.plan import Plan
 from pvsentry_collector.files.report import FileReport, quoted
 from pvsentry_collector.files.rows import Rows
+from pvsentry_site.sources.files import Column
 
 _MOST_PADDING = 3
 

@@ -16,7 +16,6 @@ from typing import IO, cast
 import pyarrow as pa
 
 from pvsentry.errors import InputError
-from pvsentry.file_source import FileSource
 from pvsentry_collector.files import solar_log
 from pvsentry_collector.files.converted import as_csv, upright
 from pvsentry_collector.files.header import Known
@@ -25,6 +24,7 @@ from pvsentry_collector.files.parquet import ParquetTable
 from pvsentry_collector.files.tables import Opener, Part, Table
 from pvsentry_collector.files.text import TextTable
 from pvsentry_collector.files.workbooks import Sheet, page_sheets, workbook_sheets
+from pvsentry_site.sources.files import FileSource
 
 MAX_MEMBERS = 10_000
 MAX_NESTING = 3

@@ -9,12 +9,12 @@ from datetime import tzinfo
 
 from pvsentry.channels import CHANNELS, find_channel
 from pvsentry.errors import InputError
-from pvsentry.file_source import Column, FileSource
 from pvsentry.readings import Series, series_named
-from pvsentry.site import Site
 from pvsentry.units import conversion
 from pvsentry_collector.files.header import Header, Known, NotThisTable, fold, words
 from pvsentry_collector.files.report import quoted
+from pvsentry_site.site import Site
+from pvsentry_site.sources.files import Column, FileSource
 
 Note = Callable[[str], None]
 

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from pvsentry import arrow
 from pvsentry.errors import InputError
-from pvsentry.site import Site
 from pvsentry_collector.files.header import fold
 from pvsentry_collector.files.mapping import asset_id
 from pvsentry_collector.files.numbers import as_text
 from pvsentry_collector.files.report import quoted
+from pvsentry_site.site import Site
 
 MAX_ASSETS = 50_000
 NOBODY = -1

@@ -7,11 +7,11 @@ from typing import Any
 import pyarrow as pa
 
 from pvsentry.errors import InputError
-from pvsentry.file_source import FileSource
 from pvsentry_collector.files.footer import Footer
 from pvsentry_collector.files.header import Header, Known
 from pvsentry_collector.files.header_search import find_header
 from pvsentry_collector.files.tables import Batch
+from pvsentry_site.sources.files import FileSource
 
 _VALUES_PER_BATCH = 3_000_000
 _BATCHES_PER_READ = 4

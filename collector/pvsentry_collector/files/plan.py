@@ -13,8 +13,6 @@ import pyarrow.compute as pc
 
 from pvsentry import arrow
 from pvsentry.errors import InputError
-from pvsentry.file_source import Column, FileSource
-from pvsentry.site import Site
 from pvsentry.times import millis
 from pvsentry_collector.files.dates import read_stamps
 from pvsentry_collector.files.header import fold
@@ -27,6 +25,8 @@ from pvsentry_collector.files.reshaped import open_table
 from pvsentry_collector.files.surroundings import date_clues, day_written, decimal_custom
 from pvsentry_collector.files.survey import Survey
 from pvsentry_collector.files.tables import Part, Table
+from pvsentry_site.site import Site
+from pvsentry_site.sources.files import Column, FileSource
 
 _STATED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+-])([01]?\d)(?::?([0-5]\d))?)?")
 

@@ -6,9 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from pvsentry.errors import InputError
-from pvsentry.file_source import FileSource
 from pvsentry.readings import Block
-from pvsentry.site import Site
 from pvsentry_collector.files.blocks import BlockMaker
 from pvsentry_collector.files.containers import open_parts
 from pvsentry_collector.files.energy import EnergyLedger
@@ -17,6 +15,8 @@ from pvsentry_collector.files.plan import Plan, plan_table
 from pvsentry_collector.files.report import FileReport
 from pvsentry_collector.files.rows import RowReader
 from pvsentry_collector.files.tables import Part
+from pvsentry_site.site import Site
+from pvsentry_site.sources.files import FileSource
 
 
 def read_file(

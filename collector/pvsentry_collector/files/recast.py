@@ -6,12 +6,12 @@ from functools import partial
 from itertools import islice, pairwise, takewhile
 from operator import itemgetter
 
-from pvsentry.file_source import FileSource
 from pvsentry_collector.files.calendar import Calendar, calendar_of
 from pvsentry_collector.files.converted import upright
 from pvsentry_collector.files.dates import month_number
 from pvsentry_collector.files.header import Rows, fold
 from pvsentry_collector.files.header_search import is_date, is_number, looks_like_time
+from pvsentry_site.sources.files import FileSource
 
 Recast = Callable[[Iterable[list[str]]], Iterable[list[str]]]
 

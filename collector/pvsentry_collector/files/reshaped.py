@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 
 from pvsentry import arrow
 from pvsentry.errors import InputError
-from pvsentry.file_source import FileSource
 from pvsentry_collector.files.header import Header, Known, NotThisTable, fold
 from pvsentry_collector.files.mapping import Note
 from pvsentry_collector.files.numbers import as_text
 from pvsentry_collector.files.report import quoted
 from pvsentry_collector.files.surroundings import mentions
 from pvsentry_collector.files.tables import Batch, Part, Table
+from pvsentry_site.sources.files import FileSource
 
 MAX_NAMES = 5000
 _CELLS_PER_BATCH = 3_000_000

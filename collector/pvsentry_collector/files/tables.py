@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any, Protocol
 
-from pvsentry.file_source import FileSource
 from pvsentry_collector.files.header import Header, Known
+from pvsentry_site.sources.files import FileSource
 
 Opener = Callable[[], IO[bytes]]
 """Opens the same bytes afresh, since a file is read more than once."""

@@ -15,12 +15,12 @@ import pyarrow.csv as arrow_csv
 
 from pvsentry import arrow
 from pvsentry.errors import InputError
-from pvsentry.file_source import FileSource
 from pvsentry_collector.files.header import Known, NotThisTable
 from pvsentry_collector.files.header_search import HEAD_ROWS, find_header, likeness
 from pvsentry_collector.files.ragged import Widths
 from pvsentry_collector.files.recast import recaster
 from pvsentry_collector.files.tables import Batch, Opener
+from pvsentry_site.sources.files import FileSource
 
 MAX_LINE = 8 * 2**20
 MAX_COLUMNS = 100_000

@@ -1,8 +1,8 @@
 """Gateways that are read by name: each finds the devices behind it by itself."""
 
-from pvsentry.live.gateways import EnphaseSource, OpenDtuSource, VictronSource
-from pvsentry.site import Site
 from pvsentry_collector.polling import Device
+from pvsentry_site.site import Site
+from pvsentry_site.sources.gateways import EnphaseSource, OpenDtuSource, VictronSource
 
 
 def gateway(source: EnphaseSource | OpenDtuSource | VictronSource, site: Site) -> Device:

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pvsentry.live.gateways import EnphaseSource
-from pvsentry.site import Site
 from pvsentry.times import HOUR
 from pvsentry_collector.feed import Batch, SourceDown
 from pvsentry_collector.gateways.parts import Parts, number, records, serial_number, total
 from pvsentry_collector.messages.web import BadStatus, Web
 from pvsentry_collector.spool import Reject
+from pvsentry_site.site import Site
+from pvsentry_site.sources.gateways import EnphaseSource
 
 _METERS = "/production.json"
 _INVERTERS = "/api/v1/production/inverters"

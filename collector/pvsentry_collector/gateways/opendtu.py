@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pvsentry.live.gateways import OpenDtuSource
-from pvsentry.site import Site
 from pvsentry_collector.feed import Batch, SourceDown
 from pvsentry_collector.gateways.parts import Parts, number, records, serial_number
 from pvsentry_collector.messages.mapping import look_up
 from pvsentry_collector.messages.web import Web
 from pvsentry_collector.spool import Reject
+from pvsentry_site.site import Site
+from pvsentry_site.sources.gateways import OpenDtuSource
 
 LIVE = "/api/livedata/status"
 _EVENTS = "/api/eventlog/status"

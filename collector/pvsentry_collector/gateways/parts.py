@@ -6,13 +6,13 @@ from typing import Any
 
 from pvsentry.channels import CHANNELS
 from pvsentry.errors import InputError
-from pvsentry.live.gateways import GatewaySource
 from pvsentry.readings import Series
 from pvsentry.settings import check_identifier
-from pvsentry.site import Site
 from pvsentry_collector.feed import Batch, Reading
 from pvsentry_collector.messages.mapping import look_up
 from pvsentry_collector.spool import Reject
+from pvsentry_site.site import Site
+from pvsentry_site.sources.gateways import GatewaySource
 
 MAX_DEVICES = 2000  # behind one gateway
 

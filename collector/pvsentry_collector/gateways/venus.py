@@ -10,11 +10,11 @@ from paho.mqtt.client import Client, MQTTMessage, error_string
 from paho.mqtt.enums import CallbackAPIVersion
 
 from pvsentry.errors import InputError
-from pvsentry.live.gateways import VictronSource
 from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.gateways.parts import MAX_DEVICES, number
 from pvsentry_collector.messages.broker import Broker
 from pvsentry_collector.messages.mapping import parse_json
+from pvsentry_site.sources.gateways import VictronSource
 
 _SERIAL = "system/0/Serial"
 _FINISHED = "full_publish_completed"

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
-from pvsentry.live.gateways import VictronSource
-from pvsentry.site import Site
 from pvsentry_collector.feed import Batch
 from pvsentry_collector.gateways.parts import Parts, total
 from pvsentry_collector.gateways.venus import Venus
+from pvsentry_site.site import Site
+from pvsentry_site.sources.gateways import VictronSource
 
 Paths = Mapping[str, float]
 Part = tuple[str, str, dict[str, float | None]]

@@ -4,15 +4,15 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
-from pvsentry.codes import code_meaning
-from pvsentry.site import Site
-from pvsentry.sitefile import parse_site
 from pvsentry_collector.feed import Reading
 from pvsentry_collector.identify.found import Found, parse_address
 from pvsentry_collector.identify.search import search
 from pvsentry_collector.proposal import Proposal
 from pvsentry_collector.proposal.spelling import toml_comment, toml_key, toml_value
 from pvsentry_collector.sample import sample
+from pvsentry_site.device_codes import code_meaning
+from pvsentry_site.site import Site
+from pvsentry_site.sitefile import parse_site
 
 _OPTIONAL = """\
 # latitude = 49.3    # with the place, a dark day can be told from night

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import TypeAdapter
 
 from pvsentry.errors import InputError
-from pvsentry.live.base import Host
+from pvsentry_site.sources.base import Host
 
 
 class Address(NamedTuple):

@@ -5,9 +5,6 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from pvsentry.live.access import WebAccess, web_root
-from pvsentry.live.gateways import VictronSource
-from pvsentry.live.mapped import packaged_map
 from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.gateways.opendtu import LIVE
 from pvsentry_collector.gateways.parts import number
@@ -17,6 +14,9 @@ from pvsentry_collector.identify.found import Address, Found
 from pvsentry_collector.messages.mapping import look_up
 from pvsentry_collector.messages.pinning import fingerprint_of
 from pvsentry_collector.messages.web import Unanswered, Web
+from pvsentry_site.sources.access import WebAccess, web_root
+from pvsentry_site.sources.gateways import VictronSource
+from pvsentry_site.sources.mapped import packaged_map
 
 Settings = dict[str, Any]
 _MOST_INVERTERS = 100  # on one Fronius Solar Net ring

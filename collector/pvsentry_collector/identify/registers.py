@@ -5,8 +5,6 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from pvsentry.live.mapped import packaged_map
-from pvsentry.live.modbus import STICK_PORT, ModbusUnit, SunSpecSource
 from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.identify.found import Address, Found
 from pvsentry_collector.modbus.decode import text_in
@@ -19,6 +17,8 @@ from pvsentry_collector.modbus.sunspec_discovery import (
     product_name,
 )
 from pvsentry_collector.modbus.sunspec_models import MEANINGS
+from pvsentry_site.sources.mapped import packaged_map
+from pvsentry_site.sources.modbus import STICK_PORT, ModbusUnit, SunSpecSource
 
 _GUESSED = "this device does not name its model, so map is a guess from what its registers hold."
 _DEYE_TYPES = {2: "string", 3: "hybrid-1p", 4: "string", 5: "hybrid-3p", 6: "hybrid-3p-hv"}

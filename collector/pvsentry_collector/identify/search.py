@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry.live.modbus import STICK_PORT
 from pvsentry_collector.identify import gateways, registers
 from pvsentry_collector.identify.found import Address, Found
+from pvsentry_site.sources.modbus import STICK_PORT
 
 Probe = Callable[[Address], Found | None]
 

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from pvsentry.errors import InputError
-from pvsentry.live.influxdb import InfluxSource
-from pvsentry.live.points import Point
 from pvsentry.times import DAY, HOUR
 from pvsentry_collector.influxdb.steps import Times, Trace
 from pvsentry_collector.messages.credentials import read_secret, read_token
 from pvsentry_influx.client import InfluxError, Server
 from pvsentry_influx.connect import configured_server
 from pvsentry_influx.foreign import ForeignDatabase, Rows, Selection, numbers
+from pvsentry_site.sources.influxdb import InfluxSource
+from pvsentry_site.sources.points import Point
 
 log = logging.getLogger(__name__)
 

@@ -11,13 +11,13 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from pvsentry.errors import PvsentryError
-from pvsentry.live.influxdb import InfluxSource
 from pvsentry.times import DAY, HOUR, MINUTE, midnight, millis, now, to_datetime
 from pvsentry_collector.feed import Batch, Inlet, Reading
 from pvsentry_collector.influxdb.fetch import refuse_own_database
 from pvsentry_collector.influxdb.reader import EARLIEST, Reader, Readings, blocks_of
 from pvsentry_collector.influxdb.steps import Trace
 from pvsentry_collector.spool import SpoolError
+from pvsentry_site.sources.influxdb import InfluxSource
 
 log = logging.getLogger(__name__)
 

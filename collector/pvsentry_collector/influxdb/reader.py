@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pvsentry.channels import CHANNELS
-from pvsentry.live.influxdb import InfluxSource, StoredPoint
 from pvsentry.readings import Block, Series
-from pvsentry.site import Site
 from pvsentry.times import DAY, HOUR, MINUTE, millis, now
 from pvsentry_collector.files.counters import counter_power
 from pvsentry_collector.influxdb import steps
 from pvsentry_collector.influxdb.fetch import Fetcher, TooMany, open_database
 from pvsentry_collector.influxdb.steps import Spells, Times, Trace, Watch
+from pvsentry_site.site import Site
+from pvsentry_site.sources.influxdb import InfluxSource, StoredPoint
 
 PAGE_VALUES = 1_000_000
 _LONGEST_PAGE = 32 * DAY

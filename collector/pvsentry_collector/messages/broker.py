@@ -5,11 +5,11 @@ from pathlib import Path
 
 from paho.mqtt.client import Client
 
-from pvsentry.live.gateways import VictronSource
-from pvsentry.live.messages import MqttSource, broker_port
 from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.messages.credentials import read_secret, tls_context
 from pvsentry_collector.messages.pinning import WrongCertificate, distrust, pin
+from pvsentry_site.sources.gateways import VictronSource
+from pvsentry_site.sources.messages import MqttSource, broker_port
 
 _PING_SECONDS = 30
 

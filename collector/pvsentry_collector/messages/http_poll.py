@@ -1,11 +1,11 @@
 """A device or service that serves its readings as JSON over HTTP."""
 
 from pvsentry.errors import InputError
-from pvsentry.live.messages import HttpPollSource
-from pvsentry.site import Site
 from pvsentry_collector.feed import Batch, SourceDown
 from pvsentry_collector.messages.mapping import Mapper
 from pvsentry_collector.messages.web import Web
+from pvsentry_site.site import Site
+from pvsentry_site.sources.messages import HttpPollSource
 
 
 class WebDevice:

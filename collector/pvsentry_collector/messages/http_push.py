@@ -8,11 +8,11 @@ import threading
 import uvicorn
 
 from pvsentry.errors import InputError
-from pvsentry.live.messages import HttpPushSource
 from pvsentry_collector.feed import Inlet
 from pvsentry_collector.messages.credentials import local_path, tls_context
 from pvsentry_collector.messages.push_api import push_api
 from pvsentry_collector.messages.push_door import Door
+from pvsentry_site.sources.messages import HttpPushSource
 
 log = logging.getLogger(__name__)
 

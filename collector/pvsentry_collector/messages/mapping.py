@@ -10,12 +10,12 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from pvsentry.errors import InputError
-from pvsentry.live.base import Binding
-from pvsentry.live.messages import MessageField, MessageSource
-from pvsentry.site import Site
 from pvsentry.times import DAY, from_datetime, now
 from pvsentry_collector.feed import Batch, Reading
 from pvsentry_collector.spool import Reject
+from pvsentry_site.site import Site
+from pvsentry_site.sources.base import Binding
+from pvsentry_site.sources.messages import MessageField, MessageSource
 
 MAX_MESSAGE_BYTES = 5 * 2**20
 MAX_UNLISTED_ASSETS = 20_000

@@ -12,12 +12,12 @@ from paho.mqtt.client import Client, MQTTMessage, error_string
 from paho.mqtt.enums import CallbackAPIVersion
 
 from pvsentry.errors import InputError
-from pvsentry.live.messages import MqttSource
 from pvsentry.times import now
 from pvsentry_collector.feed import Batch, Inlet, SourceDown
 from pvsentry_collector.messages.broker import Broker
 from pvsentry_collector.messages.mapping import MAX_MESSAGE_BYTES, Mapper, parse_json
 from pvsentry_collector.spool import Reject, SpoolError
+from pvsentry_site.sources.messages import MqttSource
 
 _LONGEST_BACKOFF_SECONDS = 15.0
 _MESSAGES_PER_COMMIT = 100

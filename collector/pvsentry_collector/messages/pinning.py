@@ -3,7 +3,7 @@
 import hashlib
 import ssl
 
-from pvsentry.live.access import Access
+from pvsentry_site.sources.access import Access
 
 
 class WrongCertificate(ssl.SSLError):

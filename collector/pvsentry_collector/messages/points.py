@@ -1,12 +1,12 @@
 """Mapping pushed line protocol by measurement, tags and field."""
 
 from pvsentry.channels import CHANNELS
-from pvsentry.live.messages import HttpPushSource, MessageField
-from pvsentry.live.points import Point
-from pvsentry.site import Site
 from pvsentry_collector.feed import Batch
 from pvsentry_collector.messages.line_protocol import Line
 from pvsentry_collector.messages.mapping import Mapper, credible_time
+from pvsentry_site.site import Site
+from pvsentry_site.sources.messages import HttpPushSource, MessageField
+from pvsentry_site.sources.points import Point
 
 
 class PointMap:

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 from pvsentry.channels import CHANNELS
 from pvsentry.errors import InputError
-from pvsentry.live.messages import HttpPushSource
 from pvsentry.times import now
 from pvsentry_collector.feed import Batch, Inlet
 from pvsentry_collector.messages.credentials import read_token
@@ -16,6 +15,7 @@ from pvsentry_collector.messages.line_protocol import parse_line
 from pvsentry_collector.messages.mapping import Mapper, credible_time, parse_json
 from pvsentry_collector.messages.points import PointMap
 from pvsentry_collector.spool import Reject
+from pvsentry_site.sources.messages import HttpPushSource
 
 MIN_TOKEN_CHARACTERS = 16
 # A flood of rubbish must not push earlier entries out of the file of rejects.

@@ -12,11 +12,11 @@ from requests.auth import HTTPDigestAuth
 from urllib3.exceptions import HTTPError
 
 from pvsentry.errors import InputError
-from pvsentry.live.access import WebAccess
 from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.messages.credentials import local_path, read_secret, read_token, tls_context
 from pvsentry_collector.messages.mapping import MAX_MESSAGE_BYTES, parse_json
 from pvsentry_collector.messages.pinning import distrust
+from pvsentry_site.sources.access import WebAccess
 
 
 class Unanswered(SourceDown):

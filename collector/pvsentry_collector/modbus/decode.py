@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry.live.modbus import words_in
+from pvsentry_site.sources.modbus import words_in
 
 _LARGEST_EXPONENT = 10
 

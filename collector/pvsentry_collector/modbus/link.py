@@ -13,9 +13,9 @@ from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
-from pvsentry.live.modbus import ModbusUnit
 from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.modbus.wires import WIRE_ERRORS, Wire, open_wire
+from pvsentry_site.sources.modbus import ModbusUnit
 
 # It logs each discarded frame as an error; the outcome is reported here, once.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)

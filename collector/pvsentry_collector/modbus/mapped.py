@@ -2,14 +2,14 @@
 
 from functools import partial
 
-from pvsentry.live.modbus import Condition, ModbusSource
-from pvsentry.site import Site
 from pvsentry_collector.feed import Batch, Reading, SourceDown
 from pvsentry_collector.modbus.decode import Point
 from pvsentry_collector.modbus.link import Failed, Link, Refused
 from pvsentry_collector.modbus.reader import Reader
 from pvsentry_collector.modbus.values import Value, holds, point_of, value_of
 from pvsentry_collector.spool import Reject
+from pvsentry_site.site import Site
+from pvsentry_site.sources.modbus import Condition, ModbusSource
 
 
 class MappedDevice:

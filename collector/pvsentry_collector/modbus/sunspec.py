@@ -7,9 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from pvsentry.channels import CHANNELS
-from pvsentry.live.modbus import SunSpecSource
 from pvsentry.readings import Series
-from pvsentry.site import Site
 from pvsentry.times import MINUTE
 from pvsentry_collector.feed import Batch, Reading, SourceDown
 from pvsentry_collector.modbus.decode import decode
@@ -18,6 +16,8 @@ from pvsentry_collector.modbus.plan import fetch
 from pvsentry_collector.modbus.sunspec_discovery import BASES, MARKER, Chart, discover
 from pvsentry_collector.modbus.sunspec_values import Parts, interpret
 from pvsentry_collector.spool import Reject
+from pvsentry_site.site import Site
+from pvsentry_site.sources.modbus import SunSpecSource
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pvsentry.live.modbus import SunSpecSource
 from pvsentry_collector.modbus.decode import Point, text_in
 from pvsentry_collector.modbus.link import Failed, Refused, Request
 from pvsentry_collector.modbus.plan import Group, plan
 from pvsentry_collector.modbus.sunspec_models import MEANINGS, STORAGE, Choices, Model, Slot
+from pvsentry_site.sources.modbus import SunSpecSource
 
 Read = Callable[[Request], list[int]]
 MARKER = [0x5375, 0x6E53]  # "SunS"

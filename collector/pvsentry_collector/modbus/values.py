@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pvsentry.channels import find_channel
-from pvsentry.live.base import Binding
-from pvsentry.live.modbus import Condition, ModbusSource, Register
-from pvsentry.site import Site
 from pvsentry_collector.modbus.decode import Point, decode
 from pvsentry_collector.modbus.plan import Raw
+from pvsentry_site.site import Site
+from pvsentry_site.sources.base import Binding
+from pvsentry_site.sources.modbus import Condition, ModbusSource, Register
 
 Found = Mapping[Point, Raw]
 # Power beyond this multiple of the rating is checked for a mistake in the map.

@@ -10,7 +10,7 @@ from typing import Protocol
 import serial
 from pymodbus.framer import FramerRTU
 
-from pvsentry.live.modbus import ModbusUnit
+from pvsentry_site.sources.modbus import ModbusUnit
 
 if sys.platform == "win32":
     WIRE_ERRORS = (OSError, ValueError)

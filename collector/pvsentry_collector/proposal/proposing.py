@@ -7,7 +7,6 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from pvsentry.errors import InputError, suggest
-from pvsentry.sitefile import parse_site
 from pvsentry.units import convertible, unit_in
 from pvsentry_collector.files.containers import open_parts
 from pvsentry_collector.files.header import NotThisTable, fold
@@ -20,6 +19,7 @@ from pvsentry_collector.proposal.entries import Entry
 from pvsentry_collector.proposal.sample import NoRows, sample_of
 from pvsentry_collector.proposal.sources import Draft
 from pvsentry_collector.proposal.spelling import printable
+from pvsentry_site.sitefile import parse_site
 
 _MONTH_FIRST_ZONES = re.compile(
     r"US/.*|Pacific/Honolulu|Asia/Manila|America/(New_York|Chicago|Denver|Los_Angeles|Phoenix|Detroit"

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from pvsentry import arrow
 from pvsentry.errors import InputError
-from pvsentry.file_source import FileSource
 from pvsentry.times import DAY, HOUR, millis, to_datetime
 from pvsentry_collector.files.dates import Stamps, read_stamps
 from pvsentry_collector.files.header import Header, NotThisTable
@@ -35,6 +34,7 @@ from pvsentry_collector.proposal.series import (
     wide_series,
 )
 from pvsentry_collector.proposal.vocabulary import meaning_of, names_a_quantity
+from pvsentry_site.sources.files import FileSource
 
 Settings = dict[str, Any]
 

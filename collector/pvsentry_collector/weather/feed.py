@@ -6,12 +6,12 @@ import threading
 
 import numpy as np
 
-from pvsentry.live.open_meteo import OpenMeteoSource
 from pvsentry.readings import Block, Series
 from pvsentry.times import DAY, HOUR, midnight, now
 from pvsentry_collector.feed import Batch, Inlet, Reading
 from pvsentry_collector.spool import SpoolError
 from pvsentry_collector.weather.open_meteo import CREDIT, OpenMeteo, WeatherError
+from pvsentry_site.sources.open_meteo import OpenMeteoSource
 
 log = logging.getLogger(__name__)
 

@@ -13,12 +13,12 @@ from urllib3.exceptions import HTTPError
 
 from pvsentry.channels import CHANNELS
 from pvsentry.errors import PvsentryError
-from pvsentry.live.open_meteo import VARIABLES, OpenMeteoSource
 from pvsentry.readings import Block
-from pvsentry.site import Site
 from pvsentry.times import DAY, HOUR, from_datetime, now, to_datetime
 from pvsentry.units import conversion
 from pvsentry_collector.messages.credentials import read_secret
+from pvsentry_site.site import Site
+from pvsentry_site.sources.open_meteo import VARIABLES, OpenMeteoSource
 
 CREDIT = "Weather data by Open-Meteo.com, CC BY 4.0"
 _RADIATION = ("ghi", "poa_global")

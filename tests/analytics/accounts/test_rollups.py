@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from pvsentry.readings import Block, Series
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics.accounts import extremes
 from pvsentry_analytics.accounts.totals import Totals
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_influx import schema
+from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics import diagnose
+from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant, found, local
 
 pytestmark = pytest.mark.filterwarnings("error:Detector")

@@ -11,7 +11,6 @@ from pvsentry.channels import CHANNELS
 from pvsentry.errors import InputError
 from pvsentry.incident import by_start
 from pvsentry.readings import Block, Series
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.engine.buffer import DayBuffer
@@ -24,6 +23,7 @@ from pvsentry_analytics.pipeline import STAGES, new_engine
 from pvsentry_app.demo.stories import FARM, RIG
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.sitefile import site_document
+from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant, found
 
 SITE = parse_site({"site": {"id": "plant", "timezone": "UTC"}, "analysis": {"step": "15min"}})

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pvsentry.readings import Series
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics.engine.core import Engine, Stage
 from pvsentry_analytics.engine.sheet import Grid, Sheet
+from pvsentry_site.sitefile import parse_site
 
 SITE = parse_site({"site": {"id": "plant", "timezone": "UTC"}, "analysis": {"step": "15min"}})
 HOUR_ROWS, DAY_ROWS = 4, 96

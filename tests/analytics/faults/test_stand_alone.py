@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvsentry.sitefile import load_site
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_app.console.inputs import FileBatch
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
+from pvsentry_site.sitefile import load_site
 from tests.support.plant import found, local
 
 EPEVER = Path(__file__).parents[3] / "examples/sites/offgrid-epever.toml"

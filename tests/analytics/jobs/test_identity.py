@@ -6,11 +6,11 @@ import pytest
 
 from pvsentry.faults import FAULTS
 from pvsentry.review import Review
-from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, HOUR, from_datetime
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.reconcile import continued, is_disproved, lapsed
 from pvsentry_influx.incidents import Revision, latest_revisions
+from pvsentry_site.sitefile import parse_site
 from tests.support.desk import analysed, incident, moment, open_string
 from tests.support.notifying import notify, webhook
 

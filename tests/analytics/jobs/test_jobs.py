@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, HOUR, MINUTE
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_influx.incidents import latest_revisions, read_incidents
 from pvsentry_influx.readings import write_readings
+from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant, found, local
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from pvsentry.readings import Block, Series
-from pvsentry.sitefile import load_site, parse_site
 from pvsentry.times import DAY, HOUR, MINUTE, now
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.api import frame_to_block
@@ -22,6 +21,7 @@ from pvsentry_influx.heartbeat import last_heartbeat_field
 from pvsentry_influx.incidents import latest_revisions, read_incidents
 from pvsentry_influx.lines import reading_lines
 from pvsentry_influx.readings import write_readings
+from pvsentry_site.sitefile import load_site, parse_site
 from tests.support.plant import Plant, found
 from tests.support.processes import PVSENTRY, eventually, running
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pvsentry.readings import Block, Series
-from pvsentry.sitefile import parse_site
 from pvsentry.times import midnight
 from pvsentry_analytics.accounts.totals import Totals
 from pvsentry_analytics.offline import diagnose_blocks
+from pvsentry_site.sitefile import parse_site
 
 
 def weather(days, seed=0):

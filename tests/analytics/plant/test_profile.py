@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.accounts.totals import Totals
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_analytics.plant.account import describe
+from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant, found, local
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from pvsentry.errors import InputError
-from pvsentry.sitefile import load_site
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_app.commands import diagnose, import_, init
+from pvsentry_site.sitefile import load_site
 from tests.support import layouts
 from tests.support.foreign import their_database
 from tests.support.open_meteo import open_meteo

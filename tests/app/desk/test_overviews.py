@@ -6,7 +6,6 @@ from contextlib import contextmanager
 import pytest
 import requests
 
-from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, now
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.identity import Replayed
@@ -17,6 +16,7 @@ from pvsentry_app.desk.server import serving
 from pvsentry_app.reports.records import Stored
 from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.lines import point
+from pvsentry_site.sitefile import parse_site
 from tests.support.desk import analysed, incident, open_string
 
 

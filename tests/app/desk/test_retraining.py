@@ -4,7 +4,6 @@ from datetime import date
 import pytest
 
 from pvsentry.errors import InputError
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics.classifiers.common.corrections import Case, Score, learn, relabelled
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
@@ -12,6 +11,7 @@ from pvsentry_analytics.jobs.retrain import retrain, retraining_job, roll_back
 from pvsentry_analytics.jobs.schedule import run_job
 from pvsentry_influx.heartbeat import last_heartbeat_field
 from pvsentry_influx.incidents import read_incidents
+from pvsentry_site.sitefile import parse_site
 from tests.support.desk import alerting, analysed, incident
 from tests.support.plant import Plant
 

@@ -4,7 +4,6 @@ from datetime import timedelta
 import pytest
 import requests
 
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics.yardsticks.dirt.equation import dust_model
 from pvsentry_app.desk.accounts import Accounts
 from pvsentry_app.desk.server import serving
@@ -12,6 +11,7 @@ from pvsentry_app.reports.documents import period_html
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
+from pvsentry_site.sitefile import parse_site
 from tests.support.desk import analysed
 from tests.support.reports import reported
 

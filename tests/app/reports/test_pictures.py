@@ -17,7 +17,6 @@ from PIL import Image
 from pvsentry.faults import FAULTS
 from pvsentry.figures import Figures
 from pvsentry.review import Review
-from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, HOUR, midnight
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_app.reports import overview, spelling
@@ -30,6 +29,7 @@ from pvsentry_app.reports.maps import Calendar, heat_map
 from pvsentry_app.reports.pictures import energy_chart, index_chart, power_chart
 from pvsentry_app.reports.traces import Traces
 from pvsentry_app.reports.waterfall import Losses, waterfall
+from pvsentry_site.sitefile import parse_site
 from tests.support.desk import incident
 from tests.support.plant import Plant
 from tests.support.reports import reported

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from pvsentry.actions import Action
 from pvsentry.review import Review
-from pvsentry.sitefile import parse_site
 from pvsentry.times import HOUR, from_datetime
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_app.reports.charts import time_chart
@@ -20,6 +19,7 @@ from pvsentry_app.reports.drawing import draw_array
 from pvsentry_app.reports.ledger import Entry
 from pvsentry_app.reports.spreadsheet import to_csv
 from pvsentry_app.reports.waterfall import losses_by_cause, waterfall
+from pvsentry_site.sitefile import parse_site
 from tests.support.desk import analysed, command, incident, moment, open_string
 from tests.support.plant import Plant
 from tests.support.reports import reported

@@ -7,7 +7,6 @@ from datetime import timedelta
 
 import pytest
 
-from pvsentry.sitefile import load_site
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.jobs.schedule import Job, scheduled
@@ -17,6 +16,7 @@ from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.lease import Leases
 from pvsentry_influx.private import free_port
 from pvsentry_influx.readings import write_readings
+from pvsentry_site.sitefile import load_site
 from tests.support.plant import Plant
 from tests.support.processes import PVSENTRY, eventually, running
 

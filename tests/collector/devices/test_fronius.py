@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 import pytest
 
 from pvsentry.readings import Block
-from pvsentry.sitefile import parse_site
 from pvsentry.times import MINUTE, from_datetime
 from pvsentry_analytics.offline import diagnose_blocks
+from pvsentry_site.sitefile import parse_site
 from tests.support import device_replies as replies
 from tests.support.collector import named, once, polled, site_with
 from tests.support.devices import INVERTER, sunspec

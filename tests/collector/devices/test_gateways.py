@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsentry.codes import code_meaning
 from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.messages.web import Web
+from pvsentry_site.device_codes import code_meaning
 from tests.support import device_replies as replies
 from tests.support.collector import (
     TOKEN,

@@ -7,9 +7,9 @@ from datetime import timedelta
 import pytest
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry.sitefile import load_site, parse_site
 from pvsentry_collector.identify import propose_for_device, search
 from pvsentry_collector.identify.found import parse_address
+from pvsentry_site.sitefile import load_site, parse_site
 from tests.support import device_replies as replies
 from tests.support.collector import TOKEN, Broker, certificate, once
 from tests.support.devices import INVERTER, sunspec

@@ -1,9 +1,9 @@
 import pytest
 
-from pvsentry.codes import code_meaning
 from pvsentry.errors import InputError
 from pvsentry.times import MINUTE
 from pvsentry_collector.feed import SourceDown
+from pvsentry_site.device_codes import code_meaning
 from tests.support import device_replies as replies
 from tests.support.collector import named, once, polled, site_with
 from tests.support.inverters import Inverter, reached_by, wide, zeros

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from pvsentry.sitefile import parse_site
 from pvsentry_collector.files import FileReport, read_file
+from pvsentry_site.sitefile import parse_site
 
 ASSETS = {"inv1": {"kind": "inverter"}, "inv2": {"kind": "inverter"}, "met": {"kind": "weather"}}
 

@@ -3,8 +3,8 @@ from itertools import accumulate, pairwise
 
 import pytest
 
-from pvsentry.sitefile import parse_site
 from pvsentry_app.console.inputs import FileBatch
+from pvsentry_site.sitefile import parse_site
 
 DAY = [0] * 6 + [1, 2, 3, 4, 5, 6, 7, 6, 5, 4, 3, 2, 1] + [0] * 5
 

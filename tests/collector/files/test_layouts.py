@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from pvsentry.errors import InputError
-from pvsentry.sitefile import load_site
+from pvsentry_site.sitefile import load_site
 
 POWER = {"channel": "ac_power"}
 KWH = {"asset": "inv1", "channel": "ac_power", "unit": "kWh", "energy": "interval"}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from pvsentry.sitefile import load_site
+from pvsentry_site.sitefile import load_site
 
 SITES = Path(__file__).parents[3] / "examples/sites"
 CASES = [

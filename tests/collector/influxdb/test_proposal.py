@@ -3,8 +3,8 @@ import tomllib
 import pytest
 
 from pvsentry.errors import InputError
-from pvsentry.sitefile import parse_site
 from pvsentry_collector.influxdb.proposal import propose_from_influx
+from pvsentry_site.sitefile import parse_site
 from tests.support import layouts
 from tests.support.foreign import read
 from tests.support.influx_proxy import TOKEN, answering_as

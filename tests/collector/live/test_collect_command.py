@@ -6,9 +6,9 @@ import pytest
 
 from pvsentry.errors import InputError
 from pvsentry.readings import Series
-from pvsentry.sitefile import load_site
 from pvsentry_collector.sample import sample
 from pvsentry_influx.private import free_port
+from pvsentry_site.sitefile import load_site
 from tests.support.collector import (
     collector_process,
     heartbeat,

@@ -3,11 +3,11 @@ from pathlib import Path
 import pytest
 from pymodbus.framer import FramerType
 
-from pvsentry.sitefile import load_site
 from pvsentry_collector.feed import SourceDown
 from pvsentry_collector.modbus.link import Link
 from pvsentry_collector.modbus.mapped import MappedDevice
 from pvsentry_influx.private import free_port
+from pvsentry_site.sitefile import load_site
 from tests.support.collector import feeding, named, once, problem, site_with
 from tests.support.devices import (
     modbus_server,

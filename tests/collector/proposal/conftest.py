@@ -3,11 +3,11 @@ from dataclasses import dataclass
 
 import pytest
 
-from pvsentry.sitefile import parse_site
 from pvsentry_analytics.accounts.totals import Totals
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_app.console.inputs import FileBatch, refuse
 from pvsentry_collector.proposal import propose
+from pvsentry_site.sitefile import parse_site
 
 
 @dataclass

@@ -4,13 +4,13 @@ import pytest
 
 from pvsentry.errors import InputError
 from pvsentry.readings import Block, Series
-from pvsentry.sitefile import parse_site
 from pvsentry.times import DAY, HOUR, now
 from pvsentry_collector.feed import Inlet
 from pvsentry_collector.history import History
 from pvsentry_collector.spool import Spool
 from pvsentry_collector.weather.feed import WeatherFeed
 from pvsentry_collector.weather.open_meteo import OpenMeteo, WeatherError
+from pvsentry_site.sitefile import parse_site
 from tests.support.collector import problem, spooled
 from tests.support.foreign import by_name
 from tests.support.open_meteo import open_meteo

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry.codes import code_meaning
 from pvsentry_analytics.arrays import Floats, any_of, anywhere, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
@@ -21,6 +20,7 @@ from pvsentry_analytics.plant.output import output, producers
 from pvsentry_analytics.wording import counted
 from pvsentry_analytics.yardsticks.expected import shortfall_watts
 from pvsentry_analytics.yardsticks.stoppage import what_was_due
+from pvsentry_site.device_codes import code_meaning
 
 
 def detect(day: Day) -> Iterator[Finding]:

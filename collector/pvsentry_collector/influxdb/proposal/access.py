@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass
 
 from pvsentry.errors import InputError
-from pvsentry.live.influxdb import server_url
 from pvsentry_influx.client import Server
 from pvsentry_influx.foreign import ForeignDatabase
+from pvsentry_site.sources.influxdb import server_url
 
 _VARIABLES = "PVSENTRY_SOURCE_TOKEN, or PVSENTRY_SOURCE_USER and PVSENTRY_SOURCE_PASSWORD"
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pvsentry.errors import InputError
-from pvsentry.live.points import Point
 from pvsentry.times import DAY, HOUR, MINUTE, now
 from pvsentry.units import unit_in
 from pvsentry_collector.influxdb import steps
@@ -20,6 +19,7 @@ from pvsentry_collector.influxdb.reader import EARLIEST
 from pvsentry_collector.proposal.values import Shape, Trace, shape_of
 from pvsentry_influx import schema
 from pvsentry_influx.foreign import ForeignDatabase, Selection, numbers
+from pvsentry_site.sources.points import Point
 
 MAX_SERIES = 20_000
 BUCKET = 15 * MINUTE

@@ -10,11 +10,11 @@ from pydantic import Field, field_validator, model_validator
 
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError
-from pvsentry.live.access import Access, WebAccess, web_root
-from pvsentry.live.base import Host, Interval, Port, Target, Variable
-from pvsentry.live.mapped import MappedSource
-from pvsentry.live.points import MAX_POINTS, Point
 from pvsentry.settings import Timezone, http_address
+from pvsentry_site.sources.access import Access, WebAccess, web_root
+from pvsentry_site.sources.base import Host, Interval, Port, Target, Variable
+from pvsentry_site.sources.mapped import MappedSource
+from pvsentry_site.sources.points import MAX_POINTS, Point
 
 _TOPIC_LEVEL = re.compile(r"\+|\{asset\}|\{channel\}|[^+#{}\x00]*")
 

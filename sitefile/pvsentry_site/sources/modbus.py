@@ -9,10 +9,10 @@ from pydantic import Field, field_validator, model_validator
 from pvsentry.assets import Asset
 from pvsentry.codes import Maker
 from pvsentry.errors import InputError, suggest
-from pvsentry.live.base import Host, Interval, Port, SelectiveSource, Target, Timeout
-from pvsentry.live.mapped import MappedSource
 from pvsentry.readings import Series
 from pvsentry.settings import Duration, Identifier, Table
+from pvsentry_site.sources.base import Host, Interval, Port, SelectiveSource, Target, Timeout
+from pvsentry_site.sources.mapped import MappedSource
 
 Address = Annotated[int, Field(ge=0, le=0xFFFF)]
 RegisterTable = Literal["holding", "input", "coil", "discrete"]

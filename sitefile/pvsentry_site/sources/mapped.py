@@ -10,7 +10,7 @@ from pydantic import ModelWrapValidatorHandler, ValidationError, model_validator
 
 from pvsentry.deep_keys import too_deep_key
 from pvsentry.errors import InputError, suggest
-from pvsentry.live.base import SelectiveSource
+from pvsentry_site.sources.base import SelectiveSource
 
 MAP_VERSION = 1
 _MAX_BYTES = 4 * 2**20

@@ -9,9 +9,9 @@ from pydantic import Field, field_validator, model_validator
 
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError
-from pvsentry.live.base import Binding, DeviceSource, Interval, Target, Variable
-from pvsentry.live.points import MAX_POINTS, Name, Point
 from pvsentry.settings import Duration, http_address
+from pvsentry_site.sources.base import Binding, DeviceSource, Interval, Target, Variable
+from pvsentry_site.sources.points import MAX_POINTS, Name, Point
 
 
 class StoredPoint(Point):

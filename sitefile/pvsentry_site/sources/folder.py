@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from pvsentry.live.base import Interval, LiveSource
+from pvsentry_site.sources.base import Interval, LiveSource
 
 
 class FolderSource(LiveSource):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from pvsentry.live.base import Target
+from pvsentry_site.sources.base import Target
 
 MAX_POINTS = 50_000
 

@@ -7,8 +7,8 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from pvsentry.errors import InputError
-from pvsentry.live.base import Timeout, Variable
 from pvsentry.settings import Table
+from pvsentry_site.sources.base import Timeout, Variable
 
 
 class Access(Table):

@@ -9,11 +9,11 @@ from pydantic import Field, field_validator, model_validator
 
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError, suggest
-from pvsentry.live.mapped import check_shared_assets
-from pvsentry.live.open_meteo import OpenMeteoSource
 from pvsentry.settings import Duration, Identifier, Table, Timezone
-from pvsentry.sources import Source
 from pvsentry.thresholds import Thresholds
+from pvsentry_site.sources.kinds import Source
+from pvsentry_site.sources.mapped import check_shared_assets
+from pvsentry_site.sources.open_meteo import OpenMeteoSource
 
 MAX_TREE_DEPTH = 8
 

@@ -9,9 +9,9 @@ from pydantic import Field, field_validator
 
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError
-from pvsentry.live.base import Interval, LiveSource, Timeout, Variable
 from pvsentry.readings import Series
 from pvsentry.settings import Identifier, http_address
+from pvsentry_site.sources.base import Interval, LiveSource, Timeout, Variable
 
 _LEAST_PUBLIC_INTERVAL = timedelta(minutes=10)
 VARIABLES = {

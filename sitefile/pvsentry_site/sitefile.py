@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 
 from pvsentry.deep_keys import too_deep_key
 from pvsentry.errors import InputError, suggest
-from pvsentry.site import Site
+from pvsentry_site.site import Site
 
 MAX_BYTES = 32 * 2**20
 _MOST_ERRORS_LISTED = 10

@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError
-from pvsentry.live.access import WebAccess, web_root
-from pvsentry.live.base import Host, Interval, Port
-from pvsentry.live.mapped import MappedSource
 from pvsentry.readings import Series
 from pvsentry.settings import Identifier
+from pvsentry_site.sources.access import WebAccess, web_root
+from pvsentry_site.sources.base import Host, Interval, Port
+from pvsentry_site.sources.mapped import MappedSource
 
 
 class GatewaySource(WebAccess, MappedSource):

@@ -1,1 +1,0 @@
-"""The `[[sources]]` tables that `pvsentry collect` acts on, one module for each protocol."""

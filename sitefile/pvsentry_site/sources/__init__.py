@@ -1,0 +1,1 @@
+"""The `[[sources]]` tables of a site file, one module for each protocol."""
