@@ -14,8 +14,8 @@ from pvlib import irradiance, solarposition, temperature
 
 from benchmarks import corpus, detection
 from benchmarks.measure import print_table
-from pvsentry_analytics.accounts.totals import Totals
 from pvsentry_analytics.api import frame_to_block
+from pvsentry_analytics.metrics.totals import Totals
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_site.site import Site
 from pvsentry_site.sitefile import parse_site

@@ -8,9 +8,9 @@ from sklearn.metrics import f1_score
 from sklearn.tree import DecisionTreeClassifier
 
 from pvsentry_analytics import diagnose
-from pvsentry_analytics.arrays import delayed, recently
 from pvsentry_analytics.classifiers.weather_trips import features as weather
 from pvsentry_analytics.classifiers.weather_trips import training
+from pvsentry_analytics.nanops import delayed, recently
 from pvsentry_simulator.weather import PLACES
 
 STEP = timedelta(minutes=5)

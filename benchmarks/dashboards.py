@@ -91,8 +91,8 @@ def measure(client: Client, name: str, start: int, stop: int) -> dict[str, float
     parts = {"variables": seconds(lambda: View(client, name, start, stop, **chosen))}
     if name != "fleet":
         parts["regions"] = seconds(view.regions)
-    for title, panel in view.panels.items():
-        parts[title] = seconds(lambda p=panel: [view.run(t["query"]) for t in p["targets"]])
+    for title, assets in view.frames.items():
+        parts[title] = seconds(lambda p=assets: [view.run(t["query"]) for t in p["targets"]])
     return parts
 
 

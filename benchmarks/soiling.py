@@ -16,9 +16,9 @@ import pandas as pd
 from benchmarks.measure import print_table
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.engine.core import Engine, Stage
-from pvsentry_analytics.engine.sheet import Sheet, grids
+from pvsentry_analytics.engine.sheet import Sheet, time_indexes
+from pvsentry_analytics.expected_power import baselines
 from pvsentry_analytics.faults.surroundings import soiling
-from pvsentry_analytics.yardsticks import baselines
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
@@ -68,11 +68,13 @@ def estimate(readings: pd.DataFrame, document: dict) -> tuple[pd.DataFrame, list
     # These plants have no other fault, so the other detectors would only take time.
     engine = Engine(site, [Stage("dust", soiling.DETECTOR, soiling.learn, baselines.learn)])
     block = frame_to_block(readings, site)
-    for grid in grids(site, block.times[0], block.times[-1]):
-        rows = block.rows((block.times >= grid.start) & (block.times < grid.stop))
-        for figures in engine.run(grid, Sheet.from_blocks([rows], grid), grid.stop):
+    for time_index in time_indexes(site, block.times[0], block.times[-1]):
+        rows = block.rows((block.times >= time_index.start) & (block.times < time_index.stop))
+        for figures in engine.run(
+            time_index, Sheet.from_blocks([rows], time_index), time_index.stop
+        ):
             if figures.name == "soiling":
-                days[str(grid.day)] = {name: v[0, 0] for name, v in figures.fields.items()}
+                days[str(time_index.day)] = {name: v[0, 0] for name, v in figures.fields.items()}
     assert not engine.failures, engine.failures
     return pd.DataFrame(days).T, engine.incidents()
 

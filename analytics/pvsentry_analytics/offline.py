@@ -13,16 +13,16 @@ from pvsentry.errors import InputError
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident, by_start
 from pvsentry.readings import Block
-from pvsentry.strays import Calendar
+from pvsentry.timestamp_outliers import Calendar
 from pvsentry_analytics.engine.buffer import DayBuffer
 from pvsentry_analytics.engine.core import Engine
-from pvsentry_analytics.engine.sheet import Grid, grids
+from pvsentry_analytics.engine.sheet import TimeIndex, time_indexes
 from pvsentry_analytics.pipeline import new_engine
 from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
 
-Progress = Callable[[list[Grid]], Iterable[Grid]]
+Progress = Callable[[list[TimeIndex]], Iterable[TimeIndex]]
 """Wraps the list of days to be worked through, to show how far the work is."""
 
 
@@ -47,17 +47,17 @@ def diagnose_blocks(
     It is quicker when those need not be `detailed`, but only the site's by day.
     """
     detailed = detailed and on_figures is not None
-    calendar, on_disk = Calendar(), SimpleQueue[Grid | None]()
+    calendar, on_disk = Calendar(), SimpleQueue[TimeIndex | None]()
     early = _HeadStart(new_engine(site, detailed=detailed))
     with closing(DayBuffer(site, on_disk=on_disk.put)) as buffer:
         with _filling(buffer, calendar.passing(blocks)) as filled:
             filled.add_done_callback(lambda _: on_disk.put(None))
-            while (grid := on_disk.get()) and not filled.done():
+            while (time_index := on_disk.get()) and not filled.done():
                 # Detailed figures are too many to hold back until they are known to stand.
                 if buffer.is_in_order and not detailed:
-                    early.judge(grid, buffer)
+                    early.judge(time_index, buffer)
         first, last = _period(site, calendar)
-        days = list(grids(site, first, last))
+        days = list(time_indexes(site, first, last))
         if not (buffer.is_in_order and early.days == days[:-1][: len(early.days)]):
             early = _HeadStart(new_engine(site, detailed=detailed))
         engine = early.engine
@@ -74,7 +74,7 @@ def _period(site: Site, calendar: Calendar) -> tuple[int, int]:
     """Return the first and last instant to diagnose, and warn of the readings outside them."""
     if (extent := calendar.extent()) is None:
         raise InputError(f"There are no readings for site {site.id}.")
-    for some in extent.strays:
+    for some in extent.outliers:
         log.warning(
             "The %s lie far from all others, and were left out of the diagnosis. "
             "Check the logger's clock.",
@@ -88,14 +88,14 @@ class _HeadStart:
     """The first days of a large file, judged while the rest is read. Later readings may void it."""
 
     engine: Engine
-    days: list[Grid] = field(default_factory=list)
+    days: list[TimeIndex] = field(default_factory=list)
     figures: list[Figures] = field(default_factory=list)
 
-    def judge(self, grid: Grid, buffer: DayBuffer) -> None:
+    def judge(self, time_index: TimeIndex, buffer: DayBuffer) -> None:
         """Judge a day that has gone to disk, if it follows the last."""
-        if not self.days or self.days[-1].stop == grid.start:
-            self.figures += self.engine.run(grid, buffer.look(grid), grid.stop)
-            self.days.append(grid)
+        if not self.days or self.days[-1].stop == time_index.start:
+            self.figures += self.engine.run(time_index, buffer.look(time_index), time_index.stop)
+            self.days.append(time_index)
 
 
 @contextmanager

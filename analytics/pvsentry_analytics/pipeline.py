@@ -3,7 +3,6 @@
 Causes come before their symptoms: what a finding explains or distrusts, later members leave alone.
 """
 
-from pvsentry_analytics.accounts import corrected_reference, extremes, performance, profile
 from pvsentry_analytics.classifiers.diode_location import detector as diode_location
 from pvsentry_analytics.classifiers.diodes import detector as diodes
 from pvsentry_analytics.classifiers.leaks import detector as leaks
@@ -11,6 +10,7 @@ from pvsentry_analytics.classifiers.weather_trips import detector as weather_tri
 from pvsentry_analytics.classifiers.zones import detector as zones
 from pvsentry_analytics.engine.core import Engine, Stage, State
 from pvsentry_analytics.engine.finding import Detector
+from pvsentry_analytics.expected_power import baselines
 from pvsentry_analytics.faults.array import lost_voltage, shared_bus
 from pvsentry_analytics.faults.battery import battery, controller, load
 from pvsentry_analytics.faults.output import (
@@ -23,16 +23,17 @@ from pvsentry_analytics.faults.output import (
 from pvsentry_analytics.faults.stoppage import outage, string_open
 from pvsentry_analytics.faults.structure import racks, strain
 from pvsentry_analytics.faults.surroundings import shading, snow, soiling
+from pvsentry_analytics.metrics import corrected_reference, extremes, performance, profile
 from pvsentry_analytics.patterns import (
     clear_sky_loss,
     day_totals,
     degradation,
     long_term,
     overcast_loss,
+    persistent_offset,
     record,
     recurring_stops,
     sensor_drift,
-    standing_loss,
 )
 from pvsentry_analytics.quality import (
     balance,
@@ -44,7 +45,6 @@ from pvsentry_analytics.quality import (
     no_data,
     stuck,
 )
-from pvsentry_analytics.yardsticks import baselines
 from pvsentry_site.site import Site
 
 STAGES = (
@@ -99,7 +99,7 @@ STAGES = (
     # The sensor before the modules, since its drift would pass for theirs.
     Stage(
         "across days",
-        standing_loss.DETECTOR,
+        persistent_offset.DETECTOR,
         overcast_loss.DETECTOR,
         clear_sky_loss.DETECTOR,
         sensor_drift.DETECTOR,

@@ -9,8 +9,8 @@ import numpy as np
 
 from pvsentry.errors import InputError, PvsentryError
 from pvsentry.readings import Block
-from pvsentry.strays import Calendar
 from pvsentry.times import HOUR, millis, now
+from pvsentry.timestamp_outliers import Calendar
 from pvsentry_site.site import Site
 from pvsentry_site.sources.influxdb import InfluxSource
 from pvsentry_site.sources.open_meteo import OpenMeteoSource

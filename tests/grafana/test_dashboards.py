@@ -90,7 +90,7 @@ def is_empty(shown):
 
 
 def empty_panels(opened):
-    return [title for title in opened.panels if is_empty(opened.show(title))]
+    return [title for title in opened.frames if is_empty(opened.show(title))]
 
 
 @pytest.mark.parametrize("days", [7, 30, 365])
@@ -115,8 +115,8 @@ def test_every_panel_has_something_to_show_at_every_range(
     if days > 31:  # these have no rollup, and say so
         unmeasured = [
             title
-            for title, panel in opened.panels.items()
-            if title in unmeasured or "up to 31 days" in panel["description"]
+            for title, assets in opened.frames.items()
+            if title in unmeasured or "up to 31 days" in assets["description"]
         ]
     assert empty_panels(opened) == unmeasured
     assert all(opened.options.values())
@@ -128,7 +128,9 @@ def test_each_dashboard_opens_on_something_to_see_in_the_demo(loaded, name):
     since = pd.Timedelta(DASHBOARDS[name]["time"]["from"].removeprefix("now-").replace("d", "D"))
     stop = now() if name == "pipeline" else DEMO_CLOCK
     opened = View(loaded, name, stop - int(since.total_seconds() * 1000), stop)
-    first_screen = [t for t, panel in opened.panels.items() if panel["gridPos"]["y"] < SCREEN_ROWS]
+    first_screen = [
+        t for t, assets in opened.frames.items() if assets["gridPos"]["y"] < SCREEN_ROWS
+    ]
     blank = [title for title in first_screen if is_empty(opened.show(title))]
     # A table of incidents may rightly say that there are none.
     assert [title for title in blank if not title.lower().endswith("incidents")] == []
@@ -176,13 +178,13 @@ def test_the_real_plants_show_their_output_and_nothing_of_sensors_they_lack(load
         ]
         for name in ("structure", "battery"):
             opened = view(loaded, name, site)
-            assert empty_panels(opened) == list(opened.panels)
+            assert empty_panels(opened) == list(opened.frames)
 
 
 @pytest.mark.parametrize("name", DASHBOARDS)
 def test_an_empty_database_gives_empty_panels_and_no_error(client, name):
     opened = View(client, name, now() - DAY, now())
-    assert empty_panels(opened) == list(opened.panels)
+    assert empty_panels(opened) == list(opened.frames)
     assert opened.regions().empty
 
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from pvsentry.errors import InputError
 from pvsentry.faults import FAULTS
 from pvsentry_analytics import diagnose
+from pvsentry_simulator.formatting import parse_injection, parse_module
 from pvsentry_simulator.injection import RECIPES, Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
-from pvsentry_simulator.spelling import parse_injection, parse_module
 from tests.support.plant import found
 
 RIG_ONLY = {"array_circuit_open", "battery_fault", "mppt_fault"}

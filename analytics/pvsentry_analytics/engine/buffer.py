@@ -10,8 +10,8 @@ import numpy as np
 
 from pvsentry.readings import Block
 from pvsentry.times import to_datetime
-from pvsentry_analytics.arrays import all_of, unknown_throughout
-from pvsentry_analytics.engine.sheet import Grid, Sheet
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
+from pvsentry_analytics.nanops import all_of, unknown_throughout
 from pvsentry_site.site import Site
 
 _MEMORY_BYTES = 64 * 2**20
@@ -28,7 +28,7 @@ class DayBuffer:
         self,
         site: Site,
         memory_bytes: int = _MEMORY_BYTES,
-        on_disk: Callable[[Grid], None] = lambda _: None,
+        on_disk: Callable[[TimeIndex], None] = lambda _: None,
     ) -> None:
         self.is_in_order = True
         self._site = site
@@ -56,16 +56,16 @@ class DayBuffer:
             # The newest day is probably unfinished, and a step must not be split if it can be helped.
             self._spill(sparing=day)
 
-    def look(self, grid: Grid) -> Sheet:
+    def look(self, time_index: TimeIndex) -> Sheet:
         """Return a day as it first went to disk."""
-        return _load(self._spilled[grid.day][0])
+        return _load(self._spilled[time_index.day][0])
 
-    def take(self, grid: Grid) -> Sheet:
+    def take(self, time_index: TimeIndex) -> Sheet:
         """Return a day's sheet, and forget it."""
-        sheets = [_load(path) for path in self._spilled.pop(grid.day, ())]
-        if blocks := self._blocks.pop(grid.day, None):
-            sheets.append(Sheet.from_blocks(blocks, grid))
-        return Sheet.overlay(sheets, grid)
+        sheets = [_load(path) for path in self._spilled.pop(time_index.day, ())]
+        if blocks := self._blocks.pop(time_index.day, None):
+            sheets.append(Sheet.from_blocks(blocks, time_index))
+        return Sheet.overlay(sheets, time_index)
 
     def close(self) -> None:
         """Remove the temporary files."""
@@ -74,9 +74,11 @@ class DayBuffer:
     def _by_day(self, block: Block) -> Iterator[tuple[date, Block]]:
         row = 0
         while row < len(block.times):
-            grid = Grid.of(self._site, to_datetime(block.times[row], self._site.zone).date())
-            stop = int(np.searchsorted(block.times, grid.stop))
-            yield grid.day, block.rows(slice(row, stop))
+            time_index = TimeIndex.of(
+                self._site, to_datetime(block.times[row], self._site.zone).date()
+            )
+            stop = int(np.searchsorted(block.times, time_index.stop))
+            yield time_index.day, block.rows(slice(row, stop))
             row = stop
 
     def _spill(self, sparing: date) -> None:
@@ -85,13 +87,13 @@ class DayBuffer:
                 self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="pvsentry-"))
             )
         for day in sorted(self._blocks.keys() - {sparing}):
-            grid = Grid.of(self._site, day)
+            time_index = TimeIndex.of(self._site, day)
             paths = self._spilled.setdefault(day, [])
             paths.append(self._folder / f"{day}-{len(paths)}.npz")
-            sheet = Sheet.from_blocks(self._blocks.pop(day), grid)
+            sheet = Sheet.from_blocks(self._blocks.pop(day), time_index)
             np.savez(paths[-1], allow_pickle=False, **sheet.to_arrays())
             self._latest_spilled = max(day, self._latest_spilled)
-            self._on_disk(grid)
+            self._on_disk(time_index)
         self._held = 0
 
 

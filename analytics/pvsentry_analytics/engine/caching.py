@@ -12,19 +12,19 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _MISSING = object()
 
 
-def model(function: _F) -> _F:
+def cached_per_readings(function: _F) -> _F:
     """For a function of a day: it is computed again only after readings have been distrusted."""
-    return _cached(function, attrgetter("models"))
+    return _cached(function, attrgetter("readings_cache"))
 
 
-def settled(function: _F) -> _F:
+def cached_per_day(function: _F) -> _F:
     """For a function of a day that no finding of that day can change."""
-    return _cached(function, attrgetter("settled"))
+    return _cached(function, attrgetter("day_cache"))
 
 
-def fixed(function: _F) -> _F:
-    """For a function of a day, panel or group that depends only on the site file and its assets."""
-    return _cached(function, attrgetter("fixed"))
+def cached_per_site(function: _F) -> _F:
+    """For a function of a day or group of assets that depends only on the site file."""
+    return _cached(function, attrgetter("site_cache"))
 
 
 def _cached(function: _F, store: Callable[[Any], dict[Hashable, Any]]) -> _F:

@@ -8,16 +8,16 @@ import numpy as np
 
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident
-from pvsentry_analytics.arrays import all_unknown, any_of
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episodes
 from pvsentry_analytics.engine.finding import Detector
 from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.engine.life_cycle import advance_incidents
 from pvsentry_analytics.engine.loading import Loader
 from pvsentry_analytics.engine.memory import Memory
-from pvsentry_analytics.engine.sheet import Grid, Sheet
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_analytics.engine.totals import without_day_means
-from pvsentry_analytics.engine.tracker import track
+from pvsentry_analytics.nanops import all_unknown, any_of
 from pvsentry_site.site import Site
 
 log = logging.getLogger(__name__)
@@ -67,9 +67,9 @@ class Engine:
         self._detailed = detailed
         self._lay_out()
 
-    def run(self, grid: Grid, sheet: Sheet, horizon: int) -> list[Figures]:
+    def run(self, time_index: TimeIndex, sheet: Sheet, horizon: int) -> list[Figures]:
         """Diagnose a day up to the instant `horizon`, and return the figures derived from it."""
-        day = self._load(grid, without_day_means(sheet), grid.rows_through(horizon))
+        day = self._load(time_index, without_day_means(sheet), time_index.rows_through(horizon))
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for member in self._members:
                 self._guard(member, day)
@@ -94,7 +94,9 @@ class Engine:
                 or any(any_of(where) for _, _, where in finding.distrust)
             ):
                 continue
-            closed, standing = track(day, finding, self.state.episodes.setdefault(finding.key, {}))
+            closed, standing = advance_incidents(
+                day, finding, self.state.episodes.setdefault(finding.key, {})
+            )
             self._closed += closed
             day.accept(finding, standing)
 
@@ -115,11 +117,13 @@ class Engine:
         self.state.memory.align(self._layout.groups)
         self._loader: Loader | None = None
 
-    def _load(self, grid: Grid, sheet: Sheet, rows: int) -> Day:
+    def _load(self, time_index: TimeIndex, sheet: Sheet, rows: int) -> Day:
         self._discover(sheet, rows)
         if not (self._loader and self._loader.series == sheet.series):
             self._loader = Loader(self._layout, self.state.memory, sheet.series)
-        day = Day(self._layout, grid, rows, self.state.memory, self.state.episodes, self._detailed)
+        day = Day(
+            self._layout, time_index, rows, self.state.memory, self.state.episodes, self._detailed
+        )
         self._loader.load(day, sheet)
         return day
 

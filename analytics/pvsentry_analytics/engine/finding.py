@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pvsentry.faults import Severity
-from pvsentry_analytics.arrays import Floats, Mask
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.needs import Need
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.nanops import Floats, Mask
 
 if TYPE_CHECKING:
     from pvsentry_analytics.engine.day import Day
@@ -44,7 +44,7 @@ Describe = Callable[[int, int], Verdict]
 
 @dataclass(frozen=True)
 class Finding:
-    """A day's evidence for one fault on the assets of one panel, as arrays of time × assets.
+    """A day's evidence for one fault on the assets of one asset frame, as arrays of time × assets.
 
     Attributes:
         evidence: Seconds of proof per second: positive for the fault, negative against it.
@@ -54,7 +54,7 @@ class Finding:
         cumulative: Contrary evidence subtracts from the count, instead of resetting it.
         loss: Power being lost, in W. None or NaN means unknown. Most evidence comes to nothing, so
             one that takes work is better given as a function.
-        members: For a finding that groups assets, a panel and when each asset is concerned.
+        members: For a finding that groups assets, an asset frame and when each asset is concerned.
         distrust: Channels to hide from later detectors, and where.
         explains: Whether later detectors and baselines should leave these cells alone.
         revise: Whether to word an open incident anew from each day's latest evidence.
@@ -63,15 +63,15 @@ class Finding:
     """
 
     fault: str
-    panel: Panel
+    assets: AssetFrame
     evidence: Floats
     hold: float | Floats
     clear: float | Floats
     describe: Describe
     cumulative: bool = False
     loss: Floats | Callable[[], Floats] | None = None
-    members: Sequence[tuple[Panel, Mask]] = ()
-    distrust: Sequence[tuple[Panel, str, Mask]] = ()
+    members: Sequence[tuple[AssetFrame, Mask]] = ()
+    distrust: Sequence[tuple[AssetFrame, str, Mask]] = ()
     explains: bool = True
     revise: bool = False
     since: Floats | None = None
@@ -85,7 +85,7 @@ class Finding:
     @property
     def key(self) -> str:
         """Identifies this finding from day to day."""
-        return f"{self.fault}/{self.panel.kind}/{self.variant}"
+        return f"{self.fault}/{self.assets.kind}/{self.variant}"
 
 
 @dataclass(frozen=True)

@@ -5,40 +5,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import any_of, keep, latch, lowest, total
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.nanops import any_of, latch, lowest, total, where
 from pvsentry_analytics.wording import counted
 
 _NEARLY_ALL = 0.8
 _FEW = 0.3
 
 
-def is_following_for_all(day: Day, panel: Panel, fault: str, variant: str = "") -> bool:
+def is_following_for_all(day: Day, assets: AssetFrame, fault: str, variant: str = "") -> bool:
     """Tell whether the site-wide part of a grouped finding has an incident open or in the making."""
-    return day.is_following(day.whole_site, fault, _on_site(panel, variant))
+    return day.is_following(day.whole_site, fault, _on_site(assets, variant))
 
 
-def was_open_for_all(day: Day, panel: Panel, fault: str, variant: str = "") -> bool:
+def was_open_for_all(day: Day, assets: AssetFrame, fault: str, variant: str = "") -> bool:
     """Tell whether that part had an incident open when the day began."""
-    return bool(day.was_open(day.whole_site, fault, _on_site(panel, variant))[0])
+    return bool(day.was_open(day.whole_site, fault, _on_site(assets, variant))[0])
 
 
-def _on_site(panel: Panel, variant: str) -> str:
-    return f"{panel.kind}.{variant}"
+def _on_site(assets: AssetFrame, variant: str) -> str:
+    return f"{assets.kind}.{variant}"
 
 
 def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
     """Split a finding into its site-wide part and the part that concerns single assets."""
-    panel, site = finding.panel, day.whole_site
-    was_open = was_open_for_all(day, panel, finding.fault, finding.variant)
+    assets, site = finding.assets, day.whole_site
+    was_open = was_open_for_all(day, assets, finding.fault, finding.variant)
     present = finding.evidence > FAINT
-    if len(panel.ids) < 2 or not (was_open or any_of(present)):
+    if len(assets.ids) < 2 or not (was_open or any_of(present)):
         yield finding
         return
     shown, cleared = present.sum(axis=1), (finding.evidence < 0).sum(axis=1)
-    common = shown >= np.maximum(_NEARLY_ALL * panel.reporting.sum(axis=1), 2)
+    common = shown >= np.maximum(_NEARLY_ALL * assets.reporting.sum(axis=1), 2)
     over = shown < _FEW * cleared
     together = latch(common, over, was_open)[:, None]
     strongest = finding.evidence.max(axis=1, keepdims=True)
@@ -46,28 +46,28 @@ def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
     def describe(row: int, _: int) -> Verdict:
         example = finding.describe(row, int(np.argmax(finding.evidence[row])))
         return replace(
-            example, summary=f"On {counted(shown[row], panel.kind)}; for one, {example.summary}"
+            example, summary=f"On {counted(shown[row], assets.kind)}; for one, {example.summary}"
         )
 
     loss = finding.watts
     yield replace(
         finding,
-        panel=site,
+        assets=site,
         evidence=np.where(
             over[:, None], -1, np.clip(strongest, 0, np.where(together, np.inf, FAINT))
         ).astype(np.float32),
         hold=float(np.min(finding.hold)),
         clear=float(np.min(finding.clear)),
         describe=describe,
-        loss=None if loss is None else total(keep(loss, finding.evidence > 0), axis=1)[:, None],
-        members=[(panel, present)],
+        loss=None if loss is None else total(where(loss, finding.evidence > 0), axis=1)[:, None],
+        members=[(assets, present)],
         distrust=(),
         explains=False,
         since=None if finding.since is None else lowest(finding.since[:, None]),
-        variant=_on_site(panel, finding.variant),
+        variant=_on_site(assets, finding.variant),
     )
     yield replace(
         finding,
         evidence=np.where(together, np.minimum(finding.evidence, FAINT), finding.evidence),
-        loss=None if loss is None else keep(loss, ~together),
+        loss=None if loss is None else where(loss, ~together),
     )

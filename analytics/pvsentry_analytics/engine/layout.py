@@ -9,8 +9,8 @@ import numpy as np
 from pvsentry.assets import Asset
 from pvsentry.channels import CHANNELS
 from pvsentry.thresholds import all_thresholds
-from pvsentry_analytics.arrays import Floats, Indices, any_of
-from pvsentry_analytics.engine.caching import fixed
+from pvsentry_analytics.engine.caching import cached_per_site
+from pvsentry_analytics.nanops import Floats, Indices, any_of
 from pvsentry_site.site import Site
 
 SITE = "site"
@@ -25,7 +25,7 @@ class Layout:
 
     def __init__(self, site: Site, discovered: Mapping[str, str]) -> None:
         self.site = site
-        self.fixed: dict[Hashable, Any] = {}
+        self.site_cache: dict[Hashable, Any] = {}
         kinds = {**discovered, **{name: asset.kind for name, asset in site.assets.items()}}
         self.assets = {name: _discovered(name, kind, kinds) for name, kind in discovered.items()}
         self.assets |= site.assets
@@ -57,7 +57,7 @@ class Group:
     def __init__(self, layout: Layout, kind: str, ids: list[str]) -> None:
         self.kind = kind
         self.ids = ids
-        self.fixed: dict[Hashable, Any] = {}
+        self.site_cache: dict[Hashable, Any] = {}
         self.recalled: dict[Hashable, Floats] = {}
         self._layout = layout
 
@@ -66,7 +66,7 @@ class Group:
         """Each asset's column."""
         return {name: index for index, name in enumerate(self.ids)}
 
-    @fixed
+    @cached_per_site
     def attribute(self, name: str) -> Floats:
         """Return a number from each asset's table, such as `dc_kw`; NaN where it is not given."""
         depth = None if name in _INHERITED else 1
@@ -74,7 +74,7 @@ class Group:
         values = [next((v for v in row if v is not None), np.nan) for row in given]
         return np.array(values, np.float32)
 
-    @fixed
+    @cached_per_site
     def threshold(self, name: str) -> Floats:
         """Return a setting for each asset: its own, or an ancestor's, the site's or the default."""
         usual = self._layout.site.thresholds.get(name, all_thresholds()[name].default)
@@ -84,14 +84,14 @@ class Group:
         ]
         return np.array(values, np.float32)
 
-    @fixed
+    @cached_per_site
     def ancestor(self, kind: str) -> Indices:
         """Return the column of each asset's nearest ancestor of a kind, or -1."""
         column = self._layout.groups[kind].column
         parents = ((a.parent for a in line if a.parent in column) for line in self._lines)
         return np.array([column.get(next(names, None) or "", -1) for names in parents], np.intp)
 
-    @fixed
+    @cached_per_site
     def have_ancestors(self, kind: str) -> bool:
         """Tell whether every asset has an ancestor of a kind."""
         return not any_of(self.ancestor(kind) < 0)

@@ -1,4 +1,4 @@
-"""Dealing a day's sheet out to the panels, and letting each reading stand until the next is due."""
+"""Filling the asset frames from a day's sheet. A reading is held until the next is due."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from pvsentry.channels import CHANNELS
 from pvsentry.readings import Series
 from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, Mask, all_of, any_of, anywhere, keep
+from pvsentry_analytics.engine.asset_frame import Order, Plane, order_for, take_columns
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import Layout
-from pvsentry_analytics.engine.memory import Memory, kept
-from pvsentry_analytics.engine.panel import Order, Plane, order_for, take_columns
+from pvsentry_analytics.engine.memory import Memory, state_array
 from pvsentry_analytics.engine.sheet import Sheet
+from pvsentry_analytics.nanops import Floats, Mask, all_of, any_of, anywhere, where
 
 _LONGEST_INTERVAL = HOUR
-_TAIL = kept("tail", "A channel's last two hours, one row a step")
+_TAIL = state_array("tail", "A channel's last two hours, one row a step")
 
 _Channel = tuple[str, str]
 """A kind of asset and one of its channels."""
@@ -43,7 +43,7 @@ class Loader:
         self._batches = [_Batch.of(part, sources) for part in parts if sum(part.values())]
 
     def load(self, day: Day, sheet: Sheet) -> None:
-        """Fill a day's panels. The last hours are remembered, so that midnight leaves no mark."""
+        """Fill a day's asset frames. The last hours are remembered, so that midnight leaves no mark."""
         for batch in self._batches:
             batch.load(day, sheet)
 
@@ -77,25 +77,27 @@ class _Batch:
         return cls(places, found, np.flatnonzero(found < 0), np.array(sums, np.intp), order)
 
     def load(self, day: Day, sheet: Sheet) -> None:
-        longest = _LONGEST_INTERVAL // day.grid.step
+        longest = _LONGEST_INTERVAL // day.time_index.step
         values = self._picked(sheet.values[: len(day.times)], np.nan)
         impossible = self._picked(sheet.impossible[: len(day.times)], False)
         tails = [
             day.recall(day[kind], _TAIL.of(channel, 2 * longest)) for kind, channel in self.places
         ]
-        standing, fresh, due = self._stand(np.concatenate(tails, axis=1), values, longest)
-        due = due | impossible
-        heard, rows = anywhere(due).tolist(), min(len(values), 2 * longest)
+        standing, fresh, not_overdue = self._stand(np.concatenate(tails, axis=1), values, longest)
+        not_overdue = not_overdue | impossible
+        heard, rows = anywhere(not_overdue).tolist(), min(len(values), 2 * longest)
         for ((kind, channel), own), tail in zip(self.places.items(), tails, strict=True):
             if rows < len(tail):
                 tail[:-rows] = tail[rows:]
             tail[-rows:] = values[-rows:, own]
             if any(heard[own]):
-                plane = Plane(standing[:, own], fresh[:, own], due[:, own], impossible[:, own])
+                plane = Plane(
+                    standing[:, own], fresh[:, own], not_overdue[:, own], impossible[:, own]
+                )
                 day[kind].add(channel, plane)
 
     def _picked(self, cells: NDArray[np.generic], blank: float) -> NDArray[Any]:
-        """Return the batch's columns of a sheet, laid out as its panels are."""
+        """Return the batch's columns of a sheet, laid out as its asset frames are."""
         if not cells.size or (cells.dtype == bool and not any_of(cells)):
             return np.full((len(cells), len(self.sources)), blank, cells.dtype, self.order)
         picked = take_columns(cells, self.sources, self.order)
@@ -111,10 +113,13 @@ class _Batch:
         held, expected = _hold(
             np.concatenate([earlier.T[patchy], values.T[patchy]], axis=1), longest
         )
-        standing, due = values.copy("K"), fresh.copy("K")
-        standing.T[patchy], due.T[patchy] = held[:, len(earlier) :], expected[:, len(earlier) :]
+        standing, not_overdue = values.copy("K"), fresh.copy("K")
+        standing.T[patchy], not_overdue.T[patchy] = (
+            held[:, len(earlier) :],
+            expected[:, len(earlier) :],
+        )
         standing[:, self.sums] = values[:, self.sums]
-        return standing, fresh, due
+        return standing, fresh, not_overdue
 
 
 def _hold(series: Floats, longest: int) -> tuple[Floats, Mask]:
@@ -138,8 +143,8 @@ def _hold(series: Floats, longest: int) -> tuple[Floats, Mask]:
     interval = np.maximum(gaps[:-2], gaps[1:-1])
     # A series' first reading has no gap before it; the one after it tells the same.
     stands = np.where(interval, interval, np.maximum(gaps[2:], 1))
-    due = np.where(interval, interval, longest)
+    not_overdue = np.where(interval, interval, longest)
     age = np.arange(parted.size) - starts.repeat(lengths)
-    held = keep(readings.repeat(lengths), age < stands.repeat(lengths))
-    on_time = age < due.repeat(lengths)
+    held = where(readings.repeat(lengths), age < stands.repeat(lengths))
+    on_time = age < not_overdue.repeat(lengths)
     return held.reshape(parted.shape)[:, -steps:], on_time.reshape(parted.shape)[:, -steps:]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, all_unknown, any_unknown
 from pvsentry_analytics.engine.layout import Group
+from pvsentry_analytics.nanops import Floats, all_unknown, any_unknown
 
 HISTORY_DAYS = 21  # healthy days that a baseline is the median of
 
@@ -17,7 +17,7 @@ _DECLARED: set[str] = set()
 
 
 @dataclass(frozen=True, eq=False)
-class Kept:
+class StateArray:
     """An array of `shape` × assets that outlives the day. It is NaN until something is learned."""
 
     name: str
@@ -25,17 +25,17 @@ class Kept:
     shape: tuple[int, ...]
     dtype: type
 
-    def of(self, variant: str, *shape: int) -> "Kept":
+    def of(self, variant: str, *shape: int) -> "StateArray":
         """Return the array of this meaning for one channel or cause, with any shape of its own."""
         return _variant(self, variant, shape)
 
 
 @lru_cache(maxsize=1024)
-def _variant(what: Kept, variant: str, shape: tuple[int, ...]) -> Kept:
-    return Kept(f"{what.name}.{variant}", what.meaning, shape or what.shape, what.dtype)
+def _variant(what: StateArray, variant: str, shape: tuple[int, ...]) -> StateArray:
+    return StateArray(f"{what.name}.{variant}", what.meaning, shape or what.shape, what.dtype)
 
 
-def kept(name: str, meaning: str, *shape: int, dtype: type = np.float32) -> Kept:
+def state_array(name: str, meaning: str, *shape: int, dtype: type = np.float32) -> StateArray:
     """Declare an array, once, in the module that owns it. Only that module may change it.
 
     `name` is its key in checkpoints: give a new one to an array whose meaning changes.
@@ -43,25 +43,25 @@ def kept(name: str, meaning: str, *shape: int, dtype: type = np.float32) -> Kept
     if name in _DECLARED:
         raise ValueError(f"{name} is already declared")
     _DECLARED.add(name)
-    return Kept(name, meaning, shape, dtype)
+    return StateArray(name, meaning, shape, dtype)
 
 
 @dataclass(frozen=True)
-class Noted:
+class StateNote:
     """A JSON object that outlives the day, for what does not fit an array."""
 
     name: str
     meaning: str
 
-    def of(self, variant: str) -> "Noted":
+    def of(self, variant: str) -> "StateNote":
         """Return the note of this meaning for one channel."""
-        return Noted(f"{self.name}.{variant}", self.meaning)
+        return StateNote(f"{self.name}.{variant}", self.meaning)
 
 
-def noted(name: str, meaning: str) -> Noted:
+def state_note(name: str, meaning: str) -> StateNote:
     """Declare a note, once, in the module that owns it."""
-    kept(f"note.{name}", meaning)
-    return Noted(name, meaning)
+    state_array(f"note.{name}", meaning)
+    return StateNote(name, meaning)
 
 
 @dataclass
@@ -75,7 +75,7 @@ class Memory:
     arrays: dict[str, Floats] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
 
-    def array(self, group: Group, what: Kept) -> Floats:
+    def array(self, group: Group, what: StateArray) -> Floats:
         """Return a group's array. Change it in place to learn."""
         key, full = f"{group.kind}/{what.name}", (*what.shape, len(group.ids))
         if key not in self.arrays or self.arrays[key].shape != full:

@@ -54,7 +54,7 @@ COORDINATES = Need(
 IRRADIANCE = sensor("weather", "poa_global", "ghi")
 INVERTER_POWER = sensor("inverter", "ac_power", "dc_power", "dc_current")
 STRING_OUTPUT = sensor("string", "dc_current", "dc_power")
-SIBLINGS = Need(
+PEERS = Need(
     "a second measured inverter or string",
     lambda have: any(
         len(have.assets_with(kind, "ac_power", "dc_power", "dc_current")) > 1

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pvsentry.channels import CHANNELS
 from pvsentry.readings import Block, Series, merge_blocks
 from pvsentry.times import midnight, millis, to_datetime
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.nanops import (
     Floats,
     Indices,
     Mask,
@@ -20,17 +20,17 @@ from pvsentry_analytics.arrays import (
     any_of,
     carried,
     delayed,
+    fillna,
     highest,
-    keep,
     lowest,
     mean,
-    otherwise,
+    where,
 )
 from pvsentry_site.site import Site
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeIndex:
     """The steps of one local day. Instants and `step` are in milliseconds."""
 
     day: date
@@ -49,12 +49,12 @@ class Grid:
         return (min(instant, self.stop - 1) - self.start) // self.step + 1
 
 
-def grids(site: Site, first: int, last: int) -> Iterator[Grid]:
+def time_indexes(site: Site, first: int, last: int) -> Iterator[TimeIndex]:
     """Yield the grid of each local day from the one of instant `first` to that of `last`."""
     day = to_datetime(first, site.zone).date()
-    while (grid := Grid.of(site, day)).start <= last:
-        if grid.stop > grid.start:  # a zone that crosses the date line skips a day
-            yield grid
+    while (time_index := TimeIndex.of(site, day)).start <= last:
+        if time_index.stop > time_index.start:  # a zone that crosses the date line skips a day
+            yield time_index
         day += timedelta(days=1)
 
 
@@ -67,18 +67,18 @@ class Sheet:
     impossible: Mask
 
     @classmethod
-    def from_blocks(cls, blocks: Iterable[Block], grid: Grid) -> Self:
+    def from_blocks(cls, blocks: Iterable[Block], time_index: TimeIndex) -> Self:
         """Combine readings, all of them within the day, into its steps."""
-        return cls.overlay([_bin(block, grid) for block in merge_blocks(blocks)], grid)
+        return cls.overlay([_bin(block, time_index) for block in merge_blocks(blocks)], time_index)
 
     @classmethod
-    def overlay(cls, sheets: Sequence["Sheet"], grid: Grid) -> Self:
+    def overlay(cls, sheets: Sequence["Sheet"], time_index: TimeIndex) -> Self:
         """Join sheets of one day. Where two have a value, the later sheet's stands."""
         if len(sheets) == 1:
             return cls(sheets[0].series, sheets[0].values, sheets[0].impossible)
         series = tuple(dict.fromkeys(one for sheet in sheets for one in sheet.series))
         column = {one: index for index, one in enumerate(series)}
-        shape = (grid.rows_through(grid.stop), len(series))
+        shape = (time_index.rows_through(time_index.stop), len(series))
         values, impossible = np.full(shape, np.nan, np.float32), np.zeros(shape, bool)
         for sheet in sheets:
             columns = [column[one] for one in sheet.series]
@@ -126,21 +126,21 @@ def _rules(series: tuple[Series, ...]) -> tuple[Floats, Floats, dict[str, Indice
     )
 
 
-def _bin(block: Block, grid: Grid) -> Sheet:
+def _bin(block: Block, time_index: TimeIndex) -> Sheet:
     """Combine a block that is in time order."""
     low, high, special = _rules(block.series)
-    steps = (block.times - grid.start) // grid.step
+    steps = (block.times - time_index.start) // time_index.step
     firsts = (steps != delayed(steps, 1, -1)).nonzero()[0]
-    shape = (grid.rows_through(grid.stop), len(block.series))
+    shape = (time_index.rows_through(time_index.stop), len(block.series))
     values, impossible = np.full(shape, np.nan, np.float32), np.zeros(shape, bool)
     usable: Floats = block.values
     if any_of((lowest(usable) < low) | (highest(usable) > high)):
         outside = (usable < low) | (usable > high)
         impossible[steps[firsts]] = np.logical_or.reduceat(outside & np.isfinite(usable), firsts)
-        usable = keep(usable, ~outside)
+        usable = where(usable, ~outside)
     combined = _means(usable, firsts).astype(np.float32)
     for way, columns in special.items():
-        combined[:, columns] = keep(
+        combined[:, columns] = where(
             _combine(way, usable[:, columns], firsts), ~np.isnan(combined[:, columns])
         )
     values[steps[firsts]] = combined
@@ -153,12 +153,12 @@ def _means(values: Floats, firsts: Indices) -> Floats:
     if each and not rest and all_of(firsts == np.arange(0, len(values), each)):
         return mean(values.T.reshape(-1, len(firsts), each), axis=2).T if each > 1 else values
     counts = np.add.reduceat(values == values, firsts, dtype=np.float32)
-    return np.asarray(np.add.reduceat(otherwise(values, 0), firsts) / keep(counts, counts > 0))
+    return np.asarray(np.add.reduceat(fillna(values, 0), firsts) / where(counts, counts > 0))
 
 
 def _combine(way: str, values: Floats, firsts: Indices) -> Floats:
     if way == "sum":
-        return np.asarray(np.add.reduceat(otherwise(values, 0), firsts))
+        return np.asarray(np.add.reduceat(fillna(values, 0), firsts))
     if way == "peak":
         return np.asarray(np.fmax.reduceat(np.abs(values), firsts))
     return np.asarray(carried(values)[np.append(firsts[1:], len(values)) - 1])

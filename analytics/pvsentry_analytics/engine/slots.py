@@ -7,20 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsentry.times import DAY, MINUTE
-from pvsentry_analytics.arrays import Floats, Indices, Mask, in_periods, mean, ratio_of_sums
-from pvsentry_analytics.engine.caching import settled
+from pvsentry_analytics.engine.asset_frame import order_for
+from pvsentry_analytics.engine.caching import cached_per_day
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.panel import order_for
+from pvsentry_analytics.nanops import Floats, Indices, Mask, in_periods, mean, ratio_of_sums
 
 SLOTS = 48
 SLOT_SECONDS = 1800
 _SLOT = 30 * MINUTE
 
 
-@settled
+@cached_per_day
 def slots(day: Day) -> Indices:
     """Return the half hour of each step."""
-    return _slots(day.grid.start % DAY // _SLOT, len(day.times), day.rows(SLOT_SECONDS))
+    return _slots(day.time_index.start % DAY // _SLOT, len(day.times), day.rows(SLOT_SECONDS))
 
 
 @lru_cache(maxsize=64)
@@ -29,7 +29,7 @@ def _slots(first: int, steps: int, each: int) -> Indices:
 
 
 def by_step(day: Day, table: NDArray[Any]) -> NDArray[Any]:
-    """Turn slots × assets into time × assets, laid out as a panel is."""
+    """Turn slots × assets into time × assets, laid out as an asset frame is."""
     if order_for(table.shape[1]) == "C":
         return table.take(slots(day), 0)
     return table.T.take(slots(day), 1).T
@@ -64,4 +64,4 @@ def _by_slot(day: Day, values: NDArray[Any], blank: float) -> NDArray[Any]:
 
 
 def _order(day: Day) -> Indices:
-    return _before(day.grid.start % DAY // _SLOT)
+    return _before(day.time_index.start % DAY // _SLOT)

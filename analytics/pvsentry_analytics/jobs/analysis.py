@@ -17,9 +17,9 @@ from pvsentry.incident import Incident
 from pvsentry.times import midnight, now, to_datetime
 from pvsentry_analytics.jobs.cursor import Cursor, earliest
 from pvsentry_analytics.jobs.identity import Replayed, Span
-from pvsentry_analytics.jobs.lull import Lull
 from pvsentry_analytics.jobs.plan import Plan, plan_run, skip_expired
 from pvsentry_analytics.jobs.publish import Published, publish_incidents
+from pvsentry_analytics.jobs.unchanged_input import UnchangedInput
 from pvsentry_analytics.jobs.walk import Walk
 from pvsentry_analytics.jobs.workspace import Place, Workspace
 from pvsentry_analytics.offline import Progress
@@ -71,7 +71,7 @@ class Analysis:
         looked: int = 0,
         progress: Progress = iter,
     ) -> None:
-        self.lull: Lull | None = None
+        self.unchanged: UnchangedInput | None = None
         self._looked = looked
         self._client = client
         self._site = site
@@ -183,10 +183,12 @@ class Analysis:
     def _catch_up(self, walk: Walk, plan: Plan) -> Generator[None, None, Place]:
         """Go through the days before yesterday, and return the place that is reached."""
         days = walk.days(plan.horizon)
-        past = [grid for grid in days if grid.day < plan.yesterday]
-        for grid in self._progress(past):
-            self._workspace.stage(grid.day, plan.today, partial(walk.place, grid.day))
-            walk.run(grid, walk.read(grid, grid.start, grid.stop), plan.horizon)
+        past = [time_index for time_index in days if time_index.day < plan.yesterday]
+        for time_index in self._progress(past):
+            self._workspace.stage(time_index.day, plan.today, partial(walk.place, time_index.day))
+            walk.run(
+                time_index, walk.read(time_index, time_index.start, time_index.stop), plan.horizon
+            )
             yield
         reached = walk.place(days[len(past)].day)
         self._workspace.stage(reached.day, plan.today, lambda: reached)
@@ -216,19 +218,19 @@ class Analysis:
     ) -> Outcome:
         walk = Walk(self._client, self._site, start, stale)
         days = walk.days(plan.horizon)
-        for grid in self._progress(days):
-            if grid.day != start.day:
-                self._workspace.save_checkpoint(grid.day, walk.engine.state, plan.today)
-            sheet = walk.recent(self._workspace, grid, plan.horizon)
-            walk.run(grid, sheet, plan.horizon)
+        for time_index in self._progress(days):
+            if time_index.day != start.day:
+                self._workspace.save_checkpoint(time_index.day, walk.engine.state, plan.today)
+            sheet = walk.recent(self._workspace, time_index, plan.horizon)
+            walk.run(time_index, sheet, plan.horizon)
         replayed = self._replayed(cursor, plan, start.since)
         published = self._publish(cursor, walk.incidents(), replayed, backfill=backfill)
         if len(days) > 1:
             self._workspace.prune(plan.today)
         failures = walk.engine.failures
         if self._scheduled and not cursor.is_behind:
-            self.lull = Lull.after(self._site, cursor, days[-1], sheet, self._clock)
-            self.lull.failures, self.lull.has_alerts = failures, published.has_alerts
+            self.unchanged = UnchangedInput.after(self._site, cursor, days[-1], sheet, self._clock)
+            self.unchanged.failures, self.unchanged.has_alerts = failures, published.has_alerts
         return Outcome(published.changes, plan.horizon, failures)
 
     def _run_provisionally(self, cursor: Cursor, plan: Plan) -> Outcome:
@@ -237,9 +239,9 @@ class Analysis:
             return Outcome()
         since = self._midnight(plan.yesterday)
         walk = Walk(self._client, self._site, Place(plan.yesterday, None, since), plan.stale)
-        for grid in walk.days(plan.horizon):
-            sheet = walk.recent(self._workspace, grid, plan.horizon)
-            walk.run(grid, sheet, plan.horizon, store=False)
+        for time_index in walk.days(plan.horizon):
+            sheet = walk.recent(self._workspace, time_index, plan.horizon)
+            walk.run(time_index, sheet, plan.horizon, store=False)
         urgent = [i for i in walk.incidents() if i.severity == "critical" or i.fault == "no_data"]
         replayed = self._replayed(cursor, plan, since)
         replayed = replace(replayed, origin=since, provisional=True, judged=cursor.complete or 0)

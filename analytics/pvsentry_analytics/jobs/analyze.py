@@ -10,8 +10,8 @@ from pvsentry.errors import PvsentryError
 from pvsentry.times import now
 from pvsentry_analytics.jobs.analysis import Analysis, Outcome
 from pvsentry_analytics.jobs.background import REPLAYS, Steps
-from pvsentry_analytics.jobs.lull import Lull
 from pvsentry_analytics.jobs.publish import republish
+from pvsentry_analytics.jobs.unchanged_input import UnchangedInput
 from pvsentry_analytics.offline import Progress
 from pvsentry_influx.client import Client, Server, Unavailable
 from pvsentry_influx.heartbeat import write_heartbeat
@@ -22,7 +22,7 @@ __all__ = ["Outcome", "analyze_site", "watch_site"]
 # Most replays are done in this time, and their verdict is better than a provisional one.
 _SECONDS_FOR_A_REPLAY = 15
 
-_lulls: dict[tuple[str, str, str], Lull] = {}
+_unchanged: dict[tuple[str, str, str], UnchangedInput] = {}
 
 
 def analyze_site(
@@ -54,20 +54,20 @@ def analyze_site(
 def watch_site(client: Client, site: Site, clock: int | None = None) -> Outcome:
     """Do one scheduled run. It analyses the present, and leaves any replay to the background."""
     key = (client.server.url, client.server.database, site.id)
-    began, moment, lull = time.monotonic(), clock or now(), _lulls.pop(key, None)
-    if lull and lull.lasts(client, site, moment):
-        if lull.has_alerts:
+    began, moment, unchanged = time.monotonic(), clock or now(), _unchanged.pop(key, None)
+    if unchanged and unchanged.lasts(client, site, moment):
+        if unchanged.has_alerts:
             republish(client, site, lambda *_: False)
-        quiet = Outcome([], lull.horizon, lull.failures)
-        took, age = time.monotonic() - began, (moment - lull.newest) / 1000
+        quiet = Outcome([], unchanged.horizon, unchanged.failures)
+        took, age = time.monotonic() - began, (moment - unchanged.newest) / 1000
         write_heartbeat(client, site.id, "analyze", quiet.error, seconds=took, data_age_seconds=age)
-        _lulls[key] = lull
+        _unchanged[key] = unchanged
         return quiet
-    looked = lull.checked if lull else 0
+    looked = unchanged.checked if unchanged else 0
     analysis = Analysis(client, site, "analyze", clock=clock, scheduled=True, looked=looked)
     outcome = analysis.present()
-    if analysis.lull:
-        _lulls[key] = analysis.lull
+    if analysis.unchanged:
+        _unchanged[key] = analysis.unchanged
     if outcome is None or outcome.is_behind:
         REPLAYS.submit(key, site, _replay(client.server, site, clock))
     if outcome is None:

@@ -7,7 +7,7 @@ from pvsentry.times import DAY, MINUTE, midnight, millis, now, to_datetime
 from pvsentry_analytics.jobs.cursor import Cursor, earliest
 from pvsentry_analytics.jobs.identity import Span
 from pvsentry_analytics.jobs.spooled import delivered_until
-from pvsentry_analytics.jobs.strays import first_of_history
+from pvsentry_analytics.jobs.timestamp_outliers import first_of_history
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import has_timeline, newest_heartbeat
 from pvsentry_influx.incidents import latest_revisions

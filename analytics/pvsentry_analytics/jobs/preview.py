@@ -10,7 +10,7 @@ from pvsentry.incident import Incident, by_start
 from pvsentry.review import subject_of, successor
 from pvsentry.thresholds import parse_thresholds
 from pvsentry.times import DAY, HOUR, iso, now, to_datetime
-from pvsentry_analytics.engine.sheet import Grid, Sheet, grids
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex, time_indexes
 from pvsentry_analytics.offline import Progress
 from pvsentry_analytics.pipeline import new_engine
 from pvsentry_influx.actions import with_recorded_work
@@ -68,10 +68,10 @@ def preview(
         raise InputError(f"No readings of {site.id} are stored for that time.")
     first, last = span
     start = max(first, last - USUAL_DAYS * DAY if start is None else start)
-    for grid in progress(list(grids(site, max(first, start - _WARM_UP), last))):
-        sheet = _sheet(client, site, grid, last)
+    for time_index in progress(list(time_indexes(site, max(first, start - _WARM_UP), last))):
+        sheet = _sheet(client, site, time_index, last)
         for engine in engines:
-            engine.run(grid, sheet, last)
+            engine.run(time_index, sheet, last)
     before, after = (
         by_start(i for i in engine.incidents() if subject_of(i).seen > start) for engine in engines
     )
@@ -109,13 +109,15 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
-def _sheet(client: Client, site: Site, grid: Grid, last: int) -> Sheet:
-    stop = min(grid.stop, last + 1)
+def _sheet(client: Client, site: Site, time_index: TimeIndex, last: int) -> Sheet:
+    stop = min(time_index.stop, last + 1)
     parts = [
-        Sheet.from_blocks(read_readings(client, site.id, at, min(at + _READ_SLICE, stop)), grid)
-        for at in range(grid.start, stop, _READ_SLICE)
+        Sheet.from_blocks(
+            read_readings(client, site.id, at, min(at + _READ_SLICE, stop)), time_index
+        )
+        for at in range(time_index.start, stop, _READ_SLICE)
     ]
-    return Sheet.overlay(parts, grid)
+    return Sheet.overlay(parts, time_index)
 
 
 def _matched(

@@ -6,7 +6,7 @@ from datetime import date
 
 from pvsentry.incident import Incident
 from pvsentry.times import DAY, HOUR, midnight
-from pvsentry_analytics.engine.sheet import Grid, Sheet, grids
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex, time_indexes
 from pvsentry_analytics.jobs.workspace import Place, Workspace
 from pvsentry_analytics.pipeline import new_engine
 from pvsentry_influx.actions import with_recorded_work
@@ -30,9 +30,9 @@ class Walk:
         self._stale = stale
         self._slice = _READ_SLICE
 
-    def days(self, last: int) -> list[Grid]:
+    def days(self, last: int) -> list[TimeIndex]:
         """Return the days from the start to that of an instant."""
-        return list(grids(self._site, midnight(self._start.day, self._site.zone), last))
+        return list(time_indexes(self._site, midnight(self._start.day, self._site.zone), last))
 
     def place(self, day: date) -> Place:
         """Return where the engine stands, which must be at the start of `day`."""
@@ -43,31 +43,35 @@ class Walk:
         """Return all that was found since the walk, or the one that it continues, set out."""
         return self._start.closed + self.engine.incidents()
 
-    def run(self, grid: Grid, sheet: Sheet, horizon: int, *, store: bool = True) -> None:
+    def run(self, time_index: TimeIndex, sheet: Sheet, horizon: int, *, store: bool = True) -> None:
         """Diagnose a day up to `horizon`."""
-        figures = self.engine.run(grid, sheet, horizon)
-        if store and grid.stop > self._stale:
+        figures = self.engine.run(time_index, sheet, horizon)
+        if store and time_index.stop > self._stale:
             write_figures(self._client, self._site.id, figures, self._stale)
 
-    def read(self, grid: Grid, start: int, stop: int, earlier: Iterable[Sheet] = ()) -> Sheet:
+    def read(
+        self, time_index: TimeIndex, start: int, stop: int, earlier: Iterable[Sheet] = ()
+    ) -> Sheet:
         """Return a day's sheet, with the stored readings of `start` ≤ time < `stop`."""
-        sheet = Sheet.overlay([*earlier, *self._slices(grid, start, stop)], grid)
+        sheet = Sheet.overlay([*earlier, *self._slices(time_index, start, stop)], time_index)
         if sheet.series:
             self._slice = 2 * DAY if len(sheet.series) <= _SERIES_READ_BY_THE_DAY else _READ_SLICE
         return sheet
 
-    def recent(self, workspace: Workspace, grid: Grid, horizon: int) -> Sheet:
+    def recent(self, workspace: Workspace, time_index: TimeIndex, horizon: int) -> Sheet:
         """Return a day's sheet, taking from InfluxDB only what the cache may lack."""
-        cached, until = workspace.cached_sheet(grid) or (None, grid.start)
-        row = max(min(until, self._stale) - grid.start, 0) // grid.step
-        start, stop = grid.start + row * grid.step, min(grid.stop, horizon + 1)
+        cached, until = workspace.cached_sheet(time_index) or (None, time_index.start)
+        row = max(min(until, self._stale) - time_index.start, 0) // time_index.step
+        start, stop = time_index.start + row * time_index.step, min(time_index.stop, horizon + 1)
         if cached and start >= stop:
             return cached
-        sheet = self.read(grid, start, stop, [cached.before(row)] if cached else [])
-        workspace.cache_sheet(grid, sheet, stop)
+        sheet = self.read(time_index, start, stop, [cached.before(row)] if cached else [])
+        workspace.cache_sheet(time_index, sheet, stop)
         return sheet
 
-    def _slices(self, grid: Grid, start: int, stop: int) -> Iterator[Sheet]:
+    def _slices(self, time_index: TimeIndex, start: int, stop: int) -> Iterator[Sheet]:
         for first in range(start, stop, self._slice):
             last = min(first + self._slice, stop)
-            yield Sheet.from_blocks(read_readings(self._client, self._site.id, first, last), grid)
+            yield Sheet.from_blocks(
+                read_readings(self._client, self._site.id, first, last), time_index
+            )

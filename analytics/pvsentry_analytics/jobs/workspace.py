@@ -17,7 +17,7 @@ from pvsentry.incident import Incident
 from pvsentry_analytics.engine.checkpoint import UNREADABLE, load_state, save_state
 from pvsentry_analytics.engine.checkpoint import VERSION as ENGINE
 from pvsentry_analytics.engine.core import State
-from pvsentry_analytics.engine.sheet import Grid, Sheet
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_analytics.jobs.cursor import Cursor
 from pvsentry_site.site import Site
 
@@ -56,7 +56,7 @@ class Workspace:
         self.folder = state_folder(
             "sites", site.id, hashlib.sha256(database.encode()).hexdigest()[:12]
         )
-        self._grid = f"{site.info.timezone} {site.analysis.step}"
+        self._time_index = f"{site.info.timezone} {site.analysis.step}"
 
     def lock(self, name: str = "lock") -> FileLock:
         """Return a lock between threads and processes; by default that of the cursor."""
@@ -68,12 +68,12 @@ class Workspace:
         if cursor and cursor.published is not None and not is_in_database(cursor.timeline):
             self._remove("state", "seed")
             cursor = None
-        if cursor is None or (cursor.grid, cursor.engine) != (self._grid, ENGINE):
+        if cursor is None or (cursor.time_index, cursor.engine) != (self._time_index, ENGINE):
             self._remove("sheet", "replay")
             for day, path in self._files("state").items():
                 path.replace(self._path("seed", day))
             cursor = cursor or Cursor()
-            cursor.restart(self._grid)
+            cursor.restart(self._time_index)
         return cursor
 
     def save_cursor(self, cursor: Cursor) -> None:
@@ -106,7 +106,7 @@ class Workspace:
             now = place()
             closed = [incident.to_dict() for incident in now.closed]
             with replacing(self._path("replay", day).with_suffix(".json")) as file:
-                file.write(json.dumps([self._grid, now.since, closed]).encode())
+                file.write(json.dumps([self._time_index, now.since, closed]).encode())
             save_state(now.state or State(), self._path("replay", day))
 
     def staged(self) -> Place | None:
@@ -114,8 +114,8 @@ class Workspace:
         if found := _latest(self._files("replay")):
             try:
                 text = self._path("replay", found[0]).with_suffix(".json").read_bytes()
-                grid, since, closed = json.loads(text)
-                if grid == self._grid:
+                time_index, since, closed = json.loads(text)
+                if time_index == self._time_index:
                     return Place(*found, since, [Incident.from_dict(one) for one in closed])
             except (*UNREADABLE, TypeError):
                 log.warning("The replay in %s is damaged, and starts again", self.folder)
@@ -135,17 +135,17 @@ class Workspace:
         needed = max((day for day in self._files("seed") if day <= origin), default=None)
         self._remove("seed", where=lambda taken: taken != needed)
 
-    def cached_sheet(self, grid: Grid) -> tuple[Sheet, int] | None:
+    def cached_sheet(self, time_index: TimeIndex) -> tuple[Sheet, int] | None:
         """Return a day's sheet as last read, and the instant before which it was complete."""
         try:
-            with self._path("sheet", grid.day).open("rb") as file, np.load(file) as arrays:
+            with self._path("sheet", time_index.day).open("rb") as file, np.load(file) as arrays:
                 return Sheet.from_arrays(arrays), int(arrays["until"])
         except UNREADABLE:
             return None
 
-    def cache_sheet(self, grid: Grid, sheet: Sheet, until: int) -> None:
+    def cache_sheet(self, time_index: TimeIndex, sheet: Sheet, until: int) -> None:
         """Keep a day's sheet, so that the next run reads only what is new."""
-        with replacing(self._path("sheet", grid.day)) as file:
+        with replacing(self._path("sheet", time_index.day)) as file:
             np.savez(file, until=until, allow_pickle=False, **sheet.to_arrays())
 
     def prune(self, today: date) -> None:

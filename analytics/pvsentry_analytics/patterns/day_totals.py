@@ -11,24 +11,24 @@ from datetime import date
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_of,
     all_unknown,
     any_of,
     anywhere,
+    fillna,
     highest,
-    keep,
     mean,
     median,
-    otherwise,
     total,
+    where,
 )
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
-from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.geometry import declination, sunset_angle
 from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.plant.season import is_snow_season, rough_latitude
@@ -42,7 +42,7 @@ _DEAD = 0.003  # of a good day: the darkest real days give several times as much
 _WORKING = 0.2  # of a good day, which no covered array gives
 _SNOW_DAYS = 30  # that snow may lie on a whole plant
 _SNOW_DAYS_ALONE = 10  # on one array, while another is clear
-_COARSE_KWH = 30  # below this, a dull day counted in whole kWh can show none
+_COARSE_KWH = 30  # below this, an overcast day counted in whole kWh can show none
 
 _BRIGHT = 0.3  # of a good day; on duller ones arrays that face different ways part company
 _DIM = 0.05  # of a good day; below it an inverter's own draw sets its share
@@ -58,66 +58,74 @@ _WEAK_DAYS = 3
 _GOOD_DAYS = 10
 _LOW_DAY = 0.8  # of the good days before it
 _RECOVERED = 0.85
-_PLATEAU = 0.93  # of the best day: clear days agree so well, and dull ones do not
+_PLATEAU = 0.93  # of the best day: clear days agree so well, and overcast ones do not
 # Days in a row, the level that none of them reaches, and how many lie on a plateau. A wet month in
-# central Europe stays under 0.7, with three like days, but no spell was seen to meet any of these.
+# central Europe stays under 0.7, with three like days, but no event was seen to meet any of these.
 _STEPS = ((14, 0.62, 3), (21, 0.78, 7), (40, 0.75, 4))
 _STEP_DAYS = _STEPS[-1][0]
 _HIGH_SUN = 0.6  # of midsummer's light. Below it, weeks can pass without one clear day
 
-_RECENT = kept("totals.recent", "Wh of the last days that had any", HISTORY_DAYS)
-_SHARES = kept("totals.shares", "Energy over the siblings' level, on healthy days", HISTORY_DAYS)
-_WINTRY = kept("totals.wintry", "1 if the last day was in the season of snow")
-_DEAD_DAYS = kept("totals.dead_days", "Days in a row with no energy")
-_GOOD = kept("totals.good", "Wh of the last days that were near the best", _GOOD_DAYS)
-_GOOD_LIGHT = kept("totals.good_light", "Light above the air on each of those days", _GOOD_DAYS)
-_LOW = kept("totals.low", "Share of the expected on the latest days in a row under it", _STEP_DAYS)
+_RECENT = state_array("totals.recent", "Wh of the last days that had any", HISTORY_DAYS)
+_SHARES = state_array(
+    "totals.shares", "Energy over the siblings' level, on healthy days", HISTORY_DAYS
+)
+_WINTRY = state_array("totals.wintry", "1 if the last day was in the season of snow")
+_DEAD_DAYS = state_array("totals.dead_days", "Days in a row with no energy")
+_GOOD = state_array("totals.good", "Wh of the last days that were near the best", _GOOD_DAYS)
+_GOOD_LIGHT = state_array(
+    "totals.good_light", "Light above the air on each of those days", _GOOD_DAYS
+)
+_LOW = state_array(
+    "totals.low", "Share of the expected on the latest days in a row under it", _STEP_DAYS
+)
 
 
 def detect(day: Day) -> Iterator[Finding]:
     """Judge the inverters of which only the day's energy is known."""
-    panel = day["inverter"]
-    if "energy_day" not in panel and "energy_spread" not in panel:
+    assets = day["inverter"]
+    if "energy_day" not in assets and "energy_spread" not in assets:
         return
     by_step = anywhere(~np.isnan(output(day, "inverter").values))
-    made = keep(otherwise(total(panel["energy_day"]), total(panel["energy_spread"])), ~by_step)
-    if all_unknown(made):
+    measured = where(fillna(total(assets["energy_day"]), total(assets["energy_spread"])), ~by_step)
+    if all_unknown(measured):
         return
-    recent = day.recall(panel, _RECENT)
+    recent = day.recall(assets, _RECENT)
     good = highest(recent)
-    dead = made <= _DEAD * good
-    due = _by_siblings(day, panel, keep(made, ~dead))
-    yield from _dead_days(day, panel, made, dead, due)
-    yield _under_siblings(day, panel, keep(made, ~dead), due)
-    if "energy_day" in panel and not any_of(dead | np.isnan(made) & (good > 0)):
-        yield _lasting_step(day, panel if len(made) == 1 else day.whole_site, total(made[:, None]))
+    dead = measured <= _DEAD * good
+    expected_power = _by_peers(day, assets, where(measured, ~dead))
+    yield from _dead_days(day, assets, measured, dead, expected_power)
+    yield _under_siblings(day, assets, where(measured, ~dead), expected_power)
+    if "energy_day" in assets and not any_of(dead | np.isnan(measured) & (good > 0)):
+        yield _lasting_step(
+            day, assets if len(measured) == 1 else day.whole_site, total(measured[:, None])
+        )
     recent = recent.copy()
-    push(recent, keep(made, ~dead & (made > 0)))
-    day.remember(panel, _RECENT, recent)
+    push(recent, where(measured, ~dead & (measured > 0)))
+    day.remember(assets, _RECENT, recent)
 
 
 def _finding(
     day: Day,
     fault: str,
-    panel: Panel,
-    proofs: Floats,
+    assets: AssetFrame,
+    scores: Floats,
     lost_wh: Floats,
     describe: Callable[[int], Verdict],
     variant: str = "days",
 ) -> Finding:
     """Spread a verdict on the day, in proofs for each asset, over its steps."""
     seconds = len(day.times) * day.seconds
-    if day.times[-1] + day.grid.step < day.grid.stop:
+    if day.times[-1] + day.time_index.step < day.time_index.stop:
         # The total of a day that is not over may still grow: it proves recovery only.
-        proofs = np.minimum(proofs, _HINT)
+        scores = np.minimum(scores, _HINT)
     evidence, watts = (
-        np.broadcast_to(np.asarray(rate, np.float32), panel.shape)
-        for rate in (proofs * _PROOF / seconds, lost_wh * 3600 / seconds)
+        np.broadcast_to(np.asarray(rate, np.float32), assets.shape)
+        for rate in (scores * _PROOF / seconds, lost_wh * 3600 / seconds)
     )
     limit = _PROOF - day.seconds / 2
     return Finding(
         fault,
-        panel,
+        assets,
         evidence,
         limit,
         limit,
@@ -133,22 +141,26 @@ def _kwh(wh: float | np.floating) -> str:
     return f"{float(f'{wh / 1000:.3g}'):,.10g} kWh"
 
 
-def _dead_days(day: Day, panel: Panel, made: Floats, dead: Mask, due: Floats) -> Iterator[Finding]:
-    recent = day.recall(panel, _RECENT)
+def _dead_days(
+    day: Day, assets: AssetFrame, measured: Floats, dead: Mask, expected_power: Floats
+) -> Iterator[Finding]:
+    recent = day.recall(assets, _RECENT)
     good, usual = highest(recent), median(recent)
-    days = np.where(np.isnan(made), 0, 1) + otherwise(day.recall(panel, _DEAD_DAYS), 0)
-    day.remember(panel, _DEAD_DAYS, np.where(made > 0.01 * good, 0, days * (good > 0)))
-    patience = _SNOW_DAYS_ALONE if any_of(made > _WORKING * good) else _SNOW_DAYS
-    covered = is_snow_season(day.site, day.grid.day) & (days <= patience)
-    coarse = (good < _COARSE_KWH * 1000) & ~(recent % 1000 > 0).any(axis=0) & ~(due > 2000)
+    days = np.where(np.isnan(measured), 0, 1) + fillna(day.recall(assets, _DEAD_DAYS), 0)
+    day.remember(assets, _DEAD_DAYS, np.where(measured > 0.01 * good, 0, days * (good > 0)))
+    patience = _SNOW_DAYS_ALONE if any_of(measured > _WORKING * good) else _SNOW_DAYS
+    covered = is_snow_season(day.site, day.time_index.day) & (days <= patience)
+    coarse = (
+        (good < _COARSE_KWH * 1000) & ~(recent % 1000 > 0).any(axis=0) & ~(expected_power > 2000)
+    )
     outage = np.where(covered, _HINT, np.where(coarse, _ENOUGH / 2, _ENOUGH))
-    alive = np.where(made > 0.01 * good, -_ENOUGH, 0)
-    together = bool(dead.sum() > 1 and all_of(dead | np.isnan(made)))
-    lost = keep(otherwise(due, usual), dead)
+    alive = np.where(measured > 0.01 * good, -_ENOUGH, 0)
+    together = bool(dead.sum() > 1 and all_of(dead | np.isnan(measured)))
+    lost = where(fillna(expected_power, usual), dead)
 
     def stopped(name: str, before: float, count: float) -> Verdict:
-        # Portals lose a day now and then, and show it as zero. A sibling's day rules that out.
-        doubtful = bool(count < 2 and not any_of((made > 0) & ~dead))
+        # Portals lose a day now and then, and show it as zero. A peer's day rules that out.
+        doubtful = bool(count < 2 and not any_of((measured > 0) & ~dead))
         summary = (
             f"{name} made no energy on {counted(int(count), 'day')}, after about {_kwh(before)} a day"
             + ". So far it may be the portal that lost a day" * doubtful
@@ -160,85 +172,94 @@ def _dead_days(day: Day, panel: Panel, made: Floats, dead: Mask, due: Floats) ->
 
     own = np.where(dead, 0 if together else outage, alive)
     yield _finding(
-        day, "inverter_outage", panel, own, keep(lost, own != 0),
-        lambda c: stopped(panel.ids[c], float(usual[c]), days[c]),
+        day, "inverter_outage", assets, own, where(lost, own != 0),
+        lambda c: stopped(assets.ids[c], float(usual[c]), days[c]),
     )  # fmt: skip
     yield _finding(
-        day, "snow", panel, np.where(dead, np.where(covered, _ENOUGH, -_ENOUGH), alive), lost,
+        day, "snow", assets, np.where(dead, np.where(covered, _ENOUGH, -_ENOUGH), alive), lost,
         lambda c: Verdict(
-            f"{panel.ids[c]} made no energy all day. In winter that is probably snow, but daily "
+            f"{assets.ids[c]} made no energy all day. In winter that is probably snow, but daily "
             "totals cannot tell it from a fault", 0.5, {"basis": "daily totals"},
         ),
     )  # fmt: skip
-    if len(made) > 1:
-        proof = np.array([outage[dead].min() if together else alive.min()])
+    if len(measured) > 1:
+        score = np.array([outage[dead].min() if together else alive.min()])
         yield _finding(
-            day, "inverter_outage", day.whole_site, proof, total(lost[:, None]),
+            day, "inverter_outage", day.whole_site, score, total(lost[:, None]),
             lambda _: stopped(f"The whole of {day.site.id}", float(np.nansum(usual)), days[dead].min()),
         )  # fmt: skip
 
 
-def _sizes(day: Day, panel: Panel) -> tuple[Floats, Floats]:
+def _sizes(day: Day, assets: AssetFrame) -> tuple[Floats, Floats]:
     """Return each inverter's usual share of a day, and the loss that is beyond its scatter."""
-    shares = day.recall(panel, _SHARES)
+    shares = day.recall(assets, _SHARES)
     learned = median(shares, least=_LEARNING_DAYS)
     if np.count_nonzero(learned > 0) > 1:
-        # Between dull and clear days, arrays that face different ways trade places over a range.
+        # Between overcast and clear days, arrays that face different ways trade places over a range.
         # Among a few, the level that shares are taken of follows each of them half way.
         away = (1 - shares / learned) * (2 if len(learned) <= _FEW else 1)
         beyond = highest(away) + _MARGIN + _SCATTERS * mean(np.abs(away))
         return learned, np.clip(beyond, _LEAST_LOSS, _MOST_LIMIT)
-    rated = panel.group.attribute("dc_kw")
+    rated = assets.group.attribute("dc_kw")
     return rated, np.full(len(rated), _LEAST_LOSS_BY_SIZE, np.float32)
 
 
-def _by_siblings(day: Day, panel: Panel, made: Floats) -> Floats:
+def _by_peers(day: Day, assets: AssetFrame, measured: Floats) -> Floats:
     """Return the energy that each inverter would have made, had it kept up with the others."""
-    sizes = _sizes(day, panel)[0]
-    levels = made / sizes
+    sizes = _sizes(day, assets)[0]
+    levels = measured / sizes
     if np.count_nonzero(levels > 0) > _FEW:
         return np.asarray(sizes * median(levels[:, None]))
     # Among so few, a median would be dragged down by the one at fault.
-    best, *others = np.sort(otherwise(levels, 0))[::-1]
+    best, *others = np.sort(fillna(levels, 0))[::-1]
     rival = np.where(levels == best, others[0] if others else 0, best)
-    return keep(sizes * rival, rival > 0)
+    return where(sizes * rival, rival > 0)
 
 
-def _learn_shares(day: Day, panel: Panel, made: Floats, weak: Mask) -> None:
-    shares = day.recall(panel, _SHARES).copy()
-    faulty = day.was_open(panel, "underperformance", "days")
-    snowy = is_snow_season(day.site, day.grid.day)
-    if not snowy and np.count_nonzero(made > 0) > 1:
-        levels = (made / median(shares))[:, None][~(weak | faulty)]
-        level = median(levels) if any_of(levels > 0) else total(made[:, None])
+def _learn_shares(day: Day, assets: AssetFrame, measured: Floats, weak: Mask) -> None:
+    shares = day.recall(assets, _SHARES).copy()
+    faulty = day.was_open(assets, "underperformance", "days")
+    snowy = is_snow_season(day.site, day.time_index.day)
+    if not snowy and np.count_nonzero(measured > 0) > 1:
+        levels = (measured / median(shares))[:, None][~(weak | faulty)]
+        level = median(levels) if any_of(levels > 0) else total(measured[:, None])
         known = any_of(levels > 0) or all_unknown(shares)
-        push(shares, keep(made / level, ~(weak | faulty) & known))
-    if not snowy and any_of(day.recall(panel, _WINTRY) > 0) and not any_of(faulty):
+        push(shares, where(measured / level, ~(weak | faulty) & known))
+    if not snowy and any_of(day.recall(assets, _WINTRY) > 0) and not any_of(faulty):
         shares[:] = np.nan  # the shares of autumn do not hold in spring
-    day.remember(panel, _SHARES, shares)
-    day.remember(panel, _WINTRY, np.full(len(made), snowy))
+    day.remember(assets, _SHARES, shares)
+    day.remember(assets, _WINTRY, np.full(len(measured), snowy))
 
 
-def _under_siblings(day: Day, panel: Panel, made: Floats, due: Floats) -> Finding:
-    limit, good = _sizes(day, panel)[1], highest(day.recall(panel, _RECENT))
-    loss = 1 - made / due
-    bright = ~(due < _BRIGHT * good) & ~np.isnan(loss)
+def _under_siblings(
+    day: Day, assets: AssetFrame, measured: Floats, expected_power: Floats
+) -> Finding:
+    limit, good = _sizes(day, assets)[1], highest(day.recall(assets, _RECENT))
+    loss = 1 - measured / expected_power
+    bright = ~(expected_power < _BRIGHT * good) & ~np.isnan(loss)
     weak = bright & (loss > limit)
     # In winter low sun and patches of snow set arrays apart for weeks on end.
-    proof = 0 if is_snow_season(day.site, day.grid.day) else _ENOUGH / _WEAK_DAYS
-    proofs = np.where(weak, proof, np.where(loss < 0.6 * limit, -_ENOUGH / 2, 0))
-    _learn_shares(day, panel, keep(made, made > _DIM * otherwise(good, 0)), loss > limit)
+    score = 0 if is_snow_season(day.site, day.time_index.day) else _ENOUGH / _WEAK_DAYS
+    scores = np.where(weak, score, np.where(loss < 0.6 * limit, -_ENOUGH / 2, 0))
+    _learn_shares(day, assets, where(measured, measured > _DIM * fillna(good, 0)), loss > limit)
 
     def describe(column: int) -> Verdict:
         summary = (
-            f"{panel.ids[column]} makes {loss[column]:.0%} less than the other inverters lead one to "
-            f"expect: {_kwh(made[column])} in a day, not {_kwh(due[column])}"
+            f"{assets.ids[column]} makes {loss[column]:.0%} less than the other inverters lead one to "
+            f"expect: {_kwh(measured[column])} in a day, not {_kwh(expected_power[column])}"
         )
         return Verdict(
             summary, 0.8, {"loss": round(float(loss[column]), 3), "basis": "daily totals"}
         )
 
-    return _finding(day, "underperformance", panel, proofs, keep(due - made, loss > 0), describe)
+    return _finding(
+        day,
+        "underperformance",
+        assets,
+        scores,
+        where(expected_power - measured, loss > 0),
+        describe,
+    )
 
 
 def _light(latitude: float, day: date) -> float:
@@ -259,32 +280,33 @@ def _is_step(shares: Floats, level: float, on_plateau: float) -> bool:
     return bool(best < level and np.count_nonzero(shares > _PLATEAU * best) >= on_plateau)
 
 
-def _lasting_step(day: Day, panel: Panel, made: Floats) -> Finding:
+def _lasting_step(day: Day, assets: AssetFrame, measured: Floats) -> Finding:
     """Compare the best days of the last weeks with the good days before it."""
     latitude = rough_latitude(day.site)
-    light = np.float32(1 if latitude is None else _light(latitude, day.grid.day))
+    light = np.float32(1 if latitude is None else _light(latitude, day.time_index.day))
     midsummer = date(2001, 6 if (latitude or 0) > 0 else 12, 21)
     high_sun = latitude is not None and light > _HIGH_SUN * _light(latitude, midsummer)
-    good, lights, low = (day.recall(panel, what).copy() for what in (_GOOD, _GOOD_LIGHT, _LOW))
+    good, lights, low = (day.recall(assets, what).copy() for what in (_GOOD, _GOOD_LIGHT, _LOW))
     # A rising sun is not counted on, as tilted modules gain less from it than level ground does.
-    ranked = np.sort(otherwise(good * np.minimum(light / lights, 1), 0), axis=0)
-    due = keep(ranked[-2], ranked[-_LEARNING_DAYS] > 0)
-    share, is_open = made / due, day.was_open(panel, "underperformance", "step")
+    ranked = np.sort(fillna(good * np.minimum(light / lights, 1), 0), axis=0)
+    expected_power = where(ranked[-2], ranked[-_LEARNING_DAYS] > 0)
+    share, is_open = measured / expected_power, day.was_open(assets, "underperformance", "step")
     under = (share < np.where(is_open, _RECOVERED, _LOW_DAY)) & (high_sun | is_open)
     push(low, share)
     low[:, ~under] = np.nan
     proven = np.array([any(_is_step(low[:days, 0], *signs) for days, *signs in _STEPS)])
-    for history, today in ((good, made), (lights, np.full(1, light))):
-        push(history, keep(today, ~under))
+    for history, today in ((good, measured), (lights, np.full(1, light))):
+        push(history, where(today, ~under))
     for what, values in ((_GOOD, good), (_GOOD_LIGHT, lights), (_LOW, low)):
-        day.remember(panel, what, values)
+        day.remember(assets, what, values)
     level = highest(low)
-    proofs = np.where(under, np.where(proven, _ENOUGH, _HINT), -_ENOUGH)
+    scores = np.where(under, np.where(proven, _ENOUGH, _HINT), -_ENOUGH)
 
     def describe(_: int) -> Verdict:
         summary = (
-            f"The best days of {panel.ids[0]} have stayed {1 - level[0]:.0%} under those before for "
-            f"{np.count_nonzero(low >= 0)} days: {_kwh(level[0] * due[0])}, not {_kwh(due[0])}"
+            f"The best days of {assets.ids[0]} have stayed {1 - level[0]:.0%} under those before for "
+            f"{np.count_nonzero(low >= 0)} days: {_kwh(level[0] * expected_power[0])}, "
+            f"not {_kwh(expected_power[0])}"
         )
         return Verdict(
             summary, 0.6, {"loss": round(float(1 - level[0]), 3), "basis": "daily totals"}
@@ -292,8 +314,8 @@ def _lasting_step(day: Day, panel: Panel, made: Floats) -> Finding:
 
     # Until some days have shown the new level, the loss of a day cannot be told from its cloud.
     known = np.where(np.count_nonzero(low >= 0) > _LEARNING_DAYS, level, _LOW_DAY)
-    lost = keep(made * (1 / np.maximum(known, 0.1) - 1), under)
-    return _finding(day, "underperformance", panel, proofs, lost, describe, "step")
+    lost = where(measured * (1 / np.maximum(known, 0.1) - 1), under)
+    return _finding(day, "underperformance", assets, scores, lost, describe, "step")
 
 
 DETECTOR = Detector(detect, {})

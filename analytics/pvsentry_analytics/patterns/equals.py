@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.nanops import (
     SIGMAS_PER_MEDIAN,
     Floats,
     Indices,
@@ -10,13 +11,12 @@ from pvsentry_analytics.arrays import (
     all_of,
     anywhere,
     count,
+    fillna,
     groups_of,
-    keep,
     median,
     middle,
-    otherwise,
+    where,
 )
-from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.plant.output import dc_kw, has_output, output
 
 # With no sizes, an asset further below the others than this is taken to be smaller, not weak.
@@ -36,18 +36,23 @@ _BY_KW, _BY_MODULES, _BY_CURRENT, _AS_THEY_ARE = range(4)
 
 
 def level_of_equals(
-    day: Day, kind: str, level: Floats, volts: Floats, families: list[Indices], margin: Floats
+    day: Day,
+    kind: str,
+    level: Floats,
+    volts: Floats,
+    orientation_groups: list[Indices],
+    margin: Floats,
 ) -> Floats:
     """Return where each asset's `level` would be if it matched its equals; NaN if within `margin`.
 
     They are compared per kW, per module, by current, or as they are.
     """
     size, basis = _sizes(day, kind, volts)
-    level = keep(level / size, ~_judged_by_strings(day, kind))
+    level = where(level / size, ~_judged_by_strings(day, kind))
     wanted = np.full(len(level), np.nan, np.float32)
-    for family in families:
-        for alike in groups_of(basis[family]):
-            members = family[alike]
+    for orientation_group in orientation_groups:
+        for alike in groups_of(basis[orientation_group]):
+            members = orientation_group[alike]
             floor = 1 - margin[members] * _allowance(level[members])
             wanted[members] = _among(level[members], floor, int(basis[members[0]]))
     return wanted * size
@@ -55,8 +60,8 @@ def level_of_equals(
 
 def _sizes(day: Day, kind: str, volts: Floats) -> tuple[Floats, Floats]:
     """Return what to divide each level by, and a label that is equal where the results compare."""
-    panel, in_watts = day[kind], output(day, kind).in_watts
-    kw, modules = dc_kw(day, kind), panel.group.attribute("modules")
+    assets, in_watts = day[kind], output(day, kind).in_watts
+    kw, modules = dc_kw(day, kind), assets.group.attribute("modules")
     if all_of(in_watts & (kw > 0)):
         return kw, np.full(len(kw), float(_BY_KW))
     choices = [~in_watts, kw > 0, modules > 0, volts > 0]
@@ -65,7 +70,7 @@ def _sizes(day: Day, kind: str, volts: Floats) -> tuple[Floats, Floats]:
     # Currents compare only within one size of combiner, and unsized power within one AC rating.
     apart = np.select(
         [~in_watts, basis == _AS_THEY_ARE],
-        [otherwise(kw, 0) + 1, panel.group.attribute("ac_kw")],
+        [fillna(kw, 0) + 1, assets.group.attribute("ac_kw")],
         0,
     )
     return size, basis + 0.5 * np.nan_to_num(apart) / (1 + np.nan_to_num(apart).astype(np.float64))
@@ -73,12 +78,12 @@ def _sizes(day: Day, kind: str, volts: Floats) -> tuple[Floats, Floats]:
 
 def _judged_by_strings(day: Day, kind: str) -> Mask:
     """Find inverters of no stated size whose measured strings already show how large they are."""
-    panel, strings = day[kind], day["string"]
+    assets, strings = day[kind], day["string"]
     if kind != "inverter" or not has_output(day, "string"):
-        return np.zeros(len(panel.ids), bool)
+        return np.zeros(len(assets.ids), bool)
     measured = anywhere(strings.reporting)[None]
-    fed: Mask = day.over_descendants(measured, strings, panel)[0] > 0
-    return fed & np.isnan(panel.group.attribute("dc_kw"))
+    fed: Mask = day.over_descendants(measured, strings, assets)[0] > 0
+    return fed & np.isnan(assets.group.attribute("dc_kw"))
 
 
 def _allowance(level: Floats) -> float:
@@ -94,7 +99,7 @@ def _allowance(level: Floats) -> float:
 def _among(level: Floats, floor: Floats, basis: int) -> Floats:
     if basis == _BY_KW:
         typical = middle(level) if count(level) > _MANY else median(level, least=2)
-        return keep(typical, level < floor * typical)
+        return where(typical, level < floor * typical)
     wanted = np.full(len(level), np.nan, np.float32)
     waiting = level[~np.isnan(level)]
     for _ in range(_MOST_LEVELS_TRIED):

@@ -1,7 +1,7 @@
 """The degradation rate, by the year-on-year method (Jordan et al. 2018), one day at a time.
 
 Each day is held against the same season a year before, so the plane, shade and climate cancel. The
-median of those changes is the rate. Without irradiance, clear spells are compared hour for hour.
+median of those changes is the rate. Without irradiance, clear periods are compared hour for hour.
 Dust that differs from year to year, and a sensor that ages, go into the rate.
 """
 
@@ -9,7 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import StateArray, push, state_array
+from pvsentry_analytics.engine.slots import SLOTS, slot_means
+from pvsentry_analytics.expected_power.baselines import lesson
+from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_unknown,
@@ -17,22 +22,17 @@ from pvsentry_analytics.arrays import (
     anywhere,
     carried,
     count,
-    keep,
+    fillna,
     mean,
     median,
     middle,
-    otherwise,
     ratio_of_sums,
     total,
+    where,
 )
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import Kept, kept, push
-from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.engine.slots import SLOTS, slot_means
 from pvsentry_analytics.plant.output import capacity, output, producers
 from pvsentry_analytics.plant.planes import common_plane, on_planes
 from pvsentry_analytics.plant.weather import exposure
-from pvsentry_analytics.yardsticks.baselines import lesson
 
 _YEAR = 365
 _RING = _YEAR + 16
@@ -50,17 +50,19 @@ _FIRST_DAYS = 15
 _WIDEST = 300  # assets
 _LEAST_SLOTS = 3  # of a part
 
-_BY_WEATHER = kept("year.weather", "Output per unit of irradiance, by day number", _RING, 1)
-_BY_CLEAR_SKY = kept(
+_BY_WEATHER = state_array("year.weather", "Output per unit of irradiance, by day number", _RING, 1)
+_BY_CLEAR_SKY = state_array(
     "year.clear", "Clear spells over a fixed model, by day and part", _RING, _PARTS
 )
-_DATED = kept("year.dated", "The day in each row of those two, since days can be missed", _RING)
-_CHANGES = kept(
+_DATED = state_array(
+    "year.dated", "The day in each row of those two, since days can be missed", _RING
+)
+_CHANGES = state_array(
     "year.changes", "How many year-on-year changes fell in each bin, by basis", 2, _BINS
 )
-_RECENT = kept("year.recent", "The last days' index, by basis", 7, 2)
-_FIRST_DAY = kept("year.first_day", "The day of the first output")
-_FIRST_INDEX = kept("year.first_index", "The first days' index, by basis", _FIRST_DAYS, 2)
+_RECENT = state_array("year.recent", "The last days' index, by basis", 7, 2)
+_FIRST_DAY = state_array("year.first_day", "The day of the first output")
+_FIRST_INDEX = state_array("year.first_index", "The first days' index, by basis", _FIRST_DAYS, 2)
 
 
 @dataclass(frozen=True)
@@ -76,109 +78,111 @@ class Ageing:
     span: Floats
 
 
-def ageing(day: Day, panel: Panel) -> Ageing:
+def ageing(day: Day, assets: AssetFrame) -> Ageing:
     """Return the rate by the irradiance, or by the clear sky if that has far more days."""
-    span = (day.number + 1 - day.recall(panel, _FIRST_DAY)) / _YEAR
+    span = (day.number + 1 - day.recall(assets, _FIRST_DAY)) / _YEAR
     if not any_of(span >= 2):
         return Ageing(span * np.nan, span * np.nan, span * np.nan, span)
-    by_weather, by_clear_sky = changes = otherwise(day.recall(panel, _CHANGES), 0)
+    by_weather, by_clear_sky = changes = fillna(day.recall(assets, _CHANGES), 0)
     in_all = total(changes, axis=1)
     passed = np.where(2 * in_all[0] >= in_all[1], by_weather, by_clear_sky).cumsum(axis=0)
     pairs = passed[-1]
     reach = np.minimum(_Z / 2 * np.sqrt(_DAYS_PER_SPELL / pairs), 0.5)
     bins = (passed < ((0.5 + _SIDES * reach) * pairs)[:, None]).argmin(axis=1)
-    rate, low, high = keep((bins - _BINS // 2) * _BIN, (span >= 2) & (pairs >= _LEAST_PAIRS))
+    rate, low, high = where((bins - _BINS // 2) * _BIN, (span >= 2) & (pairs >= _LEAST_PAIRS))
     return Ageing(rate, low, high, span)
 
 
 def learn(day: Day) -> None:
     """Add today to the year's record, and publish `degradation` for the inverters and the site."""
-    for panel in producers(day)[:1]:
-        if len(panel.ids) > _WIDEST and panel.kind == "string":
+    for assets in producers(day)[:1]:
+        if len(assets.ids) > _WIDEST and assets.kind == "string":
             return
-        size, site = capacity(day, panel.kind).values[-1], day.whole_site
-        days = _by_weather(day, panel), _by_clear_sky(day, panel)
+        size, site = capacity(day, assets.kind).values[-1], day.whole_site
+        days = _by_weather(day, assets), _by_clear_sky(day, assets)
         levels = np.array([mean(today) for today in days])
-        index, ordinary = _index(day, panel, levels), _is_ordinary(day, panel, levels)
+        index, ordinary = _index(day, assets, levels), _is_ordinary(day, assets, levels)
         changes = np.array(
             [
-                _year_on_year(day, panel, ring, keep(today, kept_))
+                _year_on_year(day, assets, ring, where(today, kept_))
                 for ring, today, kept_ in zip(
                     (_BY_WEATHER, _BY_CLEAR_SKY), days, ordinary, strict=True
                 )
             ]
         )
-        weights = keep(size, ~np.isnan(changes))
+        weights = where(size, ~np.isnan(changes))
         overall = (total(changes * weights, axis=1) / total(weights, axis=1))[:, None]
-        worked = anywhere(lesson(day, panel.kind).sound)
-        _count(day, panel, changes, worked)
+        worked = anywhere(lesson(day, assets.kind).sound)
+        _count(day, assets, changes, worked)
         _count(day, site, overall, anywhere(worked[:, None]))
         _publish(
-            day, site, total((index * size)[:, None]) / total(keep(size, ~np.isnan(index))[:, None])
+            day,
+            site,
+            total((index * size)[:, None]) / total(where(size, ~np.isnan(index))[:, None]),
         )
-        if panel.kind == "inverter" and day.is_detailed:
-            _publish(day, panel, index)
+        if assets.kind == "inverter" and day.is_detailed:
+            _publish(day, assets, index)
 
 
-def _by_weather(day: Day, panel: Panel) -> Floats:
-    found = lesson(day, panel.kind)
+def _by_weather(day: Day, assets: AssetFrame) -> Floats:
+    found = lesson(day, assets.kind)
     if not found.by_weather:
-        return np.full((1, len(panel.ids)), np.nan, np.float32)
-    allowed, made = exposure(day, panel.kind).yield_, output(day, panel.kind).values
+        return np.full((1, len(assets.ids)), np.nan, np.float32)
+    allowed, measured = exposure(day, assets.kind).yield_, output(day, assets.kind).values
     usable = found.sound & (allowed > _LEAST_YIELD)
-    return ratio_of_sums(made, allowed, usable, day.rows(_LEAST_SECONDS))[None]
+    return ratio_of_sums(measured, allowed, usable, day.rows(_LEAST_SECONDS))[None]
 
 
-def _by_clear_sky(day: Day, panel: Panel) -> Floats:
-    clear = lesson(day, panel.kind).clear
+def _by_clear_sky(day: Day, assets: AssetFrame) -> Floats:
+    clear = lesson(day, assets.kind).clear
     if clear is None or all_unknown(clear.output):
-        return np.full((_PARTS, len(panel.ids)), np.nan, np.float32)
+        return np.full((_PARTS, len(assets.ids)), np.nan, np.float32)
     # Any plane will do that never changes, which a fitted one does.
-    model = slot_means(day, on_planes(day, panel, [common_plane(day)]))
-    ratios = keep(
-        clear.output / model, lesson(day, panel.kind).sound.any(axis=0) & (model > _LEAST_YIELD)
+    model = slot_means(day, on_planes(day, assets, [common_plane(day)]))
+    ratios = where(
+        clear.output / model, lesson(day, assets.kind).sound.any(axis=0) & (model > _LEAST_YIELD)
     )
     parts = ratios.reshape(_PARTS, SLOTS // _PARTS, -1)
-    return keep(mean(parts, axis=1), count(parts, axis=1) >= _LEAST_SLOTS)
+    return where(mean(parts, axis=1), count(parts, axis=1) >= _LEAST_SLOTS)
 
 
-def _year_on_year(day: Day, panel: Panel, ring: Kept, today: Floats) -> Floats:
+def _year_on_year(day: Day, assets: AssetFrame, ring: StateArray, today: Floats) -> Floats:
     """Store today, and return its change in % from the nearest day a year ago."""
-    stored, dated = day.recall(panel, ring), day.recall(panel, _DATED)
+    stored, dated = day.recall(assets, ring), day.recall(assets, _DATED)
     stored[day.number % _RING], dated[day.number % _RING] = today, day.number
     if all_unknown(today):
         return np.asarray(today[0])
     days = day.number - _YEAR - _NEAR
-    earlier = keep(stored[days % _RING], (dated[days % _RING] == days[:, None])[:, None])
+    earlier = where(stored[days % _RING], (dated[days % _RING] == days[:, None])[:, None])
     then = carried(earlier[::-1])[-1]
     return np.asarray(100 * (middle(today / then) - 1))
 
 
-def _count(day: Day, panel: Panel, changes: Floats, worked: Mask) -> None:
-    first = day.recall(panel, _FIRST_DAY)
+def _count(day: Day, assets: AssetFrame, changes: Floats, worked: Mask) -> None:
+    first = day.recall(assets, _FIRST_DAY)
     first[np.isnan(first) & worked] = day.number
     basis, column = np.isfinite(changes).nonzero()
     if basis.size:
         bins = (np.rint(changes[basis, column] / _BIN) + _BINS // 2).clip(0, _BINS - 1).astype(int)
-        counts = day.recall(panel, _CHANGES)
-        counts[basis, bins, column] = otherwise(counts[basis, bins, column], 0) + 1
+        counts = day.recall(assets, _CHANGES)
+        counts[basis, bins, column] = fillna(counts[basis, bins, column], 0) + 1
 
 
-def _index(day: Day, panel: Panel, today: Floats) -> Floats:
-    first = day.recall(panel, _FIRST_INDEX)
-    push(first, keep(today, np.isnan(first[-1])))
+def _index(day: Day, assets: AssetFrame, today: Floats) -> Floats:
+    first = day.recall(assets, _FIRST_INDEX)
+    push(first, where(today, np.isnan(first[-1])))
     by_weather, by_clear_sky = today / median(first)
     return np.asarray(np.where(np.isnan(first[0, 0]), by_clear_sky, by_weather))
 
 
-def _is_ordinary(day: Day, panel: Panel, levels: Floats) -> Mask:
+def _is_ordinary(day: Day, assets: AssetFrame, levels: Floats) -> Mask:
     """Leave out a day far from the last few, as with snow, haze or a cloud that the sensor missed."""
-    recent = day.recall(panel, _RECENT)
+    recent = day.recall(assets, _RECENT)
     push(recent, levels)
     return np.asarray(abs(levels / median(recent) - 1) < _ORDINARY)
 
 
-def _publish(day: Day, panel: Panel, index: Floats) -> None:
-    found = ageing(day, panel)
+def _publish(day: Day, assets: AssetFrame, index: Floats) -> None:
+    found = ageing(day, assets)
     fields = {"index": index, "percent_per_year": found.rate, "low": found.low, "high": found.high}
-    day.publish("degradation", panel, fields)
+    day.publish("degradation", assets, fields)

@@ -7,18 +7,18 @@ voltage given is then too low.
 
 import numpy as np
 
-from pvsentry_analytics.arrays import any_of, anywhere, columns_with, highest, median, runs
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Finding, Verdict
-from pvsentry_analytics.engine.recurrence import Habit, Spell, Tally, as_evidence
+from pvsentry_analytics.engine.recurrence import Event, EventCount, Recurrence, as_evidence
+from pvsentry_analytics.expected_power.expected import expected
+from pvsentry_analytics.expected_power.power_limited import held
+from pvsentry_analytics.nanops import any_of, anywhere, columns_with, highest, median, runs
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.grid import TRIP, grid_voltage
 from pvsentry_analytics.plant.output import has_output, output
 from pvsentry_analytics.wording import amount, counted
-from pvsentry_analytics.yardsticks.expected import expected
-from pvsentry_analytics.yardsticks.held import held
 
-_HABIT = Habit("grid_overvoltage", 21, 2, (3600.0, 4 * 3600.0), (30, 90))
+_RECURRENCE = Recurrence("grid_overvoltage", 21, 2, (3600.0, 4 * 3600.0), (30, 90))
 _BEFORE_SECONDS = 600  # inverters go by the mean of ten minutes
 _LEAST_DERATING_SECONDS = 1200
 _TIGHT = 0.04
@@ -32,17 +32,17 @@ class Overvoltage:
 
     def __init__(self, day: Day) -> None:
         self._day = day
-        self._panel = day["inverter"] if len(day["inverter"].ids) == 1 else day.whole_site
+        self._assets = day["inverter"] if len(day["inverter"].ids) == 1 else day.whole_site
         self._voltage = grid_voltage(day)
-        self._tally: Tally | None = None
+        self._tally: EventCount | None = None
 
     @property
-    def tally(self) -> Tally:
+    def tally(self) -> EventCount:
         """The count, on a lone inverter or else on the site."""
-        self._tally = self._tally or Tally(self._day, self._panel, _HABIT)
+        self._tally = self._tally or EventCount(self._day, self._assets, _RECURRENCE)
         return self._tally
 
-    def before_stop(self, row: int, assets: slice) -> Spell:
+    def before_stop(self, row: int, assets: slice) -> Event:
         """Return the voltage at which some inverters stopped, if it was at the limit."""
         if not (found := self._voltage):
             return {}
@@ -57,17 +57,17 @@ class Overvoltage:
         return {"ac_voltage": volts, "over_limit": volts >= TRIP * found.nominal - 1 / 2}
 
     def findings(self) -> list[Finding]:
-        """Add the spells of derating to the trips, and return the pattern's evidence."""
+        """Add the events of derating to the trips, and return the pattern's evidence."""
         if self._voltage and any_of(self._voltage.high) and has_output(self._day, "inverter"):
             self._count_derating()
-        if self._tally or self._day.is_following(self._panel, _HABIT.fault):
+        if self._tally or self._day.is_following(self._assets, _RECURRENCE.fault):
             return self.tally.findings(self._word)
         return []
 
     def _count_derating(self) -> None:
         day, voltage, found = self._day, self._voltage, held(self._day)
         assert voltage  # noqa: S101 - checked by the caller
-        # A loose yardstick is often short by chance, and a high grid is high at every sunny noon.
+        # A loose reference is often short by chance, and a high grid is high at every sunny noon.
         short = found.short & (found.capped | (expected(day, "inverter").scatter < _TIGHT))
         short &= ~export(day).no_outlet[:, None]
         lowered = np.zeros(short.shape, bool)
@@ -84,28 +84,30 @@ class Overvoltage:
                 lowered[first:stop, column] = (
                     high and voltage.near[first:stop, column].mean() > _MOSTLY
                 )
-        day.claim(_HABIT.fault, day["inverter"], lowered)
-        watts = np.where(lowered, found.due - output(day, "inverter").values, 0).sum(axis=1)
+        day.claim(_RECURRENCE.fault, day["inverter"], lowered)
+        watts = np.where(lowered, found.expected_power - output(day, "inverter").values, 0).sum(
+            axis=1
+        )
         for first, stop in runs(anywhere(lowered, 1)):
             seconds = (stop - first) * day.seconds
             if seconds >= _LEAST_DERATING_SECONDS and stop < len(watts):
                 lost = float(watts[first:stop].sum()) * day.seconds / 3600
-                spell = {
+                event = {
                     "start": int(day.times[first]),
                     "end": int(day.times[stop]),
                     "seconds": seconds,
                     "lost_wh": None if np.isnan(lost) else lost,
                     "ac_voltage": round(float(highest(voltage.volts[first:stop].ravel())), 1),
                 }
-                self.tally.add(0, stop, spell, paged=False, unreported=seconds >= _REPORTED_SECONDS)
+                self.tally.add(0, stop, event, paged=False, unreported=seconds >= _REPORTED_SECONDS)
 
-    def _word(self, _: int, count: int, spells: list[Spell]) -> Verdict:
-        assert self._voltage  # noqa: S101 - only a voltage adds a spell
-        volts, nominal = np.median([one["ac_voltage"] for one in spells]), self._voltage.nominal
-        name = "The plant" if self._panel is self._day.whole_site else self._panel.ids[0]
+    def _word(self, _: int, count: int, events: list[Event]) -> Verdict:
+        assert self._voltage  # noqa: S101 - only a voltage adds an event
+        volts, nominal = np.median([one["ac_voltage"] for one in events]), self._voltage.nominal
+        name = "The plant" if self._assets is self._day.whole_site else self._assets.ids[0]
         summary = (
             f"{name} has tripped or cut its output {counted(count, 'time')} as the grid reached "
             f"about {amount(volts, 'V')}, {volts / nominal - 1:.0%} over its {amount(nominal, 'V')}"
         )
         facts = {"trip_voltage": volts, "nominal_voltage": nominal}
-        return Verdict(summary, 0.9, facts | as_evidence(count, spells))
+        return Verdict(summary, 0.9, facts | as_evidence(count, events))

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.caching import cached_per_readings
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.nanops import (
     RESET,
     Floats,
     Indices,
@@ -12,13 +14,11 @@ from pvsentry_analytics.arrays import (
     any_of,
     columns_with,
     cusum,
+    fillna,
     latch,
-    otherwise,
     recently,
     throughout,
 )
-from pvsentry_analytics.engine.caching import model
-from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.light import PRODUCING, light
 from pvsentry_analytics.plant.limits import ordered_down
@@ -39,7 +39,7 @@ _ALIVE = 0.1
 _SUDDEN_SECONDS = 600
 _STRONG = 0.15  # load factor from which no cloud takes output to nothing in minutes
 _HIGH = 0.5
-_DULL = 0.05  # of full sun
+_OVERCAST = 0.05  # of full sun
 _TICKS = 2
 
 
@@ -58,11 +58,11 @@ class Activity:
     tripped: Mask
 
 
-@model
+@cached_per_readings
 def activity(day: Day, kind: str) -> Activity:
     """Compare each asset's output with the light."""
-    panel, factor = day[kind], load_factor(day, kind)
-    level = otherwise(light(day).level, np.float32(0))[:, None]
+    assets, factor = day[kind], load_factor(day, kind)
+    level = fillna(light(day).level, np.float32(0))[:, None]
     idle = (factor <= np.maximum(_IDLE * level, PRODUCING)) & ~ordered_down(day, kind)
     alive = factor > np.maximum(_ALIVE * level, 2 * PRODUCING)
     if any_of(no_outlet := export(day).no_outlet):
@@ -72,18 +72,18 @@ def activity(day: Day, kind: str) -> Activity:
     coarse = output(day, kind).step_wh > 0
     if any_of(coarse):
         idle &= ~coarse | _ticks_are_overdue(day, kind, idle, level)
-    tripped = panel.nowhere
+    tripped = assets.nowhere
     if (columns := columns_with(idle & light(day).daytime[:, None])).size:
-        tripped = panel.blank(False)
-        before = np.zeros(len(panel.ids), bool)
+        tripped = assets.blank(False)
+        before = np.zeros(len(assets.ids), bool)
         for fault in filter(day.has_any, OUTAGES):
-            before |= day.was_open(panel, fault) | day.was_open(day.whole_site, fault)
+            before |= day.was_open(assets, fault) | day.was_open(day.whole_site, fault)
         fell = idle[:, columns] & _falls_at_once(day, kind, columns)
         tripped[:, columns] = latch(fell, alive[:, columns], before[columns]) & idle[:, columns]
     return Activity(idle, alive, tripped)
 
 
-@model
+@cached_per_readings
 def running(day: Day, kind: str) -> Mask:
     """Return where an asset produces freely enough to be compared with others."""
     working: Mask = (output(day, kind).values > 0) & capacity(day, kind).worked[-1]
@@ -91,8 +91,8 @@ def running(day: Day, kind: str) -> Mask:
 
 
 def _ticks_are_overdue(day: Day, kind: str, idle: Mask, level: Floats) -> Mask:
-    """A coarse counter stands still in dull weather, until even that would have moved it."""
-    watts = np.maximum(level, _DULL * light(day).daytime[:, None]) * capacity(day, kind).values
+    """A coarse counter stands still in overcast weather, until even that would have moved it."""
+    watts = np.maximum(level, _OVERCAST * light(day).daytime[:, None]) * capacity(day, kind).values
     due = cusum(np.where(idle, watts * day.seconds / 3600, RESET))
     return np.asarray(due > _TICKS * output(day, kind).step_wh)
 
@@ -100,12 +100,12 @@ def _ticks_are_overdue(day: Day, kind: str, idle: Mask, level: Floats) -> Mask:
 def _falls_at_once(day: Day, kind: str, columns: Indices) -> Mask:
     """Find the steps just after output so strong that only a trip could have ended it."""
     factor, rows = load_factor(day, kind)[:, columns], day.rows(_SUDDEN_SECONDS)
-    level = otherwise(light(day).level, np.float32(0))[:, None]
+    level = fillna(light(day).level, np.float32(0))[:, None]
     strong = (factor > np.maximum(level / 2, _STRONG)) & light(day).good[:, None]
-    # With no witness of the light, a storm could also take modest output to a trickle.
+    # With no reference of the light, a storm could also take modest output to a trickle.
     witnessed = (level > 0) | (factor < TRICKLE) | recently(factor > _HIGH, rows)
     if (every := span(day, day[kind], *OUTPUT_CHANNELS)) > _SUDDEN_SECONDS * 2:
-        # Half an hour is time enough for a storm, and a first dull day can pass for strong output.
+        # Half an hour is time enough for a storm, and a first overcast day can pass for strong output.
         witnessed &= (level > 0) | capacity(day, kind).known[columns]
     # A missed poll or two hides nothing, and a trip often takes the logger down for as long.
     read = ~np.isnan(factor)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsentry_analytics.arrays import Floats, Mask, count, keep, latch, otherwise, quantile
-from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import Floats, Mask, count, fillna, latch, quantile, where
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 
 # Volts per 12 V block: lowest safe, highest safe, on float, and where charging must resume.
@@ -30,7 +30,7 @@ _LEAST_TELLING_VOLTS = 8.0
 _FULL, _HAS_ROOM = 95.0, 85.0  # % of charge
 _TOO_COLD_TO_CHARGE = 5.0  # °C, for lithium cells
 
-_BLOCKS = kept("blocks", "Nominal voltage over 12")
+_BLOCKS = state_array("blocks", "Nominal voltage over 12")
 
 
 @dataclass(frozen=True)
@@ -52,65 +52,69 @@ class Banks:
     full: Mask
 
 
-@model
+@cached_per_readings
 def banks(day: Day) -> Banks:
     """Return the state of every battery."""
-    panel, volts = day["battery"], dc_voltage(day, "battery")
-    chemistry = [day.layout.assets[name].chemistry for name in panel.ids]
+    assets, volts = day["battery"], dc_voltage(day, "battery")
+    chemistry = [day.layout.assets[name].chemistry for name in assets.ids]
     blocks = _blocks(day, volts, np.array([name == "lfp" for name in chemistry], bool))
     levels = np.array([_LEVELS[name] for name in chemistry], np.float32).reshape(-1, 4)
     low, high, floating, resume = levels.T * blocks
     low, high = (
-        np.where((given := panel.group.threshold(f"battery_{end}_voltage")) > 0, given, usual)
+        np.where((given := assets.group.threshold(f"battery_{end}_voltage")) > 0, given, usual)
         for end, usual in (("low", low), ("high", high))
     )
-    charge = panel["state_of_charge"]
+    charge = assets["state_of_charge"]
     room = (charge < _HAS_ROOM) & (volts < _SURELY_FLOATING * blocks)
     full = latch(((volts >= floating) & ~room) | (charge >= _FULL), (volts < resume) | room)
     lithium = np.array([name != "lead-acid" for name in chemistry], bool)
-    full = full | (lithium & (panel["temp_battery"] < _TOO_COLD_TO_CHARGE))
+    full = full | (lithium & (assets["temp_battery"] < _TOO_COLD_TO_CHARGE))
     unsafe = (volts < low) | (volts > high)
     return Banks(blocks, low, high, volts, unsafe, volts < _LOAD_CUT_OFF * blocks, full)
 
 
-def from_bank(day: Day, values: NDArray[Any], panel: Panel) -> NDArray[Any]:
+def from_bank(day: Day, values: NDArray[Any], assets: AssetFrame) -> NDArray[Any]:
     """Give each controller or inverter its battery's column of `values`; NaN or false if none."""
-    return from_partner(day, values, day["battery"], panel)
+    return from_partner(day, values, day["battery"], assets)
 
 
-def from_partner(day: Day, values: NDArray[Any], source: Panel, panel: Panel) -> NDArray[Any]:
-    """Pick for each asset of `panel` the one of `source` in its own tree, or else the only one."""
+def from_partner(
+    day: Day, values: NDArray[Any], source: AssetFrame, assets: AssetFrame
+) -> NDArray[Any]:
+    """Pick for each asset of `asset frame` the one of `source` in its own tree, or else the only one."""
     trees = {day.layout.lineage(name)[-1]: column for name, column in source.group.column.items()}
     only = 0 if len(source.ids) == 1 else -1
-    related = np.array([trees.get(day.layout.lineage(one)[-1], only) for one in panel.ids], np.intp)
-    above = panel.group.ancestor(source.kind)
+    related = np.array(
+        [trees.get(day.layout.lineage(one)[-1], only) for one in assets.ids], np.intp
+    )
+    above = assets.group.ancestor(source.kind)
     blank = np.full(
         (*values.shape[:-1], 1), False if values.dtype == bool else np.nan, values.dtype
     )
     return np.concatenate([values, blank], axis=-1)[..., np.where(above >= 0, above, related)]
 
 
-@model
+@cached_per_readings
 def array_current(day: Day) -> Floats:
     """Return the current that each controller draws: by its own ammeter, or its strings'."""
-    panel, strings = day["controller"], day["string"]
+    assets, strings = day["controller"], day["string"]
     amps = strings["dc_current"]
-    known = day.over_descendants(~np.isnan(amps), strings, panel)
-    summed = keep(day.over_descendants(otherwise(amps, 0), strings, panel), known > 0)
-    return otherwise(dc_current(day, "controller"), summed)
+    known = day.over_descendants(~np.isnan(amps), strings, assets)
+    summed = where(day.over_descendants(fillna(amps, 0), strings, assets), known > 0)
+    return fillna(dc_current(day, "controller"), summed)
 
 
-def held_back(day: Day) -> Mask:
+def power_limited(day: Day) -> Mask:
     """Return where a controller does not take all that its array could give."""
-    panel, found = day["controller"], banks(day)
-    idle = array_current(day) < panel.group.threshold("charge_current")
-    return np.asarray(idle | from_bank(day, found.full | found.unsafe, panel))
+    assets, found = day["controller"], banks(day)
+    idle = array_current(day) < assets.group.threshold("charge_current")
+    return np.asarray(idle | from_bank(day, found.full | found.unsafe, assets))
 
 
 def _blocks(day: Day, volts: Floats, lfp: Mask) -> Floats:
     """Return the nominal voltage over 12. One that is learned may rise, but no fault lowers it."""
-    panel = day["battery"]
-    telling, earlier = keep(volts, volts > _LEAST_TELLING_VOLTS), day.recall(panel, _BLOCKS)
+    assets = day["battery"]
+    telling, earlier = where(volts, volts > _LEAST_TELLING_VOLTS), day.recall(assets, _BLOCKS)
     level = np.where(
         np.isnan(earlier),
         quantile(telling, _CHARGED),
@@ -118,8 +122,8 @@ def _blocks(day: Day, volts: Floats, lfp: Mask) -> Floats:
     )
     seen = np.array([1, 2, 4, np.nan], np.float32)[np.digitize(level, _BANK_EDGES)]
     learned = np.fmax(earlier, seen)
-    day.remember(panel, _BLOCKS, learned)
-    nominal = panel.group.attribute("nominal_voltage")
+    day.remember(assets, _BLOCKS, learned)
+    nominal = assets.group.attribute("nominal_voltage")
     # 12.8, 25.6 and 51.2 V are the same banks as 12, 24 and 48 V.
     given = np.where(
         (nominal > _USUAL_BANKS[0]) & (nominal < _USUAL_BANKS[1]),
@@ -127,5 +131,5 @@ def _blocks(day: Day, volts: Floats, lfp: Mask) -> Floats:
         nominal / np.where(lfp, _LFP_BLOCK, 12),
     )
     # A bank that has never shown a telling voltage is too low even for the smallest size.
-    smallest = keep(np.float32(1), count(telling) == 0)
-    return otherwise(given, otherwise(learned, smallest)).astype(np.float32)
+    smallest = where(np.float32(1), count(telling) == 0)
+    return fillna(given, fillna(learned, smallest)).astype(np.float32)

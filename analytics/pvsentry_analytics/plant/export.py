@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, any_of, highest, lowest, recently, total
-from pvsentry_analytics.engine.caching import fixed, model
+from pvsentry_analytics.engine.caching import cached_per_readings, cached_per_site
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import Floats, Mask, any_of, highest, lowest, recently, total
 from pvsentry_analytics.plant.output import capacity, dc_power, is_hybrid, output, sustained_peak
 
 _FULL = 95.0  # % of charge, from which a charger tapers
@@ -18,8 +18,8 @@ _PRODUCING = 0.03
 _FULL_SECONDS = 900  # for which a battery that was full still counts so
 _OUTPUT_MOVES = 0.06  # of the site's capacity
 
-_EXPORT_LIMIT = kept("export_limit", "The most that the site may export, in W")
-_MOST_EXPORT = kept("most_export", "The most that it has exported for half an hour, in W")
+_EXPORT_LIMIT = state_array("export_limit", "The most that the site may export, in W")
+_MOST_EXPORT = state_array("most_export", "The most that it has exported for half an hour, in W")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Export:
         return self.battery_full | self.at_limit
 
 
-@model
+@cached_per_readings
 def export(day: Day) -> Export:
     """Return what keeps the site from using more PV power. Either may be so without any loss."""
     nowhere = day.whole_site.nowhere[:, 0]
@@ -57,7 +57,7 @@ def export(day: Day) -> Export:
     return Export(full & pinned, pinned, limit)
 
 
-@fixed
+@cached_per_site
 def _given_limit(day: Day) -> float:
     limits = [day[kind].group.attribute("export_limit_kw") for kind in ("meter", "inverter")]
     return float(total(np.concatenate(limits))) * 1000
@@ -80,9 +80,9 @@ def _seen_limit(day: Day, sent: Floats, size: float, no_room: Mask) -> float:
     is_top = top > -_PINNED * size and not top < most - _PINNED * size
     limit = np.nan if top > earlier + 2 * _PINNED * size else earlier
     if is_top and pinned.sum() * day.seconds >= _PINNED_SECONDS:
-        made = output(day, "inverter").values[pinned].sum(axis=1)
+        measured = output(day, "inverter").values[pinned].sum(axis=1)
         # Export also stands still at a clear noon, or while an inverter clips; then so does output.
-        if highest(made) - lowest(made) > _OUTPUT_MOVES * size:
+        if highest(measured) - lowest(measured) > _OUTPUT_MOVES * size:
             limit = max(top, 0)
     day.remember(site, _MOST_EXPORT, np.fmax([most], top))
     day.remember(site, _EXPORT_LIMIT, np.array([limit]))

@@ -9,17 +9,17 @@ from functools import cache
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats
+from pvsentry_analytics.nanops import Floats
 
 # Spencer (1971): a constant, then the cosine's and the sine's share in each harmonic of the year.
 _DECLINATION = (0.006918, (-0.399912, 0.070257), (-0.006758, 0.000907), (-0.002697, 0.00148))
-_SUNDIAL_LEAD = (0.0000075, (0.001868, -0.032077), (-0.014615, -0.040849))
+_EQUATION_OF_TIME = (0.0000075, (0.001868, -0.032077), (-0.014615, -0.040849))
 _NEARNESS = (1.00011, (0.034221, 0.00128), (0.000719, 0.000077))
 
 
-def sundial_lead(day_of_year: int) -> float:
+def equation_of_time(day_of_year: int) -> float:
     """Return the equation of time: the hour angle of the sun at mean noon."""
-    return math.degrees(_yearly(day_of_year, *_SUNDIAL_LEAD))
+    return math.degrees(_yearly(day_of_year, *_EQUATION_OF_TIME))
 
 
 def nearness(day_of_year: int) -> float:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, highest, median, otherwise, quantile
-from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.nanops import Floats, Mask, fillna, highest, median, quantile
 from pvsentry_analytics.plant.logger import span
 from pvsentry_analytics.plant.season import rough_latitude
 
@@ -23,7 +23,9 @@ _NEAR = 0.988
 _TRIP_SECONDS = 900  # a mean over longer than this also holds the low voltage of the trip
 _LOW = 0.1  # the rank of a day's voltage at which little is exported
 
-_VOLTS = kept("grid_volts", "Each day's low, endured and highest AC voltage", HISTORY_DAYS, 3)
+_VOLTS = state_array(
+    "grid_volts", "Each day's low, endured and highest AC voltage", HISTORY_DAYS, 3
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class GridState:
     there: Mask
 
 
-@model
+@cached_per_readings
 def grid_state(day: Day) -> GridState:
     """Return where the grid is shown to be gone, and where it is shown to be there."""
     volts, hertz = (
@@ -64,7 +66,7 @@ class GridVoltage:
     near: Mask
 
 
-@model
+@cached_per_readings
 def grid_voltage(day: Day) -> GridVoltage | None:
     """Return each inverter's voltage, or else the meter's, against the limit of its kind of grid."""
     inverters, site = day["inverter"], day.whole_site
@@ -72,7 +74,7 @@ def grid_voltage(day: Day) -> GridVoltage | None:
         return None
     volts = inverters["ac_voltage"]
     if "ac_voltage" in day["meter"]:
-        volts = otherwise(volts, median(day["meter"]["ac_voltage"], axis=1)[:, None])
+        volts = fillna(volts, median(day["meter"]["ac_voltage"], axis=1)[:, None])
     live = volts[volts > _LEAST_VOLTS]
     history = day.recall(site, _VOLTS).copy()
     earlier = median(history)[:, 0]
@@ -80,7 +82,7 @@ def grid_voltage(day: Day) -> GridVoltage | None:
         history, np.array([quantile(live, _LOW), quantile(live, 1 - _LOW), highest(live)])[:, None]
     )
     day.remember(site, _VOLTS, history)
-    low, endured, top = otherwise(earlier, history[0, :, 0]).tolist()
+    low, endured, top = fillna(earlier, history[0, :, 0]).tolist()
     if math.isnan(low):
         return None
     nominal = _nominal(day, low)

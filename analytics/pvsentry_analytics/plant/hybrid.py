@@ -3,8 +3,8 @@
 import numpy as np
 
 from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, Mask, any_of, delayed, highest, keep, otherwise
 from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.nanops import Floats, Mask, any_of, delayed, fillna, highest, where
 from pvsentry_analytics.plant.season import daylight_hours, rough_latitude
 from pvsentry_analytics.plant.sun import elevation
 from pvsentry_analytics.plant.weather import irradiance_level
@@ -51,7 +51,9 @@ def _most_daylight_hours(day: Day) -> float:
     if (latitude := rough_latitude(day.site)) is None:
         return _LONGEST_DAY_HOURS
     doubt = _ZONE_DEGREES * (day.site.info.latitude is None)
-    hours = max(daylight_hours(one, day.grid.day) for one in {latitude - doubt, latitude + doubt})
+    hours = max(
+        daylight_hours(one, day.time_index.day) for one in {latitude - doubt, latitude + doubt}
+    )
     return hours + _TWILIGHT_HOURS
 
 
@@ -59,12 +61,12 @@ def own_battery(day: Day, values: Floats) -> Floats:
     """Sum a reading over the batteries that each inverter is the parent of; NaN with none."""
     batteries, inverters = day["battery"], day["inverter"]
     known = day.over_descendants(~np.isnan(values), batteries, inverters)
-    return keep(day.over_descendants(otherwise(values, 0), batteries, inverters), known > 0)
+    return where(day.over_descendants(fillna(values, 0), batteries, inverters), known > 0)
 
 
 def _is_dark(day: Day) -> Mask:
     sensed, height = irradiance_level(day), elevation(day)
-    hour = (day.times - day.grid.start) / HOUR
+    hour = (day.times - day.time_index.start) / HOUR
     by_clock = (hour >= _NIGHT_HOURS[0]) | (hour < _NIGHT_HOURS[1])
     by_sun = np.where(np.isnan(height), by_clock, height < 0)
     return np.where(np.isnan(sensed), by_sun, sensed < _DARK)

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.times import DAY, HOUR, MINUTE
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.caching import cached_per_readings
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import (
     Floats,
     Indices,
     Mask,
@@ -18,14 +21,11 @@ from pvsentry_analytics.arrays import (
     any_unknown,
     anywhere,
     count,
-    keep,
+    fillna,
     median,
-    otherwise,
     recently,
+    where,
 )
-from pvsentry_analytics.engine.caching import model
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.plant.output import capacity, load_factor, producers, sustained_peak
 from pvsentry_analytics.plant.sun import NIGHT_DEGREES, elevation
 from pvsentry_analytics.plant.weather import irradiance_level
@@ -45,8 +45,12 @@ _KNOWN_HABIT = 3 * HOUR
 _WORKING = 0.2  # load factor
 _FEW = 3  # assets
 
-PEAK_LIGHT = kept("peak_light", "The most light in which it has worked, as a share of full sun")
-_USUALLY_LIGHT = kept("usually_light", "How often each quarter hour has good light", DAY // _SLOT)
+PEAK_LIGHT = state_array(
+    "peak_light", "The most light in which it has worked, as a share of full sun"
+)
+_USUALLY_LIGHT = state_array(
+    "usually_light", "How often each quarter hour has good light", DAY // _SLOT
+)
 
 
 @dataclass(frozen=True)
@@ -66,59 +70,59 @@ class Light:
     daytime: Mask
 
 
-@model
+@cached_per_readings
 def light(day: Day) -> Light:
     """Return the light from the best evidence there is."""
     sensed = irradiance_level(day) / np.float32(1000)
     measured = ~np.isnan(sensed)
-    level = sensed if all_of(measured) else otherwise(sensed, produced_light(day))
+    level = sensed if all_of(measured) else fillna(sensed, produced_light(day))
     good = level >= day.threshold("good_light")
     daytime = good | (np.isnan(level) & _usually_light(day)) if any_unknown(level) else good
     return Light(level, measured, good, daytime)
 
 
-@model
+@cached_per_readings
 def produced_light(day: Day) -> Floats:
     """Return the share of full sun that the producing assets' output implies."""
     level = np.full(len(day.times), np.nan, np.float32)
-    for panel in reversed(producers(day)):
-        if any_of((load_factor(day, panel.kind) > PRODUCING) & np.isnan(level)[:, None]):
-            level = otherwise(level, _panel_light(day, panel.kind))
-    return keep(level, ~(elevation(day) < NIGHT_DEGREES))
+    for assets in reversed(producers(day)):
+        if any_of((load_factor(day, assets.kind) > PRODUCING) & np.isnan(level)[:, None]):
+            level = fillna(level, _module_irradiance(day, assets.kind))
+    return where(level, ~(elevation(day) < NIGHT_DEGREES))
 
 
 def learn_daytime(day: Day) -> None:
     """Remember at which times of day there is usually good light."""
     usual = day.recall(day.whole_site, _USUALLY_LIGHT)[:, 0]
     reported = day.whole_site.nowhere[:, 0]
-    for panel in producers(day):
-        reported = reported | anywhere(panel.reporting, 1)
+    for assets in producers(day):
+        reported = reported | anywhere(assets.reporting, 1)
     if any_of(reported) and any_of(light(day).good):
         slots, today = _slots(day)[reported], light(day).good[reported]
-        usual[slots] = (1 - _HABIT_MEMORY) * otherwise(usual[slots], today) + _HABIT_MEMORY * today
+        usual[slots] = (1 - _HABIT_MEMORY) * fillna(usual[slots], today) + _HABIT_MEMORY * today
 
 
 def learn_peak_light(day: Day) -> None:
     """Remember the most light in which each asset has worked, which says how far to trust its peak."""
     brightest = sustained_peak(day, light(day).level[:, None])
-    for panel in producers(day):
-        if not all_of((peak := day.recall(panel, PEAK_LIGHT)) >= brightest):
-            worked = anywhere(load_factor(day, panel.kind) > _WORKING)
-            day.remember(panel, PEAK_LIGHT, np.fmax(peak, keep(brightest, worked)))
+    for assets in producers(day):
+        if not all_of((peak := day.recall(assets, PEAK_LIGHT)) >= brightest):
+            worked = anywhere(load_factor(day, assets.kind) > _WORKING)
+            day.remember(assets, PEAK_LIGHT, np.fmax(peak, where(brightest, worked)))
 
 
-def _panel_light(day: Day, kind: str) -> Floats:
+def _module_irradiance(day: Day, kind: str) -> Floats:
     factor, able = load_factor(day, kind), capacity(day, kind)
-    awake = keep(factor, (factor > PRODUCING) & able.worked)
+    awake = where(factor, (factor > PRODUCING) & able.worked)
     level = median(awake, axis=1)
     # Among many sleeping assets, a single reading is likelier a bad sensor than the sun.
     credible = (count(awake, axis=1) > 1) | (count(factor, axis=1) <= _FEW) | (elevation(day) > 0)
     if any_of(able.known):
-        return keep(level, credible)
+        return where(level, credible)
     return np.where(
         _first_dawn(day, kind, level),
         np.minimum(level, np.float32(2 * PRODUCING)),
-        keep(level, credible),
+        where(level, credible),
     )
 
 
@@ -145,7 +149,7 @@ def _usually_light(day: Day) -> Mask:
     midday = (abs(_clock_hours(day) - _CLOCK_NOON) < 2) & (
         np.count_nonzero(usual > _USUALLY) * _SLOT < _KNOWN_HABIT
     )
-    return np.asarray(otherwise(usual[_slots(day)], midday) > _USUALLY)
+    return np.asarray(fillna(usual[_slots(day)], midday) > _USUALLY)
 
 
 def _slots(day: Day) -> Indices:
@@ -153,4 +157,4 @@ def _slots(day: Day) -> Indices:
 
 
 def _clock_hours(day: Day) -> Floats:
-    return (day.times - day.grid.start) / HOUR
+    return (day.times - day.time_index.start) / HOUR

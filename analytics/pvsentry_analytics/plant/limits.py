@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, all_of, any_of, highest, keep, otherwise
-from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import Floats, Mask, all_of, any_of, fillna, highest, where
 from pvsentry_analytics.plant.output import PEAK, capacity, output, sustained_peak
 
 # Flatness and seconds. A clear noon stays within 0.3% of its peak for 35 minutes, and within 1%
@@ -20,7 +20,7 @@ _SAME_PEAK = 0.97
 _BELOW_PLATEAU = 0.9
 _LEAST_RATING = 0.5  # of capacity: nobody doubles an array behind its inverter
 
-_CEILING = kept("ceiling", "The power at which it clips, in W")
+_CEILING = state_array("ceiling", "The power at which it clips, in W")
 
 
 @dataclass(frozen=True)
@@ -32,30 +32,28 @@ class Limits:
     ordered: Mask
 
 
-@model
+@cached_per_readings
 def limits(day: Day) -> Limits:
     """Return where inverters clip at their rating, and where they sit at a lower `power_limit`."""
-    panel, power = day["inverter"], output(day, "inverter").values
-    ceiling = otherwise(
-        panel.group.attribute("ac_kw") * np.float32(1000), _seen_ceiling(day, power)
-    )
-    if "power_limit" not in panel:
-        return Limits(ceiling, power >= _AT_LIMIT * ceiling, panel.nowhere)
-    limit = panel["power_limit"]
+    assets, power = day["inverter"], output(day, "inverter").values
+    ceiling = fillna(assets.group.attribute("ac_kw") * np.float32(1000), _seen_ceiling(day, power))
+    if "power_limit" not in assets:
+        return Limits(ceiling, power >= _AT_LIMIT * ceiling, assets.nowhere)
+    limit = assets["power_limit"]
     margin = _AT_ORDER * limit + _METER_ERROR * capacity(day, "inverter").values
     ordered = (abs(power - limit) <= margin) & ~(
-        limit >= _AT_LIMIT * panel.group.attribute("ac_kw") * 1000
+        limit >= _AT_LIMIT * assets.group.attribute("ac_kw") * 1000
     )
     return Limits(ceiling, (power >= _AT_LIMIT * ceiling) & ~ordered, ordered)
 
 
-@model
+@cached_per_readings
 def clipped(day: Day, kind: str) -> Mask:
     """Return where an asset, or the inverter that it feeds, is at its rating."""
     return _for_kind(day, limits(day).clipped, kind)
 
 
-@model
+@cached_per_readings
 def ordered_down(day: Day, kind: str) -> Mask:
     """Return where an asset, or the inverter that it feeds, is at an ordered limit."""
     return _for_kind(day, limits(day).ordered, kind)
@@ -89,18 +87,18 @@ def _for_kind(day: Day, mask: Mask, kind: str) -> Mask:
 
 def _seen_ceiling(day: Day, power: Floats) -> Floats:
     """Find a long plateau at the highest output ever seen. Night, the longest of all, is none."""
-    panel = day["inverter"]
-    earlier = day.recall(panel, _CEILING)
-    if "power_limit" in panel:
-        power = keep(power, ~(abs(power - panel["power_limit"]) <= _AT_ORDER * power))
-    if all_of(highest(power) < _SAME_PEAK * day.recall(panel, PEAK)):
+    assets = day["inverter"]
+    earlier = day.recall(assets, _CEILING)
+    if "power_limit" in assets:
+        power = where(power, ~(abs(power - assets["power_limit"]) <= _AT_ORDER * power))
+    if all_of(highest(power) < _SAME_PEAK * day.recall(assets, PEAK)):
         return earlier
     top = sustained_peak(day, power)
     off = abs(power / top - 1)
     plateau = np.any([(off <= flat).sum(axis=0) >= day.rows(span) for flat, span in _PLATEAUS], 0)
-    highest_yet = ~(top < _SAME_PEAK * day.recall(panel, PEAK)) & (
+    highest_yet = ~(top < _SAME_PEAK * day.recall(assets, PEAK)) & (
         top > _LEAST_RATING * capacity(day, "inverter").values[-1]
     )
     # A reading that never moves at all may be anything; clipping rises to its limit.
     rose = (power < _BELOW_PLATEAU * top).any(axis=0) & plateau & highest_yet
-    return np.where(rose, top, keep(earlier, ~(top * _SAME_PEAK > earlier)))
+    return np.where(rose, top, where(earlier, ~(top * _SAME_PEAK > earlier)))

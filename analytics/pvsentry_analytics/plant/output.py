@@ -4,7 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings, cached_per_site
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, state_array
+from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_of,
@@ -14,18 +18,14 @@ from pvsentry_analytics.arrays import (
     anywhere,
     at_rows,
     carried,
-    keep,
+    fillna,
     last_true,
     median,
-    otherwise,
     recently,
     running_sum,
     unknown_throughout,
+    where,
 )
-from pvsentry_analytics.engine.caching import fixed, model, settled
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept
-from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.hybrid import is_listed, own_battery, shows_battery
 from pvsentry_analytics.plant.logger import counter_step
 
@@ -34,8 +34,8 @@ OUTPUT_CHANNELS = ("ac_power", "dc_power", "dc_current")
 FULL_SUN_YIELD = 0.9  # output in full sun as a share of rated DC power
 _LEAST_WATTS = 20.0
 _LEAST_AMPS = 0.5
-_NEVER_WORKED = 0.05  # of the siblings' peak
-_SURELY_WORKED = 25  # times the least output, however large the siblings are
+_NEVER_WORKED = 0.05  # of the peers' peak
+_SURELY_WORKED = 25  # times the least output, however large the peers are
 HOLE_SECONDS = 900  # a missed poll or two
 _YOUNG_DAYS = 14
 _MODEST_AMPS = 3.0
@@ -47,11 +47,13 @@ _LEAST_FLOW = 0.1  # A; under it, power over current is noise
 _STANDBY = 0.05  # of capacity
 _HYBRID_DAYS = 60
 
-SEEN = kept("seen", "1 once the asset has reported")
-_IN_WATTS = kept("in_watts", "1 if its past was learned in W, and 0 if in A")
-PEAK = kept("peak", "Its highest sustained output")
-_HYBRID = kept("battery_shown", "The last day on which an inverter showed a battery behind it")
-DAYS_WORKED = kept("days_worked", "Days on which it has produced")
+SEEN = state_array("seen", "1 once the asset has reported")
+_IN_WATTS = state_array("in_watts", "1 if its past was learned in W, and 0 if in A")
+PEAK = state_array("peak", "Its highest sustained output")
+_HYBRID = state_array(
+    "battery_shown", "The last day on which an inverter showed a battery behind it"
+)
+DAYS_WORKED = state_array("days_worked", "Days on which it has produced")
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Capacity:
     """Each asset's output in full sun, as time × assets, and where the figure comes from.
 
     `known` assets have a size or a past. The others go by their highest output so far today,
-    or by their siblings' if they have never `worked`.
+    or by their peers' if they have never `worked`.
     """
 
     values: Floats
@@ -85,70 +87,71 @@ class Capacity:
 
 def has_reported(day: Day, kind: str) -> Mask:
     """Return the steps from an asset's first reading of all on."""
-    panel = day[kind]
-    if all_of(earlier := day.recall(panel, SEEN) > 0):
-        return ~panel.nowhere
-    seen = np.logical_or.accumulate(panel.reporting, axis=0) | earlier
-    day.remember(panel, SEEN, keep(np.float32(1), seen[-1]))
+    assets = day[kind]
+    if all_of(earlier := day.recall(assets, SEEN) > 0):
+        return ~assets.nowhere
+    seen = np.logical_or.accumulate(assets.reporting, axis=0) | earlier
+    day.remember(assets, SEEN, where(np.float32(1), seen[-1]))
     return np.asarray(seen)
 
 
-@model
-def producers(day: Day) -> list[Panel]:
-    """Return the panels of inverters and strings that have any output reading today."""
+@cached_per_readings
+def producers(day: Day) -> list[AssetFrame]:
+    """Return the asset frames of inverters and strings that have any output reading today."""
     return [day[kind] for kind in PRODUCERS if has_output(day, kind)]
 
 
-@model
+@cached_per_readings
 def has_output(day: Day, kind: str) -> bool:
     """Return whether any asset of a kind has an output reading today."""
     return bool(day[kind].ids) and not all_unknown(output(day, kind).values)
 
 
-@model
+@cached_per_readings
 def dc_voltage(day: Day, kind: str) -> Floats:
     """Return DC voltage: measured, or power over current, or for a string its inverter's."""
-    panel = day[kind]
-    volts = panel["dc_voltage"]
-    if "dc_power" in panel and "dc_current" in panel:
-        volts = otherwise(
-            volts, keep(panel["dc_power"] / panel["dc_current"], panel["dc_current"] > _LEAST_FLOW)
+    assets = day[kind]
+    volts = assets["dc_voltage"]
+    if "dc_power" in assets and "dc_current" in assets:
+        volts = fillna(
+            volts,
+            where(assets["dc_power"] / assets["dc_current"], assets["dc_current"] > _LEAST_FLOW),
         )
     if kind == "string" and "dc_voltage" in day["inverter"]:
         volts = _first_reported(
-            volts, day.from_ancestor(day["inverter"]["dc_voltage"], day["inverter"], panel)
+            volts, day.from_ancestor(day["inverter"]["dc_voltage"], day["inverter"], assets)
         )
     return volts
 
 
-@model
+@cached_per_readings
 def dc_current(day: Day, kind: str) -> Floats:
     """Return DC current: measured, or power over voltage."""
-    panel = day[kind]
-    if "dc_power" not in panel:
-        return panel["dc_current"]
-    power, volts = panel["dc_power"], dc_voltage(day, kind)
+    assets = day[kind]
+    if "dc_power" not in assets:
+        return assets["dc_current"]
+    power, volts = assets["dc_power"], dc_voltage(day, kind)
     derived = np.where(
-        volts > 1, power / volts, keep(np.float32(0), (power == 0) & ~np.isnan(volts))
+        volts > 1, power / volts, where(np.float32(0), (power == 0) & ~np.isnan(volts))
     )
-    return otherwise(panel["dc_current"], derived)
+    return fillna(assets["dc_current"], derived)
 
 
-@model
+@cached_per_readings
 def dc_power(day: Day, kind: str) -> Floats:
     """Return DC power: measured, or voltage times current."""
-    panel = day[kind]
-    if "dc_current" not in panel:
-        return panel["dc_power"]
-    volts, amps = dc_voltage(day, kind), panel["dc_current"]
+    assets = day[kind]
+    if "dc_current" not in assets:
+        return assets["dc_power"]
+    volts, amps = dc_voltage(day, kind), assets["dc_current"]
     if any_of(gaps := np.isnan(volts) & ~np.isnan(amps)):
         # Voltage moves slowly, and with no current it does not matter.
         lately = recently(~np.isnan(volts), day.rows(_VOLTAGE_STANDS_SECONDS))
         volts = np.where(gaps & (lately | (amps == 0)), carried(volts), volts)
-    return _first_reported(panel["dc_power"], volts * amps)
+    return _first_reported(assets["dc_power"], volts * amps)
 
 
-@model
+@cached_per_readings
 def output(day: Day, kind: str) -> Output:
     """Return the best measure of each asset's PV output: AC power, DC power or else DC current.
 
@@ -156,54 +159,54 @@ def output(day: Day, kind: str) -> Output:
     nothing itself is the sum of its strings.
     An asset keeps the unit in which its past was learned, even on a day without its voltmeter.
     """
-    panel = day[kind]
-    watts = _first_reported(panel["ac_power"], dc_power(day, kind))
-    amps = panel["dc_current"]
+    assets = day[kind]
+    watts = _first_reported(assets["ac_power"], dc_power(day, kind))
+    amps = assets["dc_current"]
     if kind == "inverter" and any_of(hybrid := is_hybrid(day)):
         watts = np.where(hybrid, _pv_of_hybrids(day), watts)
     if kind == "inverter" and any_of(
-        unmetered := ~panel.reporting.any(axis=0) & np.isnan(day.recall(panel, SEEN))
+        unmetered := ~assets.reporting.any(axis=0) & np.isnan(day.recall(assets, SEEN))
     ):
         strings = output(day, "string")
         watts = np.where(
-            unmetered, sum_of_strings(day, keep(strings.values, strings.in_watts), least=2), watts
+            unmetered, sum_of_strings(day, where(strings.values, strings.in_watts), least=2), watts
         )
         amps = np.where(unmetered, sum_of_strings(day, day["string"]["dc_current"], least=2), amps)
-    step = counter_step(day, panel, watts)
+    step = counter_step(day, assets, watts)
     if any_of(step > 0):
         rows = day.rows(_COUNTER_SECONDS)
         watts = np.where((step > 0) & ~np.isnan(watts), running_sum(watts, rows - 1) / rows, watts)
-    learned = day.recall(panel, _IN_WATTS)
+    learned = day.recall(assets, _IN_WATTS)
     in_watts = learned == 1
     if any_unknown(learned):
         in_watts |= np.isnan(learned) & (unknown_throughout(amps) | ~unknown_throughout(watts))
     return Output(
         watts
         if all_of(in_watts)
-        else np.where(in_watts, watts, otherwise(amps, dc_current(day, kind))),
+        else np.where(in_watts, watts, fillna(amps, dc_current(day, kind))),
         in_watts,
         step,
     )
 
 
-@model
+@cached_per_readings
 def is_hybrid(day: Day) -> Mask:
     """Return the inverters that have a battery behind them, listed in the site file or not."""
-    panel = day["inverter"]
-    shown, fed = day.recall(panel, _HYBRID), pv_input(day)
+    assets = day["inverter"]
+    shown, fed = day.recall(assets, _HYBRID), pv_input(day)
     # With AC alone it cannot be judged at all, so one odd day must not silence it for good.
     by_dc = ~unknown_throughout(fed)
     known = np.where(by_dc, shown > 0, day.number - shown <= _HYBRID_DAYS)
     if day["battery"].ids:
         known |= is_listed(day)
-    if "ac_power" in panel and not all_of(known & by_dc):
+    if "ac_power" in assets and not all_of(known & by_dc):
         today = shows_battery(day, fed)
-        day.remember(panel, _HYBRID, np.where(today, np.float32(day.number), shown))
+        day.remember(assets, _HYBRID, np.where(today, np.float32(day.number), shown))
         known |= today
     return known
 
 
-@model
+@cached_per_readings
 def pv_input(day: Day) -> Floats:
     """Return the DC power that each inverter takes from its array, by its own meter or its strings'."""
     own = dc_power(day, "inverter")
@@ -214,9 +217,9 @@ def pv_input(day: Day) -> Floats:
 
 def _pv_of_hybrids(day: Day) -> Floats:
     """Go by the DC side, or by AC plus the battery's charge. With neither, PV output is unknown."""
-    panel = day["inverter"]
+    assets = day["inverter"]
     charge = own_battery(day, dc_power(day, "battery"))
-    return _first_reported(pv_input(day), np.maximum(panel["ac_power"] + charge, 0))
+    return _first_reported(pv_input(day), np.maximum(assets["ac_power"] + charge, 0))
 
 
 def sum_of_strings(day: Day, values: Floats, least: int = 1) -> Floats:
@@ -224,12 +227,12 @@ def sum_of_strings(day: Day, values: Floats, least: int = 1) -> Floats:
     strings, inverters = day["string"], day["inverter"]
     measured, wanted = _measured_strings(day)
     # An unknown value spoils its sum, unless it is that of a string which never reports.
-    counted = values if all_of(measured) else np.where(measured, values, otherwise(values, 0))
+    counted = values if all_of(measured) else np.where(measured, values, fillna(values, 0))
     sums = day.over_descendants(counted, strings, inverters)
-    return sums if all_of(wanted >= least) else keep(sums, wanted >= least)
+    return sums if all_of(wanted >= least) else where(sums, wanted >= least)
 
 
-@settled
+@cached_per_day
 def _measured_strings(day: Day) -> tuple[Mask, Floats]:
     """Return the strings that have ever reported, and how many of them each inverter has."""
     strings = day["string"]
@@ -247,46 +250,46 @@ def metered(day: Day, kind: str) -> Floats:
         return values
     before, after = last_true(~holes), len(holes) - 1 - last_true(~holes[::-1])[::-1]
     short = (after - before <= day.rows(HOLE_SECONDS) + 1) & (after < len(holes))
-    return keep(at_rows(values, before), short)
+    return where(at_rows(values, before), short)
 
 
-@fixed
-def rated_watts(panel: Panel) -> Floats:
+@cached_per_site
+def rated_watts(assets: AssetFrame) -> Floats:
     """Return each asset's size from the site file in W; NaN where there is none."""
-    return otherwise(panel.group.attribute("dc_kw"), panel.group.attribute("ac_kw")) * np.float32(
+    return fillna(assets.group.attribute("dc_kw"), assets.group.attribute("ac_kw")) * np.float32(
         1000
     )
 
 
-@fixed
+@cached_per_site
 def dc_kw(day: Day, kind: str) -> Floats:
     """Return each asset's DC size from the site file. An inverter with none has that of its strings."""
-    panel, strings = day[kind], day["string"]
+    assets, strings = day[kind], day["string"]
     if kind != "inverter":
-        return panel.group.attribute("dc_kw")
-    listed = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, panel)[0]
-    return otherwise(panel.group.attribute("dc_kw"), keep(listed, listed > 0))
+        return assets.group.attribute("dc_kw")
+    listed = day.over_descendants(strings.group.attribute("dc_kw")[None], strings, assets)[0]
+    return fillna(assets.group.attribute("dc_kw"), where(listed, listed > 0))
 
 
-@model
+@cached_per_readings
 def capacity(day: Day, kind: str) -> Capacity:
     """Return what each asset gives in full sun."""
-    panel, measured = day[kind], output(day, kind)
-    rated = keep(rated_watts(panel) * np.float32(FULL_SUN_YIELD), measured.in_watts)
-    past = day.recall(panel, PEAK)
+    assets, measured = day[kind], output(day, kind)
+    rated = where(rated_watts(assets) * np.float32(FULL_SUN_YIELD), measured.in_watts)
+    past = day.recall(assets, PEAK)
     if not any_unknown(rated + past):
-        values, everywhere = panel.blank(np.nan), ~panel.nowhere
+        values, everywhere = assets.blank(np.nan), ~assets.nowhere
         values[:] = rated
         return Capacity(values, everywhere[0], everywhere)
     peak = np.fmax(np.fmax.accumulate(measured.values, axis=0), past)
     least = np.where(measured.in_watts, _LEAST_WATTS, _LEAST_AMPS).astype(np.float32)
-    usual = panel.blank(np.nan)
+    usual = assets.blank(np.nan)
     for alike in (measured.in_watts, ~measured.in_watts):
         if any_of(alike & np.isnan(past)):
             candidates = np.where(np.isnan(rated), peak, rated)[:, alike]
-            usual[:, alike] = median(keep(candidates, candidates > least[alike]), axis=1)[:, None]
+            usual[:, alike] = median(where(candidates, candidates > least[alike]), axis=1)[:, None]
     worked = ~np.isnan(past) | (
-        peak > np.clip(_NEVER_WORKED * otherwise(usual, 0), least, _SURELY_WORKED * least)
+        peak > np.clip(_NEVER_WORKED * fillna(usual, 0), least, _SURELY_WORKED * least)
     )
     learned = np.where(worked, np.fmax(peak, _modest_size(day, kind)), np.fmax(usual, least))
     return Capacity(
@@ -294,9 +297,9 @@ def capacity(day: Day, kind: str) -> Capacity:
     )
 
 
-def is_young(day: Day, panel: Panel) -> bool:
+def is_young(day: Day, assets: AssetFrame) -> bool:
     """Tell whether a kind's assets are all in their first weeks, when each day teaches much."""
-    return not any_of(day.recall(panel, DAYS_WORKED) > HISTORY_DAYS)
+    return not any_of(day.recall(assets, DAYS_WORKED) > HISTORY_DAYS)
 
 
 def _modest_size(day: Day, kind: str) -> Floats:
@@ -304,12 +307,12 @@ def _modest_size(day: Day, kind: str) -> Floats:
     young = ~(day.recall(day[kind], DAYS_WORKED) >= _YOUNG_DAYS)
     if not any_of(young):
         return np.zeros(len(young), np.float32)
-    volts = median(keep(dc_voltage(day, kind), output(day, kind).values > 0))
-    watts = otherwise(_MODEST_AMPS * volts, _MODEST_WATTS)
-    return keep(np.where(output(day, kind).in_watts, watts, np.float32(_MODEST_AMPS)), young)
+    volts = median(where(dc_voltage(day, kind), output(day, kind).values > 0))
+    watts = fillna(_MODEST_AMPS * volts, _MODEST_WATTS)
+    return where(np.where(output(day, kind).in_watts, watts, np.float32(_MODEST_AMPS)), young)
 
 
-@model
+@cached_per_readings
 def load_factor(day: Day, kind: str) -> Floats:
     """Return output as a share of capacity."""
     return output(day, kind).values / capacity(day, kind).values
@@ -320,7 +323,7 @@ def sustained_peak(day: Day, values: Floats) -> Floats:
     rows = day.rows(_PEAK_SECONDS)
     if len(values) <= rows:
         return median(values)
-    ordered = otherwise(values, -np.inf)
+    ordered = fillna(values, -np.inf)
     ordered.sort(0)
     top: Floats = ordered[-rows - 1]
     return top if all_of(np.isfinite(top)) else np.where(np.isfinite(top), top, median(values))
@@ -328,15 +331,15 @@ def sustained_peak(day: Day, values: Floats) -> Floats:
 
 def learn_capacity(day: Day) -> None:
     """Remember each asset's highest sustained output, and its unit."""
-    for panel in producers(day):
-        measured, able = output(day, panel.kind), capacity(day, panel.kind)
+    for assets in producers(day):
+        measured, able = output(day, assets.kind), capacity(day, assets.kind)
         today = sustained_peak(day, measured.values)
         # Standby noise is not output, and half a day of an asset that started late says little.
         working = able.worked[-1] & (today > _STANDBY * able.values[-1])
-        peak, days = day.recall(panel, PEAK), day.recall(panel, DAYS_WORKED)
+        peak, days = day.recall(assets, PEAK), day.recall(assets, DAYS_WORKED)
         np.fmax(peak, today, out=peak, where=working)
-        np.copyto(day.recall(panel, _IN_WATTS), measured.in_watts, where=working)
-        np.copyto(days, otherwise(days, 0) + 1, where=working)
+        np.copyto(day.recall(assets, _IN_WATTS), measured.in_watts, where=working)
+        np.copyto(days, fillna(days, 0) + 1, where=working)
 
 
 def _first_reported(preferred: Floats, other: Floats) -> Floats:

@@ -5,12 +5,12 @@ from typing import cast
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices, Mask, all_of, anywhere, last_true, otherwise
-from pvsentry_analytics.engine.caching import fixed, model, settled
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings, cached_per_site
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.slots import slot_means
+from pvsentry_analytics.nanops import Floats, Indices, Mask, all_of, anywhere, fillna, last_true
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS
 from pvsentry_analytics.plant.season import rough_latitude
 from pvsentry_analytics.plant.sky import LEVEL, TRACKER, Plane, sky
@@ -28,7 +28,7 @@ _COMMON_TILT = 30
 _WIDEST_FIT = 300  # assets
 _LEAST_MODEL = 0.01  # of full sun, so that the logarithm is finite
 
-_FIT = kept(
+_FIT = state_array(
     "plane_fit",
     "For each candidate plane: clear days, and sums of their misfit, log level and its square",
     4,
@@ -36,7 +36,7 @@ _FIT = kept(
 )
 
 
-@settled
+@cached_per_day
 def planes(day: Day, kind: str) -> list[Plane]:
     """Return each asset's plane. Until it is known, that is the commonest one."""
     given = _given_planes(day[kind])
@@ -48,9 +48,9 @@ def planes(day: Day, kind: str) -> list[Plane]:
     ]
 
 
-@fixed
-def _given_planes(panel: Panel) -> list[Plane | None]:
-    given = (panel.group.attribute(name).tolist() for name in ("tilt", "azimuth", "tracking"))
+@cached_per_site
+def _given_planes(assets: AssetFrame) -> list[Plane | None]:
+    given = (assets.group.attribute(name).tolist() for name in ("tilt", "azimuth", "tracking"))
     return [
         TRACKER
         if tracks == 1
@@ -63,36 +63,36 @@ def _given_planes(panel: Panel) -> list[Plane | None]:
     ]
 
 
-@fixed
-def is_given(panel: Panel) -> Mask:
+@cached_per_site
+def is_given(assets: AssetFrame) -> Mask:
     """Return the assets whose plane the site file gives."""
-    tilt, azimuth, tracking = map(panel.group.attribute, ("tilt", "azimuth", "tracking"))
+    tilt, azimuth, tracking = map(assets.group.attribute, ("tilt", "azimuth", "tracking"))
     return np.asarray((tilt + azimuth >= 0) | (tilt == 0) | (tracking == 1))
 
 
-def is_fitted(day: Day, panel: Panel) -> Mask:
+def is_fitted(day: Day, assets: AssetFrame) -> Mask:
     """Return the assets that have had enough clear days for their fitted plane to be told."""
-    if len(panel.ids) > _WIDEST_FIT:
-        return surely_tracks(day, panel)
-    return np.asarray((day.recall(panel, _FIT)[0, 0] >= _SURE_DAYS) | surely_tracks(day, panel))
+    if len(assets.ids) > _WIDEST_FIT:
+        return surely_tracks(day, assets)
+    return np.asarray((day.recall(assets, _FIT)[0, 0] >= _SURE_DAYS) | surely_tracks(day, assets))
 
 
-@model
+@cached_per_readings
 def clear_sky(day: Day, kind: str) -> Floats:
     """Return what a clear sky gives each asset per unit of its size; for weather, in suns."""
     return on_planes(day, day[kind], planes(day, kind))
 
 
-def on_planes(day: Day, panel: Panel, facing: list[Plane]) -> Floats:
+def on_planes(day: Day, assets: AssetFrame, facing: list[Plane]) -> Floats:
     """Return the same for other planes than the assets' own."""
     number = {one: index for index, one in enumerate(set(facing))}
-    each = np.array([sky(day).plane(one, as_power=panel.kind != "weather") for one in number]).T
-    return panel.spread(as_logged(day, panel, each), [number[one] for one in facing])
+    each = np.array([sky(day).plane(one, as_power=assets.kind != "weather") for one in number]).T
+    return assets.spread(as_logged(day, assets, each), [number[one] for one in facing])
 
 
-def as_logged(day: Day, panel: Panel, values: Floats) -> Floats:
-    """Hold a smooth curve from each of a panel's readings to the next, as the readings are held."""
-    rows = _reading_rows(day, panel.kind)
+def as_logged(day: Day, assets: AssetFrame, values: Floats) -> Floats:
+    """Hold a smooth curve from each reading to the next, as the readings are held."""
+    rows = _reading_rows(day, assets.kind)
     return values if rows is None else values.take(rows, 0)
 
 
@@ -106,36 +106,36 @@ def common_plane(day: Day) -> Plane:
     return candidates(day)[int(_oddness(candidates(day)).argmin())]
 
 
-def learn_planes(day: Day, panel: Panel, share: Floats, clear: Mask) -> None:
+def learn_planes(day: Day, assets: AssetFrame, share: Floats, clear: Mask) -> None:
     """Score each candidate on today's `clear` half hours of `share`, both slots × assets.
 
     A day's own level is taken out, so the fit goes by shape, and by how steady that level stays
     through the seasons. Shade, two roofs or a single season give a plane that merely acts alike.
     """
-    columns = np.flatnonzero((clear.sum(axis=0) >= _LEAST_SLOTS) & ~is_given(panel))
-    if not columns.size or len(panel.ids) > _WIDEST_FIT:
+    columns = np.flatnonzero((clear.sum(axis=0) >= _LEAST_SLOTS) & ~is_given(assets))
+    if not columns.size or len(assets.ids) > _WIDEST_FIT:
         return
-    models = sky(day).planes(candidates(day), as_power=panel.kind != "weather")
-    logs = np.log(np.maximum(slot_means(day, as_logged(day, panel, models)), _LEAST_MODEL))
-    fit = day.recall(panel, _FIT)
+    models = sky(day).planes(candidates(day), as_power=assets.kind != "weather")
+    logs = np.log(np.maximum(slot_means(day, as_logged(day, assets, models)), _LEAST_MODEL))
+    fit = day.recall(assets, _FIT)
     for column in columns:
         off = np.log(share[clear[:, column], column, None]) - logs[clear[:, column]]
         level = off.mean(axis=0)
         misfit = np.minimum((off - level) ** 2, _WORST_MISFIT).mean(axis=0)
         today = np.stack([np.ones_like(level), misfit, level, level**2])
-        fit[..., column] = otherwise(fit[..., column], 0) * _FORGETTING + today
+        fit[..., column] = fillna(fit[..., column], 0) * _FORGETTING + today
 
 
-def _best_fit(day: Day, panel: Panel) -> Indices:
+def _best_fit(day: Day, assets: AssetFrame) -> Indices:
     oddness = _oddness(candidates(day))[:, None]
-    if len(panel.ids) > _WIDEST_FIT:
-        return np.where(surely_tracks(day, panel), 0, oddness.argmin())
-    days, misfit, level, square = day.recall(panel, _FIT)
+    if len(assets.ids) > _WIDEST_FIT:
+        return np.where(surely_tracks(day, assets), 0, oddness.argmin())
+    days, misfit, level, square = day.recall(assets, _FIT)
     unsteady = square - level**2 / days
-    cost = otherwise(misfit + unsteady / 2, 0) + oddness
-    cost[0, panel.group.attribute("tracking") == 0] = np.inf
+    cost = fillna(misfit + unsteady / 2, 0) + oddness
+    cost[0, assets.group.attribute("tracking") == 0] = np.inf
     # A tracker that clips for most of a clear day leaves nothing to fit.
-    return np.where(surely_tracks(day, panel) & ~(days[0] >= _SURE_DAYS), 0, cost.argmin(axis=0))
+    return np.where(surely_tracks(day, assets) & ~(days[0] >= _SURE_DAYS), 0, cost.argmin(axis=0))
 
 
 @cache
@@ -151,7 +151,7 @@ def _oddness(options: tuple[Plane, ...]) -> Floats:
     return np.asarray(_ODDNESS * ((tilts - _COMMON_TILT) ** 2 + turns**2 / 2))
 
 
-@model
+@cached_per_readings
 def _reading_rows(day: Day, kind: str) -> Indices | None:
     channels = ("poa_global", "ghi") if kind == "weather" else OUTPUT_CHANNELS
     fresh = anywhere(day[kind].any_fresh(channels), 1)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats
+from pvsentry_analytics.nanops import Floats
 from pvsentry_analytics.plant.geometry import nearness
 
-USUAL_WIND = 1.0  # m/s
+TYPICAL_WIND_SPEED = 1.0  # m/s
 
 _SOLAR_CONSTANT = 1366.1
 # Ineichen's (2008) simplified Solis model at sea level, with an aerosol depth of 0.1 and 1 cm of
@@ -24,7 +24,7 @@ _CELL_RISE = 0.003  # K over the module's back, per W/m²
 def clear_light(zenith: Floats, day_of_year: int) -> tuple[Floats, Floats, Floats]:
     """Return a cloudless sky's direct normal, diffuse and global horizontal irradiance."""
     height = np.maximum(np.cos(np.radians(zenith)), 1e-30)
-    top = _SOLIS_GAIN * _above_the_air(day_of_year)
+    top = _SOLIS_GAIN * _dni_extra(day_of_year)
     direct, diffuse, whole = (top * np.exp(-depth / height**power) for depth, power in _SOLIS)
     return direct, diffuse, whole * height
 
@@ -37,9 +37,9 @@ def transposed(
     The clearer the sky, the more of its diffuse light comes from around the sun, as the beam does.
     """
     dni, dhi = _split(ghi, zenith, day_of_year)
-    halo = dhi * dni / _above_the_air(day_of_year)
-    beam = (dni + halo / np.cos(np.radians(zenith))) * facing
-    return np.asarray(beam + scattered(tilt, np.maximum(dhi - halo, 0), ghi, _ALBEDO))
+    circumsolar = dhi * dni / _dni_extra(day_of_year)
+    beam = (dni + circumsolar / np.cos(np.radians(zenith))) * facing
+    return np.asarray(beam + scattered(tilt, np.maximum(dhi - circumsolar, 0), ghi, _ALBEDO))
 
 
 def scattered(tilt: Floats | float, dhi: Floats, ghi: Floats, albedo: float) -> Floats:
@@ -48,7 +48,7 @@ def scattered(tilt: Floats | float, dhi: Floats, ghi: Floats, albedo: float) -> 
     return np.asarray(dhi * sky_view + albedo * ghi * (1 - sky_view))
 
 
-def through_glass(facing: Floats) -> Floats:
+def iam(facing: Floats) -> Floats:
     """Return the share of the beam that reaches the cells, given its cosine (ASHRAE)."""
     return np.maximum(facing - _GLASS * (1 - facing), 0)
 
@@ -71,7 +71,7 @@ def relative_power(poa: Floats, cell: Floats, gamma: Floats | float) -> Floats:
 def _split(ghi: Floats, zenith: Floats, day_of_year: int) -> tuple[Floats, Floats]:
     """Return the direct normal and diffuse parts of global irradiance (Erbs et al., 1982)."""
     height = np.cos(np.radians(zenith))
-    clearness = ghi / (_above_the_air(day_of_year) * np.maximum(height, _LEAST_COSINE))
+    clearness = ghi / (_dni_extra(day_of_year) * np.maximum(height, _LEAST_COSINE))
     share = np.select(
         [zenith > _LOWEST_BEAM, clearness <= 0.22, clearness <= 0.8],
         [1, 1 - 0.09 * clearness, np.polyval(_ERBS, clearness)],
@@ -80,5 +80,5 @@ def _split(ghi: Floats, zenith: Floats, day_of_year: int) -> tuple[Floats, Float
     return ghi * (1 - share) / height, ghi * share
 
 
-def _above_the_air(day_of_year: int) -> float:
+def _dni_extra(day_of_year: int) -> float:
     return _SOLAR_CONSTANT * nearness(day_of_year)

@@ -53,7 +53,7 @@ def can_freeze(site: Site, day: date) -> bool:
     return abs(latitude) > _FROSTLESS_LATITUDE and not summer
 
 
-def usual_air(site: Site, day: date) -> float:
+def typical_temp_air(site: Site, day: date) -> float:
     """Return the air temperature in °C of an ordinary day at this latitude and season."""
     return air_at(rough_latitude(site) or 0, day)
 

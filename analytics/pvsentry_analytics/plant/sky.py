@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Floats, count, highest, median
-from pvsentry_analytics.engine.caching import model, settled
+from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.nanops import Floats, count, highest, median
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.season import air_at, rough_latitude, rough_longitude
@@ -32,7 +32,9 @@ _TRACKER_LIMIT = 55  # degrees
 _GROUND_COVER = 0.35
 _BROAD_DAY = 1 / 3  # of the day's peak; readings that begin or end above it miss dawn or dusk
 
-_LONGITUDE = kept("longitude", "Where the middle of each day's light puts the site", HISTORY_DAYS)
+_LONGITUDE = state_array(
+    "longitude", "Where the middle of each day's light puts the site", HISTORY_DAYS
+)
 
 
 @dataclass(frozen=True)
@@ -86,10 +88,10 @@ class Sky:
         return np.asarray(values[row] * (1 - share) + values[row + 1] * share, np.float32)
 
 
-@model
+@cached_per_readings
 def sky(day: Day) -> Sky:
     """Return the sky by the coordinates, or by the time zone and the plant's own noon."""
-    day_of_year = min(day.grid.day.timetuple().tm_yday, 365)
+    day_of_year = min(day.time_index.day.timetuple().tm_yday, 365)
     latitude = round(rough_latitude(day.site) or 0, 1)
     if position := sun(day):
         return Sky(latitude, day_of_year, position.hour_angle)
@@ -101,19 +103,19 @@ def sky(day: Day) -> Sky:
     return Sky(latitude, day_of_year, (_greenwich_angle(day) + east + 180) % 360 - 180)
 
 
-@model
+@cached_per_readings
 def sun_height(day: Day) -> Floats:
     """Return the sun's likely elevation in degrees, even for a site without coordinates."""
     return 90 - sky(day).at_steps(sky(day).clear.zenith)
 
 
-@model
+@cached_per_readings
 def declination_rate(day: Day) -> float:
     """Return how many degrees a day the sun's path is moving north."""
     return -_FASTEST_SEASON * math.sin(2 * math.pi * (sky(day).day_of_year - _MIDSUMMER) / 365)
 
 
-@model
+@cached_per_readings
 def is_sinking(day: Day) -> bool:
     """Tell whether the noon sun is getting lower, or may be because the hemisphere is unknown."""
     to_winter = _MIDSUMMER <= sky(day).day_of_year <= _MIDWINTER + _LAG_DAYS
@@ -121,13 +123,13 @@ def is_sinking(day: Day) -> bool:
     return to_winter if sky(day).latitude > 0 else to_summer or sky(day).latitude == 0
 
 
-@model
+@cached_per_readings
 def noon_height(day: Day) -> float:
     """Return the sun's highest elevation today, in degrees."""
     return float(90 - sky(day).clear.zenith.min())
 
 
-@settled
+@cached_per_day
 def learned_longitude(day: Day) -> float:
     """Return the longitude at which the plant's days are centred on noon; NaN at first."""
     return float(median(day.recall(day.whole_site, _LONGITUDE))[0])
@@ -154,10 +156,12 @@ def _longitude_today(day: Day) -> float:
     return near + (east - near + 180) % 360 - 180
 
 
-@settled
+@cached_per_day
 def _greenwich_angle(day: Day) -> Floats:
-    hours = (day.times[0] % DAY + day.times - day.times[0] + day.grid.step / 2) / HOUR
-    return np.asarray(15 * (hours - 12) + geometry.sundial_lead(day.grid.day.timetuple().tm_yday))
+    hours = (day.times[0] % DAY + day.times - day.times[0] + day.time_index.step / 2) / HOUR
+    return np.asarray(
+        15 * (hours - 12) + geometry.equation_of_time(day.time_index.day.timetuple().tm_yday)
+    )
 
 
 @lru_cache(maxsize=4096)
@@ -183,7 +187,7 @@ def _planes(latitude: float, day_of_year: int, planes: tuple[Plane, ...]) -> tup
     facing = geometry.facing(tilt, azimuth, clear.zenith, clear.azimuth)
     diffuse = radiation.scattered(tilt, clear.dhi, clear.ghi, _ALBEDO)
     poa = clear.dni * facing + diffuse
-    absorbed = clear.dni * radiation.through_glass(facing) + diffuse
-    module = radiation.module_temperature(poa, clear.temp_air, radiation.USUAL_WIND)
+    absorbed = clear.dni * radiation.iam(facing) + diffuse
+    module = radiation.module_temperature(poa, clear.temp_air, radiation.TYPICAL_WIND_SPEED)
     power = radiation.relative_power(absorbed, module, _GAMMA)
     return (poa / 1000).astype(np.float32), power.astype(np.float32)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Floats, any_of
-from pvsentry_analytics.engine.caching import model, settled
+from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.plant.geometry import sundial_lead, zenith_and_azimuth
+from pvsentry_analytics.nanops import Floats, any_of
+from pvsentry_analytics.plant.geometry import equation_of_time, zenith_and_azimuth
 
 NIGHT_DEGREES = -2  # of elevation, under which twilight powers nothing
 
@@ -22,7 +22,7 @@ class Sun:
     hour_angle: Floats
 
 
-@settled
+@cached_per_day
 def sun_by_clock(day: Day) -> Sun | None:
     """Return where the timestamps put the sun, or None for a site without coordinates.
 
@@ -31,20 +31,20 @@ def sun_by_clock(day: Day) -> Sun | None:
     latitude, longitude = day.site.info.latitude, day.site.info.longitude
     if latitude is None or longitude is None:
         return None
-    day_of_year = day.grid.day.timetuple().tm_yday
-    hours = (day.times + day.grid.step / 2) % DAY / HOUR
-    hour_angle = (15 * (hours - 12) + longitude + sundial_lead(day_of_year) + 180) % 360 - 180
+    day_of_year = day.time_index.day.timetuple().tm_yday
+    hours = (day.times + day.time_index.step / 2) % DAY / HOUR
+    hour_angle = (15 * (hours - 12) + longitude + equation_of_time(day_of_year) + 180) % 360 - 180
     zenith, azimuth = zenith_and_azimuth(latitude, day_of_year, hour_angle)
     return Sun(90 - zenith, azimuth, hour_angle)
 
 
-@model
+@cached_per_readings
 def sun(day: Day) -> Sun | None:
     """Return the sun, or None if there are no coordinates or the clock is in doubt."""
     return None if any_of(day.claimed(day.whole_site, "clock_shift")) else sun_by_clock(day)
 
 
-@model
+@cached_per_readings
 def elevation(day: Day) -> Floats:
     """Return the sun's elevation in degrees; NaN when it is not known."""
     position = sun(day)

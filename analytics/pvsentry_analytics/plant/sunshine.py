@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, all_unknown, any_of, delayed, keep, total
-from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
+from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.slots import SLOTS, rolled, slot_means, slots
+from pvsentry_analytics.nanops import Floats, Mask, all_unknown, any_of, delayed, total, where
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.sky import sky
 from pvsentry_analytics.plant.weather import weather
 
 SUNNY = 0.7  # of the clear sky's light; from here on, things cast shadows
-DULL = 0.45  # and below this they do not
+OVERCAST = 0.45  # and below this they do not
 _FADING = 0.99  # a day; as fast as autumn dims a clear sky
 _LEAST_CLEAR = 0.7  # of clear-sky GHI, so that a grey fortnight does not pass for sunshine
 _LEAST_LIGHT = 0.05
@@ -25,10 +25,10 @@ _LEAST_MODEL = 0.2
 _RAIN_CLOUD = 0.2  # of the clear sky
 _RAIN_SECONDS = 3 * 3600
 
-_BRIGHTEST = kept("brightest", "The most light lately seen in each half hour", SLOTS)
+_BRIGHTEST = state_array("brightest", "The most light lately seen in each half hour", SLOTS)
 
 
-@model
+@cached_per_readings
 def clear_level(day: Day) -> Floats:
     """Return the light, as `light` gives it, that a clear sky would give at each step."""
     seen = day.recall(day.whole_site, _BRIGHTEST).take(slots(day))
@@ -36,16 +36,16 @@ def clear_level(day: Day) -> Floats:
     return np.asarray(np.maximum(np.fmax(seen, least), _LEAST_LIGHT))
 
 
-@model
-def sunniness(day: Day) -> Floats:
+@cached_per_readings
+def clear_sky_index(day: Day) -> Floats:
     """Return the light over the clear sky's: about 1 in sunshine, and NaN where it is unknown."""
     return light(day).level / clear_level(day)
 
 
-@model
+@cached_per_readings
 def slot_light(day: Day) -> tuple[Floats, Floats]:
-    """Return each half hour's light and its sunniness, each as one column."""
-    both = slot_means(day, np.array([light(day).level, sunniness(day)]).T)
+    """Return each half hour's light and its clear-sky index, each as one column."""
+    both = slot_means(day, np.array([light(day).level, clear_sky_index(day)]).T)
     return both[:, :1], both[:, 1:]
 
 
@@ -56,14 +56,14 @@ def learn_brightest(day: Day) -> None:
         brightest[:] = np.fmax(brightest * _FADING, level)
 
 
-def clear_spells(day: Day, share: Floats, clear: Floats, every: float) -> Mask:
+def clear_sky_periods(day: Day, share: Floats, clear: Floats, every: float) -> Mask:
     """Find the half hours in the middle of two cloudless hours, as slots × assets.
 
     `share` is output or irradiance over its value in full sun, and `clear` what a clear sky gives.
     Their ratio has to be smooth, not near 1, so that a faulty array still shows its clear days.
     Thin, even cloud passes too. `every` is the seconds between readings.
     """
-    ratio = keep(share / clear, clear > _LEAST_MODEL)
+    ratio = where(share / clear, clear > _LEAST_MODEL)
     # A plane that is not yet known tilts the ratio, but only a cloud bends it.
     lag = day.rows(max(_BEND_SECONDS, every))
     before, after = delayed(ratio, lag), delayed(ratio[::-1], lag)[::-1]
@@ -79,11 +79,11 @@ def clear_spells(day: Day, share: Floats, clear: Floats, every: float) -> Mask:
     return np.asarray(middle | rolled(middle, 1) | rolled(middle, -1))
 
 
-@model
+@cached_per_readings
 def was_wet(day: Day) -> bool:
     """Tell whether it rained today: by the gauge, or else by hours of very dark sky."""
     rain = weather(day, "precipitation")
     if not all_unknown(rain):
         return bool(total(rain) >= day.threshold("cleaning_rain"))
-    black = (sunniness(day) < _RAIN_CLOUD) & (clear_level(day) > clear_level(day).max() / 2)
+    black = (clear_sky_index(day) < _RAIN_CLOUD) & (clear_level(day) > clear_level(day).max() / 2)
     return bool(black.sum() * day.seconds >= _RAIN_SECONDS)

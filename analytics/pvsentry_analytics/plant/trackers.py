@@ -6,46 +6,46 @@ inverter may pass for a tracker, and a tracker that clips all winter is known on
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, highest
-from pvsentry_analytics.engine.caching import fixed, settled
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_day, cached_per_site
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import Floats, Mask, highest
 
 _LIT, _SHOULDER = 0.03, 0.75  # of the peak
 _WIDE, _SQUARE = 0.56, 0.75  # share of the day above the shoulder
 _LEAST_SLOTS = 16
 _FADING = 0.9991  # a day, so that a summer's evidence lasts through the winter
 
-_SQUARENESS = kept("squareness", "The widest day lately seen, fading")
-_MAY_TRACK = kept("may_track", "1 while its days are wider than a fixed array's")
+_SQUARENESS = state_array("squareness", "The widest day lately seen, fading")
+_MAY_TRACK = state_array("may_track", "1 while its days are wider than a fixed array's")
 
 
-def learn_tracking(day: Day, panel: Panel, envelope: Floats, clips: Mask) -> None:
+def learn_tracking(day: Day, assets: AssetFrame, envelope: Floats, clips: Mask) -> None:
     """Measure the width of each asset's `envelope`, the most that it gives in each half hour."""
     top = highest(envelope)
     lit = (envelope > _LIT * top).sum(axis=0)
     width = (envelope > _SHOULDER * top).sum(axis=0) / np.maximum(lit, _LEAST_SLOTS)
-    squareness = np.fmax(day.recall(panel, _SQUARENESS) * _FADING, width * (lit >= _LEAST_SLOTS))
-    day.remember(panel, _SQUARENESS, squareness)
-    day.remember(panel, _MAY_TRACK, (squareness >= _SQUARE) | ((width >= _WIDE) & ~clips))
+    squareness = np.fmax(day.recall(assets, _SQUARENESS) * _FADING, width * (lit >= _LEAST_SLOTS))
+    day.remember(assets, _SQUARENESS, squareness)
+    day.remember(assets, _MAY_TRACK, (squareness >= _SQUARE) | ((width >= _WIDE) & ~clips))
 
 
-def surely_tracks(day: Day, panel: Panel) -> Mask:
+def surely_tracks(day: Day, assets: AssetFrame) -> Mask:
     """Return the assets whose days no fixed array gives, unless the site file says that they are."""
-    return (day.recall(panel, _SQUARENESS) >= _SQUARE) & ~_is_fixed(panel)
+    return (day.recall(assets, _SQUARENESS) >= _SQUARE) & ~_is_fixed(assets)
 
 
-@settled
+@cached_per_day
 def may_track(day: Day, kind: str) -> Mask:
     """Return the assets that the site file says track, or that look it, as most of the plant does."""
-    panel = day[kind]
-    wide = day.recall(panel, _MAY_TRACK) > 0
+    assets = day[kind]
+    wide = day.recall(assets, _MAY_TRACK) > 0
     wide |= 2 * np.count_nonzero(wide) > len(wide)
-    return np.asarray((wide & ~_is_fixed(panel)) | (panel.group.attribute("tracking") > 0))
+    return np.asarray((wide & ~_is_fixed(assets)) | (assets.group.attribute("tracking") > 0))
 
 
-@fixed
-def _is_fixed(panel: Panel) -> Mask:
-    tracking, tilt = map(panel.group.attribute, ("tracking", "tilt"))
+@cached_per_site
+def _is_fixed(assets: AssetFrame) -> Mask:
+    tracking, tilt = map(assets.group.attribute, ("tracking", "tilt"))
     return np.asarray((tracking == 0) | (tilt > 0))

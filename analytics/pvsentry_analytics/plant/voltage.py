@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.caching import cached_per_readings
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import push, state_array
+from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_unknown,
     any_unknown,
-    keep,
+    fillna,
     median,
-    otherwise,
+    where,
 )
-from pvsentry_analytics.engine.caching import model
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept, push
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import dc_voltage, load_factor
 from pvsentry_analytics.plant.weather import cell_temperature
@@ -27,24 +27,24 @@ _DAYS = 7  # short, because the voltage follows the temperature
 _SAMPLE_SECONDS = 900  # it moves slowly
 _STANDARD_CELSIUS = 25
 
-_WORKING_VOLTS = kept("working_volts", "Median DC voltage while working, by day", _DAYS)
+_WORKING_VOLTS = state_array("working_volts", "Median DC voltage while working, by day", _DAYS)
 
 
-@model
+@cached_per_readings
 def voltage_share(day: Day, kind: str) -> Floats:
     """Return DC voltage over its working level. An inverter without its own takes its strings'."""
-    panel = day[kind]
+    assets = day[kind]
     share = dc_voltage(day, kind)
-    if "dc_voltage" in panel or kind == "string":
-        usual = median(day.recall(panel, _WORKING_VOLTS))
-        share = share / (otherwise(usual, _today(day, kind)) if any_unknown(usual) else usual)
+    if "dc_voltage" in assets or kind == "string":
+        usual = median(day.recall(assets, _WORKING_VOLTS))
+        share = share / (fillna(usual, _today(day, kind)) if any_unknown(usual) else usual)
     if kind == "inverter" and "dc_voltage" in day["string"]:
         below = voltage_share(day, "string")
         sums, number = (
-            day.over_descendants(values, day["string"], panel)
-            for values in (otherwise(below, 0), ~np.isnan(below))
+            day.over_descendants(values, day["string"], assets)
+            for values in (fillna(below, 0), ~np.isnan(below))
         )
-        share = otherwise(share, sums / number)
+        share = fillna(share, sums / number)
     return share
 
 
@@ -57,7 +57,7 @@ def learn_working_voltage(day: Day, kind: str) -> None:
 def _today(day: Day, kind: str) -> Floats:
     every = day.rows(_SAMPLE_SECONDS)
     working = load_factor(day, kind)[::every] > _WORKING
-    return median(keep(dc_voltage(day, kind)[::every], working))
+    return median(where(dc_voltage(day, kind)[::every], working))
 
 
 def standard_voltage(day: Day, kind: str, usable: Mask) -> Floats:
@@ -65,14 +65,14 @@ def standard_voltage(day: Day, kind: str, usable: Mask) -> Floats:
     volts, (rows, warmth) = dc_voltage(day, kind), _sunny_warmth(day)
     if not warmth.size or all_unknown(volts):
         return np.full(volts.shape[1], np.nan, np.float32)
-    return median(keep(volts[rows] / warmth, usable[rows]), least=day.rows(3600))
+    return median(where(volts[rows] / warmth, usable[rows]), least=day.rows(3600))
 
 
-@model
+@cached_per_readings
 def _sunny_warmth(day: Day) -> tuple[slice, Floats]:
     """Return the rows that span the good sunshine, and in it the voltage's share of that at 25 °C."""
     level = light(day).level
     sunny = (level > _GOOD_SUN).nonzero()[0]
     rows = slice(sunny[0], sunny[-1] + 1) if sunny.size else slice(0)
     warmth = 1 + _PER_KELVIN * (cell_temperature(day, level * 1000) - _STANDARD_CELSIUS)
-    return rows, keep(warmth, level > _GOOD_SUN)[rows, None].astype(np.float32)
+    return rows, where(warmth, level > _GOOD_SUN)[rows, None].astype(np.float32)

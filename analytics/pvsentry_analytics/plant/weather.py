@@ -4,23 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_readings, cached_per_site
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.nanops import (
     Floats,
     Indices,
     Mask,
     all_of,
     all_unknown,
     any_unknown,
+    fillna,
     groups_of,
     median,
-    otherwise,
     unknown_throughout,
 )
-from pvsentry_analytics.engine.caching import fixed, model
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant import geometry, radiation
-from pvsentry_analytics.plant.season import usual_air
+from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.sun import NIGHT_DEGREES, Sun, elevation, sun
 
 _SAME_PLANE_DEGREES = 8
@@ -37,37 +37,37 @@ class Exposure:
     in_plane: Mask
 
 
-@model
+@cached_per_readings
 def weather(day: Day, channel: str) -> Floats:
     """Return a channel's median over the site's weather stations, or else over its models."""
-    panel = day["weather"]
-    if len(panel.ids) == 1:
-        return panel[channel][:, 0]
-    if channel not in panel:
+    assets = day["weather"]
+    if len(assets.ids) == 1:
+        return assets[channel][:, 0]
+    if channel not in assets:
         return day.whole_site.unknown[:, 0]
-    sensed = median(panel[channel][:, ~is_modelled(day)], axis=1)
-    return otherwise(sensed, median(panel[channel], axis=1))
+    sensed = median(assets[channel][:, ~is_modelled(day)], axis=1)
+    return fillna(sensed, median(assets[channel], axis=1))
 
 
-@fixed
+@cached_per_site
 def is_modelled(day: Day) -> Mask:
     """Return the weather assets that give satellite or model data."""
     return day["weather"].group.attribute("modelled") > 0
 
 
-@model
+@cached_per_readings
 def has_sensor(day: Day, channel: str) -> bool:
     """Tell whether a channel is measured at the plant today, and not modelled."""
-    panel = day["weather"]
-    return channel in panel and not all_of(unknown_throughout(panel[channel]) | is_modelled(day))
+    assets = day["weather"]
+    return channel in assets and not all_of(unknown_throughout(assets[channel]) | is_modelled(day))
 
 
-@model
+@cached_per_readings
 def irradiance_level(day: Day) -> Floats:
     """Return measured irradiance in W/m², in the array's plane if possible; 0 at night."""
     if not has_irradiance(day):
         return day.whole_site.unknown[:, 0]
-    measured = otherwise(weather(day, "poa_global"), weather(day, "ghi"))
+    measured = fillna(weather(day, "poa_global"), weather(day, "ghi"))
     return np.maximum(measured, 0) * ~(elevation(day) < NIGHT_DEGREES)
 
 
@@ -76,42 +76,42 @@ def has_irradiance(day: Day) -> bool:
     return "poa_global" in day["weather"] or "ghi" in day["weather"]
 
 
-@model
+@cached_per_readings
 def exposure(day: Day, kind: str) -> Exposure:
     """Return what PVWatts makes of the measured weather, for each asset of a kind."""
-    panel = day[kind]
-    yields, in_plane = panel.blank(np.nan), np.zeros(len(panel.ids), bool)
+    assets = day[kind]
+    yields, in_plane = assets.blank(np.nan), np.zeros(len(assets.ids), bool)
     if all_unknown(irradiance_level(day)):
         return Exposure(yields, in_plane)
-    only_plane = len(same_planes(panel)) == 1
-    for members, tilt, azimuth, gamma in _same_exposures(panel):
+    only_plane = len(same_planes(assets)) == 1
+    for members, tilt, azimuth, gamma in _same_exposures(assets):
         allowed, in_plane[members] = _yield(day, tilt, azimuth, gamma, only_plane)
         yields[:, members] = allowed[:, None]
     return Exposure(yields, in_plane)
 
 
-@fixed
-def same_planes(panel: Panel) -> list[Indices]:
+@cached_per_site
+def same_planes(assets: AssetFrame) -> list[Indices]:
     """Return the columns of each set of assets with equal tilt and azimuth in the site file."""
     tilt, azimuth = (
-        otherwise(np.round(panel.group.attribute(one)), -1) for one in ("tilt", "azimuth")
+        fillna(np.round(assets.group.attribute(one)), -1) for one in ("tilt", "azimuth")
     )
     return groups_of(tilt * 1000 + np.where(tilt == 0, 0, azimuth))
 
 
-@fixed
-def _same_exposures(panel: Panel) -> list[tuple[Indices | slice, float, float, float]]:
+@cached_per_site
+def _same_exposures(assets: AssetFrame) -> list[tuple[Indices | slice, float, float, float]]:
     """Return each set of columns that share tilt, azimuth and temperature coefficient, with those."""
-    tilt, azimuth = (panel.group.attribute(name).tolist() for name in ("tilt", "azimuth"))
-    gamma, found = panel.group.threshold("temperature_coefficient"), []
-    for plane in same_planes(panel):
+    tilt, azimuth = (assets.group.attribute(name).tolist() for name in ("tilt", "azimuth"))
+    gamma, found = assets.group.threshold("temperature_coefficient"), []
+    for plane in same_planes(assets):
         for members in (plane[alike] for alike in groups_of(gamma[plane])):
-            columns = slice(None) if len(members) == len(panel.ids) else members
+            columns = slice(None) if len(members) == len(assets.ids) else members
             found.append((columns, tilt[plane[0]], azimuth[plane[0]], float(gamma[members[0]])))
     return found
 
 
-@model
+@cached_per_readings
 def _yield(
     day: Day, tilt: float, azimuth: float, gamma: float, only_plane: bool
 ) -> tuple[Floats, bool]:
@@ -119,8 +119,8 @@ def _yield(
     return radiation.relative_power(poa, cell_temperature(day, poa), gamma), in_plane
 
 
-@fixed
-def _in_plane(stations: Panel, tilt: float, azimuth: float, only_plane: bool) -> Mask:
+@cached_per_site
+def _in_plane(stations: AssetFrame, tilt: float, azimuth: float, only_plane: bool) -> Mask:
     """Return the stations that face this way, or may be taken to."""
     tilts, azimuths = stations.group.attribute("tilt"), stations.group.attribute("azimuth")
     apart = np.fmax(abs(tilts - tilt), abs((azimuths - azimuth + 180) % 360 - 180))
@@ -142,7 +142,7 @@ def _poa(day: Day, tilt: float, azimuth: float, only_plane: bool) -> tuple[Float
 
 
 def _transpose(ghi: Floats, position: Sun, day: Day, tilt: float, azimuth: float) -> Floats:
-    zenith, day_of_year = 90 - position.elevation, day.grid.day.timetuple().tm_yday
+    zenith, day_of_year = 90 - position.elevation, day.time_index.day.timetuple().tm_yday
     facing = geometry.facing(tilt, azimuth, zenith, position.azimuth)
     return radiation.transposed(ghi, zenith, day_of_year, tilt, facing)
 
@@ -150,7 +150,7 @@ def _transpose(ghi: Floats, position: Sun, day: Day, tilt: float, azimuth: float
 def cell_temperature(day: Day, poa: Floats) -> Floats:
     """Return °C under `poa` W/m², by the best thermometer there is or else by the season."""
     if any_unknown(module := weather(day, "temp_module")):
-        air = otherwise(weather(day, "temp_air"), usual_air(day.site, day.grid.day))
-        wind = otherwise(weather(day, "wind_speed"), radiation.USUAL_WIND)
-        module = otherwise(module, radiation.module_temperature(poa, air, wind))
+        air = fillna(weather(day, "temp_air"), typical_temp_air(day.site, day.time_index.day))
+        wind = fillna(weather(day, "wind_speed"), radiation.TYPICAL_WIND_SPEED)
+        module = fillna(module, radiation.module_temperature(poa, air, wind))
     return radiation.in_the_cell(module, poa)

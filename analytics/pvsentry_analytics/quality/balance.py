@@ -7,11 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, any_of, keep, latch, median, otherwise
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.expected_power.expected import expected
+from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna, latch, median, where
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import (
@@ -23,19 +24,18 @@ from pvsentry_analytics.plant.output import (
     output,
     sum_of_strings,
 )
-from pvsentry_analytics.yardsticks.expected import expected
 
 _HOLD = 1800.0
 _WORKING = 0.1  # of capacity
 _LEAST_SHARE = 0.04  # of the inverter's input; a smaller string's loss is within the meters' error
 _LEAST_WATTS = 100
-_LOW, _BACK = 0.5, 0.7  # of what a string's siblings imply
+_LOW, _BACK = 0.5, 0.7  # of what a string's peers imply
 _DELIVERED, _LOST = 0.7, 0.3  # of the power that its sensor misses, at the inverter
 _ALL_MEASURED = 1.05  # AC over DC; above it, the inverter has strings that nothing measures
 _METER_ERROR = 1.02
 
-_AC_PER_DC = kept("ac_per_string_watt", "AC power over that of the measured strings")
-_UNBALANCED = kept("unbalanced", "1 while its sensor misses power that another sees")
+_AC_PER_DC = state_array("ac_per_string_watt", "AC power over that of the measured strings")
+_UNBALANCED = state_array("unbalanced", "1 while its sensor misses power that another sees")
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -46,54 +46,54 @@ def detect(day: Day) -> Iterator[Finding]:
     fed = np.full(inverters.shape, np.nan, np.float32)
     if has_output(day, "string"):
         strings = output(day, "string")
-        fed = sum_of_strings(day, keep(strings.values, strings.in_watts))
+        fed = sum_of_strings(day, where(strings.values, strings.in_watts))
         yield from _string_sensors(day, fed)
-    yield from _ac_meters(day, otherwise(dc_power(day, "inverter"), fed))
+    yield from _ac_meters(day, fillna(dc_power(day, "inverter"), fed))
 
 
 def _ac_meters(day: Day, dc: Floats) -> Iterator[Finding]:
-    panel, state = day["inverter"], activity(day, "inverter")
+    assets, state = day["inverter"], activity(day, "inverter")
     # With a battery behind it, an inverter may rightly take in DC and put out nothing.
     flowing = (dc > _WORKING * capacity(day, "inverter").values) & ~is_hybrid(day)
     flowing &= not day["battery"].ids
-    present = state.idle & flowing & (dc > _LEAST_WATTS) & ~np.isnan(panel["ac_power"])
-    if any_of(present) or _was_in_doubt(day, panel):
+    present = state.idle & flowing & (dc > _LEAST_WATTS) & ~np.isnan(assets["ac_power"])
+    if any_of(present) or _was_in_doubt(day, assets):
         reads = "no AC power while DC power flows into it"
-        yield _finding(day, panel, present, state.alive, reads, ("ac_power",))
+        yield _finding(day, assets, present, state.alive, reads, ("ac_power",))
 
 
 def _string_sensors(day: Day, fed: Floats) -> Iterator[Finding]:
-    panel, inverters = day["string"], day["inverter"]
+    assets, inverters = day["string"], day["inverter"]
     ac = inverters["ac_power"]
     working = (ac > _WORKING * capacity(day, "inverter").values) & ~is_hybrid(day)
     usual = day.recall(inverters, _AC_PER_DC)
-    made, due = output(day, "string").values, expected(day, "string").by_siblings
-    low = (made < _LOW * due) & light(day).good[:, None]
-    unbalanced = day.over_descendants(low, panel, inverters) > 0
+    measured, due = output(day, "string").values, expected(day, "string").by_peers
+    low = (measured < _LOW * due) & light(day).good[:, None]
+    unbalanced = day.over_descendants(low, assets, inverters) > 0
     day.remember(
         inverters,
         _AC_PER_DC,
-        otherwise(median(keep(ac / fed, working & ~unbalanced), least=day.rows(3600)), usual),
+        fillna(median(where(ac / fed, working & ~unbalanced), least=day.rows(3600)), usual),
     )
-    present = gone = panel.nowhere
+    present = gone = assets.nowhere
     if any_of(unbalanced):
-        missing = day.over_descendants(np.where(low, due - made, 0), panel, inverters)
-        unseen = ac / keep(usual, usual < _ALL_MEASURED) - fed
+        missing = day.over_descendants(np.where(low, due - measured, 0), assets, inverters)
+        unseen = ac / where(usual, usual < _ALL_MEASURED) - fed
         still_there = (
             working
             & (unseen > _DELIVERED * missing)
             & (missing > _LEAST_SHARE * fed)
             & (ac > _METER_ERROR * fed)
         )
-        present = low & day.from_ancestor(still_there, inverters, panel)
+        present = low & day.from_ancestor(still_there, inverters, assets)
         # Once the inverter has lost the power too, the fault is real whatever the sensor did before.
-        gone = low & day.from_ancestor(working & (unseen < _LOST * missing), inverters, panel)
-    if not (any_of(present) or _was_in_doubt(day, panel)):
+        gone = low & day.from_ancestor(working & (unseen < _LOST * missing), inverters, assets)
+    if not (any_of(present) or _was_in_doubt(day, assets)):
         return
-    absent = gone | ((made > _BACK * due) & activity(day, "string").alive)
+    absent = gone | ((measured > _BACK * due) & activity(day, "string").alive)
     yield _finding(
         day,
-        panel,
+        assets,
         present,
         absent,
         "little or nothing, yet its inverter still delivers that power",
@@ -101,29 +101,29 @@ def _string_sensors(day: Day, fed: Floats) -> Iterator[Finding]:
     )
 
 
-def _was_in_doubt(day: Day, panel: Panel) -> bool:
-    return any_of(day.recall(panel, _UNBALANCED) > 0) or day.has_any("sensor_implausible")
+def _was_in_doubt(day: Day, assets: AssetFrame) -> bool:
+    return any_of(day.recall(assets, _UNBALANCED) > 0) or day.has_any("sensor_implausible")
 
 
 def _finding(
-    day: Day, panel: Panel, present: Mask, absent: Mask, reads: str, channels: tuple[str, ...]
+    day: Day, assets: AssetFrame, present: Mask, absent: Mask, reads: str, channels: tuple[str, ...]
 ) -> Finding:
-    wrong = latch(present, absent, day.recall(panel, _UNBALANCED) > 0)
-    day.remember(panel, _UNBALANCED, wrong[-1])
+    wrong = latch(present, absent, day.recall(assets, _UNBALANCED) > 0)
+    day.remember(assets, _UNBALANCED, wrong[-1])
 
     def describe(_: int, column: int) -> Verdict:
         return Verdict(
-            f"{panel.ids[column]} reads {reads}",
+            f"{assets.ids[column]} reads {reads}",
             0.85,
-            {"channels": [c for c in channels if c in panel]},
+            {"channels": [c for c in channels if c in assets]},
         )
 
-    hidden = [(panel, channel, wrong) for channel in channels]
-    proof = evidence(present, absent)
+    hidden = [(assets, channel, wrong) for channel in channels]
+    score = evidence(present, absent)
     return Finding(
         "sensor_implausible",
-        panel,
-        proof,
+        assets,
+        score,
         _HOLD,
         _HOLD,
         describe,

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Floats, Mask, any_of, anywhere, highest, median, otherwise
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import kept
+from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.needs import COORDINATES, IRRADIANCE
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.nanops import Floats, Mask, any_of, anywhere, fillna, highest, median
 from pvsentry_analytics.plant.output import capacity, output, producers
 from pvsentry_analytics.plant.sun import Sun, sun_by_clock
 from pvsentry_analytics.plant.weather import has_sensor, weather
@@ -39,14 +39,16 @@ _MOST_OF_DAY = 0.7
 _TWILIGHT_HOURS = 0.4  # from the last light that counts to the night
 _RIGHT_DAYS = 4
 
-_SHIFT = kept("clock.shift", "The hours by which a clock was found off, and days right since", 2)
+_SHIFT = state_array(
+    "clock.shift", "The hours by which a clock was found off, and days right since", 2
+)
 
 
 class _Logged(NamedTuple):
-    """A measure of the light at each step, and the panel whose logger stamped it."""
+    """A measure of the light at each step, and the asset frame whose logger stamped it."""
 
     level: Floats
-    panel: Panel
+    assets: AssetFrame
 
 
 @dataclass(frozen=True)
@@ -73,29 +75,29 @@ def detect(day: Day) -> Iterator[Finding]:
         night = sun.elevation < _NIGHT_DEGREES
         if not any(any_of(_is_lit(one.level) & night) for one in loggers if one):
             return
-    sensed, made = (_daylight(day, *one) if one else None for one in loggers)
+    sensed, measured = (_daylight(day, *one) if one else None for one in loggers)
     plant_is_off = False
-    if sun and (own := made or sensed):
-        offset, proof = _against_sun(day, day.whole_site, own, sun)
-        plant_is_off = any_of(proof > 0)
-        yield _finding(day, day.whole_site, proof, offset, "the sun")
-    if not sensed or not made:
+    if sun and (own := measured or sensed):
+        offset, score = _against_sun(day, day.whole_site, own, sun)
+        plant_is_off = any_of(score > 0)
+        yield _finding(day, day.whole_site, score, offset, "the sun")
+    if not sensed or not measured:
         return
-    offset, proof = (
-        _against_sun(day, day["weather"], sensed, sun) if sun else _against_plant(sensed, made)
+    offset, score = (
+        _against_sun(day, day["weather"], sensed, sun) if sun else _against_plant(sensed, measured)
     )
     stations = day["weather"]
-    apart = any_of(proof > 0) or (
-        any_of(day.was_open(stations, "clock_shift")) and not any_of(proof < 0)
+    apart = any_of(score > 0) or (
+        any_of(day.was_open(stations, "clock_shift")) and not any_of(score < 0)
     )
     if plant_is_off:
-        apart = abs(_wrapped(sensed.middle - made.middle)) > _TOLERANCE_HOURS
+        apart = abs(_wrapped(sensed.middle - measured.middle)) > _TOLERANCE_HOURS
     where = np.broadcast_to(apart, stations.shape)
     hidden = [(stations, channel, where) for channel in stations.channels]
     yield _finding(
         day,
         stations,
-        proof * (not plant_is_off),
+        score * (not plant_is_off),
         offset,
         "the sun" if sun else "the plant's output",
         hidden,
@@ -104,30 +106,30 @@ def detect(day: Day) -> Iterator[Finding]:
 
 def _finding(
     day: Day,
-    panel: Panel,
-    proof: Floats,
+    assets: AssetFrame,
+    score: Floats,
     offset: float,
     against: str,
-    hidden: list[tuple[Panel, str, Mask]] | None = None,
+    hidden: list[tuple[AssetFrame, str, Mask]] | None = None,
 ) -> Finding:
     def describe(_: int, column: int) -> Verdict:
         way = "later" if offset > 0 else "earlier"
         summary = (
-            f"Timestamps of {panel.ids[column]} put daylight about "
+            f"Timestamps of {assets.ids[column]} put daylight about "
             f"{abs(offset):.1f} h {way} than {against} does"
         )
         return Verdict(summary, 0.9, {"offset_hours": offset})
 
     # One odd day can look like a small shift, or like one between two loggers.
     doubtful = abs(offset) < _PLAIN_HOURS or not sun_by_clock(day)
-    if doubtful and any_of(proof > FAINT):
-        proof = np.where(
-            proof > FAINT, _DAY_OF_PROOF / ((proof > FAINT).sum() * day.seconds), proof
+    if doubtful and any_of(score > FAINT):
+        score = np.where(
+            score > FAINT, _DAY_OF_PROOF / ((score > FAINT).sum() * day.seconds), score
         ).astype(np.float32)
-    cells = proof[:, None] * panel.reporting.any(axis=0) if hidden else proof[:, None]
+    cells = score[:, None] * assets.reporting.any(axis=0) if hidden else score[:, None]
     return Finding(
         "clock_shift",
-        panel,
+        assets,
         cells,
         _TWO_DAYS * doubtful,
         _CLEAR,
@@ -136,9 +138,9 @@ def _finding(
     )
 
 
-def _against_sun(day: Day, panel: Panel, seen: _Daylight, sun: Sun) -> tuple[float, Floats]:
+def _against_sun(day: Day, assets: AssetFrame, seen: _Daylight, sun: Sun) -> tuple[float, Floats]:
     """Shade and snow shorten a day, but only a wrong clock puts its light into the night."""
-    noon = (day.times[0] + day.grid.step / 2) % DAY / HOUR - sun.hour_angle[0] / 15
+    noon = (day.times[0] + day.time_index.step / 2) % DAY / HOUR - sun.hour_angle[0] / 15
     offset = _wrapped(seen.middle - noon)
     at_night = seen.lit & (sun.elevation < _NIGHT_DEGREES)
     night_hours = at_night.sum() * day.seconds / 3600
@@ -152,34 +154,34 @@ def _against_sun(day: Day, panel: Panel, seen: _Daylight, sun: Sun) -> tuple[flo
         and night_hours >= _NIGHT_SECONDS / 3600 + 2 * seen.slack
         and any_of(~seen.lit & (sun.elevation > _DAY_DEGREES))
     )
-    sound = _is_right_again(day, panel, seen, offset) and not shifted
-    if shifted and not any_of(day.was_open(panel, "clock_shift")):
-        day.remember(day.whole_site, _SHIFT.of(panel.kind), np.array([abs(offset), 0])[:, None])
+    sound = _is_right_again(day, assets, seen, offset) and not shifted
+    if shifted and not any_of(day.was_open(assets, "clock_shift")):
+        day.remember(day.whole_site, _SHIFT.of(assets.kind), np.array([abs(offset), 0])[:, None])
     return offset, evidence(at_night & shifted, seen.lit & sound, seen.lit & shifted)
 
 
-def _is_right_again(day: Day, panel: Panel, seen: _Daylight, offset: float) -> bool:
+def _is_right_again(day: Day, assets: AssetFrame, seen: _Daylight, offset: float) -> bool:
     """One cloudy evening hides an hour's shift, so that ends only after several days without it."""
-    if not any_of(day.was_open(panel, "clock_shift")):
-        return seen.complete or len(day.times) == day.grid.rows_through(day.grid.stop)
+    if not any_of(day.was_open(assets, "clock_shift")):
+        return seen.complete or len(day.times) == day.time_index.rows_through(day.time_index.stop)
     if not seen.complete:
         return False
-    shift, days = day.recall(day.whole_site, _SHIFT.of(panel.kind))[:, 0]
+    shift, days = day.recall(day.whole_site, _SHIFT.of(assets.kind))[:, 0]
     right = abs(offset) < np.fmin(_TOLERANCE_HOURS + seen.slack, shift / 2)
     days = (np.nan_to_num(days) + 1) * right
-    day.remember(day.whole_site, _SHIFT.of(panel.kind), np.array([shift, days])[:, None])
+    day.remember(day.whole_site, _SHIFT.of(assets.kind), np.array([shift, days])[:, None])
     return bool(right and (days >= _RIGHT_DAYS or not shift < _PLAIN_HOURS))
 
 
-def _against_plant(sensed: _Daylight, made: _Daylight) -> tuple[float, Floats]:
+def _against_plant(sensed: _Daylight, measured: _Daylight) -> tuple[float, Floats]:
     """Two loggers disagree when one's day both begins and ends that much before the other's."""
-    offset = _wrapped(sensed.middle - made.middle)
-    comparable = sensed.complete and made.complete
-    tolerance = _TOLERANCE_HOURS + max(sensed.slack, made.slack)
-    dawn, dusk = np.subtract(sensed.ends, made.ends) * np.sign(offset)
+    offset = _wrapped(sensed.middle - measured.middle)
+    comparable = sensed.complete and measured.complete
+    tolerance = _TOLERANCE_HOURS + max(sensed.slack, measured.slack)
+    dawn, dusk = np.subtract(sensed.ends, measured.ends) * np.sign(offset)
     alike = min(dawn, dusk) > tolerance and abs(dawn - dusk) < 2 * tolerance
     shifted = comparable and abs(offset) > tolerance and alike
-    either = sensed.lit | made.lit
+    either = sensed.lit | measured.lit
     return offset, evidence(
         either & shifted & (np.cumsum(either) == either.sum()),
         either & (comparable and abs(offset) < tolerance),
@@ -188,12 +190,12 @@ def _against_plant(sensed: _Daylight, made: _Daylight) -> tuple[float, Floats]:
 
 
 def _production(day: Day) -> _Logged | None:
-    for panel in producers(day)[:1]:
-        values, able = output(day, panel.kind).values, capacity(day, panel.kind)
+    for assets in producers(day)[:1]:
+        values, able = output(day, assets.kind).values, capacity(day, assets.kind)
         # The lower median, because some inverters report tens of watts of their own at dusk.
         shares = (values / able.values[-1])[:, able.worked[-1]]
         share = -median(-shares[:, highest(shares) > _WORKS], axis=1)
-        logger = panel if panel.channels else day["string"]
+        logger = assets if assets.channels else day["string"]
         return _Logged(share, logger) if highest(share) > _GOOD_DAY else None
     return None
 
@@ -201,7 +203,7 @@ def _production(day: Day) -> _Logged | None:
 def _irradiance(day: Day) -> _Logged | None:
     if not (has_sensor(day, "ghi") or has_sensor(day, "poa_global")):
         return None
-    level = otherwise(weather(day, "ghi"), weather(day, "poa_global"))
+    level = fillna(weather(day, "ghi"), weather(day, "poa_global"))
     if not highest(level) > _GOOD_DAY_IRRADIANCE:
         return None
     return _Logged(level - _SENSOR_OFFSET, day["weather"])
@@ -211,14 +213,14 @@ def _is_lit(level: Floats) -> Mask:
     return level > max(_LIT * float(highest(level)), 0)
 
 
-def _daylight(day: Day, level: Floats, panel: Panel) -> _Daylight:
+def _daylight(day: Day, level: Floats, assets: AssetFrame) -> _Daylight:
     top, known = highest(level), np.flatnonzero(~np.isnan(level))
     lit = _is_lit(level)
-    turn = np.exp(2j * np.pi * ((day.times[lit] + day.grid.step / 2) % DAY) / DAY).sum()
+    turn = np.exp(2j * np.pi * ((day.times[lit] + day.time_index.step / 2) % DAY) / DAY).sum()
     bright = np.flatnonzero(level > _BRIGHT * top) * day.seconds / 3600
-    readings = anywhere(panel.any_fresh(panel.channels), 1)[known].sum()
+    readings = anywhere(assets.any_fresh(assets.channels), 1)[known].sum()
     unbroken = len(known) >= _NEARLY_ALL * (known[-1] - known[0] + 1)
-    whole_day = len(day.times) == day.grid.rows_through(day.grid.stop) and len(
+    whole_day = len(day.times) == day.time_index.rows_through(day.time_index.stop) and len(
         known
     ) >= _NEARLY_ALL * len(day.times)
     return _Daylight(

@@ -7,22 +7,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
+from pvsentry_analytics.engine.grouping import grouped
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_unknown,
     any_of,
     anywhere,
+    fillna,
     highest,
-    keep,
     latch,
     median,
-    otherwise,
+    where,
 )
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.plant.logger import interval
 from pvsentry_analytics.plant.output import (
     PEAK,
@@ -42,22 +42,22 @@ _TOLERANCE = 0.12
 _AGREEMENT = 2
 _BEYOND_ITS_SIZE = 1.5
 
-_MISCONVERTED = kept("misconverted", "1 while AC and DC power disagree")
+_MISCONVERTED = state_array("misconverted", "1 while AC and DC power disagree")
 
 
 def detect(day: Day) -> Iterator[Finding]:
     """Compare AC with DC power. DC is blamed, unless the inverter's size or past speaks for it."""
-    panel = day["inverter"]
-    if "ac_power" not in panel:
+    assets = day["inverter"]
+    if "ac_power" not in assets:
         return
-    ac, dc = panel["ac_power"], pv_input(day)
+    ac, dc = assets["ac_power"], pv_input(day)
     if all_unknown(ac + dc):
         return
     ratio = dc * _EFFICIENCY / ac
     # Near standby the two differ by any factor, so only the upper part of the day's range counts.
     larger = np.maximum(ac, dc)
     working = (
-        (larger > _UPPER * np.fmax(np.fmax.accumulate(larger, axis=0), day.recall(panel, PEAK)))
+        (larger > _UPPER * np.fmax(np.fmax.accumulate(larger, axis=0), day.recall(assets, PEAK)))
         & (larger > _LEAST_WATTS)
         & (np.minimum(ac, dc) > 0)
         & ~is_hybrid(day)
@@ -65,22 +65,22 @@ def detect(day: Day) -> Iterator[Finding]:
     agree = working & (ratio > 1 / _AGREEMENT) & (ratio < _AGREEMENT)
     if (
         any_of(working & ~agree)
-        or any_of(day.recall(panel, _MISCONVERTED) > 0)
+        or any_of(day.recall(assets, _MISCONVERTED) > 0)
         or day.has_any("sensor_implausible")
     ):
-        yield from grouped(day, _finding(day, keep(ratio, working), agree))
+        yield from grouped(day, _finding(day, where(ratio, working), agree))
 
 
 def _finding(day: Day, ratio: Floats, agree: Mask) -> Finding:
-    panel = day["inverter"]
-    ac, dc = panel["ac_power"], pv_input(day)
+    assets = day["inverter"]
+    ac, dc = assets["ac_power"], pv_input(day)
     by_strings = ~anywhere(~np.isnan(dc_power(day, "inverter")))
     factor = np.select([abs(ratio / f - 1) < _TOLERANCE for f in _FACTORS], _FACTORS, np.nan)
     # The measured strings may well be a tenth, or a hundredth, of an inverter's.
-    factor = keep(factor, ~(by_strings & (factor > _FACTORS[0]) & (factor < 1)))
+    factor = where(factor, ~(by_strings & (factor > _FACTORS[0]) & (factor < 1)))
     present = ~np.isnan(factor)
-    wrong = latch(present, agree, day.recall(panel, _MISCONVERTED) > 0)
-    day.remember(panel, _MISCONVERTED, wrong[-1])
+    wrong = latch(present, agree, day.recall(assets, _MISCONVERTED) > 0)
+    day.remember(assets, _MISCONVERTED, wrong[-1])
     ac_is_wrong = _ac_is_wrong(day, ac, dc, present)
 
     def describe(row: int, column: int) -> Verdict:
@@ -91,7 +91,7 @@ def _finding(day: Day, ratio: Floats, agree: Mask) -> Finding:
         )
         size = f"{times:,.0f} times too large" if times > 1 else f"{1 / times:,.0f} times too small"
         return Verdict(
-            f"{channel} of {panel.ids[column]} looks {size}: {amount(dc[row, column], 'W')} DC "
+            f"{channel} of {assets.ids[column]} looks {size}: {amount(dc[row, column], 'W')} DC "
             f"against {amount(ac[row, column], 'W')} AC",
             0.95,
             {
@@ -103,14 +103,14 @@ def _finding(day: Day, ratio: Floats, agree: Mask) -> Finding:
         )
 
     blamed = {"ac_power": ac_is_wrong, "dc_power": ~ac_is_wrong, "dc_current": ~ac_is_wrong}
-    hidden = [(panel, channel, wrong & which) for channel, which in blamed.items()]
-    strings = day.from_ancestor(wrong & by_strings & ~ac_is_wrong, panel, day["string"])
+    hidden = [(assets, channel, wrong & which) for channel, which in blamed.items()]
+    strings = day.from_ancestor(wrong & by_strings & ~ac_is_wrong, assets, day["string"])
     hidden += [(day["string"], channel, strings) for channel in ("dc_power", "dc_current")]
     return Finding(
         "sensor_implausible",
-        panel,
+        assets,
         evidence(present, agree),
-        float(np.fmax(_HOLD, 2 * interval(day, panel, "ac_power"))),
+        float(np.fmax(_HOLD, 2 * interval(day, assets, "ac_power"))),
         _HOLD,
         describe,
         distrust=hidden,
@@ -119,11 +119,11 @@ def _finding(day: Day, ratio: Floats, agree: Mask) -> Finding:
 
 
 def _ac_is_wrong(day: Day, ac: Floats, dc: Floats, disagree: Mask) -> Mask:
-    """Find the inverters whose DC power is the nearer to their size, their past or their siblings."""
-    panel = day["inverter"]
-    agreeing = median(keep(highest(ac), ~anywhere(disagree)))
-    most = _BEYOND_ITS_SIZE * otherwise(
-        otherwise(rated_watts(panel), day.recall(panel, PEAK)), agreeing
+    """Find the inverters whose DC power is the nearer to their size, their past or their peers."""
+    assets = day["inverter"]
+    agreeing = median(where(highest(ac), ~anywhere(disagree)))
+    most = _BEYOND_ITS_SIZE * fillna(
+        fillna(rated_watts(assets), day.recall(assets, PEAK)), agreeing
     )
     top_ac, top_dc = (np.max(np.where(disagree, power, 0), axis=0) for power in (ac, dc))
     too_high = (top_ac > most) & (top_dc < top_ac)

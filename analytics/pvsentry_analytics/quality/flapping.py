@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import any_of, columns_with, runs
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
-from pvsentry_analytics.engine.memory import noted
-from pvsentry_analytics.engine.recurrence import Habit, Spell, Tally, as_evidence
+from pvsentry_analytics.engine.memory import state_note
+from pvsentry_analytics.engine.recurrence import Event, EventCount, Recurrence, as_evidence
+from pvsentry_analytics.nanops import any_of, columns_with, runs
 from pvsentry_analytics.wording import counted, lasting
 
 _HOURS = 3600.0
-_HABIT = Habit("no_data", 45, 2, (6 * _HOURS, 10 * _HOURS), (30, 90), variant="flapping")
+_RECURRENCE = Recurrence("no_data", 45, 2, (6 * _HOURS, 10 * _HOURS), (30, 90), variant="flapping")
 _MOST_NAMED = 3
 
-_ONGOING = noted("ongoing_gaps", "By finding and asset, the gap that was still on at midnight")
+_ONGOING = state_note("ongoing_gaps", "By finding and asset, the gap that was still on at midnight")
 
 
 class Flapping:
@@ -23,7 +23,7 @@ class Flapping:
 
     def __init__(self, day: Day) -> None:
         self._day = day
-        self._tally = Tally(day, day.whole_site, _HABIT)
+        self._tally = EventCount(day, day.whole_site, _RECURRENCE)
 
     @staticmethod
     def awaits_any(day: Day) -> bool:
@@ -36,62 +36,62 @@ class Flapping:
 
     def without_usual(self, finding: Finding) -> Finding:
         """Count a finding's gaps, and return it with the usual ones too faint to open an incident."""
-        ongoing, panel = self._day.note(_ONGOING).setdefault(finding.key, {}), finding.panel
-        proof = finding.evidence.copy()
-        waiting = {panel.group.column[name] for name in ongoing if name in panel.group.column}
-        for column in sorted({*columns_with(proof > 0).tolist(), *waiting}):
-            name, hold = panel.ids[column], panel.group.threshold("no_data_hold")[column]
+        ongoing, assets = self._day.note(_ONGOING).setdefault(finding.key, {}), finding.assets
+        score = finding.evidence.copy()
+        waiting = {assets.group.column[name] for name in ongoing if name in assets.group.column}
+        for column in sorted({*columns_with(score > 0).tolist(), *waiting}):
+            name, hold = assets.ids[column], assets.group.threshold("no_data_hold")[column]
             earlier = ongoing.pop(name, None)
-            for first, stop in runs(proof[:, column] >= 0):
-                if spell := self._gap(name, proof[first:stop, column], first, earlier, hold):
-                    ongoing[name] = spell
-        return replace(finding, evidence=proof)
+            for first, stop in runs(score[:, column] >= 0):
+                if event := self._gap(name, score[first:stop, column], first, earlier, hold):
+                    ongoing[name] = event
+        return replace(finding, evidence=score)
 
     def findings(self) -> list[Finding]:
         """Return the evidence for a flapping link."""
         return self._tally.findings(self._word)
 
     def _gap(
-        self, name: str, proof: np.ndarray, first: int, earlier: Spell | None, hold: float
-    ) -> Spell | None:
+        self, name: str, score: np.ndarray, first: int, earlier: Event | None, hold: float
+    ) -> Event | None:
         """Dim one gap's evidence in place, and count the gap, or return it if it has not ended."""
-        day, tally, stop = self._day, self._tally, first + len(proof)
-        spell = earlier if first == 0 else None
-        if not spell and not any_of(proof):
+        day, tally, stop = self._day, self._tally, first + len(score)
+        event = earlier if first == 0 else None
+        if not event and not any_of(score):
             return None
-        spell = spell or {
+        event = event or {
             "asset": name,
-            "start": int(day.times[first + proof.argmax()]),
+            "start": int(day.times[first + score.argmax()]),
             "seconds": 0,
         }
-        seconds = spell["seconds"] + np.cumsum(proof > 0) * day.seconds
+        seconds = event["seconds"] + np.cumsum(score > 0) * day.seconds
         known = tally.is_open(0) or any(
-            one["asset"] in {name, day.site.id} for one in tally.spells(0)
+            one["asset"] in {name, day.site.id} for one in tally.events(0)
         )
         patience = tally.patience(0) * known
-        proven = spell.get("proven", 0) + float(proof.sum()) * day.seconds
-        proof[(seconds <= patience) & (proof > 0)] = FAINT
-        spell = spell | {"seconds": round(seconds[-1]), "proven": proven, "lost_wh": None}
+        proven = event.get("proven", 0) + float(score.sum()) * day.seconds
+        score[(seconds <= patience) & (score > 0)] = FAINT
+        event = event | {"seconds": round(seconds[-1]), "proven": proven, "lost_wh": None}
         if stop == len(day.times):
-            return spell
-        if hold < spell["proven"] and spell["seconds"] <= _HABIT.patience[1]:
-            spell["end"] = int(day.times[stop])
+            return event
+        if hold < event["proven"] and event["seconds"] <= _RECURRENCE.patience[1]:
+            event["end"] = int(day.times[stop])
             tally.add(
                 0,
                 stop,
-                spell,
-                paged=spell["seconds"] > patience,
-                unreported=spell["seconds"] <= patience,
+                event,
+                paged=event["seconds"] > patience,
+                unreported=event["seconds"] <= patience,
             )
         return None
 
-    def _word(self, _: int, count: int, spells: list[Spell]) -> Verdict:
-        names = sorted({one["asset"] for one in spells})
+    def _word(self, _: int, count: int, events: list[Event]) -> Verdict:
+        names = sorted({one["asset"] for one in events})
         whose = ", ".join(names) if len(names) <= _MOST_NAMED else counted(len(names), "asset")
         summary = (
             f"Readings of {whose} have dropped out {counted(count, 'time')}, usually for "
-            f"{lasting(np.median([one['seconds'] for one in spells]))} of daylight; "
+            f"{lasting(np.median([one['seconds'] for one in events]))} of daylight; "
             "further short gaps are only counted here"
         )
         action = "Check the logger's network link and power supply for an intermittent fault"
-        return Verdict(summary, 0.95, as_evidence(count, spells), action=action)
+        return Verdict(summary, 0.95, as_evidence(count, events), action=action)

@@ -7,21 +7,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_unknown,
     any_of,
+    fillna,
     highest,
-    keep,
     latch,
     median,
-    otherwise,
     quantile,
+    where,
 )
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import kept
 from pvsentry_analytics.plant.light import PEAK_LIGHT, PRODUCING, produced_light
 from pvsentry_analytics.plant.output import DAYS_WORKED, load_factor, producers, rated_watts
 from pvsentry_analytics.plant.season import is_snow_season
@@ -41,7 +41,7 @@ _PRODUCING, _AWAKE = 0.15, 0.1  # of its peak
 _DAYLIGHT = 150  # W/m²
 _DIMMER = 0.75  # rank from the top
 
-_TOO_DARK = kept("too_dark", "1 while an irradiance channel reads far too low")
+_TOO_DARK = state_array("too_dark", "1 while an irradiance channel reads far too low")
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -53,19 +53,19 @@ def detect(day: Day) -> Iterator[Finding]:
 
 def _is_in_doubt(day: Day, channel: str) -> bool:
     """Screen by the best asset and by full sun, which imply at least the light that any rule does."""
-    panel = day["weather"]
+    assets = day["weather"]
     best = highest(load_factor(day, producers(day)[-1].kind), axis=1)[:, None]
     return (
-        any_of((best > _PRODUCING) & (panel[channel] < _TOO_LITTLE[channel] * 1000 * best))
-        or any_of(_is_dead(day, panel[channel]))
-        or any_of(day.recall(panel, _TOO_DARK.of(channel)) > 0)
+        any_of((best > _PRODUCING) & (assets[channel] < _TOO_LITTLE[channel] * 1000 * best))
+        or any_of(_is_dead(day, assets[channel]))
+        or any_of(day.recall(assets, _TOO_DARK.of(channel)) > 0)
         or day.has_any("sensor_implausible")
     )
 
 
 def _finding(day: Day, channel: str) -> Finding:
-    panel = day["weather"]
-    sensed, share = panel[channel], _least_share(day)[:, None]
+    assets = day["weather"]
+    sensed, share = assets[channel], _least_share(day)[:, None]
     implied = share * _irradiance_at_peak(day, sensed)
     margin = _TOO_LITTLE[channel]
     present = (share > _PRODUCING) & (
@@ -73,13 +73,13 @@ def _finding(day: Day, channel: str) -> Finding:
     )
     present &= ~is_modelled(day)
     absent = (share > _AWAKE) & (sensed > np.maximum(2 * margin * implied, 10 * _DARK))
-    wrong = latch(present, absent, day.recall(panel, _TOO_DARK.of(channel)) > 0)
-    day.remember(panel, _TOO_DARK.of(channel), wrong[-1])
+    wrong = latch(present, absent, day.recall(assets, _TOO_DARK.of(channel)) > 0)
+    day.remember(assets, _TOO_DARK.of(channel), wrong[-1])
 
     def describe(row: int, column: int) -> Verdict:
         reading = sensed[row, column]
         return Verdict(
-            f"{panel.ids[column]} reads {channel} of {amount(reading, 'W/m2')} while the plant runs at "
+            f"{assets.ids[column]} reads {channel} of {amount(reading, 'W/m2')} while the plant runs at "
             f"{share[row, 0]:.0%} of its peak: covered, unplugged or in the wrong unit",
             0.9,
             {"channel": channel, channel: reading, "share_of_peak": share[row, 0]},
@@ -87,12 +87,12 @@ def _finding(day: Day, channel: str) -> Finding:
 
     return Finding(
         "sensor_implausible",
-        panel,
+        assets,
         evidence(present, absent),
         _HOLD,
         _HOLD / 2,
         describe,
-        distrust=[(panel, channel, wrong | _is_dead(day, sensed))],
+        distrust=[(assets, channel, wrong | _is_dead(day, sensed))],
         variant=f"too_dark.{channel}",
     )
 
@@ -108,18 +108,18 @@ def _is_dead(day: Day, sensed: Floats) -> Mask:
 def _least_share(day: Day) -> Floats:
     """Return the output of the dimmer producing assets, as the others may face the sun better."""
     factor = load_factor(day, producers(day)[-1].kind)
-    dimmer = -quantile(-keep(factor, factor > PRODUCING), _DIMMER, axis=1)
+    dimmer = -quantile(-where(factor, factor > PRODUCING), _DIMMER, axis=1)
     return np.asarray(np.minimum(dimmer, produced_light(day)))
 
 
 def _irradiance_at_peak(day: Day, sensed: Floats) -> Floats:
     """Return what full output stands for: full sun with a stated size, else the most yet measured."""
-    panel = producers(day)[-1]
-    if not all_unknown(rated_watts(panel)):
+    assets = producers(day)[-1]
+    if not all_unknown(rated_watts(assets)):
         return np.full(1, 1000, np.float32)
-    before = otherwise(median(day.recall(panel, PEAK_LIGHT)), 0) * 1000
-    settled = median(day.recall(panel, DAYS_WORKED)) >= _DAYS_WITHOUT_SUN
-    if settled and before < _OVERCAST and not is_snow_season(day.site, day.grid.day):
+    before = fillna(median(day.recall(assets, PEAK_LIGHT)), 0) * 1000
+    settled = median(day.recall(assets, DAYS_WORKED)) >= _DAYS_WITHOUT_SUN
+    if settled and before < _OVERCAST and not is_snow_season(day.site, day.time_index.day):
         return np.full(1, 1000, np.float32)
     return np.minimum(np.fmax(np.fmax.accumulate(sensed, axis=0), before), 1000)
 

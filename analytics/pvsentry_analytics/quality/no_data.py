@@ -8,7 +8,13 @@ import numpy as np
 
 from pvsentry.channels import CHANNELS
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_site
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.nanops import (
     Mask,
     all_of,
     any_of,
@@ -19,17 +25,11 @@ from pvsentry_analytics.arrays import (
     latch,
     recently,
 )
-from pvsentry_analytics.engine.caching import fixed
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import PRODUCERS, SEEN, has_reported
 from pvsentry_analytics.plant.weather import is_modelled
 from pvsentry_analytics.quality.flapping import Flapping
 from pvsentry_analytics.wording import counted
-from pvsentry_analytics.yardsticks.snow import snow
 
 # Without these the asset is as good as silent, even if its other channels go on.
 _VITAL = {
@@ -46,17 +46,17 @@ _TOGETHER = 3
 _NIGHT_WEIGHT = np.float32(1e-3)
 _CHANNEL_RETIRED_DAYS = 14
 
-_SILENT_TOGETHER = kept("silent_together", "1 while silent since others fell silent too")
-_LAST_SEEN = kept("last_seen", "Days from 1970 to the last reading of a channel")
-_REGULAR = kept("regular", "1 once it has reported twice within an hour")
-_LAST_READ = kept("last_read", "Instant of the last reading", dtype=np.float64)
+_SILENT_TOGETHER = state_array("silent_together", "1 while silent since others fell silent too")
+_LAST_SEEN = state_array("last_seen", "Days from 1970 to the last reading of a channel")
+_REGULAR = state_array("regular", "1 once it has reported twice within an hour")
+_LAST_READ = state_array("last_read", "Instant of the last reading", dtype=np.float64)
 
 
 @dataclass(frozen=True)
 class _Silence:
     """Time × assets: those `awaited` to report, and of them those that are `silent`."""
 
-    panel: Panel
+    assets: AssetFrame
     awaited: Mask
     silent: Mask
 
@@ -67,7 +67,7 @@ def detect(day: Day) -> Iterator[Finding]:
     for finding in _silences(day):
         if (
             any_of(finding.evidence > 0)
-            or day.is_following(finding.panel, "no_data", finding.variant)
+            or day.is_following(finding.assets, "no_data", finding.variant)
             or flapping.awaits(finding)
         ):
             yield flapping.without_usual(finding)
@@ -84,21 +84,21 @@ def _silences(day: Day) -> Iterator[Finding]:
         or any(any_of(day.recall(day[kind], _SILENT_TOGETHER) > 0) for kind in found)
     ):
         return
-    members: dict[str, list[tuple[Panel, Mask]]] = {kind: [] for kind in found}
+    members: dict[str, list[tuple[AssetFrame, Mask]]] = {kind: [] for kind in found}
     own = {kind: silence.silent for kind, silence in found.items()}
     if "inverter" in found and "string" in found:
         strings = found["string"]
         own["inverter"] = own["inverter"] | _all_strings_silent(day, strings)
         own["string"] = strings.silent & ~day.from_ancestor(
-            own["inverter"], day["inverter"], strings.panel
+            own["inverter"], day["inverter"], strings.assets
         )
-        members["inverter"] = [(strings.panel, strings.silent)]
+        members["inverter"] = [(strings.assets, strings.silent)]
     plant = [silence for kind, silence in found.items() if kind != "weather"]
     heard = sum((silence.awaited & ~silence.silent).sum(axis=1) for silence in plant)
     everything = np.asarray((heard == 0) & (sum(mask.sum(axis=1) for mask in own.values()) > 1))[
         :, None
     ]
-    everyone = [(silence.panel, silence.silent) for silence in found.values()]
+    everyone = [(silence.assets, silence.silent) for silence in found.values()]
     yield _finding(day, day.whole_site, everything, ~everything, everyone)
     alone = {kind: mask & ~everything for kind, mask in own.items()}
     fell = {kind: _falls(day, day[kind], alone[kind], own[kind]) for kind in found}
@@ -119,7 +119,7 @@ def _silences(day: Day) -> Iterator[Finding]:
                 yield replace(site, variant=kind)
         yield _finding(
             day,
-            silence.panel,
+            silence.assets,
             own[kind] & ~everything & ~together,
             ~(own[kind] | silence.silent),
             members[kind],
@@ -133,53 +133,53 @@ def _may_matter(day: Day, found: Iterable[_Silence]) -> bool:
     return bool(seconds and (silent[-1] or seconds > _shortest_hold(day)))
 
 
-@fixed
+@cached_per_site
 def _shortest_hold(day: Day) -> float:
     groups = day.layout.groups.values()
     return min(float(one.threshold("no_data_hold").min()) for one in groups if one.ids)
 
 
-def _falls(day: Day, panel: Panel, alone: Mask, silent: Mask) -> Mask:
+def _falls(day: Day, assets: AssetFrame, alone: Mask, silent: Mask) -> Mask:
     """Find the steps of daylight in which an asset is first missed."""
     if not any_of(alone):
-        return panel.nowhere
+        return assets.nowhere
     missed = silent & light(day).daytime[:, None]
     return np.asarray(
         alone
         & missed
         & ~delayed(latch(missed, ~silent), 1, False)
-        & ~day.was_open(panel, "no_data")
+        & ~day.was_open(assets, "no_data")
     )
 
 
-def _silent_together(day: Day, panel: Panel, fell: Mask, silent: Mask) -> Mask:
+def _silent_together(day: Day, assets: AssetFrame, fell: Mask, silent: Mask) -> Mask:
     """Follow assets that were lost in the same step, as with one cable or gateway."""
-    before = day.recall(panel, _SILENT_TOGETHER) > 0
+    before = day.recall(assets, _SILENT_TOGETHER) > 0
     if not (any_of(before) or any_of(fell)):
-        return panel.nowhere
+        return assets.nowhere
     together = latch(fell, ~silent, before)
-    day.remember(panel, _SILENT_TOGETHER, together[-1])
+    day.remember(assets, _SILENT_TOGETHER, together[-1])
     return together
 
 
 def _finding(
-    day: Day, panel: Panel, silent: Mask, heard: Mask, members: list[tuple[Panel, Mask]]
+    day: Day, assets: AssetFrame, silent: Mask, heard: Mask, members: list[tuple[AssetFrame, Mask]]
 ) -> Finding:
     def describe(row: int, column: int) -> Verdict:
-        name = panel.ids[column]
-        if panel is day.whole_site:
+        name = assets.ids[column]
+        if assets is day.whole_site:
             subject = (
                 f"{counted(sum(int(mask[row].sum()) for _, mask in members), 'asset')} "
                 f"of {name} send"
             )
-        elif panel.reporting[row, column]:
+        elif assets.reporting[row, column]:
             missing = [
                 c
-                for c in _VITAL[panel.kind]
-                if day.recall(panel, _LAST_SEEN.of(c))[column] > 0
-                or any_of(panel.on_time(c)[:row, column])
+                for c in _VITAL[assets.kind]
+                if day.recall(assets, _LAST_SEEN.of(c))[column] > 0
+                or any_of(assets.on_time(c)[:row, column])
             ]
-            lost = [c for c in missing if not panel.on_time(c)[row, column]]
+            lost = [c for c in missing if not assets.on_time(c)[row, column]]
             subject = (
                 f"{' and '.join(lost)} of {name} gives" if lost else f"The strings of {name} send"
             )
@@ -188,77 +188,83 @@ def _finding(
         return Verdict(f"{subject} no readings in daylight, so any loss is unknown", 0.95)
 
     lit = light(day)
-    proof = evidence(silent & lit.daytime[:, None], heard)
-    if panel is day.whole_site:
+    score = evidence(silent & lit.daytime[:, None], heard)
+    if assets is day.whole_site:
         # A logger that is heard only at night has not recovered, but that dates a recovery.
-        proof = np.where(~lit.daytime[:, None] & heard, -_NIGHT_WEIGHT, proof)
-    if any_of(proof > 0):
+        score = np.where(~lit.daytime[:, None] & heard, -_NIGHT_WEIGHT, score)
+    if any_of(score > 0):
         # Inverters and their loggers run on the array, so deep snow or a black sky silences them.
         unseen = np.isnan(lit.level) & ~recently(lit.level > _SUNSHINE, day.rows(_SUDDEN_SECONDS))
         patience = np.where(snow(day).possible, _SNOW_WEIGHT, _UNSEEN_LIGHT_WEIGHT)
-        proof = np.where(proof > 0, np.where(unseen, patience, np.float32(1))[:, None], proof)
+        score = np.where(score > 0, np.where(unseen, patience, np.float32(1))[:, None], score)
     return Finding(
-        "no_data", panel, proof, panel.group.threshold("no_data_hold"), 0, describe, members=members
+        "no_data",
+        assets,
+        score,
+        assets.group.threshold("no_data_hold"),
+        0,
+        describe,
+        members=members,
     )
 
 
-def _silence(day: Day, panel: Panel) -> _Silence:
-    seen = has_reported(day, panel.kind)
-    awaited = seen | _listed_beside_others(day, panel, seen)
-    silent = awaited & ~panel.reporting
-    today = np.float32(day.grid.start // DAY)
-    for channel in _VITAL.get(panel.kind, ()):
-        on_time, last = panel.on_time(channel), day.recall(panel, _LAST_SEEN.of(channel))
+def _silence(day: Day, assets: AssetFrame) -> _Silence:
+    seen = has_reported(day, assets.kind)
+    awaited = seen | _listed_beside_others(day, assets, seen)
+    silent = awaited & ~assets.reporting
+    today = np.float32(day.time_index.start // DAY)
+    for channel in _VITAL.get(assets.kind, ()):
+        on_time, last = assets.on_time(channel), day.recall(assets, _LAST_SEEN.of(channel))
         usual = today - last <= _CHANNEL_RETIRED_DAYS
-        if channel in panel:
-            day.remember(panel, _LAST_SEEN.of(channel), np.where(anywhere(on_time), today, last))
+        if channel in assets:
+            day.remember(assets, _LAST_SEEN.of(channel), np.where(anywhere(on_time), today, last))
             usual = usual if all_of(usual) else np.logical_or.accumulate(on_time, axis=0) | usual
         if any_of(usual):
             silent |= usual & ~on_time
-    if panel.kind == "weather" and any_of(is_modelled(day)):
+    if assets.kind == "weather" and any_of(is_modelled(day)):
         awaited, silent = awaited & ~is_modelled(day), silent & ~is_modelled(day)
-    return _Silence(panel, awaited, silent & ~_between_rare_readings(day, panel))
+    return _Silence(assets, awaited, silent & ~_between_rare_readings(day, assets))
 
 
-def _between_rare_readings(day: Day, panel: Panel) -> Mask:
+def _between_rare_readings(day: Day, assets: AssetFrame) -> Mask:
     """Allow a day to an asset that has never reported twice within an hour."""
-    regular = day.recall(panel, _REGULAR) > 0
+    regular = day.recall(assets, _REGULAR) > 0
     if all_of(regular):
-        return panel.nowhere
-    fresh = panel.any_fresh(panel.channels)
+        return assets.nowhere
+    fresh = assets.any_fresh(assets.channels)
     read = at_rows(
         day.times[:, None].astype(float),
         last_true(fresh),
-        day.recall(panel, _LAST_READ),
+        day.recall(assets, _LAST_READ),
     )
     since = np.logical_or.accumulate(fresh & (read - delayed(read) <= HOUR), axis=0) | regular
-    day.remember(panel, _REGULAR, since[-1])
-    day.remember(panel, _LAST_READ, read[-1])
+    day.remember(assets, _REGULAR, since[-1])
+    day.remember(assets, _LAST_READ, read[-1])
     return np.asarray(~since & (day.times[:, None] - read <= _RAREST_INTERVAL))
 
 
-def _listed_beside_others(day: Day, panel: Panel, seen: Mask) -> Mask:
-    """Await a listed producer that was never heard, if its siblings are and it is no mere heading."""
-    if panel.kind not in PRODUCERS or all_of(seen):
-        return panel.nowhere
+def _listed_beside_others(day: Day, assets: AssetFrame, seen: Mask) -> Mask:
+    """Await a listed producer that was never heard, if its peers are and it is no mere heading."""
+    if assets.kind not in PRODUCERS or all_of(seen):
+        return assets.nowhere
     strings = day["string"]
-    if panel.kind == "inverter":
+    if assets.kind == "inverter":
         heard_below = strings.reporting.any(axis=0, keepdims=True) | (day.recall(strings, SEEN) > 0)
         return np.asarray(
             seen.any(axis=1, keepdims=True)
-            & (day.over_descendants(heard_below, strings, panel) == 0)
+            & (day.over_descendants(heard_below, strings, assets) == 0)
         )
     siblings = day.from_ancestor(
-        day.over_descendants(seen, panel, day["inverter"]) > 0, day["inverter"], panel
+        day.over_descendants(seen, assets, day["inverter"]) > 0, day["inverter"], assets
     )
-    orphans = seen.any(axis=1, keepdims=True) & (panel.group.ancestor("inverter") < 0)
-    is_parent = np.isin(np.arange(len(panel.ids)), panel.group.ancestor("string"))
+    orphans = seen.any(axis=1, keepdims=True) & (assets.group.ancestor("inverter") < 0)
+    is_parent = np.isin(np.arange(len(assets.ids)), assets.group.ancestor("string"))
     return np.asarray((siblings | orphans) & ~is_parent)
 
 
 def _all_strings_silent(day: Day, strings: _Silence) -> Mask:
     silent, awaited = (
-        day.over_descendants(mask, strings.panel, day["inverter"])
+        day.over_descendants(mask, strings.assets, day["inverter"])
         for mask in (strings.silent, strings.awaited)
     )
     return np.asarray((silent == awaited) & (silent > 1))

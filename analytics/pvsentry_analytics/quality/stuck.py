@@ -1,6 +1,6 @@
 """A reading that stays exactly the same while the light changes.
 
-It needs a witness of the light. A reading frozen at zero is an outage until another sensor disagrees.
+It needs a reference of the light. A reading frozen at zero is an outage until another sensor disagrees.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.channels import CHANNELS
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_readings
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
+from pvsentry_analytics.engine.grouping import grouped
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import (
     Floats,
     Indices,
     Mask,
@@ -22,19 +28,13 @@ from pvsentry_analytics.arrays import (
     carried,
     count,
     delayed,
-    keep,
+    fillna,
     last_true,
     latch,
     median,
-    otherwise,
     running_range,
+    where,
 )
-from pvsentry_analytics.engine.caching import model
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.light import PRODUCING
 from pvsentry_analytics.plant.limits import clipped, ordered_down
 from pvsentry_analytics.plant.logger import deadband
@@ -70,8 +70,8 @@ _NEARLY_ALL = 0.8
 _REACHABLE = 0.6  # an oversized array holds its limit in this share of the light
 _HIGH_SUN_DEGREES = 20
 
-_STUCK_AT = kept("stuck", "The value at which a channel is stuck")
-_LIVELY = kept("lively", "1 once a thermometer has been seen to move")
+_STUCK_AT = state_array("stuck", "The value at which a channel is stuck")
+_LIVELY = state_array("lively", "1 once a thermometer has been seen to move")
 
 
 @dataclass(frozen=True)
@@ -85,148 +85,152 @@ class _Runs:
 def detect(day: Day) -> Iterator[Finding]:
     """Report one incident per asset, however many of its channels froze."""
     for kind, channels in _WATCHED.items():
-        panel = day[kind]
+        assets = day[kind]
         runs = {
-            name: found for name in channels if name in panel and (found := _runs(day, panel, name))
+            name: found
+            for name in channels
+            if name in assets and (found := _runs(day, assets, name))
         }
         if runs or (
             day.any_was_open("sensor_stuck")
             and any_of(
-                day.was_open(panel, "sensor_stuck")
+                day.was_open(assets, "sensor_stuck")
                 | day.was_open(day.whole_site, "sensor_stuck")[0]
             )
         ):
-            yield from grouped(day, _finding(panel, runs))
+            yield from grouped(day, _finding(assets, runs))
 
 
-def _finding(panel: Panel, runs: dict[str, _Runs]) -> Finding:
-    stuck = np.any([panel.nowhere, *(found.stuck for found in runs.values())], axis=0)
-    whole = np.any([panel.nowhere, *(found.whole for found in runs.values())], axis=0)
-    readings = {name: panel[name] for name in runs}
+def _finding(assets: AssetFrame, runs: dict[str, _Runs]) -> Finding:
+    stuck = np.any([assets.nowhere, *(found.stuck for found in runs.values())], axis=0)
+    whole = np.any([assets.nowhere, *(found.whole for found in runs.values())], axis=0)
+    readings = {name: assets[name] for name in runs}
 
     def describe(row: int, column: int) -> Verdict:
         frozen = {
             name: readings[name][row, column] for name in runs if runs[name].whole[row, column]
         }
         values = " and ".join(
-            f"{name} at {amount(v, CHANNELS[panel.kind][name].unit)}" for name, v in frozen.items()
+            f"{name} at {amount(v, CHANNELS[assets.kind][name].unit)}" for name, v in frozen.items()
         )
-        return Verdict(f"{panel.ids[column]} holds {values} while the light changes", 0.9, frozen)
+        return Verdict(f"{assets.ids[column]} holds {values} while the light changes", 0.9, frozen)
 
     return Finding(
         "sensor_stuck",
-        panel,
-        evidence(stuck, panel.reporting & ~whole, whole),
+        assets,
+        evidence(stuck, assets.reporting & ~whole, whole),
         0,
         0,
         describe,
-        distrust=[(panel, name, found.whole) for name, found in runs.items()],
+        distrust=[(assets, name, found.whole) for name, found in runs.items()],
     )
 
 
-def _runs(day: Day, panel: Panel, channel: str) -> _Runs | None:
-    before = day.recall(panel, _STUCK_AT.of(channel))
-    same = _worth_a_look(day, panel, channel)
+def _runs(day: Day, assets: AssetFrame, channel: str) -> _Runs | None:
+    before = day.recall(assets, _STUCK_AT.of(channel))
+    same = _worth_a_look(day, assets, channel)
     if all_unknown(before) and not any_of(same):
         return None
     columns = np.flatnonzero(anywhere(same) | ~np.isnan(before))
-    reported = panel[channel][:, columns]
+    reported = assets[channel][:, columns]
     values = carried(reported, before[columns])
     changed = values != np.concatenate([before[None, columns], values[:-1]])
     began = np.maximum(last_true(changed), 0)
-    proof = (
-        _is_proven(day, panel, channel, columns, began)
-        & _is_notable(day, panel, channel)[:, columns]
+    score = (
+        _is_proven(day, assets, channel, columns, began)
+        & _is_notable(day, assets, channel)[:, columns]
     )
     # A logger that reports hourly holds each value for an hour: it takes three readings to tell.
-    repeats = np.cumsum(panel.fresh(channel)[:, columns], axis=0)
+    repeats = np.cumsum(assets.fresh(channel)[:, columns], axis=0)
     latched = latch(
-        proof & (repeats - at_rows(repeats, began) >= 2), changed, ~np.isnan(before[columns])
+        score & (repeats - at_rows(repeats, began) >= 2), changed, ~np.isnan(before[columns])
     )
-    stuck, whole = panel.blank(False), panel.blank(False)
+    stuck, whole = assets.blank(False), assets.blank(False)
     stuck[:, columns] = latched & ~np.isnan(reported)
     whole[:, columns] = latch(latched[::-1], delayed(changed[::-1], 1, True))[::-1]
-    after = np.full(len(panel.ids), np.nan, np.float32)
-    after[columns] = keep(values[-1], latched[-1])
-    day.remember(panel, _STUCK_AT.of(channel), after)
+    after = np.full(len(assets.ids), np.nan, np.float32)
+    after[columns] = where(values[-1], latched[-1])
+    day.remember(assets, _STUCK_AT.of(channel), after)
     return _Runs(stuck, whole) if any_of(whole) else None
 
 
-def _worth_a_look(day: Day, panel: Panel, channel: str) -> Mask:
-    values = panel[channel]
-    same = (values == delayed(values)) & panel.fresh(channel)
+def _worth_a_look(day: Day, assets: AssetFrame, channel: str) -> Mask:
+    values = assets[channel]
+    same = (values == delayed(values)) & assets.fresh(channel)
     if channel in _SLOW:
         same &= _is_lively(day, channel)
     else:
         same &= values > 0
     if any_of(same):
         same &= values == delayed(values, day.rows(_SCREEN_SECONDS))
-    return np.asarray(same & _is_notable(day, panel, channel) if any_of(same) else same)
+    return np.asarray(same & _is_notable(day, assets, channel) if any_of(same) else same)
 
 
-def _is_notable(day: Day, panel: Panel, channel: str) -> Mask:
+def _is_notable(day: Day, assets: AssetFrame, channel: str) -> Mask:
     """Leave out the steady offsets that sensors show in the dark."""
-    if panel.kind != "weather":
+    if assets.kind != "weather":
         # On a first night with no size, standby is all that the asset has shown.
-        if not all_of(sized := capacity(day, panel.kind).known):
-            moved = abs(panel[channel] - delayed(panel[channel])) > 0
+        if not all_of(sized := capacity(day, assets.kind).known):
+            moved = abs(assets[channel] - delayed(assets[channel])) > 0
             sized = sized | np.logical_or.accumulate(moved, axis=0)
         return np.asarray(
-            (panel[channel] > 0) & (load_factor(day, panel.kind) > _NOTABLE_LOAD) & sized
+            (assets[channel] > 0) & (load_factor(day, assets.kind) > _NOTABLE_LOAD) & sized
         )
     if all_of(is_modelled(day)):
-        return panel.nowhere
+        return assets.nowhere
     if channel not in _SLOW:
-        return (panel[channel] > _NOTABLE_IRRADIANCE) & ~is_modelled(day)
+        return (assets[channel] > _NOTABLE_IRRADIANCE) & ~is_modelled(day)
     # Melting snow holds a thermometer at freezing point, and some cannot show less.
-    at_floor = (panel[channel] == 0) & can_freeze(day.site, day.grid.day)
-    return np.asarray(_is_lively(day, channel) & ~np.isnan(panel[channel]) & ~at_floor)
+    at_floor = (assets[channel] == 0) & can_freeze(day.site, day.time_index.day)
+    return np.asarray(_is_lively(day, channel) & ~np.isnan(assets[channel]) & ~at_floor)
 
 
 def _is_lively(day: Day, channel: str) -> Mask:
     """A temperature that has never moved is a stand-in that someone typed, not a failed sensor."""
-    panel = day["weather"]
-    if all_of(earlier := day.recall(panel, _LIVELY.of(channel)) > 0):
+    assets = day["weather"]
+    if all_of(earlier := day.recall(assets, _LIVELY.of(channel)) > 0):
         return earlier
-    changes = np.cumsum(abs(panel[channel] - delayed(panel[channel])) > 0, axis=0)
+    changes = np.cumsum(abs(assets[channel] - delayed(assets[channel])) > 0, axis=0)
     lively: Mask = (changes >= _WITNESS_MOVES) | earlier
-    day.remember(panel, _LIVELY.of(channel), lively[-1])
+    day.remember(assets, _LIVELY.of(channel), lively[-1])
     return lively
 
 
-def _is_proven(day: Day, panel: Panel, channel: str, columns: Indices, began: Indices) -> Mask:
+def _is_proven(
+    day: Day, assets: AssetFrame, channel: str, columns: Indices, began: Indices
+) -> Mask:
     lasted = (np.arange(len(began))[:, None] - began) * day.seconds
-    witness = _witness(day, panel, channel)[:, None]
-    first = at_rows(otherwise(witness, carried(witness[::-1])[::-1]), began)
+    reference = _reference(day, assets, channel)[:, None]
+    first = at_rows(fillna(reference, carried(reference[::-1])[::-1]), began)
     hold, change = _SLOW.get(
         channel,
-        (panel.group.threshold("stuck_hold")[columns], np.maximum(_LEAST_CHANGE, _CHANGE * first)),
+        (assets.group.threshold("stuck_hold")[columns], np.maximum(_LEAST_CHANGE, _CHANGE * first)),
     )
-    # Light moves all the time. A witness that jumped once was switched, not lit differently.
-    moves = np.cumsum(abs(witness - delayed(carried(witness))) > 0, axis=0)
-    moved = (abs(witness - first) > change) & (moves - at_rows(moves, began) >= _WITNESS_MOVES)
+    # Light moves all the time. A reference that jumped once was switched, not lit differently.
+    moves = np.cumsum(abs(reference - delayed(carried(reference))) > 0, axis=0)
+    moved = (abs(reference - first) > change) & (moves - at_rows(moves, began) >= _WITNESS_MOVES)
     if channel in _SLOW:
         return np.asarray((lasted >= hold) & latch(moved, lasted == 0))
-    if panel.kind != "weather":
+    if assets.kind != "weather":
         # A logger that waits for a step before it writes needs a change of several such steps.
-        band = deadband(day, panel, channel)[columns]
-        due = abs(witness / first - 1) * panel[channel][:, columns]
+        band = deadband(day, assets, channel)[columns]
+        due = abs(reference / first - 1) * assets[channel][:, columns]
         moved &= ~(due < _STEPS * band)
         hold = np.where(band > 0, _COARSE_HOLD * hold, hold)
-        moved &= ~_held_by_limit(day, panel, witness, first, columns)
+        moved &= ~_held_by_limit(day, assets, reference, first, columns)
     dark = (elevation(day) < _NIGHT_DEGREES)[:, None]
     return np.asarray((lasted >= hold) & (moved | dark | (lasted >= _ALL_DAY_SECONDS)))
 
 
-def _witness(day: Day, panel: Panel, channel: str) -> Floats:
+def _reference(day: Day, assets: AssetFrame, channel: str) -> Floats:
     """Return the light by sensors other than the one in doubt."""
-    if panel.kind == "weather" and channel not in _SLOW:
+    if assets.kind == "weather" and channel not in _SLOW:
         return _moving_output(day)
     sensed = irradiance_level(day) / 1000
-    return otherwise(sensed, _moving_output(day)) if any_unknown(sensed) else sensed
+    return fillna(sensed, _moving_output(day)) if any_unknown(sensed) else sensed
 
 
-@model
+@cached_per_readings
 def _moving_output(day: Day) -> Floats:
     """Return the load factor of the assets whose readings still change."""
     moving = [np.full((len(day.times), 1), np.nan, np.float32)]
@@ -235,37 +239,39 @@ def _moving_output(day: Day) -> Floats:
         stopped = ordered_down(day, producer.kind) | (
             (factor < PRODUCING) & (elevation(day) > _DAY_DEGREES)[:, None]
         )
-        moving.append(keep(factor, ~_is_flat(day, producer) & ~stopped))
+        moving.append(where(factor, ~_is_flat(day, producer) & ~stopped))
     return median(np.hstack(moving), axis=1)
 
 
-def _is_flat(day: Day, panel: Panel) -> Mask:
-    values = output(day, panel.kind).values
+def _is_flat(day: Day, assets: AssetFrame) -> Mask:
+    values = output(day, assets.kind).values
     return np.asarray((values == delayed(values, day.rows(_SCREEN_SECONDS))) & (values > 0))
 
 
 def _held_by_limit(
-    day: Day, panel: Panel, witness: Floats, first: Floats, columns: Indices
+    day: Day, assets: AssetFrame, reference: Floats, first: Floats, columns: Indices
 ) -> Mask:
     """Find flat output that clipping or curtailment explains, given enough light to reach it."""
-    flat = _is_flat(day, panel)
-    all_flat = (flat.sum(axis=1) >= _NEARLY_ALL * count(load_factor(day, panel.kind), axis=1))[
+    flat = _is_flat(day, assets)
+    all_flat = (flat.sum(axis=1) >= _NEARLY_ALL * count(load_factor(day, assets.kind), axis=1))[
         :, None
     ]
-    reachable = witness >= _REACHABLE * np.minimum(first, load_factor(day, panel.kind)[:, columns])
+    reachable = reference >= _REACHABLE * np.minimum(
+        first, load_factor(day, assets.kind)[:, columns]
+    )
     if not (has_sensor(day, "poa_global") or has_sensor(day, "ghi")):
         # Other roofs and satellites see other light.
         reachable |= (
-            clipped(day, panel.kind)[:, columns] & (sun_height(day) > _HIGH_SUN_DEGREES)[:, None]
+            clipped(day, assets.kind)[:, columns] & (sun_height(day) > _HIGH_SUN_DEGREES)[:, None]
         )
-    loaded = (load_factor(day, panel.kind)[:, columns] > _DERATED) & (panel.kind == "inverter")
+    loaded = (load_factor(day, assets.kind)[:, columns] > _DERATED) & (assets.kind == "inverter")
     # The grid's voltage goes on moving under an inverter that is only held.
-    volts = panel["ac_voltage"][:, columns]
+    volts = assets["ac_voltage"][:, columns]
     loaded &= ~latch(
         running_range(volts, day.rows(_SCREEN_SECONDS)) == 0, abs(volts - delayed(volts)) > 0
     )
-    capped = (clipped(day, panel.kind)[:, columns] | all_flat | loaded) & reachable
-    return np.asarray(capped | ordered_down(day, panel.kind)[:, columns])
+    capped = (clipped(day, assets.kind)[:, columns] | all_flat | loaded) & reachable
+    return np.asarray(capped | ordered_down(day, assets.kind)[:, columns])
 
 
 DETECTOR = Detector(detect, {"sensor_stuck": ()})

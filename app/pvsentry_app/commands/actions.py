@@ -7,8 +7,8 @@ def command(site: Sites, as_json: Json = False) -> None:
     """List what people have recorded, oldest first."""
     from pvsentry_app.console.inputs import fleet, refuse
     from pvsentry_app.console.terminal import print_json
+    from pvsentry_app.reports.formatting import local_time
     from pvsentry_app.reports.render import action_words
-    from pvsentry_app.reports.spelling import local_time
     from pvsentry_influx.actions import read_actions
     from pvsentry_influx.connect import connect
 

@@ -29,9 +29,9 @@ def command(
     with loading():
         from pvsentry.errors import PvsentryError
         from pvsentry.figures import Figures
-        from pvsentry_analytics.accounts.totals import Totals
+        from pvsentry_analytics.expected_power.soiling.equation import LatestFit, dust_model
+        from pvsentry_analytics.metrics.totals import Totals
         from pvsentry_analytics.offline import diagnose_blocks
-        from pvsentry_analytics.yardsticks.dirt.equation import LatestFit, dust_model
         from pvsentry_app.console.origins import Origins
         from pvsentry_app.console.proposing import site_for
         from pvsentry_app.console.terminal import show_incidents, tracked

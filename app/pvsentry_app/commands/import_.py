@@ -20,7 +20,7 @@ def command(
     with loading():
         from dataclasses import asdict
 
-        from pvsentry.strays import Calendar
+        from pvsentry.timestamp_outliers import Calendar
         from pvsentry_app.console.inputs import one_site
         from pvsentry_app.console.origins import Origins
         from pvsentry_app.console.terminal import print_json
@@ -40,11 +40,11 @@ def command(
                 f"{error}\nThe import is incomplete: at least {importer.stored:,} readings were "
                 "stored. Run it again once that is put right; nothing will be doubled."
             ) from error
-    for strays in extent.strays if (extent := calendar.extent()) else ():
+    for outliers in extent.outliers if (extent := calendar.extent()) else ():
         log.warning(
             "The %s lie far from all others. They are stored, but are not analysed unless the "
             "time between fills up. Check the logger's clock.",
-            strays,
+            outliers,
         )
     if as_json:
         reports = [report.to_dict() for report in batch.reports]

@@ -26,7 +26,7 @@ def command(
     from pvsentry_analytics.jobs.preview import preview
     from pvsentry_app.console.inputs import one_site, time_range
     from pvsentry_app.console.terminal import print_json, show_incidents, tracked
-    from pvsentry_app.reports.spelling import local_time
+    from pvsentry_app.reports.formatting import local_time
     from pvsentry_influx.connect import connect
 
     plant = one_site(site)

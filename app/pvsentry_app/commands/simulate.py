@@ -50,9 +50,9 @@ def command(
     from pvsentry.settings import parse_duration
     from pvsentry_app.console.terminal import print_json
     from pvsentry_simulator.files import destinations, write_simulation
+    from pvsentry_simulator.formatting import parse_injection, parse_module
     from pvsentry_simulator.plant import simulate
     from pvsentry_simulator.scenario import Scenario
-    from pvsentry_simulator.spelling import parse_injection, parse_module
 
     first_day = start.date() if start else Scenario.start
     scenario = Scenario(

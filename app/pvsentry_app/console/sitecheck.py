@@ -13,11 +13,11 @@ from rich.text import Text
 from pvsentry.errors import InputError
 from pvsentry.figures import Figures
 from pvsentry.readings import Block, Series
-from pvsentry_analytics.arrays import anywhere
 from pvsentry_analytics.coverage import CAVEATS, missing_sensors
 from pvsentry_analytics.engine.needs import Inventory
+from pvsentry_analytics.nanops import anywhere
 from pvsentry_analytics.offline import diagnose_blocks
-from pvsentry_analytics.plant.account import describe
+from pvsentry_analytics.plant.description import describe
 from pvsentry_app.console.inputs import FileBatch, refuse
 from pvsentry_app.console.terminal import console, tracked
 from pvsentry_site.site import Site

@@ -1,7 +1,7 @@
 """Whether what the desk shows of a site is up to date."""
 
 from pvsentry.times import MINUTE, millis, now
-from pvsentry_app.reports.spelling import local_time
+from pvsentry_app.reports.formatting import local_time
 from pvsentry_site.site import Site
 
 _OVERDUE = 15 * MINUTE

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from pvsentry_app.reports.axes import Axis, Span, Tick
+from pvsentry_app.reports.formatting import unit_name
 from pvsentry_app.reports.rasters import Raster
-from pvsentry_app.reports.spelling import unit_name
 from pvsentry_site.site import Site
 
 Curve: TypeAlias = "pd.Series[float]"
@@ -182,6 +182,6 @@ def _known(curves: Curves) -> dict[str, Curve]:
     return {role: curve for role, curve in finite.items() if len(curve)}
 
 
-def _ends(curve: Curve, strays: float) -> tuple[float, float]:
-    values, skipped = np.sort(curve.to_numpy()), int(len(curve) * strays)
+def _ends(curve: Curve, outliers: float) -> tuple[float, float]:
+    values, skipped = np.sort(curve.to_numpy()), int(len(curve) * outliers)
     return float(values[skipped]), float(values[-1 - skipped])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pvsentry_analytics.classifiers.common.wiring import in_order
-from pvsentry_analytics.plant.account import describe
+from pvsentry_analytics.plant.description import describe
 from pvsentry_app.reports.traces import Traces
 from pvsentry_influx import schema
 

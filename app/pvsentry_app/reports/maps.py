@@ -9,8 +9,8 @@ import pandas as pd
 from pvsentry.times import DAY, HOUR, MINUTE, millis, to_datetime
 from pvsentry_app.reports.axes import Axis, Span
 from pvsentry_app.reports.charts import Chart, Curve, dot_path, line_path
+from pvsentry_app.reports.formatting import number
 from pvsentry_app.reports.rasters import SHARE_OF_EXPECTED, SHARE_OF_PEAK, Raster, paint
-from pvsentry_app.reports.spelling import number
 from pvsentry_app.reports.traces import Traces
 from pvsentry_influx import schema
 from pvsentry_site.site import Site

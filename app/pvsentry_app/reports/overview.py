@@ -7,10 +7,10 @@ from pvsentry.incident import Incident
 from pvsentry_app.reports.attempt import attempt
 from pvsentry_app.reports.axes import Span
 from pvsentry_app.reports.charts import Chart
-from pvsentry_app.reports.dust import DustRegression, dust_regression
 from pvsentry_app.reports.learned import Learned, read_learned
 from pvsentry_app.reports.maps import HeatMap, carpets, heat_map
 from pvsentry_app.reports.pictures import energy_chart, index_chart, power_chart, with_incidents
+from pvsentry_app.reports.soiling import DustRegression, dust_regression
 from pvsentry_app.reports.traces import Traces
 
 _DAWN_SHARE = 0.003  # of the best day's energy; more than a night of sensor noise

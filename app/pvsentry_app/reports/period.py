@@ -13,9 +13,9 @@ from pvsentry_app.reports.charts import Chart
 from pvsentry_app.reports.drawing import Drawing, draw_array
 from pvsentry_app.reports.events import Event, events_of
 from pvsentry_app.reports.evidence import evidence_charts
+from pvsentry_app.reports.formatting import energy_unit
 from pvsentry_app.reports.ledger import Entry
 from pvsentry_app.reports.overview import Overview, build_overview
-from pvsentry_app.reports.spelling import energy_unit
 from pvsentry_app.reports.traces import ENERGY_FIELDS, Traces
 from pvsentry_app.reports.waterfall import MISSING, SLOW, Step, bars, losses_by_cause, waterfall
 from pvsentry_influx import schema

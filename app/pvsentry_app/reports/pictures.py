@@ -11,7 +11,7 @@ from pvsentry.review import subject_of
 from pvsentry.times import DAY, HOUR
 from pvsentry_app.reports.axes import Axis, Span
 from pvsentry_app.reports.charts import Band, Chart, Curve, plot, time_chart
-from pvsentry_app.reports.spelling import local_day, local_time, words
+from pvsentry_app.reports.formatting import local_day, local_time, words
 from pvsentry_app.reports.traces import Traces
 from pvsentry_influx import schema
 

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from pvsentry.actions import Action, in_force
 from pvsentry.faults import FAULTS, SEVERITIES
 from pvsentry.times import now, zone_name
-from pvsentry_app.reports import spelling
+from pvsentry_app.reports import formatting
 from pvsentry_site.site import Site
 
 _WORK = {"wash": "a wash", "repair": "a repair", "rezero": "a re-zeroing"}
@@ -33,7 +33,7 @@ def content_policy() -> str:
 def action_words(action: Action, site: Site) -> str:
     """Say what was done, to follow the user's name."""
     start, until = (
-        spelling.local_time(instant or 0, site) for instant in (action.start, action.until)
+        formatting.local_time(instant or 0, site) for instant in (action.start, action.until)
     )
     place = action.asset or "the whole site"
     if action.kind in _WORK:
@@ -67,15 +67,15 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "at": spelling.local_time,
-        "day": spelling.local_day,
-        "number": spelling.number,
-        "energy": spelling.energy,
-        "hours": spelling.hours,
-        "fact": spelling.fact,
-        "money": spelling.money,
-        "percent": spelling.percent,
-        "words": spelling.words,
+        "at": formatting.local_time,
+        "day": formatting.local_day,
+        "number": formatting.number,
+        "energy": formatting.energy,
+        "hours": formatting.hours,
+        "fact": formatting.fact,
+        "money": formatting.money,
+        "percent": formatting.percent,
+        "words": formatting.words,
         "action_words": action_words,
         "zone_name": zone_name,
         "in_force": in_force,
@@ -83,7 +83,7 @@ def _environment() -> Environment:
     environment.globals |= {
         "style": Markup(_style()),  # noqa: S704 (our own file)
         "content_policy": content_policy(),
-        "energy_unit": spelling.energy_unit,
+        "energy_unit": formatting.energy_unit,
         "FAULTS": FAULTS,
         "SEVERITIES": SEVERITIES,
     }

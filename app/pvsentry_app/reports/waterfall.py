@@ -13,8 +13,8 @@ from pvsentry.actions import Subject
 from pvsentry.faults import SEVERITIES
 from pvsentry.review import subject_of
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.arrays import Floats, Mask
 from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.nanops import Floats, Mask
 from pvsentry_app.reports.ledger import Entry
 
 MAINTENANCE = "maintenance"

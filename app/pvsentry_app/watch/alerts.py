@@ -14,8 +14,8 @@ from pvsentry_app.notifications.backoff import Backoff
 from pvsentry_app.notifications.messages import Message
 from pvsentry_app.notifications.targets import Target
 from pvsentry_app.running.fleet import Fleet
-from pvsentry_app.watch.journal import load_spells, save_spells
-from pvsentry_app.watch.spells import Spell
+from pvsentry_app.watch.events import TroubleEvent
+from pvsentry_app.watch.journal import load_events, save_events
 from pvsentry_app.watch.troubles import KINDS, Health
 
 log = logging.getLogger(__name__)
@@ -25,14 +25,14 @@ _LEAST_PATIENCE = 10_000
 
 
 class SelfAlerts:
-    """Keeps the spells of one fleet, and what each target has heard of them."""
+    """Keeps the events of one fleet, and what each target has heard of them."""
 
     def __init__(self, fleet: Fleet, targets: Sequence[Target]) -> None:
         self._fleet = fleet
         self._targets = targets
         name = hashlib.sha256(repr(sorted(map(str, fleet.given))).encode(errors="replace"))
         self._path = state_folder("watch") / f"{name.hexdigest()[:12]}.json"
-        self._spells = load_spells(self._path)
+        self._events = load_events(self._path)
         self._lock = threading.Lock()
 
     @property
@@ -42,28 +42,28 @@ class SelfAlerts:
         return min(max(shortest, _LEAST_PATIENCE), MINUTE)
 
     def resume(self) -> None:
-        """Note that the process has started. If the one before it died, that was a blind spell."""
+        """Note that the process has started. If the one before it died, that was a blind event."""
         with self._lock:
-            self._spells.resume(now(), self.patience)
-            save_spells(self._path, self._spells)
+            self._events.resume(now(), self.patience)
+            save_events(self._path, self._events)
 
     def note(self, health: Health, *, at_once: bool = False) -> None:
         """Take in a checkup."""
         with self._lock:
-            before = [(spell.kind, spell.since, spell.is_over) for spell in self._spells.spells]
-            self._spells.update(health, now(), 0 if at_once else self.patience)
-            save_spells(self._path, self._spells)
-            for spell in self._spells.spells:
-                if (spell.kind, spell.since, spell.is_over) not in before:
-                    message = _message(spell)
-                    level = logging.INFO if spell.is_over else logging.ERROR
+            before = [(event.kind, event.since, event.is_over) for event in self._events.spells]
+            self._events.update(health, now(), 0 if at_once else self.patience)
+            save_events(self._path, self._events)
+            for event in self._events.spells:
+                if (event.kind, event.since, event.is_over) not in before:
+                    message = _message(event)
+                    level = logging.INFO if event.is_over else logging.ERROR
                     log.log(level, "%s. %s", message.title, " ".join(message.body.splitlines()))
 
     def close(self) -> None:
         """Note an orderly stop."""
         with self._lock:
-            self._spells.alive, self._spells.waiting = 0, {}
-            save_spells(self._path, self._spells)
+            self._events.alive, self._events.waiting = 0, {}
+            save_events(self._path, self._events)
 
     def senders(self) -> list[tuple[str, Work]]:
         """Return work for each target, so that a slow one holds up no other."""
@@ -72,12 +72,12 @@ class SelfAlerts:
     def tell(self, target: Target) -> bool:
         """Send a target what it has yet to hear, and return whether all of it went."""
         while due := self._next(target):
-            spell, is_over, message = due
+            event, is_over, message = due
             if not target.send(message):
                 return False
             with self._lock:
-                spell.told[target.key] = is_over
-                save_spells(self._path, self._spells)
+                event.told[target.key] = is_over
+                save_events(self._path, self._events)
         return True
 
     def _keep_telling(self, target: Target, stop: threading.Event) -> None:
@@ -86,35 +86,35 @@ class SelfAlerts:
             if backoff.is_due():
                 backoff.note(failed=not self.tell(target))
 
-    def _next(self, target: Target) -> tuple[Spell, bool, Message] | None:
+    def _next(self, target: Target) -> tuple[TroubleEvent, bool, Message] | None:
         with self._lock:
-            for spell in self._spells.spells:
-                if self._is_news(spell, target):
-                    return spell, spell.is_over, _message(spell)
+            for event in self._events.spells:
+                if self._is_news(event, target):
+                    return event, event.is_over, _message(event)
         return None
 
-    def _is_news(self, spell: Spell, target: Target) -> bool:
-        severity = KINDS[spell.kind].severity
+    def _is_news(self, event: TroubleEvent, target: Target) -> bool:
+        severity = KINDS[event.kind].severity
         takers = [one for one in self._targets if severity in one.recipient.severities]
         if takers and target not in takers:  # with no taker, anyone is better than nobody
             return False
-        if spell.kind == "stopped" and not spell.is_over:
+        if event.kind == "stopped" and not event.is_over:
             return False
-        return spell.told.get(target.key) != spell.is_over
+        return event.told.get(target.key) != event.is_over
 
 
-def _message(spell: Spell) -> Message:
-    kind, host = KINDS[spell.kind], socket.gethostname()
-    alert = f"pvsentry-{spell.kind}-{spell.since}"
-    if not spell.is_over:
+def _message(event: TroubleEvent) -> Message:
+    kind, host = KINDS[event.kind], socket.gethostname()
+    alert = f"pvsentry-{event.kind}-{event.since}"
+    if not event.is_over:
         title = f"[{kind.severity}] pvsentry on {host}: {kind.headline}"
-        lines = [*spell.details, f"Since {_spelt(spell.since)}.", f"To do: {kind.action}"]
+        lines = [*event.details, f"Since {_spelt(event.since)}.", f"To do: {kind.action}"]
         tone = "failure" if kind.severity == "critical" else "warning"
         return Message(title, "\n".join(lines), tone, alert)
-    what = kind.action if spell.kind == "stopped" else f"{kind.headline.capitalize()}."
-    span = f"From {_spelt(spell.since)} to {_spelt(spell.until or spell.since)}: {what}"
+    what = kind.action if event.kind == "stopped" else f"{kind.headline.capitalize()}."
+    span = f"From {_spelt(event.since)} to {_spelt(event.until or event.since)}: {what}"
     title = f"[resolved] pvsentry on {host}: {kind.recovery}"
-    return Message(title, "\n".join([span, *spell.details]), "success", alert)
+    return Message(title, "\n".join([span, *event.details]), "success", alert)
 
 
 def _spelt(instant: int) -> str:

@@ -1,4 +1,4 @@
-"""The spells on disk, so that a restart neither repeats a message nor forgets a recovery."""
+"""The events on disk, so that a restart neither repeats a message nor forgets a recovery."""
 
 import json
 import logging
@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from pvsentry_app.watch.spells import Spell, Spells
+from pvsentry_app.watch.events import TroubleEvent, TroubleEvents
 from pvsentry_app.watch.troubles import KINDS
 
 log = logging.getLogger(__name__)
@@ -16,17 +16,17 @@ VERSION = 1
 _ROOM_BYTES = 32 * 1024
 
 
-def load_spells(path: Path) -> Spells:
-    """Return the saved spells; none if the file is absent, damaged or of a later release."""
+def load_events(path: Path) -> TroubleEvents:
+    """Return the saved events; none if the file is absent, damaged or of a later release."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         saved = json.loads(path.read_bytes())
         if saved["version"] == VERSION:
-            spells = [Spell(**one) for one in saved["spells"] if one["kind"] in KINDS]
-            return Spells(spells, dict(saved["waiting"]), int(saved["alive"]))
-    return Spells()
+            spells = [TroubleEvent(**one) for one in saved["spells"] if one["kind"] in KINDS]
+            return TroubleEvents(spells, dict(saved["waiting"]), int(saved["alive"]))
+    return TroubleEvents()
 
 
-def save_spells(path: Path, spells: Spells) -> None:
+def save_events(path: Path, spells: TroubleEvents) -> None:
     """Write over the file, which is padded: a full disk has no room for a new one."""
     text = json.dumps({"version": VERSION, **asdict(spells)}).encode()
     try:

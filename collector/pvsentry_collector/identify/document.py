@@ -8,7 +8,7 @@ from pvsentry_collector.feed import Reading
 from pvsentry_collector.identify.found import Found, parse_address
 from pvsentry_collector.identify.search import search
 from pvsentry_collector.proposal import Proposal
-from pvsentry_collector.proposal.spelling import toml_comment, toml_key, toml_value
+from pvsentry_collector.proposal.formatting import toml_comment, toml_key, toml_value
 from pvsentry_collector.sample import sample
 from pvsentry_site.device_codes import code_meaning
 from pvsentry_site.site import Site

@@ -9,10 +9,10 @@ from pvsentry.times import DAY, HOUR, MINUTE, to_datetime
 from pvsentry_collector.files.counters import counter_power
 from pvsentry_collector.proposal import values
 from pvsentry_collector.proposal.entries import Entry
+from pvsentry_collector.proposal.formatting import printable
 from pvsentry_collector.proposal.magnitudes import in_own_unit
 from pvsentry_collector.proposal.runs import name_of
 from pvsentry_collector.proposal.signals import Guess
-from pvsentry_collector.proposal.spelling import printable
 from pvsentry_collector.proposal.streams import Family
 
 _MOST_NAMED = 4

@@ -8,9 +8,9 @@ from typing import Any
 from pvsentry.errors import InputError
 from pvsentry_collector.proposal.canonical import parent_of
 from pvsentry_collector.proposal.entries import Entry
+from pvsentry_collector.proposal.formatting import printable, toml_comment, toml_key, toml_value
 from pvsentry_collector.proposal.signals import Guess
 from pvsentry_collector.proposal.sources import Draft
-from pvsentry_collector.proposal.spelling import printable, toml_comment, toml_key, toml_value
 
 MARK = "CHECK:"
 _MOST_UNREAD_LISTED = 60

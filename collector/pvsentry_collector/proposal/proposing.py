@@ -16,9 +16,9 @@ from pvsentry_collector.proposal.account import account_of
 from pvsentry_collector.proposal.columns import UNEXPLAINED, Named
 from pvsentry_collector.proposal.document import Proposal, site_text
 from pvsentry_collector.proposal.entries import Entry
+from pvsentry_collector.proposal.formatting import printable
 from pvsentry_collector.proposal.sample import NoRows, sample_of
 from pvsentry_collector.proposal.sources import Draft
-from pvsentry_collector.proposal.spelling import printable
 from pvsentry_site.sitefile import parse_site
 
 _MONTH_FIRST_ZONES = re.compile(

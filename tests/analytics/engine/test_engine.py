@@ -17,7 +17,7 @@ from pvsentry_analytics.engine.buffer import DayBuffer
 from pvsentry_analytics.engine.checkpoint import load_state, save_state
 from pvsentry_analytics.engine.core import Engine, Stage
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.sheet import Grid, Sheet, grids
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex, time_indexes
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_analytics.pipeline import STAGES, new_engine
 from pvsentry_app.demo.stories import FARM, RIG
@@ -27,7 +27,7 @@ from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant, found
 
 SITE = parse_site({"site": {"id": "plant", "timezone": "UTC"}, "analysis": {"step": "15min"}})
-FIRST = Grid.of(SITE, date(2026, 1, 1))
+FIRST = TimeIndex.of(SITE, date(2026, 1, 1))
 
 
 def one_step_at_a_time(signs, hold, clear):
@@ -57,22 +57,22 @@ def test_the_tracker_matches_a_step_by_step_model_across_midnights_and_checkpoin
     signs = np.repeat(*zip(*runs, strict=True)).astype(np.float32)
 
     def detect(day):
-        proof = signs[(day.times - FIRST.start) // FIRST.step, None]
+        score = signs[(day.times - FIRST.start) // FIRST.step, None]
         yield Finding(
             "snow",
             day.whole_site,
-            proof,
+            score,
             900 * hold,
             900 * clear,
             lambda *_: Verdict("", 1),
-            loss=np.full(proof.shape, 1000.0),
+            loss=np.full(score.shape, 1000.0),
         )
 
     path, state, seen = tmp_path_factory.mktemp("state") / "state.npz", None, {}
     last = FIRST.start + (len(signs) - 1) * FIRST.step
-    for grid in grids(SITE, FIRST.start, last):
+    for time_index in time_indexes(SITE, FIRST.start, last):
         engine = Engine(SITE, [Stage("test", Detector(detect, {}))], state)
-        engine.run(grid, Sheet.from_blocks([], grid), last)
+        engine.run(time_index, Sheet.from_blocks([], time_index), last)
         seen |= {incident.id: incident for incident in engine.incidents()}
         save_state(engine.state, path)
         state = load_state(path)
@@ -90,8 +90,8 @@ def test_a_failing_detector_does_not_stop_the_others():
     plant.factor.loc["2026-06-08 12:00":, "s1"] = 0
     block = frame_to_block(plant.frame(), plant.site())
     engine = Engine(plant.site(), [Stage("broken", Detector(lambda _: 1 / 0, {})), *STAGES])
-    (grid,) = grids(plant.site(), block.times[0], block.times[-1])
-    engine.run(grid, Sheet.from_blocks([block], grid), grid.stop)
+    (time_index,) = time_indexes(plant.site(), block.times[0], block.times[-1])
+    engine.run(time_index, Sheet.from_blocks([block], time_index), time_index.stop)
     assert found(engine.incidents()) == [("string_open", "s1")]
     assert engine.failures == {"test_engine": "ZeroDivisionError: division by zero"}
 
@@ -123,8 +123,10 @@ def test_days_that_spill_to_disk_come_back_the_same():
         roomy.add(block)
         for first in range(0, len(block.times), 333):
             tight.add(block.rows(slice(first, first + 333)))
-        for grid in grids(site, block.times[0], block.times[-1]):
-            np.testing.assert_array_equal(tight.take(grid).values, roomy.take(grid).values)
+        for time_index in time_indexes(site, block.times[0], block.times[-1]):
+            np.testing.assert_array_equal(
+                tight.take(time_index).values, roomy.take(time_index).values
+            )
 
 
 def test_the_api_takes_any_row_order_repeats_a_time_column_and_a_path(tmp_path):
@@ -181,10 +183,10 @@ def test_every_detector_survives_a_checkpoint_each_midnight(scenario, tmp_path):
     site = parse_site(site_document(scenario))
     block = frame_to_block(simulate(scenario).readings, site)
     state, seen, last = None, {}, int(block.times[-1])
-    for grid in grids(site, int(block.times[0]), last):
+    for time_index in time_indexes(site, int(block.times[0]), last):
         engine = new_engine(site, state)
-        today = block.rows((block.times >= grid.start) & (block.times < grid.stop))
-        engine.run(grid, Sheet.from_blocks([today], grid), last)
+        today = block.rows((block.times >= time_index.start) & (block.times < time_index.stop))
+        engine.run(time_index, Sheet.from_blocks([today], time_index), last)
         seen |= {incident.id: incident for incident in engine.incidents()}
         save_state(engine.state, tmp_path / "state.npz")
         state = load_state(tmp_path / "state.npz")

@@ -9,10 +9,10 @@ import pytest
 from pvsentry.errors import InputError
 from pvsentry.times import DAY
 from pvsentry_analytics import offline
-from pvsentry_analytics.accounts.totals import Totals
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.engine.buffer import DayBuffer
 from pvsentry_analytics.engine.core import Engine
+from pvsentry_analytics.metrics.totals import Totals
 from tests.support.plant import Plant, found
 
 PLANT = Plant(days=5)
@@ -33,10 +33,10 @@ def slowly(monkeypatch):
     """Makes every file large. Gives a reader that waits for a day to be judged, and the days."""
     begun, judged, run = Event(), [], Engine.run
 
-    def watched(engine, grid, *rest):
-        judged.append(grid.day.day)
+    def watched(engine, time_index, *rest):
+        judged.append(time_index.day.day)
         begun.set()
-        return run(engine, grid, *rest)
+        return run(engine, time_index, *rest)
 
     def read(first, rest):
         monkeypatch.setattr(Engine, "run", watched)

@@ -5,7 +5,7 @@ import pytest
 
 from pvsentry.readings import Series
 from pvsentry_analytics.engine.core import Engine, Stage
-from pvsentry_analytics.engine.sheet import Grid, Sheet
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_site.sitefile import parse_site
 
 SITE = parse_site({"site": {"id": "plant", "timezone": "UTC"}, "analysis": {"step": "15min"}})
@@ -17,8 +17,8 @@ def loaded(series, values):
     days = []
     engine = Engine(SITE, [Stage("test", days.append)])
     for number, part in enumerate(np.split(values.astype(np.float32), len(values) // DAY_ROWS)):
-        grid = Grid.of(SITE, date(2026, 1, 1 + number))
-        engine.run(grid, Sheet(series, part, np.zeros(part.shape, bool)), grid.stop)
+        time_index = TimeIndex.of(SITE, date(2026, 1, 1 + number))
+        engine.run(time_index, Sheet(series, part, np.zeros(part.shape, bool)), time_index.stop)
     return days
 
 
@@ -45,9 +45,9 @@ def test_a_reading_stands_by_its_own_series_alone(strings, share):
     values = np.where(chance.random(shape) < share, chance.integers(1, 9, shape), np.nan)
     (day,) = loaded(series, values)
     for (_, asset, channel), own in zip(series, values.T, strict=True):
-        panel, (standing, due) = day["string"], one_reading_at_a_time(own)
-        np.testing.assert_array_equal(panel[channel][:, panel.ids.index(asset)], standing)
-        np.testing.assert_array_equal(panel.on_time(channel)[:, panel.ids.index(asset)], due)
+        assets, (standing, due) = day["string"], one_reading_at_a_time(own)
+        np.testing.assert_array_equal(assets[channel][:, assets.ids.index(asset)], standing)
+        np.testing.assert_array_equal(assets.on_time(channel)[:, assets.ids.index(asset)], due)
 
 
 def test_a_reading_stands_over_midnight_and_an_amount_is_never_repeated():

@@ -157,8 +157,8 @@ def test_half_the_output_for_five_hours_is_reported_that_day(inverters, asset):
 @pytest.mark.parametrize(("rows", "pages", "stops"), [(2, 0, 51), (6, 2, 16)])
 def test_a_string_that_keeps_cutting_out_becomes_one_warning(rows, pages, stops):
     plant = Plant()
-    spell = plant.factor.loc["2026-06-09 09:00":"2026-06-10 12:00"].index
-    plant.factor.loc[spell, "s1"] = np.arange(len(spell)) // rows % 2
+    event = plant.factor.loc["2026-06-09 09:00":"2026-06-10 12:00"].index
+    plant.factor.loc[event, "s1"] = np.arange(len(event)) // rows % 2
     seen = sorted(plant.diagnose(), key=lambda incident: incident.detected)
     assert found(seen) == [*pages * [("string_open", "s1")], ("recurring_outage", "s1")]
     assert seen[-1].evidence["count"] == pytest.approx(stops, rel=0.15)

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from pvsentry_analytics.api import frame_to_block
+from pvsentry_analytics.expected_power.soiling.trend import Trend
+from pvsentry_analytics.expected_power.soiling.wash import advise
 from pvsentry_analytics.offline import diagnose_blocks
-from pvsentry_analytics.yardsticks.dirt.trend import Trend
-from pvsentry_analytics.yardsticks.dirt.wash import advise
 from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant, found
 

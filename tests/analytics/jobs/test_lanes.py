@@ -14,7 +14,7 @@ from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.engine.core import Engine
 from pvsentry_analytics.jobs.analysis import Analysis
 from pvsentry_analytics.jobs.analyze import analyze_site, watch_site
-from pvsentry_analytics.jobs.strays import first_of_history
+from pvsentry_analytics.jobs.timestamp_outliers import first_of_history
 from pvsentry_collector.drain import Drain
 from pvsentry_collector.spool import Spool, spool_path
 from pvsentry_influx.heartbeat import last_heartbeat_field
@@ -108,12 +108,12 @@ def test_an_alarm_is_raised_in_the_middle_of_a_backfill_and_keeps_its_id(client,
     analyze_site(client, live.site)
 
     def meanwhile(days):
-        for grid in days:
-            if grid.day.day == 9 and not live.ever_stored():
+        for time_index in days:
+            if time_index.day.day == 9 and not live.ever_stored():
                 live.set_clock(12)
                 live.store(10, 12)
                 alarms.extend(change.incident for change in watch_site(client, live.site).changes)
-            yield grid
+            yield time_index
 
     alarms = []
     assert analyze_site(client, live.site, window=(0, now()), progress=meanwhile).changes == []

@@ -5,7 +5,7 @@ import pytest
 
 from pvsentry.readings import Block, Series
 from pvsentry.times import midnight
-from pvsentry_analytics.accounts.totals import Totals
+from pvsentry_analytics.metrics.totals import Totals
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_site.sitefile import parse_site
 

@@ -25,7 +25,9 @@ def test_the_suns_path(latitude, day, sun):
     assert_allclose(
         sun, np.degrees([zenith, solarposition.solar_azimuth_analytical(*place, zenith)])
     )
-    assert_allclose(4 * geometry.sundial_lead(day), solarposition.equation_of_time_spencer71(day))
+    assert_allclose(
+        4 * geometry.equation_of_time(day), solarposition.equation_of_time_spencer71(day)
+    )
 
 
 def test_clear_sky(day, sun):
@@ -55,7 +57,7 @@ def test_global_irradiance_on_a_plane_under_any_sky(day, sun, plane):
 def test_a_modules_reflection_heat_and_power(sun):
     facing = geometry.facing(30, 200, *sun)
     passed = facing * iam.ashrae(irradiance.aoi(30, 200, *sun))
-    assert_allclose(radiation.through_glass(facing), passed, atol=1e-12)
+    assert_allclose(radiation.iam(facing), passed, atol=1e-12)
     poa = 1000 * facing
     cell = temperature.sapm_cell_from_module(temperature.faiman(poa, 12, 3), poa, deltaT=3)
     assert_allclose(radiation.in_the_cell(radiation.module_temperature(poa, 12, 3), poa), cell)

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from pvsentry_analytics import diagnose
-from pvsentry_analytics.accounts.totals import Totals
 from pvsentry_analytics.api import frame_to_block
+from pvsentry_analytics.metrics.totals import Totals
 from pvsentry_analytics.offline import diagnose_blocks
-from pvsentry_analytics.plant.account import describe
+from pvsentry_analytics.plant.description import describe
 from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant, found, local
 

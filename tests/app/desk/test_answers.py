@@ -82,9 +82,11 @@ def test_answers_survive_late_data_that_moves_the_start(client, found):
 def test_recorded_work_reaches_the_detectors_from_its_own_day(client, found, monkeypatch):
     days = []
 
-    def watched(engine, grid, *rest, run=Engine.run):
-        days.append((grid.day.day, [(e.kind, iso(e.time), e.asset) for e in engine.site.events]))
-        return run(engine, grid, *rest)
+    def watched(engine, time_index, *rest, run=Engine.run):
+        days.append(
+            (time_index.day.day, [(e.kind, iso(e.time), e.asset) for e in engine.site.events])
+        )
+        return run(engine, time_index, *rest)
 
     monkeypatch.setattr(Engine, "run", watched)
     wash = act(client, "wash", asset="inv1", start="2026-06-08 09:00")

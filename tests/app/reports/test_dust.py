@@ -4,7 +4,7 @@ from datetime import timedelta
 import pytest
 import requests
 
-from pvsentry_analytics.yardsticks.dirt.equation import dust_model
+from pvsentry_analytics.expected_power.soiling.equation import dust_model
 from pvsentry_app.desk.accounts import Accounts
 from pvsentry_app.desk.server import serving
 from pvsentry_app.reports.documents import period_html

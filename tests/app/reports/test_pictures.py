@@ -19,7 +19,7 @@ from pvsentry.figures import Figures
 from pvsentry.review import Review
 from pvsentry.times import DAY, HOUR, midnight
 from pvsentry_analytics.engine.layout import Layout
-from pvsentry_app.reports import overview, spelling
+from pvsentry_app.reports import formatting, overview
 from pvsentry_app.reports.axes import Axis
 from pvsentry_app.reports.documents import period_html
 from pvsentry_app.reports.evidence import evidence_charts
@@ -238,20 +238,23 @@ def test_a_plot_that_breaks_is_logged_and_the_rest_are_drawn(period, monkeypatch
 
 def test_numbers_are_rounded_as_a_person_would():
     kwh = [0, 0.0412, 0.96, 12.34, 999.7, 395_563.51, 4.31e6, None]
-    assert [spelling.energy(value) for value in kwh] == [
+    assert [formatting.energy(value) for value in kwh] == [
         *("0 kWh", "0.04 kWh", "1.0 kWh", "12.3 kWh", "1.00 MWh", "396 MWh", "4.31 GWh", "unknown")
     ]
-    assert [spelling.money(value, "EUR") for value in (0.73593, 1234.56)] == [
+    assert [formatting.money(value, "EUR") for value in (0.73593, 1234.56)] == [
         "0.74 EUR",
         "1,235 EUR",
     ]
-    assert [spelling.number(value, "W") for value in (-0.0004, 13_949.0)] == ["0.000 W", "13.9 kW"]
+    assert [formatting.number(value, "W") for value in (-0.0004, 13_949.0)] == [
+        "0.000 W",
+        "13.9 kW",
+    ]
 
 
 def test_evidence_is_spelt_in_the_unit_that_its_name_implies():
     facts = {"money_at_stake": 0.73593, "voltage_loss": 0.19976, "missing_watts": 5177.0}
     facts |= {"temp_air": -8.445, "trip_voltage": 253.2, "error_code": 4103.0}
-    assert [spelling.fact(name, value, "EUR") for name, value in facts.items()] == [
+    assert [formatting.fact(name, value, "EUR") for name, value in facts.items()] == [
         *("0.74 EUR", "20%", "5.18 kW", "−8.45 °C", "253 V", "4103")
     ]
 

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from pvsentry_analytics.accounts.totals import Totals
+from pvsentry_analytics.metrics.totals import Totals
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_app.console.inputs import FileBatch, refuse
 from pvsentry_collector.proposal import propose

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats
 from pvsentry_analytics.classifiers.common.fitting import Examples
+from pvsentry_analytics.nanops import Floats
 
 LEVELS = (0.01, 0.03, 0.1, 0.3)  # at which accuracy is reported
 _TRAINING = 0.08  # at most; it drowns rounding, and leaves what a sensor could plainly see

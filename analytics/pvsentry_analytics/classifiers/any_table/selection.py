@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices
 from pvsentry_analytics.classifiers.any_table.noise import Noise
 from pvsentry_analytics.classifiers.any_table.trial import Predictor, cross_validate
 from pvsentry_analytics.classifiers.common.classifier import Classifier, Stage, chained, departures
 from pvsentry_analytics.classifiers.common.evaluation import folds
 from pvsentry_analytics.classifiers.common.fitting import Examples, assemble, fit_stage, spread
+from pvsentry_analytics.nanops import Floats, Indices
 
 _SEARCH_FOLDS = 3
 _SEARCH_TREES = 12  # enough to rank features, of which many are tried

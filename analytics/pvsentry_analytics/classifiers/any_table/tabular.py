@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pvsentry.errors import InputError, suggest
-from pvsentry_analytics.arrays import Floats, Indices, Mask
 from pvsentry_analytics.classifiers.any_table.noise import Noise
 from pvsentry_analytics.classifiers.any_table.selection import select
 from pvsentry_analytics.classifiers.any_table.trial import FOLDS
@@ -18,6 +17,7 @@ from pvsentry_analytics.classifiers.common.evaluation import folds
 from pvsentry_analytics.classifiers.common.explanation import Method, explain
 from pvsentry_analytics.classifiers.common.fitting import Examples, spread
 from pvsentry_analytics.classifiers.common.tables import Table
+from pvsentry_analytics.nanops import Floats, Indices, Mask
 
 LEAST_ROWS = 20
 MOST_LABELS = 100

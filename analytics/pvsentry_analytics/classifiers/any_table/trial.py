@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats
 from pvsentry_analytics.classifiers.any_table.noise import LEVELS, Noise
 from pvsentry_analytics.classifiers.common.evaluation import folds
 from pvsentry_analytics.classifiers.common.fitting import Examples
+from pvsentry_analytics.nanops import Floats
 
 FOLDS = 5
 _LUCK = 0.01  # the chance of so many hits by guessing, below which a score means something

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices, Mask
+from pvsentry_analytics.nanops import Floats, Indices, Mask
 
 Label = str | int | float
 _FEW_COMPARISONS = 1_000_000

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from pvsentry.assets import Datasheet
-from pvsentry_analytics.arrays import Floats, Indices
 from pvsentry_analytics.classifiers.common.fitting import Examples
 from pvsentry_analytics.classifiers.common.wiring import Wiring
+from pvsentry_analytics.nanops import Floats, Indices
 from pvsentry_simulator.circuit import Array, OperatingPoint
 from pvsentry_simulator.faults import Faults
 from pvsentry_simulator.module import Module

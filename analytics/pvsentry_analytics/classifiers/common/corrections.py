@@ -10,9 +10,9 @@ import numpy as np
 from pvsentry.faults import FAULTS, SEVERITIES
 from pvsentry.incident import Incident
 from pvsentry.review import corrected, overruled
-from pvsentry_analytics.arrays import Floats
 from pvsentry_analytics.classifiers.common.classifier import Classifier, Domain, Label
 from pvsentry_analytics.classifiers.common.fitting import Examples, fit_stage, forest
+from pvsentry_analytics.nanops import Floats
 
 FALSE = "false"
 """The label of an incident in which nothing was wrong."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices
 from pvsentry_analytics.classifiers.common.classifier import Label, Predictions
+from pvsentry_analytics.nanops import Floats, Indices
 
 _CONFIDENCE_BINS = 10
 

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.trees import Trees
+from pvsentry_analytics.nanops import Floats, Mask
 
 Method = Literal["shap", "lime"]
 _MOST_EXACT_FEATURES = 9

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices
 from pvsentry_analytics.classifiers.common.classifier import (
     Classifier,
     Domain,
@@ -18,6 +17,7 @@ from pvsentry_analytics.classifiers.common.classifier import (
     departures,
 )
 from pvsentry_analytics.classifiers.common.evaluation import score
+from pvsentry_analytics.nanops import Floats, Indices
 
 _DOMAIN_EXAMPLES = 3000
 _BACKGROUND_ROWS = 12

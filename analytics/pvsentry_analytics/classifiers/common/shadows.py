@@ -7,10 +7,10 @@ back at the same hour, and a fault stays.
 import numpy as np
 
 from pvsentry.times import DAY, MINUTE
-from pvsentry_analytics.arrays import Mask, otherwise, sum_by
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import Mask, fillna, sum_by
 
 _SLOT = 30 * MINUTE
 _SLOTS = DAY // _SLOT
@@ -18,15 +18,15 @@ _PASSED_SECONDS = 3600  # of sound readings on the same day
 # Overcast days cast no shadow, so it takes a week of days without one to forget it.
 _FADING, _FORGOTTEN = 0.8, 0.2
 
-_SHADOWS = kept("shadows", "1 if a shadow fell in a half hour, fading by the day", _SLOTS)
+_SHADOWS = state_array("shadows", "1 if a shadow fell in a half hour, fading by the day", _SLOTS)
 
 
-def usual_shadows(day: Day, panel: Panel, method: str, odd: Mask, sound: Mask) -> Mask:
+def usual_shadows(day: Day, assets: AssetFrame, method: str, odd: Mask, sound: Mask) -> Mask:
     """Return the cells that lately looked `odd` on a day with `sound` hours, and learn today's."""
     memory, slots = _SHADOWS.of(method), day.times % DAY // _SLOT
-    earlier = otherwise(day.recall(panel, memory), 0)
+    earlier = fillna(day.recall(assets, memory), 0)
     looked_odd, looked_sound = (sum_by(mask.T, slots, _SLOTS).T > 0 for mask in (odd, sound))
     passed = sound.sum(axis=0) >= day.rows(_PASSED_SECONDS)
     faded = np.where(looked_odd | looked_sound, _FADING * earlier, earlier)
-    day.remember(panel, memory, np.where(looked_odd & passed, 1, faded))
+    day.remember(assets, memory, np.where(looked_odd & passed, 1, faded))
     return np.asarray(earlier[slots] > _FORGOTTEN)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pvsentry.errors import InputError, suggest
-from pvsentry_analytics.arrays import Floats
+from pvsentry_analytics.nanops import Floats
 
 MOST_BYTES = 200 * 2**20
 MOST_CELLS = 20_000_000
@@ -33,7 +33,7 @@ class Table:
     cells: pd.DataFrame
 
     def column(self, name: str) -> str:
-        """Return a column's name as this table spells it, allowing for case and spacing."""
+        """Return a column's name as this table events it, allowing for case and spacing."""
         names = list(self.cells.columns)
         found = [n for n in names if n == name] or [n for n in names if _key(n) == _key(name)]
         if len(found) > 1:

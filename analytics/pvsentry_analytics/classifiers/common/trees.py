@@ -14,8 +14,8 @@ import numpy as np
 
 from pvsentry.errors import InputError
 from pvsentry.home import replacing
-from pvsentry_analytics.arrays import Floats, Indices
 from pvsentry_analytics.classifiers.common.classifier import Classifier, Domain, Stage
+from pvsentry_analytics.nanops import Floats, Indices
 
 _IN_JSON = ("features", "labels", "sharpness", "scores", "notes")
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Indices, Mask, columns_with, last_true
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.explanation import Reason, explain, method_for
 from pvsentry_analytics.engine.finding import FAINT, Verdict
+from pvsentry_analytics.nanops import Floats, Indices, Mask, columns_with, last_true
 
 _DECISIVE = 0.8
 _RIVAL = 0.2  # the probability at which another fault is worth a mention
@@ -105,7 +105,7 @@ def votes(for_fault: Floats, answered: Mask, confidence: float | Floats) -> Floa
     return (for_fault >= confidence).astype(np.float32) - against
 
 
-def run_until(proof: Floats, row: int) -> Indices:
+def run_until(score: Floats, row: int) -> Indices:
     """Return the steps that speak for a fault, from the last one against it up to `row`."""
-    since = int(last_true(proof[: row + 1] < 0)[-1]) + 1
-    return np.flatnonzero(proof[since : row + 1] > FAINT) + since
+    since = int(last_true(score[: row + 1] < 0)[-1]) + 1
+    return np.flatnonzero(score[since : row + 1] > FAINT) + since

@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, all_unknown, keep, latch, lowest, median
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import DATASHEET, Inspection, fit_to_judge
 from pvsentry_analytics.classifiers.common.voting import Opinion, consult
@@ -23,8 +22,9 @@ from pvsentry_analytics.classifiers.diode_location.voltmeters import (
 )
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import kept
+from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.needs import Need, sensor
+from pvsentry_analytics.nanops import Floats, Mask, all_unknown, latch, lowest, median, where
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.output import dc_voltage
 from pvsentry_analytics.wording import amount
@@ -45,7 +45,7 @@ _STOPPED_BY_SHORT = 7  # modules; from so many on, the others make up for a shor
 # the faults of one module. The place is much surer than the name.
 _UNPROVEN_CONFIDENCE = 0.6
 
-_DIODE_OPEN = kept("diode_open", "1 while an open diode is known")
+_DIODE_OPEN = state_array("diode_open", "1 while an open diode is known")
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -68,8 +68,8 @@ def detect(day: Day) -> Iterator[Finding]:
             for string, column in enumerate(columns):
                 # Doubt about the place is no reason to keep quiet about the fault.
                 inspection.hear(column, opinion)
-                inspection.proof[
-                    (inspection.proof[:, column] > 0) & (likeliest != string), column
+                inspection.score[
+                    (inspection.score[:, column] > 0) & (likeliest != string), column
                 ] = -1
                 inspection.proven[:, column] = _open_diode(day, array, opinion, string)
                 homes[column] = array
@@ -92,12 +92,12 @@ def _calibrated(day: Day, array: MeteredArray) -> bool:
 
 def _wait_for_shade(inspection: Inspection) -> None:
     """An open diode hides until its module is shaded again, so calm counts little against it."""
-    day, panel, proof = inspection.day, inspection.panel, inspection.proof
+    day, assets, score = inspection.day, inspection.assets, inspection.score
     opened = inspection.proven & ~activity(day, "string").idle
-    hidden = latch(opened, day.events(panel, "repair"), day.recall(panel, _DIODE_OPEN) > 0)
-    current = opened.any(axis=0) | day.was_open(panel, inspection.fault, inspection.variant)
-    day.remember(panel, _DIODE_OPEN, hidden[-1] & current)
-    proof[hidden & (proof < 0)] = -_CALM_WEIGHT
+    hidden = latch(opened, day.events(assets, "repair"), day.recall(assets, _DIODE_OPEN) > 0)
+    current = opened.any(axis=0) | day.was_open(assets, inspection.fault, inspection.variant)
+    day.remember(assets, _DIODE_OPEN, hidden[-1] & current)
+    score[hidden & (score < 0)] = -_CALM_WEIGHT
 
 
 def _model(day: Day, array: MeteredArray, *, with_bus: bool) -> Classifier:
@@ -123,7 +123,7 @@ def _bus(day: Day, array: MeteredArray) -> Floats | None:
     volts = dc_voltage(day, "string")[:, _columns(day, "string", array.strings)]
     if all_unknown(volts) or _calibrated(day, array):
         return None
-    return median(keep(volts, volts > 1), axis=1)
+    return median(where(volts, volts > 1), axis=1)
 
 
 def _labels_of(array: MeteredArray, string: int, *faults: str) -> Mask:
@@ -135,7 +135,7 @@ def _labels_of(array: MeteredArray, string: int, *faults: str) -> Mask:
 def _describe(
     inspection: Inspection, homes: dict[int, MeteredArray], row: int, column: int
 ) -> Verdict:
-    day, array, name = inspection.day, homes[column], inspection.panel.ids[column]
+    day, array, name = inspection.day, homes[column], inspection.assets.ids[column]
     string, proven = array.strings.index(name), inspection.proven[row, column]
     among = _labels_of(array, string, "bypass_diode_open").astype(float)
     if not proven:

@@ -6,8 +6,8 @@ its bypass diode open, or that is shaded, in whole or in a few cells, with its d
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, highest, lowest, mean
 from pvsentry_analytics.classifiers.common.wiring import Wiring
+from pvsentry_analytics.nanops import Floats, Mask, highest, lowest, mean
 
 FAULTS = ("module_short", "bypass_diode_open", "hot_spot")
 _MISMATCH = 0.15  # of a module's voltage, which sound modules and meters stay within

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from pvsentry.errors import InputError, suggest
-from pvsentry_analytics.arrays import Floats, any_unknown
 from pvsentry_analytics.classifiers.common.wiring import Wiring, arrays, in_order
 from pvsentry_analytics.classifiers.diode_location import features as location
 from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.nanops import Floats, any_unknown
 
 MOST_MODULES = 120
 

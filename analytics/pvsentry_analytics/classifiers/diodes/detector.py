@@ -1,7 +1,7 @@
 """Failed bypass and blocking diodes, from each module's light and heat and each string's current.
 
 It assumes that the datasheet is true of the modules, and that each sensor sees its zone's light.
-Only what a string lacks beside its siblings counts, so a fault of most strings at once is missed.
+Only what a string lacks beside its peers counts, so a fault of most strings at once is missed.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, any_of, highest, keep, lowest, median
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import DATASHEET, Inspection, claim
 from pvsentry_analytics.classifiers.common.voting import consult
@@ -18,10 +17,11 @@ from pvsentry_analytics.classifiers.diodes import features as diodes
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import STRING_OUTPUT, Need, sensor
+from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.nanops import Floats, Mask, any_of, highest, lowest, median, where
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 from pvsentry_analytics.wording import amount
-from pvsentry_analytics.yardsticks.snow import snow
 
 # The classifier also knows a shorted blocking diode, by the 0.7 V that it no longer drops. Field
 # sensors drift by more than that, so an incident takes current that really flows backwards.
@@ -63,12 +63,12 @@ def detect(day: Day) -> Iterator[Finding]:
         for index, opinion in consult(partial(_model, array.wiring), found, asked).items():
             inspection.hear(array.strings[index], opinion, _REPORTED)
     yield backward
-    yield claim(backward.fault, backward.panel, backward.evidence > 0, "seen")
+    yield claim(backward.fault, backward.assets, backward.evidence > 0, "seen")
     unbroken = _unbroken(inspection, guarded)
     describe = partial(_describe, inspection, unbroken)
     yield from inspection.findings(describe, revise=any_of(unbroken))
     # The rules compare strings as if they had one light. These give all that their own allows.
-    yield claim("shading", inspection.panel, lit_so, "measured")
+    yield claim("shading", inspection.assets, lit_so, "measured")
 
 
 def _unbroken(inspection: Inspection, guarded: list[Array]) -> Mask:
@@ -77,12 +77,12 @@ def _unbroken(inspection: Inspection, guarded: list[Array]) -> Mask:
     A short stops its string too, while the others hold the voltage high. Only this tells it from a
     break, and it may come days after the incident opened.
     """
-    day, flowing = inspection.day, np.zeros(inspection.panel.shape, bool)
+    day, flowing = inspection.day, np.zeros(inspection.assets.shape, bool)
     for array in guarded:
         if sheet := array.wiring.module:
             amps = dc_current(day, "string")[:, array.strings]
             flowing[:, array.strings] = amps > _CONDUCTING * sheet.i_sc
-    return np.cumsum(flowing & (inspection.proof > 0), axis=0) * day.seconds >= _UNBROKEN_HOLD
+    return np.cumsum(flowing & (inspection.score > 0), axis=0) * day.seconds >= _UNBROKEN_HOLD
 
 
 def _uneven(day: Day, array: Array) -> Mask:
@@ -129,36 +129,36 @@ def _describe(inspection: Inspection, unbroken: Mask, row: int, column: int) -> 
     decision = inspection.decide(row, column, _SHORT if unbroken[row, column] else _REPORTED)
     amps, volts = (read(day, "string")[decision.row, column] for read in (dc_current, dc_voltage))
     lead = (
-        f"{inspection.panel.ids[column]} {_FOUND[decision.label]}: "
+        f"{inspection.assets.ids[column]} {_FOUND[decision.label]}: "
         f"it carries {amount(amps, 'A')} at {amount(volts, 'V')}"
     )
     return decision.verdict(lead, diodes.WORDING, {"dc_current": amps, "dc_voltage": volts})
 
 
 def _backward_finding(day: Day, guarded: list[Array], free: Mask) -> Finding:
-    panel, amps = day["string"], dc_current(day, "string")
-    best = np.full(panel.shape, np.nan, np.float32)
+    assets, amps = day["string"], dc_current(day, "string")
+    best = np.full(assets.shape, np.nan, np.float32)
     for array in guarded:
         best[:, array.strings] = highest(amps[:, array.strings], axis=1)[:, None]
     least = np.maximum(_BACKWARD_SHARE * np.fmax.accumulate(best), _BACKWARD_AMPS)
-    # With no sibling to feed it, a negative reading is the ammeter's offset.
+    # With no peer to feed it, a negative reading is the ammeter's offset.
     present = free & (amps < -least) & (best > least)
 
     def describe(row: int, column: int) -> Verdict:
         summary = (
-            f"{panel.ids[column]} takes {amount(-amps[row, column], 'A')} backwards through its "
+            f"{assets.ids[column]} takes {amount(-amps[row, column], 'A')} backwards through its "
             f"blocking diode, while a sibling gives {amount(best[row, column], 'A')}"
         )
         return Verdict(summary, 0.9, {"dc_current": amps[row, column]})
 
     return Finding(
         "blocking_diode_short",
-        panel,
+        assets,
         evidence(present, activity(day, "string").alive),
         _BACKWARD_HOLD,
         _BACKWARD_CLEAR,
         describe,
-        loss=keep(-amps * dc_voltage(day, "string"), present),
+        loss=where(-amps * dc_voltage(day, "string"), present),
         explains=False,
     )
 

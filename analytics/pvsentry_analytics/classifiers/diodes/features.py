@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, quantile
+from pvsentry_analytics.nanops import Floats, Mask, quantile
 
 LABELS = ("healthy", "module_short", "blocking_diode_short", "blocking_diode_open")
 WORDING = {
@@ -41,8 +41,8 @@ def features(
 
     def deficit(error: float) -> Floats:
         each = pvsystem.v_from_i((amps + error * allowed)[..., None], *curves)
-        due = np.maximum(each, -_BYPASS_DROP * bypass_diodes) @ sizes - _BLOCKING_DROP
-        return np.asarray((due - volts[:, None]) / open_circuit)
+        expected_power = np.maximum(each, -_BYPASS_DROP * bypass_diodes) @ sizes - _BLOCKING_DROP
+        return np.asarray((expected_power - volts[:, None]) / open_circuit)
 
     plain = deficit(0)
     usual = quantile(plain, _SOUND_SHARE, axis=1)[:, None]
@@ -51,5 +51,5 @@ def features(
 
 
 def suspicious(found: Floats) -> Mask:
-    """Return the strings that lack voltage both by the model and beside their siblings."""
+    """Return the strings that lack voltage both by the model and beside their peers."""
     return (found[..., 1] > LEAST_DEFICIT) & (found[..., 3] > LEAST_DEFICIT)

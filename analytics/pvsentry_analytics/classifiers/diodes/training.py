@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from pvsentry_analytics.arrays import Floats, Indices
 from pvsentry_analytics.classifiers.common.cache import cached
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.conditions import Batch, gather, noisy
 from pvsentry_analytics.classifiers.common.fitting import Examples, fit, forest
 from pvsentry_analytics.classifiers.common.wiring import Wiring
 from pvsentry_analytics.classifiers.diodes import features as diodes
+from pvsentry_analytics.nanops import Floats, Indices
 from pvsentry_simulator.circuit import Array
 from pvsentry_simulator.faults import Faults
 

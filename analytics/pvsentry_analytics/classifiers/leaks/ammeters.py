@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, median, otherwise
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.nanops import Floats, Mask, fillna, median, where
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 from pvsentry_analytics.plant.sun import elevation
@@ -27,9 +27,9 @@ _DARK_VOLTS = 2.0
 _BRIGHT = 0.5  # of the highest current; there an offset hardly bends the ratio
 _LEARNING_SECONDS = 1800
 
-_ZEROS = kept("ammeter_zeros", "What the positive and the negative end read in the dark", 2)
-_GAINS = kept("ammeter_gain", "The negative end over the positive, by day", HISTORY_DAYS)
-_RANGE = kept("ammeter_range", "The highest current that both ends have agreed on")
+_ZEROS = state_array("ammeter_zeros", "What the positive and the negative end read in the dark", 2)
+_GAINS = state_array("ammeter_gain", "The negative end over the positive, by day", HISTORY_DAYS)
+_RANGE = state_array("ammeter_range", "The highest current that both ends have agreed on")
 
 
 @dataclass(frozen=True)
@@ -49,45 +49,45 @@ def ends(day: Day) -> Ends:
     zeros, (top, bottom) = _zeroed(day)
     gain = median(day.recall(day["string"], _GAINS))
     doubt = _GAIN_TOLERANCE * abs(top) * np.isnan(gain)
-    span = np.fmax(
-        _range(day, top, bottom), otherwise(day.recall(day["string"], _RANGE), _USUAL_AMPS)
-    )
+    span = np.fmax(_range(day, top, bottom), fillna(day.recall(day["string"], _RANGE), _USUAL_AMPS))
     doubt += _OFFSET_TOLERANCE * span * np.isnan(zeros[0])
-    return Ends(top, bottom / otherwise(gain, 1), doubt)
+    return Ends(top, bottom / fillna(gain, 1), doubt)
 
 
 def learn(day: Day, sound: Mask) -> None:
     """Remember the zeros, and the gain in the `sound` cells."""
-    panel, (zeros, (top, bottom)) = day["string"], _zeroed(day)
+    assets, (zeros, (top, bottom)) = day["string"], _zeroed(day)
     highest = _range(day, top, bottom)[-1]
-    ratios = keep(bottom / top, sound & (top > _BRIGHT * highest))
+    ratios = where(bottom / top, sound & (top > _BRIGHT * highest))
     today, gains = (
         median(ratios, least=day.rows(_LEARNING_SECONDS)),
-        day.recall(panel, _GAINS).copy(),
+        day.recall(assets, _GAINS).copy(),
     )
-    push(gains, keep(today, abs(today - 1) <= _GAIN_TOLERANCE))
-    day.remember(panel, _ZEROS, zeros)
-    day.remember(panel, _GAINS, gains)
-    day.remember(panel, _RANGE, highest)
+    push(gains, where(today, abs(today - 1) <= _GAIN_TOLERANCE))
+    day.remember(assets, _ZEROS, zeros)
+    day.remember(assets, _GAINS, gains)
+    day.remember(assets, _RANGE, highest)
 
 
 def _zeroed(day: Day) -> tuple[Floats, Floats]:
     """Return both ends' zeros, which are those of the night before, and their currents less them."""
-    panel = day["string"]
-    both = np.stack([dc_current(day, "string"), panel["return_current"]])
+    assets = day["string"]
+    both = np.stack([dc_current(day, "string"), assets["return_current"]])
     # A reading that only stands in for a lost one would be compared with another moment's.
-    together = panel.any_fresh(("dc_current", "dc_power")) == panel.fresh("return_current")
-    both = keep(both, together & ~np.isnan(both).any(axis=0))
-    morning = (day.times < (day.grid.start + day.grid.stop) / 2)[:, None]
-    zeros = median(keep(both, _dark(day) & morning), axis=1, least=day.rows(_LEARNING_SECONDS))
-    zeros = otherwise(zeros, day.recall(panel, _ZEROS))
-    return zeros, both - otherwise(zeros, 0)[:, None]
+    together = assets.any_fresh(("dc_current", "dc_power")) == assets.fresh("return_current")
+    both = where(both, together & ~np.isnan(both).any(axis=0))
+    morning = (day.times < (day.time_index.start + day.time_index.stop) / 2)[:, None]
+    zeros = median(where(both, _dark(day) & morning), axis=1, least=day.rows(_LEARNING_SECONDS))
+    zeros = fillna(zeros, day.recall(assets, _ZEROS))
+    return zeros, both - fillna(zeros, 0)[:, None]
 
 
 def _dark(day: Day) -> Mask:
     """Go by the sun, else by measured light, else by the voltage, else by the time of day."""
     height, seen, volts = elevation(day), light(day), dc_voltage(day, "string")
-    small_hours = (day.times < day.grid.start + (day.grid.stop - day.grid.start) / 8)[:, None]
+    small_hours = (
+        day.times < day.time_index.start + (day.time_index.stop - day.time_index.start) / 8
+    )[:, None]
     dark = np.where(np.isnan(volts), small_hours, volts < _DARK_VOLTS)
     dark = dark & ~seen.good[:, None]
     dark = np.where(seen.measured[:, None], (seen.level < _DARK_LIGHT)[:, None], dark)
@@ -97,4 +97,4 @@ def _dark(day: Day) -> Mask:
 def _range(day: Day, top: Floats, bottom: Floats) -> Floats:
     """Return the highest current so far, which stands for the range of the ammeters."""
     so_far = np.fmax.accumulate(np.minimum(top, bottom))
-    return otherwise(np.fmax(so_far, day.recall(day["string"], _RANGE)), 0)
+    return fillna(np.fmax(so_far, day.recall(day["string"], _RANGE)), 0)

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, all_unknown, any_of, keep, latch, median
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.voting import Opinion, consult, run_until
 from pvsentry_analytics.classifiers.common.wiring import Array, Wiring, arrays
@@ -19,9 +18,10 @@ from pvsentry_analytics.classifiers.leaks import features as ends
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import STRING_OUTPUT, sensor
+from pvsentry_analytics.expected_power.expected import shortfall_watts
+from pvsentry_analytics.nanops import Floats, Mask, all_unknown, any_of, latch, median, where
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.wording import amount
-from pvsentry_analytics.yardsticks.expected import shortfall_watts
 
 _LEAKS = np.isin(ends.LABELS, ["ground_fault", "line_to_line"])
 _METER = np.isin(ends.LABELS, ["sensor_implausible"])
@@ -35,30 +35,30 @@ _BLIND_WEIGHT = 0.25  # of a step that lacks a string, where the other end of a 
 
 def detect(day: Day) -> Iterator[Finding]:
     """Report ground faults and bridges, whatever else is going on, and ammeters that disagree."""
-    panel = day["string"]
-    if "return_current" not in panel:
+    assets = day["string"]
+    if "return_current" not in assets:
         return
     read = ammeters.ends(day)
     asked, sound = _screen(day, read)
-    leaking, fed, blind = np.zeros((3, *panel.shape), bool)
+    leaking, fed, blind = np.zeros((3, *assets.shape), bool)
     opinions: dict[int, Opinion] = {}
     for array in arrays(day.layout):
         if not any_of(asked[:, array.strings]):
             continue
-        columns = [c for c in array.strings if not all_unknown(panel["return_current"][:, c])]
+        columns = [c for c in array.strings if not all_unknown(assets["return_current"][:, c])]
         top, bottom = read.top[:, columns], read.bottom[:, columns]
         found = ends.features(top, bottom)
         wiring = replace(array.wiring, strings=len(columns), zones=())
         for index, opinion in consult(partial(_model, wiring), found, asked[:, columns]).items():
             column = columns[index]
-            least = panel.group.threshold("classifier_confidence")[column]
+            least = assets.group.threshold("classifier_confidence")[column]
             leak, meter = (opinion.probabilities[:, one].sum(axis=1) for one in (_LEAKS, _METER))
             leaking[:, column] = (leak + meter >= least) & (leak > meter)
             opinions[column] = opinion
         # A bridge is one fault, reported on the string that it drains.
         fed[:, columns] = asked[:, columns] & (bottom < top) & (found[..., 1] > _PAIRED)
         blind[:, columns] = np.isnan(top).any(axis=1, keepdims=True)
-    was_open = day.was_open(panel, "ground_fault", "ends")
+    was_open = day.was_open(assets, "ground_fault", "ends")
     still_fed = latch(fed, sound, _beside(day, was_open) & ~was_open) & (read.bottom < read.top)
     fed |= asked & blind & still_fed
     leaking &= ~fed
@@ -66,9 +66,9 @@ def detect(day: Day) -> Iterator[Finding]:
     known = latch(leaking, sound | fed, was_open)
     doubtful = asked & ~known & ~fed
     ammeters.learn(day, ~asked & ~known & ~fed)
-    proof = evidence(leaking, sound | (fed & ~was_open), suspect=asked)
+    score = evidence(leaking, sound | (fed & ~was_open), suspect=asked)
     yield _leak_finding(
-        day, read, np.where(leaking & blind, _BLIND_WEIGHT * proof, proof), opinions
+        day, read, np.where(leaking & blind, _BLIND_WEIGHT * score, score), opinions
     )
     yield _meter_finding(day, read, evidence(doubtful, sound | known))
 
@@ -116,40 +116,40 @@ def _partner(day: Day, read: ammeters.Ends, row: int, column: int) -> str | None
 
 
 def _leak_finding(
-    day: Day, read: ammeters.Ends, proof: Floats, opinions: dict[int, Opinion]
+    day: Day, read: ammeters.Ends, score: Floats, opinions: dict[int, Opinion]
 ) -> Finding:
-    panel = day["string"]
+    assets = day["string"]
 
     def describe(row: int, column: int) -> Verdict:
-        steps = run_until(proof[:, column], row)
-        best = steps[proof[steps, column] == proof[steps, column].max()]
+        steps = run_until(score[:, column], row)
+        best = steps[score[steps, column] == score[steps, column].max()]
         decision = opinions[column].decide(best, _LEAKS)
         words, facts = _readings(read, decision.row, column)
         other = _partner(day, read, decision.row, column)
         path = (
             "to ground" if decision.label == "ground_fault" else f"to {other or 'another string'}"
         )
-        lead = f"{panel.ids[column]} leaks current {path}: it carries {words}"
+        lead = f"{assets.ids[column]} leaks current {path}: it carries {words}"
         return decision.verdict(lead, ends.WORDING, facts | {"other_string": other})
 
-    loss = keep(shortfall_watts(day, "string"), proof > 0) if any_of(proof > 0) else None
-    hold = panel.group.threshold("leak_hold")
-    return Finding("ground_fault", panel, proof, hold, _CLEAR, describe, loss=loss, variant="ends")
+    loss = where(shortfall_watts(day, "string"), score > 0) if any_of(score > 0) else None
+    hold = assets.group.threshold("leak_hold")
+    return Finding("ground_fault", assets, score, hold, _CLEAR, describe, loss=loss, variant="ends")
 
 
-def _meter_finding(day: Day, read: ammeters.Ends, proof: Floats) -> Finding:
-    panel = day["string"]
+def _meter_finding(day: Day, read: ammeters.Ends, score: Floats) -> Finding:
+    assets = day["string"]
 
     def describe(row: int, column: int) -> Verdict:
         words, facts = _readings(read, row, column)
-        summary = f"{panel.ids[column]} reads {words}, more like a failed ammeter than a leak"
+        summary = f"{assets.ids[column]} reads {words}, more like a failed ammeter than a leak"
         action = (
             "Measure both ends with a clamp meter; if they do differ, treat it as a ground fault"
         )
         return Verdict(summary, 0.7, facts, action=action)
 
     return Finding(
-        "sensor_implausible", panel, proof, _METER_HOLD, _CLEAR, describe, variant="ends"
+        "sensor_implausible", assets, score, _METER_HOLD, _CLEAR, describe, variant="ends"
     )
 
 

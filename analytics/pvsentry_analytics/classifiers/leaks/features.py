@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, highest, median, otherwise
+from pvsentry_analytics.nanops import Floats, fillna, highest, median
 
 LABELS = ("healthy", "string_fault", "ground_fault", "line_to_line", "sensor_implausible")
 WORDING = {
@@ -19,7 +19,7 @@ def features(top: Floats, bottom: Floats) -> Floats:
     Either pole may be the grounded one, so no feature tells which end is which.
     """
     leak, low, high = bottom - top, np.minimum(top, bottom), np.maximum(top, bottom)
-    sound = median(otherwise(high, top), axis=1)[:, None]
+    sound = median(fillna(high, top), axis=1)[:, None]
     opposite = np.where(leak > 0, highest(-leak, axis=1)[:, None], highest(leak, axis=1)[:, None])
     returned = (opposite / np.maximum(abs(leak), 1e-9)).clip(0, 1.2)
     columns = (

@@ -1,8 +1,8 @@
-"""Voltage and current of a string beside a sound sibling's: what ordinary plants measure."""
+"""Voltage and current of a string beside a sound peer's: what ordinary plants measure."""
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats
+from pvsentry_analytics.nanops import Floats
 
 LABELS = ("healthy", "module_short", "string_open", "shading", "underperformance")
 WORDING = {
@@ -12,5 +12,5 @@ WORDING = {
 
 
 def features(voltage_share: Floats, current_share: Floats) -> Floats:
-    """Take a string's voltage and current, each over what its siblings imply."""
+    """Take a string's voltage and current, each over what its peers imply."""
     return np.stack([voltage_share, current_share], axis=-1)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Mask, any_of
 from pvsentry_analytics.classifiers.common.voting import consult
 from pvsentry_analytics.classifiers.common.wiring import USUAL_MODULES, Wiring
 from pvsentry_analytics.classifiers.weak_strings import features as strings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Verdict
-from pvsentry_analytics.yardsticks.expected import sibling_ratio
-from pvsentry_analytics.yardsticks.peers import voltage_peers
+from pvsentry_analytics.expected_power.expected import peer_ratio
+from pvsentry_analytics.expected_power.peers import voltage_peers
+from pvsentry_analytics.nanops import Mask, any_of
 
 _NAMES = np.isin(strings.LABELS, ["module_short", "shading", "underperformance"])
 _OVERRULES = 0.9  # the confidence that it takes to rename what the rule saw
@@ -27,19 +27,19 @@ def name_weak_string(day: Day, column: int, shown: Mask, verdict: Verdict) -> Ve
 
     It comes back as it was if the string has no voltage of its own, or the classifier abstains.
     """
-    panel = day["string"]
+    assets = day["string"]
     volts = voltage_peers(day)[0]
-    found = strings.features(
-        volts[:, [column]], (sibling_ratio(day, "string") / volts)[:, [column]]
-    )
-    asked = (shown & ~np.isnan(panel["dc_voltage"][:, column]))[:, None] & np.isfinite(found).all(
+    found = strings.features(volts[:, [column]], (peer_ratio(day, "string") / volts)[:, [column]])
+    asked = (shown & ~np.isnan(assets["dc_voltage"][:, column]))[:, None] & np.isfinite(found).all(
         -1
     )
     if not any_of(asked):
         return verdict
     from pvsentry_analytics.classifiers.weak_strings.training import model
 
-    modules, sheet = (day.layout.inherited(panel.ids[column], key) for key in ("modules", "module"))
+    modules, sheet = (
+        day.layout.inherited(assets.ids[column], key) for key in ("modules", "module")
+    )
     opinion = consult(lambda: model(Wiring(1, modules or USUAL_MODULES, sheet)), found, asked)[0]
     steps = np.flatnonzero(opinion.probabilities[:, _NAMES].sum(axis=1) > 0.5)
     if len(steps) <= asked.sum() / 2:

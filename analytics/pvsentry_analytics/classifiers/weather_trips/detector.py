@@ -9,7 +9,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.classifiers.common.classifier import Classifier
+from pvsentry_analytics.classifiers.common.voting import Opinion, consult
+from pvsentry_analytics.classifiers.weather_trips import features as inputs
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT, sensor
+from pvsentry_analytics.expected_power.expected import expected, shortfall_watts
+from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_of,
@@ -18,26 +28,16 @@ from pvsentry_analytics.arrays import (
     carried,
     cusum,
     highest,
-    keep,
     latch,
     total,
+    where,
 )
-from pvsentry_analytics.classifiers.common.classifier import Classifier
-from pvsentry_analytics.classifiers.common.voting import Opinion, consult
-from pvsentry_analytics.classifiers.weather_trips import features as inputs
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT, sensor
-from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.grid import grid_state
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import output, producers
 from pvsentry_analytics.plant.weather import irradiance_level, weather
 from pvsentry_analytics.wording import amount
-from pvsentry_analytics.yardsticks.expected import expected, shortfall_watts
-from pvsentry_analytics.yardsticks.snow import snow
 
 _CAUSES = {"high_temperature": "Heat", "humidity": "Damp", "cloud": "A sudden cloud"}
 _LIMITS = {"high_temperature": "trip_temperature", "humidity": "trip_humidity"}
@@ -50,35 +50,35 @@ _NEAR_CLOUD = inputs.SUDDEN_CLOUD + 0.05
 _TELLING_LIGHT = 0.3  # of full sun; in less, output is a poor measure of snow and dust
 _TRIP_CONFIDENCE = 0.7  # the weather fits, but nothing shows that it was the cause
 
-_TRIPPED = kept("tripped", "Instant of the last trip for a cause", dtype=np.float64)
+_TRIPPED = state_array("tripped", "Instant of the last trip for a cause", dtype=np.float64)
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Report one incident on the site for each spell of trips, and for each spell of warnings."""
+    """Report one incident on the site for each event of trips, and for each event of warnings."""
     if "relative_humidity" not in day["weather"] or not producers(day):
         return
-    panel = producers(day)[0]
-    if panel.kind == "string" and day["controller"].ids:
+    assets = producers(day)[0]
+    if assets.kind == "string" and day["controller"].ids:
         return  # it is inverters on the grid that weather trips
     following = any(map(day.has_any, _CAUSES))
-    halted = ~anywhere(activity(day, panel.kind).alive, 1)
+    halted = ~anywhere(activity(day, assets.kind).alive, 1)
     if following or any_of(
         halted & (light(day).good | (irradiance_level(day) >= inputs.LEAST_IRRADIANCE))
     ):
-        yield from _trips(day, panel, halted)
+        yield from _trips(day, assets, halted)
     if any((armed := _armed(day)).values()) or following:
-        yield from _warnings(day, panel, armed)
+        yield from _warnings(day, assets, armed)
 
 
-def _trips(day: Day, panel: Panel, halted: Mask) -> Iterator[Finding]:
-    stopped = _stopped(day, panel, halted)
-    opinion = _opinion(day, panel, stopped, ahead=False)
+def _trips(day: Day, assets: AssetFrame, halted: Mask) -> Iterator[Finding]:
+    stopped = _stopped(day, assets, halted)
+    opinion = _opinion(day, assets, stopped, ahead=False)
     risks = {cause: _is_likely(opinion, cause, len(day.times)) for cause in _CAUSES}
     unexplained = stopped & ~np.any(list(risks.values()), axis=0)
     lasted = cusum(np.where(halted, stopped * day.seconds, -1e9))
     excused = stopped & ~latch(unexplained, ~halted) & (lasted <= day.threshold("trip_expiry"))
     for cause, risky in risks.items():
-        yield _trip_finding(day, panel, cause, excused & risky, opinion)
+        yield _trip_finding(day, assets, cause, excused & risky, opinion)
         excused = excused & ~risky
 
 
@@ -88,17 +88,17 @@ def _model() -> Classifier:
     return model()
 
 
-def _stopped(day: Day, panel: Panel, halted: Mask) -> Mask:
+def _stopped(day: Day, assets: AssetFrame, halted: Mask) -> Mask:
     """Return where it is news that nothing produces, and weather might explain it."""
-    state, site = activity(day, panel.kind), day.whole_site
-    known = day.was_open(site, "grid_outage")[0] | all_of(day.was_open(panel, "inverter_outage"))
+    state, site = activity(day, assets.kind), day.whole_site
+    known = day.was_open(site, "grid_outage")[0] | all_of(day.was_open(assets, "inverter_outage"))
     dimmed = inputs.light_share(irradiance_level(day), day.seconds) < inputs.SUDDEN_CLOUD
     lit = light(day).good | (dimmed & (irradiance_level(day) >= inputs.LEAST_IRRADIANCE))
-    stopped = halted & lit & anywhere(state.idle & ~day.explained(panel), 1) & ~snow(day).cover
+    stopped = halted & lit & anywhere(state.idle & ~day.explained(assets), 1) & ~snow(day).cover
     return stopped & ~latch(stopped & grid_state(day).no_voltage, ~halted, known)
 
 
-def _opinion(day: Day, panel: Panel, asked: Mask, *, ahead: bool) -> Opinion | None:
+def _opinion(day: Day, assets: AssetFrame, asked: Mask, *, ahead: bool) -> Opinion | None:
     """Consult the model on the steps asked about, if their weather is near any limit."""
     if not any_of(asked):
         return None
@@ -109,9 +109,9 @@ def _opinion(day: Day, panel: Panel, asked: Mask, *, ahead: bool) -> Opinion | N
     else:
         # The inverters trip on the air as it is, which the weather station may read a little low.
         heat, damp = heat + _THERMOMETER_ERROR, damp + _HYGROMETER_ERROR
-    share = output(day, panel.kind).values / expected(day, panel.kind).by_weather
-    running = activity(day, panel.kind).alive & (light(day).level > _TELLING_LIGHT)[:, None]
-    before = carried(highest(keep(share, running), axis=1), 1.0)
+    share = output(day, assets.kind).values / expected(day, assets.kind).by_weather
+    running = activity(day, assets.kind).alive & (light(day).level > _TELLING_LIGHT)[:, None]
+    before = carried(highest(where(share, running), axis=1), 1.0)
     found = inputs.features(heat, damp, irradiance_level(day), before, day.seconds)
     near = (heat > -_NEAR_LIMIT) | (damp > -_NEAR_LIMIT) | (found[:, 3] < _NEAR_CLOUD)
     return consult(_model, found[:, None], (asked & near)[:, None]).get(0)
@@ -133,16 +133,16 @@ def _verdict(day: Day, opinion: Opinion | None, cause: str, row: int, lead: str)
     return decision.verdict(lead, inputs.WORDING, facts)
 
 
-def _proof(present: Mask) -> Floats:
+def _score(present: Mask) -> Floats:
     return np.where(present, np.float32(1), np.float32(-1))[:, None]
 
 
 def _trip_finding(
-    day: Day, panel: Panel, cause: str, present: Mask, opinion: Opinion | None
+    day: Day, assets: AssetFrame, cause: str, present: Mask, opinion: Opinion | None
 ) -> Finding:
     site, loss = day.whole_site, None
     if any_of(present):
-        loss = keep(total(shortfall_watts(day, panel.kind), axis=1), present)[:, None]
+        loss = where(total(shortfall_watts(day, assets.kind), axis=1), present)[:, None]
         if present.sum() * day.seconds > _HOLD:
             day.remember(site, _TRIPPED.of(cause), np.array([day.times[present][-1]], np.float64))
 
@@ -152,9 +152,9 @@ def _trip_finding(
         # The model gives the chance of a trip in this weather; here one has happened.
         return Verdict(verdict.summary, _TRIP_CONFIDENCE, verdict.evidence)
 
-    members = [(panel, activity(day, panel.kind).idle)]
+    members = [(assets, activity(day, assets.kind).idle)]
     return Finding(
-        cause, site, _proof(present), _HOLD, _SPELL, describe, loss=loss, members=members
+        cause, site, _score(present), _HOLD, _SPELL, describe, loss=loss, members=members
     )
 
 
@@ -163,25 +163,25 @@ def _armed(day: Day) -> dict[str, bool]:
     memory = day.threshold("trip_memory") * 1000
     return {
         cause: limit in day.site.thresholds
-        or bool(day.grid.start - day.recall(day.whole_site, _TRIPPED.of(cause))[0] < memory)
+        or bool(day.time_index.start - day.recall(day.whole_site, _TRIPPED.of(cause))[0] < memory)
         for cause, limit in _LIMITS.items()
     }
 
 
-def _warnings(day: Day, panel: Panel, armed: dict[str, bool]) -> Iterator[Finding]:
+def _warnings(day: Day, assets: AssetFrame, armed: dict[str, bool]) -> Iterator[Finding]:
     site, rows = day.whole_site, len(day.times)
-    running = anywhere(activity(day, panel.kind).alive, 1)
+    running = anywhere(activity(day, assets.kind).alive, 1)
     asked = running & (irradiance_level(day) >= inputs.LEAST_IRRADIANCE) & any(armed.values())
-    opinion = _opinion(day, panel, asked, ahead=True)
+    opinion = _opinion(day, assets, asked, ahead=True)
     for cause in _LIMITS:
 
         def describe(row: int, _: int, cause: str = cause) -> Verdict:
             lead = f"{_CAUSES[cause]} may trip the plant within half an hour: it is running"
             return _verdict(day, opinion, cause, row, lead)
 
-        proof = _proof(_is_likely(opinion, cause, rows) & armed[cause])
+        score = _score(_is_likely(opinion, cause, rows) & armed[cause])
         yield Finding(
-            cause, site, proof, 0, _WARNING_SPELL, describe, explains=False, variant="warning"
+            cause, site, score, 0, _WARNING_SPELL, describe, explains=False, variant="warning"
         )
 
 

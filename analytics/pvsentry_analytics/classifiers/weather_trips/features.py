@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, delayed, otherwise
+from pvsentry_analytics.nanops import Floats, delayed, fillna
 
 LABELS = ("healthy", "snow", "humidity", "cloud", "soiling", "high_temperature")
 WORDING = {
@@ -51,4 +51,4 @@ def features(
 def ahead(margin: Floats, seconds: float) -> Floats:
     """Return a margin as it will be in half an hour, if it is rising as in the last."""
     rise = margin - delayed(margin, max(round(_TREND_SECONDS / seconds), 1))
-    return np.asarray(margin + otherwise(rise, 0).clip(0))
+    return np.asarray(margin + fillna(rise, 0).clip(0))

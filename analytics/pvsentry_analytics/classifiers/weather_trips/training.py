@@ -5,12 +5,12 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from pvsentry_analytics.arrays import Floats, cusum, throughout
 from pvsentry_analytics.classifiers.common.cache import cached
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.conditions import noisy
 from pvsentry_analytics.classifiers.common.fitting import Examples, fit
 from pvsentry_analytics.classifiers.weather_trips import features as weather
+from pvsentry_analytics.nanops import Floats, cusum, throughout
 from pvsentry_simulator.light import on_the_array
 from pvsentry_simulator.timeline import Timeline
 from pvsentry_simulator.weather import PLACES

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, anywhere, keep, median, otherwise
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import Inspection, current_share, fit_to_judge
 from pvsentry_analytics.classifiers.common.voting import Decision, Opinion, consult, run_until
@@ -20,6 +19,7 @@ from pvsentry_analytics.classifiers.zones.trim import Trims
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.needs import STRING_OUTPUT, sensor
+from pvsentry_analytics.nanops import Floats, anywhere, fillna, median, where
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 from pvsentry_analytics.wording import amount
 
@@ -63,8 +63,8 @@ def detect(day: Day) -> Iterator[Finding]:
             inspection.rule_out([column], (judged & ~asked)[:, string, [zone]])
             if opinion := opinions.get(string * width + zone):
                 inspection.hear(column, _lasting(opinion))
-                inspection.proof[opinion.probabilities[:, _SHADING] >= _PLAIN_SHADE, column] = 0
-                places[inspection.panel.kind, column] = array, string, zone
+                inspection.score[opinion.probabilities[:, _SHADING] >= _PLAIN_SHADE, column] = 0
+                places[inspection.assets.kind, column] = array, string, zone
     trims.learn()
     for inspection in (listed, rest):
         yield from inspection.findings(partial(_describe, inspection, places))
@@ -73,7 +73,7 @@ def detect(day: Day) -> Iterator[Finding]:
 def _lasting(opinion: Opinion) -> Opinion:
     """Rule shade out, as by the time that an incident opens the hours have done so."""
     chances = opinion.probabilities * (np.array(zones.LABELS) != "shading")
-    return replace(opinion, probabilities=otherwise(chances / chances.sum(axis=1)[:, None], 0))
+    return replace(opinion, probabilities=fillna(chances / chances.sum(axis=1)[:, None], 0))
 
 
 def _model(wiring: Wiring) -> Classifier:
@@ -90,11 +90,11 @@ def _volts(day: Day, array: Array) -> tuple[Floats, Floats]:
     volts = np.full((len(day.times), len(array.strings), len(array.wiring.zones)), np.nan)
     volts[..., : len(array.zones[0])] = day["zone"]["dc_voltage"][:, array.zones]
     whole, unmetered = dc_voltage(day, "string")[:, array.strings], np.isnan(volts)
-    left = keep(whole - np.nansum(volts, axis=-1), unmetered.sum(axis=-1) == 1)
-    volts = otherwise(volts, left[..., None])
+    left = where(whole - np.nansum(volts, axis=-1), unmetered.sum(axis=-1) == 1)
+    volts = fillna(volts, left[..., None])
     sums = volts.sum(axis=-1)
     # A voltmeter on the modules' side of a break reads nothing, which is not the array's voltage.
-    return volts, otherwise(keep(whole, whole > _CONNECTED * sums), median(sums, axis=1)[:, None])
+    return volts, fillna(where(whole, whole > _CONNECTED * sums), median(sums, axis=1)[:, None])
 
 
 def _features(day: Day, array: Array, trims: Floats) -> Floats:
@@ -109,7 +109,7 @@ def _decide(inspection: Inspection, row: int, column: int) -> Decision:
     decision, opinion = inspection.decide(row, column, _FAULTS), inspection.opinions[column]
     if decision.label not in _LOOK_ALIKES:
         return decision
-    typical = median(opinion.features[run_until(inspection.proof[:, column], row)])[None]
+    typical = median(opinion.features[run_until(inspection.score[:, column], row)])[None]
     chances = opinion.model.probabilities(typical)
     named = _lasting(Opinion(opinion.model, typical, chances)).decide(np.array([0]), _FAULTS)
     if named.label in _LOOK_ALIKES:
@@ -125,7 +125,7 @@ def _describe(
     column: int,
 ) -> Verdict:
     day, decision = inspection.day, _decide(inspection, row, column)
-    array, string, zone = places[inspection.panel.kind, column]
+    array, string, zone = places[inspection.assets.kind, column]
     volts = _volts(day, array)[0][decision.row, string]
     amps = dc_current(day, "string")[decision.row, array.strings[string]]
     name, last = day["string"].ids[array.strings[string]], sum(array.wiring.zones[: zone + 1])

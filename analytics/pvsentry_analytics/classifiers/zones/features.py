@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, mean
+from pvsentry_analytics.nanops import Floats, Mask, mean, where
 
 LABELS = ("healthy", "string_open", "module_short", "hot_spot", "shading")
 WORDING = {
@@ -33,7 +33,7 @@ def features(
     """
     per_module = volts / sizes
     alike = per_module >= _ALIKE * per_module.max(axis=-1, keepdims=True)
-    sound = mean(keep(per_module, alike), axis=-1)[..., None]
+    sound = mean(where(per_module, alike), axis=-1)[..., None]
     share = per_module / sound
     missing = (1 - share) * sizes
     beyond = (missing - np.round(missing * diodes) / diodes) * sound

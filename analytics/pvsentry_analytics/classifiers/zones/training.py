@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from pvsentry_analytics.arrays import Floats, Indices
 from pvsentry_analytics.classifiers.common.cache import cached
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.conditions import (
@@ -19,6 +18,7 @@ from pvsentry_analytics.classifiers.common.conditions import (
 from pvsentry_analytics.classifiers.common.fitting import Examples, fit, forest
 from pvsentry_analytics.classifiers.common.wiring import Wiring
 from pvsentry_analytics.classifiers.zones import features as zones
+from pvsentry_analytics.nanops import Floats, Indices
 from pvsentry_simulator.circuit import Array, OperatingPoint
 from pvsentry_simulator.faults import Faults
 
@@ -69,15 +69,19 @@ def inject(rng: Generator, wiring: Wiring, truth: Indices) -> tuple[Faults, Floa
 
 
 def measure(
-    rng: Generator, wiring: Wiring, point: OperatingPoint, due: Floats, noise: float | Floats
+    rng: Generator,
+    wiring: Wiring,
+    point: OperatingPoint,
+    expected_power: Floats,
+    noise: float | Floats,
 ) -> Floats:
     """Return the features that the meters give. `due` is a lone string's healthy current."""
     starts = np.cumsum(wiring.zones) - wiring.zones
     error = np.reshape(noise, (-1, 1))
     volts = noisy(rng, np.add.reduceat(point.module_voltage, starts, axis=2), error[..., None])
     amps = noisy(rng, point.string_current, error)
-    amps = amps + 0.3 * error * due[:, None] * rng.standard_normal(amps.shape)
-    sound = amps.max(axis=1) if wiring.strings > 1 else due
+    amps = amps + 0.3 * error * expected_power[:, None] * rng.standard_normal(amps.shape)
+    sound = amps.max(axis=1) if wiring.strings > 1 else expected_power
     bus = noisy(rng, point.voltage[:, None], error)
     diodes = wiring.module.bypass_diodes if wiring.module else zones.USUAL_DIODES
     return zones.features(volts, np.array(wiring.zones, float), amps / sound[:, None], bus, diodes)
@@ -92,8 +96,10 @@ def examples(wiring: Wiring, seed: int = 0, conditions: int = 3000) -> Examples:
         truth, (light, heat) = random_faults(rng, wiring, count), weather(rng, count)
         faults, kept = inject(rng, wiring, truth)
         point = near_best(rng, array, mismatched(rng, array, light, _MISMATCH) * kept, heat, faults)
-        due = array.module.rating["i_mp"] * light / 1000
-        return measure(rng, wiring, point, due, _MOST_ERROR * rng.random(count) ** 2), truth
+        expected_power = array.module.rating["i_mp"] * light / 1000
+        return measure(
+            rng, wiring, point, expected_power, _MOST_ERROR * rng.random(count) ** 2
+        ), truth
 
     found = gather(wiring, simulate, conditions, list(zones.WORDING), zones.LABELS)
     return found.take(zones.suspicious(found.rows) | (rng.random(len(found.truth)) < 0.1))

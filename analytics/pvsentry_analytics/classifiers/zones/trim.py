@@ -5,15 +5,17 @@ That is the gain of its voltmeter, and the quality and usual temperature of its 
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, keep, median, otherwise
 from pvsentry_analytics.classifiers.common.wiring import Array
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.nanops import Floats, Mask, fillna, median, where
 
 _MOST_TRIM = 0.04  # more than meters and mismatch account for
 _LEARNING_SECONDS = 3600
 
-_TRIM = kept("zone_trim", "A zone's voltage over its string's, module for module", HISTORY_DAYS)
+_TRIM = state_array(
+    "zone_trim", "A zone's voltage over its string's, module for module", HISTORY_DAYS
+)
 
 
 class Trims:
@@ -27,13 +29,13 @@ class Trims:
         """Return strings × zones; 1 until a sound day has been seen."""
         listed, last = (median(self._day.recall(self._day[kind], _TRIM)) for kind in self._today)
         trims = np.column_stack([listed[array.zones], last[array.strings]])
-        return otherwise(trims[:, : len(array.wiring.zones)], 1)
+        return fillna(trims[:, : len(array.wiring.zones)], 1)
 
     def observe(self, array: Array, volts: Floats, sound: Mask) -> None:
         """Take time × strings × zones of raw volts, and the steps in which each string is sound."""
         shares = volts / array.wiring.zones / (volts.sum(axis=-1) / array.wiring.modules)[..., None]
-        today = median(keep(shares, sound[..., None]), least=self._day.rows(_LEARNING_SECONDS))
-        today = keep(today, abs(today - 1) <= _MOST_TRIM)
+        today = median(where(shares, sound[..., None]), least=self._day.rows(_LEARNING_SECONDS))
+        today = where(today, abs(today - 1) <= _MOST_TRIM)
         self._today["zone"][array.zones] = today[:, : len(array.zones[0])]
         self._today["string"][array.strings] = today[:, -1]
 

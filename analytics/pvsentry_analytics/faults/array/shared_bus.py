@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import any_of, anywhere, highest, keep, median
 from pvsentry_analytics.classifiers.common.inspection import claim
 from pvsentry_analytics.classifiers.common.wiring import arrays
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding
+from pvsentry_analytics.nanops import any_of, anywhere, highest, median, where
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 
 _FAULTS = ("ground_fault", "module_short", "blocking_diode_short")
@@ -22,21 +22,21 @@ def detect(day: Day) -> Iterator[Finding]:
     It takes strings at the faulty one's voltage to share its tracker. A second, mild fault among
     them shows only once the first is mended.
     """
-    panel, zones = day["string"], day["zone"]
-    faulty = day.claimed(panel, *_FAULTS)
+    assets, zones = day["string"], day["zone"]
+    faulty = day.claimed(assets, *_FAULTS)
     if zones.ids:
-        faulty = faulty | (day.over_descendants(day.claimed(zones, *_FAULTS), zones, panel) > 0)
+        faulty = faulty | (day.over_descendants(day.claimed(zones, *_FAULTS), zones, assets) > 0)
     if not any_of(faulty):
         return
-    dragged = np.zeros(panel.shape, bool)
+    dragged = np.zeros(assets.shape, bool)
     for columns in (
         one.strings for one in arrays(day.layout) if any_of(anywhere(faulty)[one.strings])
     ):
         volts, amps = dc_voltage(day, "string")[:, columns], dc_current(day, "string")[:, columns]
-        bus = median(keep(volts, faulty[:, columns]), axis=1)[:, None]
+        bus = median(where(volts, faulty[:, columns]), axis=1)[:, None]
         best = highest(amps, axis=1)[:, None]
         dragged[:, columns] = (abs(volts / bus - 1) < _SAME_VOLTAGE) & (amps > _SOUND * best)
-    yield claim("underperformance", panel, dragged, "shared_bus")
+    yield claim("underperformance", assets, dragged, "shared_bus")
 
 
 DETECTOR = Detector(detect, {})

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Mask, delayed, highest, keep, otherwise, recently
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import sensor
-from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.faults.battery.cover import looks_covered
-from pvsentry_analytics.plant.bank import array_current, banks, from_partner, held_back
+from pvsentry_analytics.nanops import Mask, delayed, fillna, highest, recently, where
+from pvsentry_analytics.plant.bank import array_current, banks, from_partner, power_limited
 from pvsentry_analytics.plant.output import dc_current
 from pvsentry_analytics.plant.persistence import just_read
 from pvsentry_analytics.wording import amount
@@ -35,26 +35,26 @@ _LEAD_CELL = 2.6  # V, above any lead-acid cell
 
 def detect(day: Day) -> Iterator[Finding]:
     """Publish `battery_state`, and report each bank."""
-    panel = day["battery"]
-    if not (panel.ids or day["controller"].ids):
+    assets = day["battery"]
+    if not (assets.ids or day["controller"].ids):
         return
     found = banks(day)
     yield _voltage_finding(day)
-    if "cell_voltage_max" in panel:
+    if "cell_voltage_max" in assets:
         yield _imbalance_finding(day)
     known = ~np.isnan(found.voltage)
-    limits = {"low_limit": keep(found.low, known), "high_limit": keep(found.high, known)}
-    day.publish("battery_state", panel, {"voltage": found.voltage} | limits)
+    limits = {"low_limit": where(found.low, known), "high_limit": where(found.high, known)}
+    day.publish("battery_state", assets, {"voltage": found.voltage} | limits)
 
 
 def _voltage_finding(day: Day) -> Finding:
-    panel, found = day["battery"], banks(day)
+    assets, found = day["battery"], banks(day)
     swung = _swings(day)
     settled = ~np.isnan(found.voltage) & ~recently(swung, day.rows(_SWINGS_WITHIN_SECONDS))
-    present = (found.unsafe & just_read(day, panel, "dc_voltage", "dc_power")) | swung
+    present = (found.unsafe & just_read(day, assets, "dc_voltage", "dc_power")) | swung
 
     def describe(row: int, column: int) -> Verdict:
-        name, volts = panel.ids[column], found.voltage[:, column]
+        name, volts = assets.ids[column], found.voltage[:, column]
         low, high, nominal = (
             found.low[column],
             found.high[column],
@@ -62,7 +62,7 @@ def _voltage_finding(day: Day) -> Finding:
         )
         facts = {"dc_voltage": volts[row], "low_limit": low, "high_limit": high}
         if not found.unsafe[row, column]:
-            swing = float(highest(keep(abs(volts - delayed(volts)), swung[:, column])[: row + 1]))
+            swing = float(highest(where(abs(volts - delayed(volts)), swung[:, column])[: row + 1]))
             summary = (
                 f"{name} jumps by {amount(swing, 'V')} at a steady current: it holds no charge"
             )
@@ -71,15 +71,15 @@ def _voltage_finding(day: Day) -> Finding:
             f"{name} is at {amount(volts[row], 'V')}, outside its safe range of "
             f"{low:.1f} to {high:.1f} V"
         )
-        if np.isnan(panel.group.attribute("nominal_voltage")[column]) and not np.isnan(nominal):
+        if np.isnan(assets.group.attribute("nominal_voltage")[column]) and not np.isnan(nominal):
             summary += f", taking it for a {nominal:.0f} V bank"
         return Verdict(summary, 0.95, facts)
 
     return Finding(
         "battery_fault",
-        panel,
+        assets,
         evidence(present, settled & ~found.unsafe),
-        panel.group.threshold("battery_hold"),
+        assets.group.threshold("battery_hold"),
         _CLEAR,
         describe,
         distrust=_strings_held_back(day),
@@ -88,9 +88,9 @@ def _voltage_finding(day: Day) -> Finding:
 
 def _swings(day: Day) -> Mask:
     """Find jumps to or from below a charged battery's resting voltage that no current explains."""
-    panel, found = day["battery"], banks(day)
-    amps = otherwise(
-        dc_current(day, "battery"), from_partner(day, array_current(day), day["controller"], panel)
+    assets, found = day["battery"], banks(day)
+    amps = fillna(
+        dc_current(day, "battery"), from_partner(day, array_current(day), day["controller"], assets)
     )
     volts = found.voltage / found.blocks
     return np.asarray(
@@ -101,12 +101,12 @@ def _swings(day: Day) -> Mask:
     )
 
 
-def _strings_held_back(day: Day) -> list[tuple[Panel, str, Mask]]:
+def _strings_held_back(day: Day) -> list[tuple[AssetFrame, str, Mask]]:
     """Hide strings while their controller throttles them: they then say nothing of their health."""
     strings, controllers = day["string"], day["controller"]
     if not (strings.ids and controllers.ids):
         return []
-    throttled = from_partner(day, held_back(day) & ~looks_covered(day), controllers, strings)
+    throttled = from_partner(day, power_limited(day) & ~looks_covered(day), controllers, strings)
     on_controller = (strings.group.ancestor("controller") >= 0) | (
         strings.group.ancestor("inverter") < 0
     )
@@ -125,15 +125,15 @@ def _strings_held_back(day: Day) -> list[tuple[Panel, str, Mask]]:
 
 
 def _imbalance_finding(day: Day) -> Finding:
-    panel = day["battery"]
-    top, bottom = panel["cell_voltage_max"], panel["cell_voltage_min"]
-    spread, limit = top - bottom, panel.group.threshold("cell_spread")
+    assets = day["battery"]
+    top, bottom = assets["cell_voltage_max"], assets["cell_voltage_min"]
+    spread, limit = top - bottom, assets.group.threshold("cell_spread")
     would_show = (top >= _LFP_KNEE) | ((top < _LEAD_CELL) & banks(day).full)
 
     def describe(row: int, column: int) -> Verdict:
-        charge, millivolts = panel["state_of_charge"][row, column], 1000 * spread[row, column]
+        charge, millivolts = assets["state_of_charge"][row, column], 1000 * spread[row, column]
         return Verdict(
-            f"The cells of {panel.ids[column]} differ by {millivolts:.0f} mV, from "
+            f"The cells of {assets.ids[column]} differ by {millivolts:.0f} mV, from "
             f"{bottom[row, column]:.2f} to {top[row, column]:.2f} V"
             + ("" if np.isnan(charge) else f", at {charge:.0f}% charge"),
             0.85,
@@ -143,11 +143,11 @@ def _imbalance_finding(day: Day) -> Finding:
             "test the outlying cell and its links",
         )
 
-    apart = (spread > limit) & (bottom > 0) & just_read(day, panel, "cell_voltage_max")
-    proof = evidence(apart, would_show & (spread < _BALANCED * limit))
-    hold = panel.group.threshold("battery_hold")
+    apart = (spread > limit) & (bottom > 0) & just_read(day, assets, "cell_voltage_max")
+    score = evidence(apart, would_show & (spread < _BALANCED * limit))
+    hold = assets.group.threshold("battery_hold")
     return Finding(
-        "battery_fault", panel, proof, hold, hold, describe, explains=False, variant="imbalance"
+        "battery_fault", assets, score, hold, hold, describe, explains=False, variant="imbalance"
     )
 
 

@@ -8,17 +8,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, all_unknown, delayed, keep, latch
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import COORDINATES, IRRADIANCE, sensor
+from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.faults.battery.cover import learn_working_voltage, looks_covered
+from pvsentry_analytics.nanops import Floats, Mask, all_unknown, delayed, latch, where
 from pvsentry_analytics.plant.bank import array_current, banks, from_bank
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import FULL_SUN_YIELD, dc_voltage
 from pvsentry_analytics.plant.weather import exposure, irradiance_level
 from pvsentry_analytics.wording import amount
-from pvsentry_analytics.yardsticks.snow import snow
 
 _CHARGING_LIGHT = 3  # times the light for a voltage: a small array gives too little current below
 _UNLOADED = 1.2  # times the battery's voltage; in dim light a working array sits just above it
@@ -42,46 +42,46 @@ def _lit(day: Day, least: Floats) -> Mask:
 
 
 def _open_finding(day: Day) -> Finding:
-    panel, volts = day["controller"], dc_voltage(day, "controller")
-    least = panel.group.threshold("array_voltage")
-    dead, lit = volts < least, _lit(day, panel.group.threshold("array_light"))
+    assets, volts = day["controller"], dc_voltage(day, "controller")
+    least = assets.group.threshold("array_voltage")
+    dead, lit = volts < least, _lit(day, assets.group.threshold("array_light"))
     # Deep snow takes the voltage too, but not from one reading to the next.
     cut = latch(dead & lit & (delayed(volts) > _CLEARLY_LIVE * least), volts >= least)
-    proof = evidence(dead & lit & (cut | ~snow(day).cover[:, None]), volts >= least)
+    score = evidence(dead & lit & (cut | ~snow(day).cover[:, None]), volts >= least)
 
     def describe(row: int, column: int) -> Verdict:
         return Verdict(
-            f"{panel.ids[column]} sees only {amount(volts[row, column], 'V')} from its array "
+            f"{assets.ids[column]} sees only {amount(volts[row, column], 'V')} from its array "
             + _in_light(day, row),
             0.95 if light(day).measured[row] else 0.8,
             {"dc_voltage": volts[row, column], "irradiance": irradiance_level(day)[row]},
         )
 
-    hold, clear = panel.group.threshold("outage_hold"), panel.group.threshold("outage_clear")
+    hold, clear = assets.group.threshold("outage_hold"), assets.group.threshold("outage_clear")
     return Finding(
-        "array_circuit_open", panel, proof, hold, clear, describe, loss=_loss(day, proof)
+        "array_circuit_open", assets, score, hold, clear, describe, loss=_loss(day, score)
     )
 
 
 def _mppt_finding(day: Day) -> Finding:
-    panel, found = day["controller"], banks(day)
+    assets, found = day["controller"], banks(day)
     volts, amps = dc_voltage(day, "controller"), array_current(day)
-    battery, least = from_bank(day, found.voltage, panel), panel.group.threshold("charge_current")
+    battery, least = from_bank(day, found.voltage, assets), assets.group.threshold("charge_current")
     refusing = found.full | found.unsafe | day.claimed(day["battery"], "battery_fault")
-    has_room = ~from_bank(day, refusing, panel) & ~np.isnan(battery)
+    has_room = ~from_bank(day, refusing, assets) & ~np.isnan(battery)
     measured = light(day).measured[:, None]
     offered = (
-        _lit(day, _CHARGING_LIGHT * panel.group.threshold("array_light"))
-        & (volts > panel.group.threshold("array_voltage"))
+        _lit(day, _CHARGING_LIGHT * assets.group.threshold("array_light"))
+        & (volts > assets.group.threshold("array_voltage"))
         & (measured | (volts > _UNLOADED * battery))
         & ~(snow(day).cover[:, None] | looks_covered(day))
     )
-    proof = evidence(offered & has_room & (amps < least), amps >= least)
-    proof = np.where((proof > 0) & ~measured, _UNSEEN_LIGHT_WEIGHT, proof)
+    score = evidence(offered & has_room & (amps < least), amps >= least)
+    score = np.where((score > 0) & ~measured, _UNSEEN_LIGHT_WEIGHT, score)
 
     def describe(row: int, column: int) -> Verdict:
         return Verdict(
-            f"{panel.ids[column]} draws nothing from an array at {amount(volts[row, column], 'V')} "
+            f"{assets.ids[column]} draws nothing from an array at {amount(volts[row, column], 'V')} "
             f"{_in_light(day, row)}, although the battery has room at {battery[row, column]:.1f} V",
             0.9 if measured[row, 0] else 0.7,
             {
@@ -91,8 +91,8 @@ def _mppt_finding(day: Day) -> Finding:
             },
         )
 
-    hold, clear = panel.group.threshold("outage_hold"), panel.group.threshold("outage_clear")
-    return Finding("mppt_fault", panel, proof, hold, clear, describe, loss=_loss(day, proof))
+    hold, clear = assets.group.threshold("outage_hold"), assets.group.threshold("outage_clear")
+    return Finding("mppt_fault", assets, score, hold, clear, describe, loss=_loss(day, score))
 
 
 def _in_light(day: Day, row: int) -> str:
@@ -100,10 +100,10 @@ def _in_light(day: Day, row: int) -> str:
     return "in daylight" if np.isnan(level) else f"under {amount(level, 'W/m2')}"
 
 
-def _loss(day: Day, proof: Floats) -> Floats:
+def _loss(day: Day, score: Floats) -> Floats:
     """Return what the array could have given, in W. A battery that filled would have taken less."""
     watts = day["controller"].group.attribute("dc_kw") * np.float32(1000 * FULL_SUN_YIELD)
-    return keep(exposure(day, "controller").yield_ * watts, proof > 0)
+    return where(exposure(day, "controller").yield_ * watts, score > 0)
 
 
 _VOLTAGE = sensor("controller", "dc_voltage")

@@ -7,38 +7,40 @@ found only once the snow has gone.
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Mask, keep, median, otherwise
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
-from pvsentry_analytics.plant.bank import banks, from_bank, held_back
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.nanops import Mask, fillna, median, where
+from pvsentry_analytics.plant.bank import banks, from_bank, power_limited
 from pvsentry_analytics.plant.output import dc_voltage
 from pvsentry_analytics.plant.weather import weather
-from pvsentry_analytics.yardsticks.snow import snow
 
 _LIT_AND_OPEN = 1.12  # of the working voltage
 _LEARNING_SECONDS = 1800
 
-_WORKING = kept("charging_volts", "The array's voltage while it charges freely", HISTORY_DAYS)
+_WORKING = state_array(
+    "charging_volts", "The array's voltage while it charges freely", HISTORY_DAYS
+)
 
 
 def looks_covered(day: Day) -> Mask:
     """Return time × controllers: snow is possible, the battery has room, and the voltage is low."""
-    panel, found = day["controller"], banks(day)
-    share = dc_voltage(day, "controller") / median(day.recall(panel, _WORKING))
+    assets, found = day["controller"], banks(day)
+    share = dc_voltage(day, "controller") / median(day.recall(assets, _WORKING))
     # Until the array has been seen to work, only snow that is measured will do.
-    low = otherwise(
-        keep(share < _LIT_AND_OPEN, ~np.isnan(share)), weather(day, "snow_depth")[:, None]
+    low = fillna(
+        where(share < _LIT_AND_OPEN, ~np.isnan(share)), weather(day, "snow_depth")[:, None]
     )
-    has_room = ~from_bank(day, found.full | found.unsafe, panel)
+    has_room = ~from_bank(day, found.full | found.unsafe, assets)
     return np.asarray((low > 0) & has_room & snow(day).possible[:, None])
 
 
 def learn_working_voltage(day: Day) -> None:
     """Remember today's voltage."""
-    panel = day["controller"]
+    assets = day["controller"]
     volts, history = (
-        keep(dc_voltage(day, "controller"), ~held_back(day)),
-        day.recall(panel, _WORKING).copy(),
+        where(dc_voltage(day, "controller"), ~power_limited(day)),
+        day.recall(assets, _WORKING).copy(),
     )
     push(history, median(volts, least=day.rows(_LEARNING_SECONDS)))
-    day.remember(panel, _WORKING, history)
+    day.remember(assets, _WORKING, history)

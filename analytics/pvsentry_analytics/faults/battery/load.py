@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, any_of, otherwise
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import kept
+from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.needs import sensor
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna
 from pvsentry_analytics.plant.bank import banks, from_bank, from_partner
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS
 
@@ -23,8 +23,8 @@ _LIVE_DC_VOLTS = 5  # likewise, of a 12 V bank
 _MAINS_VOLTS = np.float32(230)  # turns a power into a current, closely enough to tell it from none
 _LIVE_WEIGHT = np.float32(1 / 4)  # a thermostat may have switched the appliance off
 
-_LOADED = kept("loaded", "1 once a load has drawn current from it")
-_SWITCHED = kept("switched", "1 once it has reported load_on")
+_LOADED = state_array("loaded", "1 once a load has drawn current from it")
+_SWITCHED = state_array("switched", "1 once it has reported load_on")
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -32,8 +32,8 @@ def detect(day: Day) -> Iterator[Finding]:
     inverters, controllers = day["inverter"], day["controller"]
     if any_of(alone := _stands_alone(day)):
         switch = from_partner(day, controllers["load_on"], controllers, inverters)
-        on = otherwise(inverters["load_on"], switch) >= _ON
-        amps = otherwise(inverters["ac_current"], inverters["ac_power"] / _MAINS_VOLTS)
+        on = fillna(inverters["load_on"], switch) >= _ON
+        amps = fillna(inverters["ac_current"], inverters["ac_power"] / _MAINS_VOLTS)
         # Its output follows the load and not the sun, so the detectors of yield must not see it.
         hidden = [(inverters, name, ~inverters.nowhere & alone) for name in OUTPUT_CHANNELS]
         live = inverters["ac_voltage"] > _LIVE_VOLTS
@@ -49,34 +49,34 @@ def detect(day: Day) -> Iterator[Finding]:
 
 def _stands_alone(day: Day) -> Mask:
     """Find the inverters that a battery feeds, and no array."""
-    panel, strings = day["inverter"], day["string"]
-    switched = panel.fresh("load_on").any(axis=0) | (day.recall(panel, _SWITCHED) > 0)
+    assets, strings = day["inverter"], day["string"]
+    switched = assets.fresh("load_on").any(axis=0) | (day.recall(assets, _SWITCHED) > 0)
     if any_of(switched):
-        day.remember(panel, _SWITCHED, switched)
+        day.remember(assets, _SWITCHED, switched)
     if not (day["controller"].ids or day["battery"].ids):
         return np.asarray(switched)
-    wired = (panel.group.ancestor("battery") >= 0) | (panel.group.ancestor("controller") >= 0)
-    has_array = np.isin(np.arange(len(panel.ids)), strings.group.ancestor("inverter"))
-    has_array |= ~np.isnan(panel.group.attribute("dc_kw"))
+    wired = (assets.group.ancestor("battery") >= 0) | (assets.group.ancestor("controller") >= 0)
+    has_array = np.isin(np.arange(len(assets.ids)), strings.group.ancestor("inverter"))
+    has_array |= ~np.isnan(assets.group.attribute("dc_kw"))
     return np.asarray(switched | wired | (bool(day["controller"].ids) & ~has_array))
 
 
 def _finding(
     day: Day,
-    panel: Panel,
+    assets: AssetFrame,
     on: Mask,
     amps: Floats,
     live: Mask,
-    hidden: list[tuple[Panel, str, Mask]],
+    hidden: list[tuple[AssetFrame, str, Mask]],
 ) -> Finding:
-    found, least = banks(day), panel.group.threshold("load_current")
+    found, least = banks(day), assets.group.threshold("load_current")
     unread = np.isnan(found.voltage) & day.claimed(day["battery"], "battery_fault")
-    starved = from_bank(day, found.flat | found.unsafe | unread, panel)
-    proof = evidence(on & (abs(amps) < least) & ~starved, abs(amps) >= least)
-    volts = from_bank(day, found.voltage, panel)
+    starved = from_bank(day, found.flat | found.unsafe | unread, assets)
+    score = evidence(on & (abs(amps) < least) & ~starved, abs(amps) >= least)
+    volts = from_bank(day, found.voltage, assets)
 
     def describe(row: int, column: int) -> Verdict:
-        summary = f"{panel.ids[column]} delivers no current although the load is switched on"
+        summary = f"{assets.ids[column]} delivers no current although the load is switched on"
         facts = {"output_current": amps[row, column], "battery_voltage": volts[row, column]}
         if not np.isnan(volts[row, column]):
             summary += f" and the battery is at {volts[row, column]:.1f} V"
@@ -91,10 +91,10 @@ def _finding(
 
     return Finding(
         "inverter_outage",
-        panel,
-        np.where(live & (proof > 0), _LIVE_WEIGHT, proof),
-        panel.group.threshold("outage_hold"),
-        panel.group.threshold("outage_clear"),
+        assets,
+        np.where(live & (score > 0), _LIVE_WEIGHT, score),
+        assets.group.threshold("outage_hold"),
+        assets.group.threshold("outage_clear"),
         describe,
         distrust=hidden,
         explains=False,

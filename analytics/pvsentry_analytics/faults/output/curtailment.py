@@ -8,20 +8,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, any_of, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Describe, Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.grouping import grouped, is_following_for_all
-from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, SIBLINGS, sensor
+from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, PEERS, sensor
+from pvsentry_analytics.expected_power.expected import expected, in_watts
+from pvsentry_analytics.expected_power.power_limited import held
+from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.nanops import Floats, Mask, any_of, where
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import limits
 from pvsentry_analytics.plant.output import capacity, has_output, is_hybrid, output
 from pvsentry_analytics.plant.weather import weather
 from pvsentry_analytics.wording import amount
-from pvsentry_analytics.yardsticks.expected import expected, in_watts
-from pvsentry_analytics.yardsticks.held import held
-from pvsentry_analytics.yardsticks.snow import snow
 
 _HOLD = 600.0
 _CLEAR = 1800.0
@@ -33,21 +33,21 @@ _NO_OUTLET = "no_outlet"
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Report each spell at an ordered limit, and one note for as long as there is no outlet."""
+    """Report each event at an ordered limit, and one note for as long as there is no outlet."""
     if not has_output(day, "inverter"):
         return
-    panel, found = day["inverter"], held(day)
-    if "power_limit" not in panel and not any_of(found.short) and not day.has_any("curtailment"):
+    assets, found = day["inverter"], held(day)
+    if "power_limit" not in assets and not any_of(found.short) and not day.has_any("curtailment"):
         return
     # Snow that slides off as the sun climbs holds the output level too.
     known = (weather(day, "snow_depth") > 0) | day.was_open(day.whole_site, "snow")
     sliding = snow(day).cover & known
-    unnamed = ~day.explained(panel) & ~sliding[:, None]
+    unnamed = ~day.explained(assets) & ~sliding[:, None]
     no_outlet = export(day).no_outlet[:, None] | (found.likely & _battery_is_unread(day))
     yield from _no_outlet(day, found.short & unnamed & no_outlet)
     # The habit of a plant that has no outlet is no sign of an order.
     shaped = found.capped if _lacks_outlet(day) else found.likely
-    yield from _limited(day, shaped & unnamed & ~no_outlet & np.isnan(panel["power_limit"]))
+    yield from _limited(day, shaped & unnamed & ~no_outlet & np.isnan(assets["power_limit"]))
 
 
 def _battery_is_unread(day: Day) -> Mask:
@@ -60,18 +60,20 @@ def _lacks_outlet(day: Day) -> bool:
 
 
 def _limited(day: Day, shaped: Mask) -> Iterator[Finding]:
-    panel, made = day["inverter"], output(day, "inverter").values
-    due = np.where(shaped, held(day).due, expected(day, "inverter").best)
+    assets, measured = day["inverter"], output(day, "inverter").values
+    expected_power = np.where(shaped, held(day).expected_power, expected(day, "inverter").best)
     lowered = limits(day).ordered & (
-        panel["power_limit"] < _LOWERED * capacity(day, "inverter").values
+        assets["power_limit"] < _LOWERED * capacity(day, "inverter").values
     )
     ordered = limits(day).ordered & light(day).daytime[:, None]
-    ordered &= (due > _METER_ERROR * made) | (np.isnan(due) & lowered)
+    ordered &= (expected_power > _METER_ERROR * measured) | (np.isnan(expected_power) & lowered)
 
     def describe(row: int, column: int) -> Verdict:
-        name, level = panel.ids[column], amount(made[row, column], "W")
-        facts = _facts(made, due, row, column) | {"power_limit": panel["power_limit"][row, column]}
-        possible = _possible(due[row, column])
+        name, level = assets.ids[column], amount(measured[row, column], "W")
+        facts = _facts(measured, expected_power, row, column) | {
+            "power_limit": assets["power_limit"][row, column]
+        }
+        possible = _possible(expected_power[row, column])
         if ordered[row, column]:
             return Verdict(f"{name} is held at its power limit of {level}{possible}", 0.98, facts)
         summary = (
@@ -80,14 +82,18 @@ def _limited(day: Day, shaped: Mask) -> Iterator[Finding]:
         )
         return Verdict(summary, 0.7, facts)
 
-    free = light(day).daytime[:, None] & ~np.isnan(made) & ~shaped & ~limits(day).ordered
-    proof = evidence(ordered | shaped, free, lowered & (due > made))
-    hold = _HOLD if "power_limit" in panel else _UNSTATED_HOLD
-    yield from _findings(day, proof, due, (hold, _CLEAR), describe, "")
+    free = light(day).daytime[:, None] & ~np.isnan(measured) & ~shaped & ~limits(day).ordered
+    score = evidence(ordered | shaped, free, lowered & (expected_power > measured))
+    hold = _HOLD if "power_limit" in assets else _UNSTATED_HOLD
+    yield from _findings(day, score, expected_power, (hold, _CLEAR), describe, "")
 
 
 def _no_outlet(day: Day, present: Mask) -> Iterator[Finding]:
-    panel, made, due = day["inverter"], output(day, "inverter").values, held(day).due
+    assets, measured, expected_power = (
+        day["inverter"],
+        output(day, "inverter").values,
+        held(day).expected_power,
+    )
     outlet = export(day)
 
     def describe(row: int, column: int) -> Verdict:
@@ -98,33 +104,38 @@ def _no_outlet(day: Day, present: Mask) -> Iterator[Finding]:
             f"because {' and '.join(causes)}" if causes else "probably because its battery is full"
         )
         summary = (
-            f"{panel.ids[column]} backs off to {amount(made[row, column], 'W')}"
-            f"{_possible(due[row, column])}, {why}"
+            f"{assets.ids[column]} backs off to {amount(measured[row, column], 'W')}"
+            f"{_possible(expected_power[row, column])}, {why}"
         )
         action = "Nothing is broken. More storage, or loads moved to midday, would use this energy"
         return Verdict(
-            summary, 0.9 if causes else 0.6, _facts(made, due, row, column), action=action
+            summary,
+            0.9 if causes else 0.6,
+            _facts(measured, expected_power, row, column),
+            action=action,
         )
 
-    proof = evidence(present, light(day).good[:, None] & ~np.isnan(made))
-    day.claim("curtailment", panel, present)
-    yield from _findings(day, proof, due, (_UNSTATED_HOLD, _DAILY_CLEAR), describe, _NO_OUTLET)
+    score = evidence(present, light(day).good[:, None] & ~np.isnan(measured))
+    day.claim("curtailment", assets, present)
+    yield from _findings(
+        day, score, expected_power, (_UNSTATED_HOLD, _DAILY_CLEAR), describe, _NO_OUTLET
+    )
 
 
 def _findings(
     day: Day,
-    proof: Floats,
-    due: Floats,
+    score: Floats,
+    expected_power: Floats,
     times: tuple[float, float],
     describe: Describe,
     variant: str,
 ) -> Iterator[Finding]:
-    made = np.maximum(output(day, "inverter").values, 0)
-    loss = keep(in_watts(day, "inverter", due - made), proof > 0)
+    measured = np.maximum(output(day, "inverter").values, 0)
+    loss = where(in_watts(day, "inverter", expected_power - measured), score > 0)
     finding = Finding(
         "curtailment",
         day["inverter"],
-        proof,
+        score,
         *times,
         describe,
         loss=loss,
@@ -134,8 +145,8 @@ def _findings(
     return grouped(day, finding)
 
 
-def _facts(made: Floats, due: Floats, row: int, column: int) -> dict[str, float]:
-    return {"output": made[row, column], "expected": due[row, column]}
+def _facts(measured: Floats, expected_power: Floats, row: int, column: int) -> dict[str, float]:
+    return {"output": measured[row, column], "expected": expected_power[row, column]}
 
 
 def _possible(watts: float) -> str:
@@ -144,5 +155,5 @@ def _possible(watts: float) -> str:
 
 DETECTOR = Detector(
     detect,
-    {"curtailment": (INVERTER_POWER, sensor("inverter", "power_limit") | IRRADIANCE | SIBLINGS)},
+    {"curtailment": (INVERTER_POWER, sensor("inverter", "power_limit") | IRRADIANCE | PEERS)},
 )

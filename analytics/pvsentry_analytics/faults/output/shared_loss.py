@@ -1,35 +1,35 @@
-"""A loss that all assets share, which no sibling can show."""
+"""A loss that all assets share, which no peer can show."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import keep, median, total
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.needs import IRRADIANCE, SIBLINGS
-from pvsentry_analytics.engine.panel import Panel
+from pvsentry_analytics.engine.needs import IRRADIANCE, PEERS
+from pvsentry_analytics.expected_power.expectation import Expectation
+from pvsentry_analytics.expected_power.expected import by_weather, in_watts
+from pvsentry_analytics.expected_power.weakness import CLEAR_SECONDS, unexplained
 from pvsentry_analytics.faults.output.shortfall import shortfall_of, weather_ratio
+from pvsentry_analytics.nanops import median, total, where
 from pvsentry_analytics.plant.output import output, producers
-from pvsentry_analytics.yardsticks.expectation import Expectation
-from pvsentry_analytics.yardsticks.expected import by_weather, in_watts
-from pvsentry_analytics.yardsticks.weakness import CLEAR_SECONDS, unexplained
 
 
 def detect(day: Day) -> Iterator[Finding]:
     """Hold the plant's typical asset against the irradiance."""
-    for panel in producers(day)[:1]:
-        if len(panel.ids) > 1 and (weather := by_weather(day, panel.kind)):
-            yield _site_finding(day, panel, weather)
+    for assets in producers(day)[:1]:
+        if len(assets.ids) > 1 and (weather := by_weather(day, assets.kind)):
+            yield _site_finding(day, assets, weather)
 
 
-def _site_finding(day: Day, panel: Panel, weather: Expectation) -> Finding:
-    site, free = day.whole_site, unexplained(day, panel) & (weather.usual.days > 1)
-    ratios = keep(weather_ratio(day, panel.kind), free)
+def _site_finding(day: Day, assets: AssetFrame, weather: Expectation) -> Finding:
+    site, free = day.whole_site, unexplained(day, assets) & (weather.usual.days > 1)
+    ratios = where(weather_ratio(day, assets.kind), free)
     ratio = median(ratios, axis=1, least=2)[:, None]
-    proof = shortfall_of(
+    score = shortfall_of(
         day,
-        panel.kind,
+        assets.kind,
         ratio,
         site.group.threshold("underperformance_model_loss"),
         median(weather.error, axis=1)[:, None],
@@ -39,26 +39,28 @@ def _site_finding(day: Day, panel: Panel, weather: Expectation) -> Finding:
     ).evidence(day.was_open(site, "underperformance", "weather"))
 
     def describe(row: int, _: int) -> Verdict:
-        loss = 1 - float(median(keep(ratio, proof > 0)[: row + 1, 0]))
+        loss = 1 - float(median(where(ratio, score > 0)[: row + 1, 0]))
         summary = (
             f"The whole plant gives {loss:.0%} less than the irradiance "
             "allows, or the sensor reads high"
         )
         return Verdict(summary, 0.65, {"loss": loss})
 
-    made = output(day, panel.kind).values
+    measured = output(day, assets.kind).values
     return Finding(
         "underperformance",
         site,
-        proof,
+        score,
         day.threshold("underperformance_hold"),
         CLEAR_SECONDS,
         describe,
         cumulative=True,
-        loss=total(keep(in_watts(day, panel.kind, made / ratio - made), free), axis=1)[:, None],
-        members=[(panel, free)],
+        loss=total(where(in_watts(day, assets.kind, measured / ratio - measured), free), axis=1)[
+            :, None
+        ],
+        members=[(assets, free)],
         variant="weather",
     )
 
 
-DETECTOR = Detector(detect, {"underperformance": (SIBLINGS, IRRADIANCE)})
+DETECTOR = Detector(detect, {"underperformance": (PEERS, IRRADIANCE)})

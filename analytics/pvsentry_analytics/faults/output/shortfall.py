@@ -1,38 +1,38 @@
-"""Each step's output against its best yardstick, and how much that step is worth as evidence."""
+"""Each step's output against its best reference, and how much that step is worth as evidence."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
-    Floats,
-    Mask,
-    any_of,
-    anywhere,
-    columns_with,
-    count,
-    keep,
-    median,
-    otherwise,
-)
-from pvsentry_analytics.engine.caching import model
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.panel import Panel
 from pvsentry_analytics.engine.slots import by_step
-from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.output import output
-from pvsentry_analytics.plant.weather import exposure
-from pvsentry_analytics.yardsticks.clear import ENVELOPE
-from pvsentry_analytics.yardsticks.dirt.estimate import fresh_dust
-from pvsentry_analytics.yardsticks.expected import by_siblings, by_weather, expected
-from pvsentry_analytics.yardsticks.snow import snow
-from pvsentry_analytics.yardsticks.weakness import (
+from pvsentry_analytics.expected_power.clear import ENVELOPE
+from pvsentry_analytics.expected_power.expected import by_peers, by_weather, expected
+from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.expected_power.soiling.estimate import fresh_dust
+from pvsentry_analytics.expected_power.weakness import (
     DEEP_LOSS,
     DEEP_WEIGHT,
     holds_steady,
     sureness,
     weigh,
 )
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    any_of,
+    anywhere,
+    columns_with,
+    count,
+    fillna,
+    median,
+    where,
+)
+from pvsentry_analytics.plant.light import light
+from pvsentry_analytics.plant.output import output
+from pvsentry_analytics.plant.weather import exposure
 
 _MODEL_YIELD = 0.2  # below it, low-light losses and reflection upset the irradiance model
 _RIME_WEIGHT = np.float32(0.3)  # after a fall, a little snow stays on some rows until it thaws
@@ -51,8 +51,8 @@ class Shortfall:
 
     Attributes:
         ratio: Output over expected.
-        smallest: The least loss worth reporting by that yardstick.
-        sure: From 0 to 1, what a step is worth before the yardstick's error; 0 if it is not judged.
+        smallest: The least loss worth reporting by that reference.
+        sure: From 0 to 1, what a step is worth before the reference's error; 0 if it is not judged.
         unshaded: Where no new shadow is to be feared.
         firm: Where a deep, steady loss can have no innocent cause.
     """
@@ -68,9 +68,9 @@ class Shortfall:
 
     def evidence(self, is_open: Mask) -> Floats:
         """Return seconds of proof per second."""
-        proof = np.zeros_like(self.ratio, np.float32)
+        score = np.zeros_like(self.ratio, np.float32)
         if not (judged := anywhere(self.sure != 0, 1).nonzero()[0]).size:
-            return proof
+            return score
         rows = slice(judged[0], judged[-1] + 1)
         smallest, error, scatter = (
             one[rows] if np.ndim(one) == 2 else one
@@ -81,36 +81,36 @@ class Shortfall:
         shown = weigh(loss, smallest, is_open) * weight
         doubt = np.where(loss > DEEP_LOSS, _SHADOW_WEIGHT, _MILD_SHADOW_WEIGHT)
         shown = np.where(self.unshaded[rows], shown, np.minimum(shown, shown * doubt))
-        proof[rows] = shown - _FADING * sure * (1 - weight) * ~is_open
+        score[rows] = shown - _FADING * sure * (1 - weight) * ~is_open
         if any_of(deep := self.firm[rows] & (loss > DEEP_LOSS) & (weight >= 1)):
             columns = columns_with(deep)
             steady = deep[:, columns] & holds_steady(self.day, self.ratio[:, columns])[rows]
-            proof[rows, columns] = np.where(steady, DEEP_WEIGHT, proof[rows, columns])
-        return proof
+            score[rows, columns] = np.where(steady, DEEP_WEIGHT, score[rows, columns])
+        return score
 
 
-def own_shortfall(day: Day, panel: Panel, free: Mask) -> Shortfall:
+def own_shortfall(day: Day, assets: AssetFrame, free: Mask) -> Shortfall:
     """Judge each asset's `free` cells. A loss that all share is left to the site."""
-    kind, found = panel.kind, expected(day, panel.kind)
-    siblings, weather = by_siblings(day, kind), by_weather(day, kind)
+    kind, found = assets.kind, expected(day, assets.kind)
+    siblings, weather = by_peers(day, kind), by_weather(day, kind)
     ratio = output(day, kind).values / found.best
-    smallest = panel.group.threshold("underperformance_loss")
-    known = panel.nowhere
+    smallest = assets.group.threshold("underperformance_loss")
+    known = assets.nowhere
     if siblings:
         known = found.compared & (siblings.usual.days > 0)
-    if len(panel.ids) == 2:
+    if len(assets.ids) == 2:
         # Of two, the other may as well have gained. An asset that matches its own best has not lost.
-        best = by_step(day, day.recall(panel, ENVELOPE))
-        whole = (output(day, kind).values > best) & ~day.was_open(panel, "underperformance", "")
+        best = by_step(day, day.recall(assets, ENVELOPE))
+        whole = (output(day, kind).values > best) & ~day.was_open(assets, "underperformance", "")
         ratio = np.where(whole, np.maximum(ratio, 1), ratio)
     if weather and any_of(free & ~found.compared & light(day).good[:, None]):
-        by_model = panel.group.threshold("underperformance_model_loss")
+        by_model = assets.group.threshold("underperformance_model_loss")
         sensed = weather_ratio(day, kind)
-        if len(panel.ids) > 1:
+        if len(assets.ids) > 1:
             common = (median(sensed, axis=1) < 1 - _COMMON * by_model.min()) & (
                 count(sensed, axis=1) > 1
             )
-            sensed = keep(sensed, ~common[:, None])
+            sensed = where(sensed, ~common[:, None])
         ratio = np.where(found.compared, ratio, sensed)
         smallest = np.where(found.compared, smallest, by_model)
         known = known | (~found.compared & (weather.usual.days >= _LEAST_DAYS))
@@ -142,15 +142,15 @@ def shortfall_of(
     return Shortfall(day, ratio, smallest, error, scatter, weight[:, None] * judged, unshaded, firm)
 
 
-@model
+@cached_per_readings
 def weather_ratio(day: Day, kind: str) -> Floats:
     """Return output over what the irradiance allows, where the model holds.
 
-    The yardstick follows dust and a dimming sensor by itself. What it cannot have followed yet, a
+    The reference follows dust and a dimming sensor by itself. What it cannot have followed yet, a
     dust storm or a sensor that has been wiped, is taken out.
     """
     found = by_weather(day, kind)
     assert found  # noqa: S101 - callers have checked
     ratio = output(day, kind).values / found.values / fresh_dust(day)
-    ratio = ratio * np.maximum(otherwise(found.usual.recent / found.usual.settled, 1), 1)
-    return keep(ratio, exposure(day, kind).yield_ >= _MODEL_YIELD)
+    ratio = ratio * np.maximum(fillna(found.usual.recent / found.usual.settled, 1), 1)
+    return where(ratio, exposure(day, kind).yield_ >= _MODEL_YIELD)

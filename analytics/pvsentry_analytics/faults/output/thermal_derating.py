@@ -1,7 +1,7 @@
 """An inverter that folds back because it is hot.
 
 With its temperature, that is a shortfall while it is hotter than inverters like, or than it used
-to get. Without, it is one inverter that is held down at high load on warm days while its siblings
+to get. Without, it is one inverter that is held down at high load on warm days while its peers
 run free, which an order to that inverter alone would imitate.
 """
 
@@ -9,33 +9,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
-    Mask,
-    any_of,
-    anywhere,
-    highest,
-    keep,
-    median,
-    otherwise,
-    running_sum,
-    throughout,
-)
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
-from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, SIBLINGS, sensor
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, PEERS, sensor
+from pvsentry_analytics.expected_power.clear import clear_output
+from pvsentry_analytics.expected_power.expected import expected, in_watts
+from pvsentry_analytics.expected_power.power_limited import held
+from pvsentry_analytics.nanops import (
+    Mask,
+    any_of,
+    anywhere,
+    fillna,
+    highest,
+    median,
+    running_sum,
+    throughout,
+    where,
+)
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.grid import grid_voltage
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import has_output, load_factor, output
-from pvsentry_analytics.plant.season import usual_air
+from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.weather import weather
 from pvsentry_analytics.wording import amount
-from pvsentry_analytics.yardsticks.clear import clear_output
-from pvsentry_analytics.yardsticks.expected import expected, in_watts
-from pvsentry_analytics.yardsticks.held import held
 
 _HOT = 65.0  # °C inside; most makers begin to derate between 60 and 85
 _WARM = 50.0
@@ -51,43 +51,43 @@ _UNMEASURED_WEIGHT = np.float32(0.4)
 _CLEAR = 40 * 3600.0  # of strong light at full output, so that a cool week does not end it
 _RECOVERY_WEIGHT = np.float32(0.1)
 
-_HOTTEST = kept("hottest", "An inverter's highest temperature, by sunny day", HISTORY_DAYS)
+_HOTTEST = state_array("hottest", "An inverter's highest temperature, by sunny day", HISTORY_DAYS)
 
 
 def detect(day: Day) -> Iterator[Finding]:
     """Report one incident for as long as it keeps happening."""
     if not has_output(day, "inverter"):
         return
-    panel, found = day["inverter"], held(day)
-    if not (any_of(found.short) or "temp_inverter" in panel or day.has_any("thermal_derating")):
+    assets, found = day["inverter"], held(day)
+    if not (any_of(found.short) or "temp_inverter" in assets or day.has_any("thermal_derating")):
         return
-    made, heat = output(day, "inverter").values, panel["temp_inverter"]
+    measured, heat = output(day, "inverter").values, assets["temp_inverter"]
     if not (
         any_of(hot := _while_hot(day)) or any_of(found.likely) or day.has_any("thermal_derating")
     ):
         return
-    due = otherwise(found.due, clear_output(day, "inverter"))
-    free = ~day.explained(panel) & ~export(day).no_outlet[:, None]
-    measured, inferred = free & hot, free & _alone_in_heat(day) & np.isnan(heat)
-    day.claim("thermal_derating", panel, measured | inferred)
+    expected_power = fillna(found.expected_power, clear_output(day, "inverter"))
+    free = ~day.explained(assets) & ~export(day).no_outlet[:, None]
+    sensed, inferred = free & hot, free & _alone_in_heat(day) & np.isnan(heat)
+    day.claim("thermal_derating", assets, sensed | inferred)
     whole = (
         (light(day).level > _FULL_LIGHT)[:, None]
         & activity(day, "inverter").alive
         & ~found.short
         & ~hot
     )
-    is_open = day.was_open(panel, "thermal_derating") | day.was_open(
+    is_open = day.was_open(assets, "thermal_derating") | day.was_open(
         day.whole_site, "thermal_derating"
     )
     against = np.where(is_open, np.float32(1), _RECOVERY_WEIGHT) * whole
-    proof = np.where(measured, np.float32(1), np.where(inferred, _UNMEASURED_WEIGHT, -against))
+    score = np.where(sensed, np.float32(1), np.where(inferred, _UNMEASURED_WEIGHT, -against))
 
     def describe(row: int, column: int) -> Verdict:
-        shown = proof[: row + 1, column] > 0
-        loss = 1 - float(median((made / due)[: row + 1, column][shown]))
-        lead = f"{panel.ids[column]} folds back" + (f" by {loss:.0%}" if loss > 0 else "")
+        shown = score[: row + 1, column] > 0
+        loss = 1 - float(median((measured / expected_power)[: row + 1, column][shown]))
+        lead = f"{assets.ids[column]} folds back" + (f" by {loss:.0%}" if loss > 0 else "")
         facts = {"loss": loss, "temp_inverter": heat[row, column]}
-        if measured[row, column]:
+        if sensed[row, column]:
             return Verdict(f"{lead} while it is at {amount(heat[row, column], 'degC')}", 0.9, facts)
         summary = (
             f"{lead} at high load on warm days while its siblings run free; "
@@ -95,13 +95,13 @@ def detect(day: Day) -> Iterator[Finding]:
         )
         return Verdict(summary, 0.65, facts)
 
-    loss = keep(in_watts(day, "inverter", due - made), proof > 0)
+    loss = where(in_watts(day, "inverter", expected_power - measured), score > 0)
     yield from grouped(
         day,
         Finding(
             "thermal_derating",
-            panel,
-            proof,
+            assets,
+            score,
             _HOLD,
             _CLEAR,
             describe,
@@ -114,27 +114,31 @@ def detect(day: Day) -> Iterator[Finding]:
 
 def learn(day: Day) -> None:
     """Remember how hot each inverter gets on a sunny day on which it does not fold back."""
-    panel = day["inverter"]
-    if "temp_inverter" in panel and any_of(light(day).level > _FULL_LIGHT):
-        sound = ~anywhere(day.claimed(panel, "thermal_derating"))
-        push(day.recall(panel, _HOTTEST), keep(highest(panel["temp_inverter"]), sound))
+    assets = day["inverter"]
+    if "temp_inverter" in assets and any_of(light(day).level > _FULL_LIGHT):
+        sound = ~anywhere(day.claimed(assets, "thermal_derating"))
+        push(day.recall(assets, _HOTTEST), where(highest(assets["temp_inverter"]), sound))
 
 
 def _while_hot(day: Day) -> Mask:
-    panel, found = day["inverter"], held(day)
-    if "temp_inverter" not in panel:
-        return panel.nowhere
-    heat = panel["temp_inverter"]
+    assets, found = day["inverter"], held(day)
+    if "temp_inverter" not in assets:
+        return assets.nowhere
+    heat = assets["temp_inverter"]
     if not any_of(heat > _WARM):
-        return panel.nowhere
-    usual = median(day.recall(panel, _HOTTEST))
+        return assets.nowhere
+    usual = median(day.recall(assets, _HOTTEST))
     hotter = heat > np.maximum(usual + _HOTTER, _WARM)
     short = found.short
     if any_of(overheated := heat > np.maximum(usual + 2 * _HOTTER, _HOT)):
         # That far above its past, less proof of a loss will do: a cloud would have cooled it.
-        made, rows = output(day, "inverter").values, day.rows(_PLATEAU_SECONDS) - 1
-        due = keep(otherwise(found.due, clear_output(day, "inverter")), ~np.isnan(made))
-        low = (running_sum(made, rows) < _SHORT * running_sum(due, rows)) & (made < _SHORT * due)
+        measured, rows = output(day, "inverter").values, day.rows(_PLATEAU_SECONDS) - 1
+        expected_power = where(
+            fillna(found.expected_power, clear_output(day, "inverter")), ~np.isnan(measured)
+        )
+        low = (running_sum(measured, rows) < _SHORT * running_sum(expected_power, rows)) & (
+            measured < _SHORT * expected_power
+        )
         short = short | (throughout(overheated, rows) & low & activity(day, "inverter").alive)
     # An inverter that always runs hot is not derating merely because something else has cut its output.
     hot = hotter | ((heat > _HOT) & found.capped)
@@ -145,7 +149,9 @@ def _alone_in_heat(day: Day) -> Mask:
     found = held(day)
     if len(day["inverter"].ids) < 2 or not any_of(found.likely):
         return day["inverter"].nowhere
-    air = otherwise(weather(day, "temp_air"), usual_air(day.site, day.grid.day) + _PLATEAU)
+    air = fillna(
+        weather(day, "temp_air"), typical_temp_air(day.site, day.time_index.day) + _PLATEAU
+    )
     working = activity(day, "inverter").alive.sum(axis=1)
     alone = (air > _WARM_AIR) & (2 * found.short.sum(axis=1) <= working)
     loaded = (load_factor(day, "inverter") > _HIGH_LOAD) & expected(day, "inverter").compared
@@ -159,7 +165,7 @@ DETECTOR = Detector(
     {
         "thermal_derating": (
             INVERTER_POWER,
-            IRRADIANCE | SIBLINGS,
+            IRRADIANCE | PEERS,
             sensor("inverter", "temp_inverter")
             | sensor("inverter", "ac_power", "dc_power", assets=2),
         )

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, any_of, anywhere, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
 from pvsentry_analytics.engine.needs import (
@@ -13,13 +12,14 @@ from pvsentry_analytics.engine.needs import (
     IRRADIANCE,
     sensor,
 )
+from pvsentry_analytics.expected_power.expected import shortfall_watts
+from pvsentry_analytics.expected_power.stoppage import expected_output
 from pvsentry_analytics.faults.stoppage.stops import Stops, plant_stops, shared_watts, unless_usual
+from pvsentry_analytics.nanops import Floats, any_of, anywhere, where
 from pvsentry_analytics.plant.grid import grid_state
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import output, producers
 from pvsentry_analytics.wording import counted
-from pvsentry_analytics.yardsticks.expected import shortfall_watts
-from pvsentry_analytics.yardsticks.stoppage import what_was_due
 from pvsentry_site.device_codes import code_meaning
 
 
@@ -35,13 +35,13 @@ def detect(day: Day) -> Iterator[Finding]:
 
 
 def _site_finding(day: Day, found: Stops) -> Finding:
-    panel, proof, grid = found.top, found.news, grid_state(day)
+    assets, score, grid = found.top, found.news, grid_state(day)
 
     def describe(row: int, _: int) -> Verdict:
-        stopped = int((proof[row] > FAINT).sum())
-        lead = f"{counted(stopped, panel.kind)} stopped {what_was_due(day, row)}"
+        stopped = int((score[row] > FAINT).sum())
+        lead = f"{counted(stopped, assets.kind)} stopped {expected_output(day, row)}"
         facts = {"stopped": stopped, "light": light(day).level[row]}
-        if panel.kind == "string":
+        if assets.kind == "string":
             return Verdict(
                 f"All {lead}: what they feed is down", 0.8, facts, fault="inverter_outage"
             )
@@ -68,45 +68,45 @@ def _site_finding(day: Day, found: Stops) -> Finding:
         day.threshold("outage_clear"),
         describe,
         loss=lambda: shared_watts(day),
-        members=[(panel, proof > FAINT)],
+        members=[(assets, score > FAINT)],
     )
 
 
-def _inverter_finding(day: Day, proof: Floats) -> Finding:
-    panel, strings = day["inverter"], day["string"]
-    made = output(day, "inverter")
+def _inverter_finding(day: Day, score: Floats) -> Finding:
+    assets, strings = day["inverter"], day["string"]
+    measured = output(day, "inverter")
 
     def describe(row: int, column: int) -> Verdict:
-        summary = f"{panel.ids[column]} gives nothing {what_was_due(day, row, 'inverter')}"
+        summary = f"{assets.ids[column]} gives nothing {expected_output(day, row, 'inverter')}"
         facts = {
-            "output": made.values[row, column],
+            "output": measured.values[row, column],
             "missing_watts": shortfall_watts(day, "inverter")[row, column],
             "light": light(day).level[row],
         }
         facts |= {
-            c: panel[c][row, column]
+            c: assets[c][row, column]
             for c in ("error_code", "ac_voltage", "dc_voltage")
-            if c in panel
+            if c in assets
         }
-        if (code := panel["error_code"][row, column]) and not np.isnan(code):
-            meaning = code_meaning(day.site, panel.ids[column], code)
+        if (code := assets["error_code"][row, column]) and not np.isnan(code):
+            meaning = code_meaning(day.site, assets.ids[column], code)
             summary += f"; it reports {meaning}" if meaning else f"; its error code is {code:.0f}"
         elif status := code_meaning(
-            day.site, panel.ids[column], panel["status_code"][row, column], "status_code"
+            day.site, assets.ids[column], assets["status_code"][row, column], "status_code"
         ):
             summary += f"; its status is {status}"
-        if day.over_descendants(anywhere(strings.reporting)[None], strings, panel)[0, column] == 1:
+        if day.over_descendants(anywhere(strings.reporting)[None], strings, assets)[0, column] == 1:
             summary += "; its one string being open would look the same"
         return Verdict(summary, 0.95 if light(day).good[row] else 0.7, facts)
 
     return Finding(
         "inverter_outage",
-        panel,
-        proof,
-        panel.group.threshold("outage_hold"),
-        panel.group.threshold("outage_clear"),
+        assets,
+        score,
+        assets.group.threshold("outage_hold"),
+        assets.group.threshold("outage_clear"),
         describe,
-        loss=lambda: keep(shortfall_watts(day, "inverter"), proof > 0),
+        loss=lambda: where(shortfall_watts(day, "inverter"), score > 0),
     )
 
 

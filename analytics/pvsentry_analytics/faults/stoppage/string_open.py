@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Mask, all_of, any_of, keep
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.needs import IRRADIANCE, SIBLINGS, STRING_OUTPUT
+from pvsentry_analytics.engine.needs import IRRADIANCE, PEERS, STRING_OUTPUT
+from pvsentry_analytics.expected_power.expected import shortfall_watts
+from pvsentry_analytics.expected_power.stoppage import expected_output
 from pvsentry_analytics.faults.stoppage.stops import string_stops, unless_usual
+from pvsentry_analytics.nanops import Mask, all_of, any_of, where
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.output import (
     DAYS_WORKED,
@@ -17,8 +19,6 @@ from pvsentry_analytics.plant.output import (
     dc_voltage,
     has_output,
 )
-from pvsentry_analytics.yardsticks.expected import shortfall_watts
-from pvsentry_analytics.yardsticks.stoppage import what_was_due
 
 _WORKED_SECONDS = 600
 
@@ -27,12 +27,12 @@ def detect(day: Day) -> Iterator[Finding]:
     """Report an open string; or, for an input with no size that never worked, a note."""
     if not has_output(day, "string"):
         return
-    panel = day["string"]
-    proof = unless_usual(day, panel, string_stops(day))
-    if not (any_of(proof > 0) or day.has_any("string_open") or day.has_any("input_unused")):
+    assets = day["string"]
+    score = unless_usual(day, assets, string_stops(day))
+    if not (any_of(score > 0) or day.has_any("string_open") or day.has_any("input_unused")):
         return
     in_use = _is_in_use(day)
-    hold, clear = panel.group.threshold("outage_hold"), panel.group.threshold("outage_clear")
+    hold, clear = assets.group.threshold("outage_hold"), assets.group.threshold("outage_clear")
 
     def describe_open(row: int, column: int) -> Verdict:
         facts = {
@@ -40,41 +40,48 @@ def detect(day: Day) -> Iterator[Finding]:
             "dc_voltage": dc_voltage(day, "string")[row, column],
         }
         return Verdict(
-            f"{panel.ids[column]} carries no current {what_was_due(day, row, 'string')}",
+            f"{assets.ids[column]} carries no current {expected_output(day, row, 'string')}",
             0.95,
             facts,
         )
 
     def describe_unused(_: int, column: int) -> Verdict:
         summary = (
-            f"{panel.ids[column]} has never carried current and has no "
+            f"{assets.ids[column]} has never carried current and has no "
             "size in the site file: probably unused"
         )
         return Verdict(summary, 0.7)
 
     yield Finding(
         "string_open",
-        panel,
-        np.where(in_use, proof, np.minimum(proof, 0)),
+        assets,
+        np.where(in_use, score, np.minimum(score, 0)),
         hold,
         clear,
         describe_open,
-        loss=lambda: keep(shortfall_watts(day, "string"), proof > 0),
+        loss=lambda: where(shortfall_watts(day, "string"), score > 0),
     )
     yield Finding(
-        "input_unused", panel, np.where(in_use, np.float32(-1), proof), hold, clear, describe_unused
+        "input_unused",
+        assets,
+        np.where(in_use, np.float32(-1), score),
+        hold,
+        clear,
+        describe_unused,
     )
 
 
 def _is_in_use(day: Day) -> Mask:
-    panel = day["string"]
-    sized = ~np.isnan(panel.group.attribute("dc_kw")) | ~np.isnan(panel.group.attribute("modules"))
-    known = sized | (day.recall(panel, DAYS_WORKED) > 0)
+    assets = day["string"]
+    sized = ~np.isnan(assets.group.attribute("dc_kw")) | ~np.isnan(
+        assets.group.attribute("modules")
+    )
+    known = sized | (day.recall(assets, DAYS_WORKED) > 0)
     if all_of(known):
         return known
     worked = activity(day, "string").alive & capacity(day, "string").worked
     return np.asarray(known | (np.cumsum(worked, axis=0) * day.seconds > _WORKED_SECONDS))
 
 
-_NEEDS = (STRING_OUTPUT, IRRADIANCE | SIBLINGS)
+_NEEDS = (STRING_OUTPUT, IRRADIANCE | PEERS)
 DETECTOR = Detector(detect, {"string_open": _NEEDS, "input_unused": ()})

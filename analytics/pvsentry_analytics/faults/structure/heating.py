@@ -3,8 +3,8 @@
 import numpy as np
 
 from pvsentry.times import HOUR
-from pvsentry_analytics.arrays import Floats, delayed, otherwise
 from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.nanops import Floats, delayed, fillna
 from pvsentry_analytics.plant.sun import elevation
 from pvsentry_analytics.plant.weather import irradiance_level
 
@@ -24,8 +24,8 @@ def most_heating(day: Day) -> Floats:
     may be under snow, and whenever that sensor sees light, since the clock may be wrong.
     """
     sensed = (irradiance_level(day) - _SENSOR_OFFSET) / _FULL_HEATING
-    hours = (day.times - day.grid.start) / HOUR
+    hours = (day.times - day.time_index.start) / HOUR
     by_clock = (hours >= _MAYBE_LIGHT[0]) & (hours < _MAYBE_LIGHT[1])
-    sun = otherwise(np.fmax(sensed, elevation(day) / _FULL_DEGREES), by_clock).clip(0, 1)
+    sun = fillna(np.fmax(sensed, elevation(day) / _FULL_DEGREES), by_clock).clip(0, 1)
     lately = [delayed(sun, lag, 0) for lag in range(day.rows(_COOLING_SECONDS) + 1)]
     return np.asarray(_MOST_KELVIN * np.max(lately, axis=0), np.float32)

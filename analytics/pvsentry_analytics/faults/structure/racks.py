@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.arrays import Floats, Mask, count, delayed, highest, keep, latch
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import sensor
 from pvsentry_analytics.faults.structure.strain import Strain, strain
 from pvsentry_analytics.faults.structure.zero import from_zero
+from pvsentry_analytics.nanops import Floats, Mask, count, delayed, highest, latch, where
 from pvsentry_analytics.plant.persistence import just_read
 from pvsentry_analytics.plant.weather import weather
 from pvsentry_analytics.wording import amount
@@ -24,10 +24,10 @@ _CALM_WEIGHT = np.float32(0.1)  # a loose rack, too, is quiet while nothing shak
 
 def detect(day: Day) -> Iterator[Finding]:
     """Publish `structure_state`, and report each rack by itself."""
-    panel = day["structure"]
-    if not panel.ids:
+    assets = day["structure"]
+    if not assets.ids:
         return
-    tilts = {axis: from_zero(day, axis, panel[axis], panel.fresh(axis)) for axis in _AXES}
+    tilts = {axis: from_zero(day, axis, assets[axis], assets.fresh(axis)) for axis in _AXES}
     bending = strain(day)
     foundation = _foundation(day, tilts)
     yield foundation
@@ -35,47 +35,47 @@ def detect(day: Day) -> Iterator[Finding]:
     yield _fastener(day, tilted=foundation.evidence > 0)
 
     def limit(name: str, readings: Floats) -> Floats:
-        return keep(panel.group.threshold(name), ~np.isnan(readings))
+        return where(assets.group.threshold(name), ~np.isnan(readings))
 
     fields = {f"{axis}_deviation": change for axis, change in tilts.items()} | {
         "tilt_limit": limit("tilt_limit", np.fmax(*tilts.values())),
         "compensated_strain": bending.least,
         "strain_limit": limit("strain_limit", bending.compensated) + bending.doubt,
-        "vibration_peak": panel["vibration"],
-        "vibration_limit": limit("vibration_limit", panel["vibration"]),
+        "vibration_peak": assets["vibration"],
+        "vibration_limit": limit("vibration_limit", assets["vibration"]),
     }
-    day.publish("structure_state", panel, fields)
+    day.publish("structure_state", assets, fields)
 
 
 def _foundation(day: Day, tilts: dict[str, Floats]) -> Finding:
     """Tilt off its baseline. It assumes a fixed rack, and takes a remounted sensor for a shift."""
-    panel = day["structure"]
-    limit, moved = panel.group.threshold("tilt_limit"), np.fmax(*map(np.abs, tilts.values()))
+    assets = day["structure"]
+    limit, moved = assets.group.threshold("tilt_limit"), np.fmax(*map(np.abs, tilts.values()))
 
     def describe(row: int, column: int) -> Verdict:
         axis = next(name for name in _AXES if abs(tilts[name][row, column]) == moved[row, column])
-        now, change = panel[axis][row, column], tilts[axis][row, column]
+        now, change = assets[axis][row, column], tilts[axis][row, column]
         return Verdict(
-            f"{panel.ids[column]} has moved by {abs(change):.1f}°: {axis} is {now:.1f}°, "
+            f"{assets.ids[column]} has moved by {abs(change):.1f}°: {axis} is {now:.1f}°, "
             f"and its baseline {now - change:z.1f}°",
             0.9,
             {f"{name}_deviation": tilts[name][row, column] for name in _AXES}
             | {"tilt_limit": limit[column]},
         )
 
-    proof = evidence((moved > limit) & just_read(day, panel, *_AXES), moved < _RECOVERED * limit)
-    hold = panel.group.threshold("tilt_hold")
-    return Finding("foundation_shift", panel, proof, hold, _CLEAR, describe, revise=True)
+    score = evidence((moved > limit) & just_read(day, assets, *_AXES), moved < _RECOVERED * limit)
+    hold = assets.group.threshold("tilt_hold")
+    return Finding("foundation_shift", assets, score, hold, _CLEAR, describe, revise=True)
 
 
 def _deformation(day: Day, bending: Strain) -> Finding:
     """Strain that neither air nor sun can explain. A jump by day dates what the night proves."""
-    panel = day["structure"]
-    limit = panel.group.threshold("strain_limit")
+    assets = day["structure"]
+    limit = assets.group.threshold("strain_limit")
 
     def describe(row: int, column: int) -> Verdict:
         change, warming = bending.least[row, column], bending.warming[row, column]
-        lead = f"{panel.ids[column]} is strained by {amount(change, 'um/m')} from its baseline"
+        lead = f"{assets.ids[column]} is strained by {amount(change, 'um/m')} from its baseline"
         facts = {
             "compensated_strain": change,
             "strain_limit": limit[column],
@@ -84,39 +84,39 @@ def _deformation(day: Day, bending: Strain) -> Finding:
         }
         if not np.isnan(bending.per_kelvin[column]):
             return Verdict(f"{lead}, beyond what temperature explains", 0.9, facts)
-        if not panel.group.threshold("thermal_compensation")[column]:
+        if not assets.group.threshold("thermal_compensation")[column]:
             return Verdict(f"{lead}, with thermal compensation off", 0.8, facts)
         if np.isnan(warming):
             return Verdict(f"{lead}; with no thermometer, expansion is not ruled out", 0.6, facts)
         caveat = f"its response to a change of {warming:+.0f} K has not been learned yet"
         return Verdict(f"{lead}; {caveat}", 0.6, facts)
 
-    beyond = (abs(bending.least) > limit + bending.doubt) & just_read(day, panel, "strain")
+    beyond = (abs(bending.least) > limit + bending.doubt) & just_read(day, assets, "strain")
     # With the sun on it a rack may hide any damage, unless it has just been given a new baseline.
-    rezeroed = latch(day.events(panel, "rezero"), beyond)
+    rezeroed = latch(day.events(assets, "rezero"), beyond)
     recovered = np.where(rezeroed, abs(bending.least), bending.most) < _RECOVERED * limit
     jumped = abs(bending.compensated - delayed(bending.compensated)) > limit
     since_jump = latch(jumped, abs(bending.compensated) < limit)
-    proof = evidence(beyond, recovered, suspect=since_jump)
-    hold = panel.group.threshold("strain_hold")
-    return Finding("frame_deformation", panel, proof, hold, _CLEAR, describe, revise=True)
+    score = evidence(beyond, recovered, suspect=since_jump)
+    hold = assets.group.threshold("strain_hold")
+    return Finding("frame_deformation", assets, score, hold, _CLEAR, describe, revise=True)
 
 
 def _fastener(day: Day, tilted: Mask) -> Finding:
     """One rack shakes and the others do not. Racks that all come loose at once pass for wind."""
-    panel = day["structure"]
-    peak, limit = panel["vibration"], panel.group.threshold("vibration_limit")
+    assets = day["structure"]
+    peak, limit = assets["vibration"], assets.group.threshold("vibration_limit")
     others, wind = _other_racks(peak), weather(day, "wind_speed")[:, None]
-    gale = wind >= panel.group.threshold("strong_wind")
+    gale = wind >= assets.group.threshold("strong_wind")
     shared = (others * _STANDS_OUT > peak) | (gale & ~(others < limit / 2))
-    counted = just_read(day, panel, "vibration")
-    proof = evidence((peak > limit) & ~shared & ~tilted, peak <= limit) * counted
-    proof = np.where((proof < 0) & ~gale, proof * _CALM_WEIGHT, proof)
-    proof[day.events(panel, "repair", "rezero")] = -2 * _RATTLE_CLEAR / day.seconds
+    counted = just_read(day, assets, "vibration")
+    score = evidence((peak > limit) & ~shared & ~tilted, peak <= limit) * counted
+    score = np.where((score < 0) & ~gale, score * _CALM_WEIGHT, score)
+    score[day.events(assets, "repair", "rezero")] = -2 * _RATTLE_CLEAR / day.seconds
 
     def describe(row: int, column: int) -> Verdict:
-        strongest = float(highest(keep(peak, proof > 0)[: row + 1, column]))
-        lead = f"{panel.ids[column]} keeps shaking, at up to {amount(strongest, 'g')}"
+        strongest = float(highest(where(peak, score > 0)[: row + 1, column]))
+        lead = f"{assets.ids[column]} keeps shaking, at up to {amount(strongest, 'g')}"
         facts = {
             "vibration_peak": strongest,
             "other_racks": others[row, column],
@@ -129,15 +129,15 @@ def _fastener(day: Day, tilted: Mask) -> Finding:
             return Verdict(f"{lead}, in wind of only {amount(wind[row, 0], 'm/s')}", 0.8, facts)
         return Verdict(f"{lead}; with no second rack or anemometer, it may be wind", 0.6, facts)
 
-    hold = panel.group.threshold("vibration_hold")
-    return Finding("loose_fastener", panel, proof, hold, _RATTLE_CLEAR, describe, cumulative=True)
+    hold = assets.group.threshold("vibration_hold")
+    return Finding("loose_fastener", assets, score, hold, _RATTLE_CLEAR, describe, cumulative=True)
 
 
 def _other_racks(peak: Floats) -> Floats:
     """Return the lower median of the other racks, as a rack that stands out from them sees it."""
     known = count(peak, axis=1)[:, None]
     middle = np.take_along_axis(np.sort(peak, axis=1), np.maximum(known - 2, 0) // 2, axis=1)
-    return np.broadcast_to(keep(middle, known > 1), peak.shape)
+    return np.broadcast_to(where(middle, known > 1), peak.shape)
 
 
 DETECTOR = Detector(

@@ -15,21 +15,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.faults.structure.heating import most_heating
+from pvsentry_analytics.faults.structure.zero import from_zero
+from pvsentry_analytics.nanops import (
     Floats,
     all_unknown,
     count,
     delayed,
-    keep,
+    fillna,
     mean,
     median,
-    otherwise,
     recently,
+    where,
 )
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import kept
-from pvsentry_analytics.faults.structure.heating import most_heating
-from pvsentry_analytics.faults.structure.zero import from_zero
 from pvsentry_analytics.plant.weather import weather
 
 _HISTORY_HOURS = 30 * 24
@@ -48,9 +48,11 @@ _FIRST_FIT_ERROR = 0.5  # likewise, until nights have taught the response
 _THERMOMETER_KELVIN = 0.5  # how far metal and thermometer stray apart, even in the dark
 _UNSEEN_KELVIN = 25.0  # what the air may do while the thermometer is silent
 
-_RESPONSE = kept("dark_response", "Strain per kelvin, as the nights have shown it")
-_ROUGH = kept("daylong_response", "Strain per kelvin, with what the sun adds")
-_HISTORY = kept("dark_strain", "Strain, and in the dark temperature, by hour", 2, _HISTORY_HOURS)
+_RESPONSE = state_array("dark_response", "Strain per kelvin, as the nights have shown it")
+_ROUGH = state_array("daylong_response", "Strain per kelvin, with what the sun adds")
+_HISTORY = state_array(
+    "dark_strain", "Strain, and in the dark temperature, by hour", 2, _HISTORY_HOURS
+)
 
 
 @dataclass(frozen=True)
@@ -76,14 +78,14 @@ class Strain:
 
 def strain(day: Day) -> Strain:
     """Return each rack's compensated strain."""
-    panel, (raw, temp) = day["structure"], _readings(day)
-    heating = np.broadcast_to(most_heating(day)[:, None], panel.shape)
-    usable = panel.fresh("strain") & ~np.isnan(raw)
-    learned = day.recall(panel, _RESPONSE)
-    rough = otherwise(day.recall(panel, _ROUGH), _todays_response(day))
-    response = otherwise(learned, rough)
-    response = keep(response, panel.group.threshold("thermal_compensation") > 0)
-    applied = otherwise(response, 0)
+    assets, (raw, temp) = day["structure"], _readings(day)
+    heating = np.broadcast_to(most_heating(day)[:, None], assets.shape)
+    usable = assets.fresh("strain") & ~np.isnan(raw)
+    learned = day.recall(assets, _RESPONSE)
+    rough = fillna(day.recall(assets, _ROUGH), _todays_response(day))
+    response = fillna(learned, rough)
+    response = where(response, assets.group.threshold("thermal_compensation") > 0)
+    applied = fillna(response, 0)
     # Nights of nearly one temperature understate the response, and must not narrow the band.
     by_day = np.where((abs(rough) > abs(response)), rough, applied)
 
@@ -92,13 +94,13 @@ def strain(day: Day) -> Strain:
         return from_zero(day, name, values, chosen)
 
     warming = since_baseline("temp", temp)
-    correction = applied * otherwise(warming, 0)
+    correction = applied * fillna(warming, 0)
     compensated = since_baseline("strain", raw) - correction
     # A baseline that was taken in the sun was too warm, by as much as the first night shows.
     too_warm = by_day * (heating - since_baseline("heating", heating))
     in_dark = since_baseline("dark_strain", raw, dark=True)
     in_dark -= applied * since_baseline("dark_temp", temp, dark=True)
-    compensated += otherwise(_within(in_dark - compensated, 0, too_warm), 0)
+    compensated += fillna(_within(in_dark - compensated, 0, too_warm), 0)
     # A module is warmer in the sun than its rack, so its thermometer errs the other way as well.
     below = too_warm * np.isnan(in_dark) + by_day * heating * _goes_by_module(day)
     above = by_day * heating
@@ -115,26 +117,26 @@ def strain(day: Day) -> Strain:
 
 def learn_thermal_response(day: Day) -> None:
     """Add today's hourly means to the last month's, and fit the response anew."""
-    panel = day["structure"]
-    if "strain" not in panel:
+    assets = day["structure"]
+    if "strain" not in assets:
         return
     (raw, temp), rows = _readings(day), day.rows(3600)
-    readings = np.stack([raw, keep(temp, (most_heating(day) == 0)[:, None])])
-    hours = [readings[:, row : row + rows] for row in range(0, panel.shape[0], rows)]
+    readings = np.stack([raw, where(temp, (most_heating(day) == 0)[:, None])])
+    hours = [readings[:, row : row + rows] for row in range(0, assets.shape[0], rows)]
     # An hour that is partly dark has both its means from the dark part.
-    means = [otherwise(mean(keep(hour, ~np.isnan(hour[1])), 1), mean(hour, 1)) for hour in hours]
-    earlier = day.recall(panel, _HISTORY)
+    means = [fillna(mean(where(hour, ~np.isnan(hour[1])), 1), mean(hour, 1)) for hour in hours]
+    earlier = day.recall(assets, _HISTORY)
     history = np.concatenate([earlier, np.stack(means, axis=1)], axis=1)[:, -_HISTORY_HOURS:]
-    day.remember(panel, _HISTORY, history)
+    day.remember(assets, _HISTORY, history)
     short, daily = (
         _changes(history[0], history[1], lag) for lag in (_WITHIN_NIGHT, _NIGHT_TO_NIGHT)
     )
     # What every night adds alike may be the season, or creep.
     response = _fit(np.concatenate([short, daily - median(daily)]), _NIGHT_KELVIN)
-    day.remember(panel, _RESPONSE, otherwise(response, day.recall(panel, _RESPONSE)))
-    before, today = day.recall(panel, _ROUGH), _todays_response(day)
+    day.remember(assets, _RESPONSE, fillna(response, day.recall(assets, _RESPONSE)))
+    before, today = day.recall(assets, _ROUGH), _todays_response(day)
     day.remember(
-        panel, _ROUGH, otherwise(before + _ROUGH_PACE * (today - before), np.fmax(before, today))
+        assets, _ROUGH, fillna(before + _ROUGH_PACE * (today - before), np.fmax(before, today))
     )
 
 
@@ -146,9 +148,9 @@ def _todays_response(day: Day) -> Floats:
 
 def _readings(day: Day) -> tuple[Floats, Floats]:
     """Return strain and the best temperature there is, each as time × racks."""
-    panel = day["structure"]
-    temp = otherwise(panel["temp_air"], weather(day, "temp_air")[:, None])
-    return panel["strain"], np.where(
+    assets = day["structure"]
+    temp = fillna(assets["temp_air"], weather(day, "temp_air")[:, None])
+    return assets["strain"], np.where(
         _goes_by_module(day), weather(day, "temp_module")[:, None], temp
     )
 
@@ -167,7 +169,7 @@ def _changes(raw: Floats, temp: Floats, rows: int) -> Floats:
     """Return time × racks × (strain, temperature), over stretches with no gap in the strain."""
     series = np.stack([raw, temp], axis=-1).astype(np.float64)
     broken = recently(np.isnan(raw), rows) | np.isnan(temp + delayed(temp, rows))
-    return keep(series - delayed(series, rows), ~broken[..., None])
+    return where(series - delayed(series, rows), ~broken[..., None])
 
 
 def _fit(changes: Floats, least_kelvin: float) -> Floats:
@@ -179,4 +181,4 @@ def _fit(changes: Floats, least_kelvin: float) -> Floats:
         response = (weights * kelvins * strains).sum(axis=0) / (weights * kelvins**2).sum(axis=0)
         weights = 1 / np.maximum(abs(strains - response * kelvins), _GAUGE_NOISE)
     response = response.clip(-_GREATEST_RESPONSE, _GREATEST_RESPONSE)
-    return keep(response, telling.sum(axis=0) >= _LEAST_CHANGES).astype(np.float32)
+    return where(response, telling.sum(axis=0) >= _LEAST_CHANGES).astype(np.float32)

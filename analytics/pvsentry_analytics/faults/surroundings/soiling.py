@@ -10,35 +10,35 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.arrays import (
-    Floats,
-    Mask,
-    all_unknown,
-    any_of,
-    count,
-    keep,
-    mean,
-    median,
-    otherwise,
-    running_sum,
-    total,
-)
-from pvsentry_analytics.engine.caching import fixed
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_site
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, kept, push
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
 from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT, sensor
-from pvsentry_analytics.engine.panel import Panel
-from pvsentry_analytics.yardsticks.dirt.estimate import (
+from pvsentry_analytics.expected_power.soiling.estimate import (
     Soiling,
     can_be_known,
     learn_soiling,
     soiling,
 )
-from pvsentry_analytics.yardsticks.dirt.regression import refusal
-from pvsentry_analytics.yardsticks.dirt.sensor import fit_figures
-from pvsentry_analytics.yardsticks.dirt.settings import dusty_assets, of_each
-from pvsentry_analytics.yardsticks.dirt.wash import Advice, advise
+from pvsentry_analytics.expected_power.soiling.regression import refusal
+from pvsentry_analytics.expected_power.soiling.sensor import fit_figures
+from pvsentry_analytics.expected_power.soiling.settings import dusty_assets, of_each
+from pvsentry_analytics.expected_power.soiling.wash import Advice, advise
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    all_unknown,
+    any_of,
+    count,
+    fillna,
+    mean,
+    median,
+    running_sum,
+    total,
+    where,
+)
 
 _HOLD = 3600.0
 _CLEAR = 1800.0
@@ -53,7 +53,7 @@ _LONGEST_FORECAST_DAYS = 365
 _WHOLE_DAY_SECONDS = 4 * 3600
 _LEAST_RATE = 0.0005  # a day, worth mentioning
 
-_CLEAN_KWH = kept("clean_kwh", "What clean modules would have made, by day", HISTORY_DAYS)
+_CLEAN_KWH = state_array("clean_kwh", "What clean modules would have made, by day", HISTORY_DAYS)
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -95,7 +95,7 @@ def _clean_kwh(day: Day, found: Soiling) -> Floats:
     if not (index := found.index):
         return np.full(1, np.nan)
     watts = (index.allowed * index.size)[:, None]
-    return keep(total(watts) * day.seconds / 3.6e6, count(watts) >= day.rows(_WHOLE_DAY_SECONDS))
+    return where(total(watts) * day.seconds / 3.6e6, count(watts) >= day.rows(_WHOLE_DAY_SECONDS))
 
 
 def _advice(day: Day, found: Soiling, ratio: float) -> Advice:
@@ -112,12 +112,12 @@ def _advice(day: Day, found: Soiling, ratio: float) -> Advice:
     )
 
 
-@fixed
+@cached_per_site
 def _payback_days(day: Day) -> float:
     return float(of_each(day, "wash_payback").max()) / 86400
 
 
-def _strictest(day: Day, loss: Floats) -> list[tuple[Panel, Mask]]:
+def _strictest(day: Day, loss: Floats) -> list[tuple[AssetFrame, Mask]]:
     """Return the assets whose own settings a loss has reached, if the assets' settings differ."""
     reached = np.minimum(of_each(day, "soiling_notice"), 1 - of_each(day, "soiling_limit"))
     return [(dusty_assets(day), loss >= reached)] if any_of(reached != reached[0]) else []
@@ -127,7 +127,7 @@ def _lately(day: Day, loss: Floats) -> Floats:
     """Return the mean of the last hours, in which a low sun's errors count for little."""
     rows = day.rows(_WHOLE_DAY_SECONDS)
     known = running_sum((~np.isnan(loss)).astype(np.float32), rows)
-    return keep(running_sum(otherwise(loss, 0), rows) / known, known >= rows / 2)
+    return where(running_sum(fillna(loss, 0), rows) / known, known >= rows / 2)
 
 
 def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
@@ -143,26 +143,26 @@ def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
         # What the plant did make, scaled up: a string that is open loses nothing to dust.
         lost = np.maximum(found.index.power, 0)[:, None] * loss / (1 - loss)
     is_open = day.was_open(site, "soiling")[0]
-    lately = _lately(day, keep(loss, seen)) if is_open or any_of(loss >= least) else loss
+    lately = _lately(day, where(loss, seen)) if is_open or any_of(loss >= least) else loss
     dirty = seen & (np.minimum(loss, lately) >= least)
     if is_open:
-        proof = evidence(dirty, seen & (np.maximum(loss, lately) < least / 2))
-        proof = np.where(proof < 0, _NOISY_WEIGHT * proof, proof)
+        score = evidence(dirty, seen & (np.maximum(loss, lately) < least / 2))
+        score = np.where(score < 0, _NOISY_WEIGHT * score, score)
     else:
         # Dust costs from the day on which it begins to settle, and the incident is dated from then.
-        proof = np.where(dirty, 1, np.where(loss > 0, _SETTLING, -_SETTLING)) * seen
+        score = np.where(dirty, 1, np.where(loss > 0, _SETTLING, -_SETTLING)) * seen
         if not found.by_sensor:
-            proof = np.where(seen & (loss < _TRACE), -1, proof)
-    proof = np.where(found.cleaned[:, None] & (loss < least / 2), -1, proof).astype(np.float32)
+            score = np.where(seen & (loss < _TRACE), -1, score)
+    score = np.where(found.cleaned[:, None] & (loss < least / 2), -1, score).astype(np.float32)
 
     def describe(row: int, _: int) -> Verdict:
-        ratios = keep(found.ratio, dirty[:, 0])[: row + 1]
-        return _verdict(day, found, float(otherwise(median(ratios), found.ratio[row])))
+        ratios = where(found.ratio, dirty[:, 0])[: row + 1]
+        return _verdict(day, found, float(fillna(median(ratios), found.ratio[row])))
 
     return Finding(
         "soiling",
         site,
-        proof,
+        score,
         _HOLD,
         _CLEAR,
         describe,
@@ -189,7 +189,9 @@ def _verdict(day: Day, found: Soiling, ratio: float) -> Verdict:
         facts["dust_regression"] = refusal(lacking)
     date = None
     if advice.days <= _LONGEST_FORECAST_DAYS:
-        facts["wash_date"] = date = str(day.grid.day + timedelta(days=int(np.ceil(advice.days))))
+        facts["wash_date"] = date = str(
+            day.time_index.day + timedelta(days=int(np.ceil(advice.days)))
+        )
     return Verdict(
         summary,
         0.9 if found.by_sensor else 0.7,

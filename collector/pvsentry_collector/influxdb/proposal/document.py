@@ -19,7 +19,7 @@ from pvsentry_collector.influxdb.proposal.survey import BUCKET, RECENT, Found, S
 from pvsentry_collector.influxdb.reader import EARLIEST
 from pvsentry_collector.proposal import Proposal, values
 from pvsentry_collector.proposal.document import MARK
-from pvsentry_collector.proposal.spelling import printable, toml_comment, toml_key, toml_value
+from pvsentry_collector.proposal.formatting import printable, toml_comment, toml_key, toml_value
 from pvsentry_influx.client import InfluxError
 from pvsentry_influx.foreign import ForeignDatabase, Selection
 

@@ -1,0 +1,163 @@
+"""The soiling ratio, from the dust sensor where there is one and else from the trend."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pvsentry_analytics.engine.caching import cached_per_readings
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array, state_note
+from pvsentry_analytics.expected_power.expected import expected
+from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.expected_power.soiling.index import Index, performance_index
+from pvsentry_analytics.expected_power.soiling.sensor import Dust, dust, learn_dust
+from pvsentry_analytics.expected_power.soiling.settings import of_plant
+from pvsentry_analytics.expected_power.soiling.trend import Trend
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    all_unknown,
+    carried,
+    fillna,
+    lowest,
+    median,
+    where,
+)
+from pvsentry_analytics.plant.output import output
+from pvsentry_analytics.plant.sunshine import was_wet
+from pvsentry_analytics.plant.weather import has_irradiance, weather
+
+_SMOOTHING_SECONDS = 3600
+_OUTPUT_NOISE = 0.025
+_MOST_DUST_IN_FROST = 0.05  # in a day; more than that is snow or rime
+_CLEAR_DAY_YIELD = 0.7
+_CLEAN_DAYS = 2
+_LIKELY_RAIN = 0.35  # of a cleaning one, on a black day with no gauge
+_ESTIMATE = state_note(
+    "soiling", "The trend, the days since a cleaning, and the sensor's last ratio"
+)
+
+_SENSED = state_array("dirt.sensed", "The dust sensor's ratio on the last days", 5)
+_RATIOS = state_array("dirt.ratios", "The soiling ratio, by day", HISTORY_DAYS)
+
+
+@dataclass(frozen=True)
+class Soiling:
+    """Output as a share of what clean modules would give.
+
+    Attributes:
+        ratio: At each step, from what was known by then; NaN until anything is.
+        daily: The best figure for the day so far.
+        cleaned: From the step at which rain or a wash cleaned the modules today.
+        by_sensor: Whether the dust sensor gave the ratio.
+    """
+
+    ratio: Floats
+    daily: float
+    cleaned: Mask
+    by_sensor: bool
+    trend: Trend
+    index: Index | None
+    dust: Dust | None
+
+
+def can_be_known(day: Day) -> bool:
+    """Tell whether there is, or has been, any irradiance to judge dust by."""
+    return has_irradiance(day) or bool(day.note(_ESTIMATE))
+
+
+@cached_per_readings
+def soiling(day: Day) -> Soiling:
+    """Return how dirty the plant is."""
+    notes, index = day.note(_ESTIMATE), performance_index(day)
+    rain = _cleaning(day, index)
+    cleaned, trend = rain >= 1, Trend(**notes.get("trend", {}))
+    earlier = notes.get("sensed", np.nan)
+    foreseen = replace(trend)
+    foreseen.pass_day(0)
+    found = dust(day, index) if index else None
+    sensed = _sensed(day, index, found, earlier) if index and found else np.full(len(rain), np.nan)
+    gauged = "precipitation" in day["weather"]
+    trend.pass_day(
+        max(float(rain[-1]), _LIKELY_RAIN * (not gauged and index is not None and was_wet(day)))
+    )
+    judged = index and not np.isnan(index.daily)
+    if index and judged and not trend.wet:
+        level = median(where(index.allowed, ~np.isnan(index.ratio)))
+        trend.observe(index.daily, max(float(_CLEAR_DAY_YIELD / level), 1), gauged=gauged)
+    if all_unknown(sensed) and (judged or np.isnan(earlier)):
+        ratio = np.where(cleaned, 1, foreseen.ratio)
+        return Soiling(ratio, trend.ratio, cleaned, False, trend, index, found)
+    washed = np.diff(cleaned, prepend=False)
+    ratio = carried(np.where(washed, 1, sensed), earlier)
+    daily = fillna(median(where(sensed, cleaned == cleaned[-1])), ratio[-1])
+    return Soiling(ratio, float(daily), cleaned, True, trend, index, found)
+
+
+def fresh_dust(day: Day) -> Floats:
+    """Return the share of the light left by dust that a sensor has seen settle in the last days."""
+    if not (found := soiling(day)).by_sensor:
+        return np.ones((1, 1), np.float32)
+    lately = median(day.recall(day.whole_site, _SENSED))
+    return fillna(np.minimum(found.ratio / fillna(lately, 1), 1), 1).astype(np.float32)[:, None]
+
+
+def followed_dust(day: Day, kind: str) -> float:
+    """Return the share of clean output that the irradiance reference has come to expect.
+
+    It follows slow change, so a plant's accounts would show no loss to dust without this. It
+    also lags, so it goes on expecting the dust for some days after a cleaning.
+    """
+    if not (has_irradiance(day) and (found := soiling(day)).index):
+        return 1.0
+    dirtiest = np.fmin(found.daily, lowest(day.recall(day.whole_site, _RATIOS))[0])
+    if not dirtiest < 1:
+        return 1.0
+    shares = median(output(day, kind).values / expected(day, kind).by_weather, axis=1)
+    level = median(where(shares / found.ratio, ~np.isnan(found.index.ratio)))
+    return float(min(max(1 / fillna(level, 1), dirtiest), 1))
+
+
+def learn_soiling(day: Day) -> None:
+    """Carry the estimate into tomorrow, and let the dust model learn."""
+    found, earlier = soiling(day), day.note(_ESTIMATE)
+    if not (found.index or earlier):
+        return
+    since = 0 if found.cleaned[-1] else earlier.get("days_since_cleaning", _CLEAN_DAYS) + 1
+    notes = {"trend": dict(vars(found.trend)), "days_since_cleaning": since}
+    if found.by_sensor and not np.isnan(found.daily):
+        notes["sensed"] = found.daily
+        push(day.recall(day.whole_site, _SENSED), np.array([found.daily]))
+    push(day.recall(day.whole_site, _RATIOS), np.array([found.daily]))
+    earlier.clear()
+    earlier.update(notes)
+    if found.index:
+        learn_dust(day, found.index, cleaned=0 < since < _CLEAN_DAYS)
+
+
+def _cleaning(day: Day, index: Index | None) -> Floats:
+    """Return today's rain so far as a share of a cleaning rain; 1 from a wash of most assets on."""
+    rain: Floats = fillna(weather(day, "precipitation"), 0).cumsum() / of_plant(
+        day, "cleaning_rain"
+    )
+    if not day.site.events:
+        return rain
+    washed = np.logical_or.accumulate(day.events(index.assets if index else day.whole_site, "wash"))
+    return np.asarray(np.fmax(rain, washed.mean(axis=1) > 0.5))
+
+
+def _sensed(day: Day, index: Index, found: Dust, earlier: float) -> Floats:
+    """Return the sensor's ratio over the last hour, unless the output is plainly higher."""
+    output = index.ratio * index.allowed / found.clean
+    told = _last_hour(day, where(found.ratio, ~np.isnan(output)))
+    shown = _last_hour(day, output)
+    ratio = np.minimum(np.where(shown > told + 2 * _OUTPUT_NOISE, shown, told), 1)
+    return where(ratio, ~(snow(day).possible & (ratio < earlier - _MOST_DUST_IN_FROST)))
+
+
+def _last_hour(day: Day, values: Floats) -> Floats:
+    """Return the median of the last hour, at each step that has a value of its own."""
+    rows = day.rows(_SMOOTHING_SECONDS)
+    padded = np.concatenate([np.full(rows - 1, np.nan), values])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, rows)
+    return where(median(windows, axis=1, least=max(rows // 3, 1)), ~np.isnan(values))

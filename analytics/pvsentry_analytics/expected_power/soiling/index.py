@@ -1,0 +1,125 @@
+"""The performance index: what the plant's typical asset makes of the weather."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.expected_power.expected import by_weather, in_watts
+from pvsentry_analytics.expected_power.shadows import within_shade
+from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    all_of,
+    all_unknown,
+    count,
+    fillna,
+    median,
+    total,
+    where,
+)
+from pvsentry_analytics.plant.activity import activity
+from pvsentry_analytics.plant.bank import power_limited
+from pvsentry_analytics.plant.limits import near_ceiling, ordered_down
+from pvsentry_analytics.plant.output import has_output, output, producers
+from pvsentry_analytics.plant.sunshine import SUNNY, clear_sky_index
+from pvsentry_analytics.plant.voltage import standard_voltage
+from pvsentry_analytics.plant.weather import exposure, irradiance_level
+
+_LEAST_SECONDS = 5400
+_LEAST_YIELD = 0.3  # below it, reflection and low-light losses outweigh dust
+_OUTLIER = 1.04
+_REPAIR_MEMORY = 0.2  # a day
+
+_FIRST_VOLTS = state_array("dirt.volts", "Working voltage at 25 °C on the first day")
+_SIZE = state_array("dirt.size", "Output at a performance index of 1")
+
+
+@dataclass(frozen=True)
+class Index:
+    """The whole plant at each step.
+
+    Attributes:
+        ratio: Output over `allowed`, 1 on the plant's first day; NaN where it says nothing of dust.
+        allowed: PVWatts' output per unit of size.
+        size: W at 1,000 W/m² and 25 °C of the assets that report; NaN if they report only current.
+        power: Their output in W.
+        daily: The median of `ratio`; NaN if the day had too little sunshine.
+    """
+
+    assets: AssetFrame
+    ratio: Floats
+    allowed: Floats
+    size: Floats
+    power: Floats
+    daily: float
+
+
+def performance_index(day: Day) -> Index | None:
+    """Return the index, or None without power and irradiance in the modules' plane.
+
+    It is a median over the assets, so an open string or a dead inverter leaves it alone.
+    """
+    if all_unknown(irradiance_level(day)) or (assets := _finest_assets(day)) is None:
+        return None
+    measured, weather = output(day, assets.kind), exposure(day, assets.kind)
+    # Current hardly changes with temperature.
+    allowed = np.where(measured.in_watts, weather.yield_, irradiance_level(day)[:, None] / 1000)
+    allowed = where(allowed, weather.in_plane)
+    gains = where(measured.values / allowed, _unhindered(day, assets) & (allowed >= _LEAST_YIELD))
+    sizes = _sizes(day, assets, gains)
+    reporting = ~np.isnan(measured.values + sizes)
+    size, power = (
+        total(where(in_watts(day, assets.kind, values), reporting), axis=1)
+        for values in (sizes, measured.values)
+    )
+    ratio = median(gains / sizes, axis=1)
+    # Modules and sensor weigh diffuse light differently, so only sunny days compare.
+    daily = float(median(ratio[~(clear_sky_index(day) < SUNNY)], least=day.rows(_LEAST_SECONDS)))
+    if not np.isnan(daily):
+        daily /= _voltage_kept(day, assets, ~np.isnan(gains))
+    return Index(assets, ratio, median(allowed, axis=1), size, power, daily)
+
+
+def _voltage_kept(day: Day, assets: AssetFrame, usable: Mask) -> float:
+    """Return the share of their first voltage that the assets have. Dust takes only current."""
+    volts = where(standard_voltage(day, assets.kind, usable), output(day, assets.kind).in_watts)
+    first = fillna(day.recall(assets, _FIRST_VOLTS), volts)
+    day.remember(assets, _FIRST_VOLTS, first)
+    return float(fillna(median(volts / first), 1))
+
+
+def _finest_assets(day: Day) -> AssetFrame | None:
+    frames = producers(day)
+    if not frames:
+        return day["controller"] if has_output(day, "controller") else None
+    return frames[-1] if all_of(output(day, frames[-1].kind).in_watts) else frames[0]
+
+
+def _unhindered(day: Day, assets: AssetFrame) -> Mask:
+    kind = assets.kind
+    busy = day.explained(assets, ignoring={"soiling"}) | snow(day).cover[:, None]
+    if kind == "controller":
+        return np.asarray(activity(day, kind).alive & ~(busy | power_limited(day)))
+    limited = near_ceiling(day, kind) | ordered_down(day, kind)
+    if found := by_weather(day, kind):
+        limited = limited | within_shade(day, found.usual)
+    return np.asarray(activity(day, kind).alive & ~(busy | limited))
+
+
+def _sizes(day: Day, assets: AssetFrame, gains: Floats) -> Floats:
+    """Return each asset's output at an index of 1. It never falls, or it would absorb the dust."""
+    today, known = median(gains, least=day.rows(_LEAST_SECONDS)), day.recall(assets, _SIZE)
+    level = median(today / known)
+    if all_unknown(known):
+        level = np.ones_like(level)
+    sizes = fillna(known, today / level)
+    # One that was faulty when it was first seen has since been repaired.
+    repaired = (today / sizes > _OUTLIER * level) & (count(today) > 2)
+    day.remember(
+        assets, _SIZE, np.where(repaired, sizes + _REPAIR_MEMORY * (today / level - sizes), sizes)
+    )
+    return sizes

@@ -1,0 +1,27 @@
+"""The soiling settings, which any asset may have of its own."""
+
+import numpy as np
+
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_site
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.nanops import Floats
+
+
+def dusty_assets(day: Day) -> AssetFrame:
+    """Return the finest assets that have modules. They inherit the settings of those above them."""
+    frames = (day[kind] for kind in ("string", "inverter", "controller"))
+    return next((assets for assets in frames if assets.ids), day.whole_site)
+
+
+@cached_per_site
+def of_each(day: Day, name: str) -> Floats:
+    """Return a setting for each of the `dusty_assets`."""
+    return dusty_assets(day).group.threshold(name)
+
+
+@cached_per_site
+def of_plant(day: Day, name: str) -> float:
+    """Return a setting of the one model of the plant: a weather station's own, or most assets'."""
+    own = [one.thresholds.get(name) for one in day.site.assets.values() if one.kind == "weather"]
+    return float(np.median([value for value in own if value is not None] or of_each(day, name)))

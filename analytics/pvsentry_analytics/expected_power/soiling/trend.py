@@ -1,0 +1,195 @@
+"""Soiling without a dust sensor: a Kalman filter on the daily performance index.
+
+In logarithms the index is `clean + dirt`. `clean` wanders slowly with the seasons. `dirt` falls by
+`rate` on each dry day and returns to zero with a cleaning. Dust is gradual, so a sudden fall is a
+fault and goes to `clean`; the sudden rise that follows its repair is then no cleaning.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+_CLEAN, _SOILING, _RATE = range(3)
+_DAILY_WANDER = np.array([0.0007, 0.0007, 0.00012])
+_USUAL_RATE_SPREAD = 0.003
+_FASTEST_RATE = 0.012  # a day; the dustiest deserts reach 1%
+_MOST_UNSEEN_DAYS = 7
+_SURPRISE = 3.0  # standard deviations
+_LEAST_FAULT = 0.035
+_LEAST_NOISE = 0.003
+_MOST_NOISE = 0.035  # an index this erratic, as from satellite data, also drifts with the seasons
+_NOISE_MEMORY = 0.07
+_STUCK_SOILING = 0.15  # of it, that a cleaning may leave
+_NEW_SPELL_SPREAD = _USUAL_RATE_SPREAD / 4
+_MOST_RINSED = 0.7  # by a rain too light to clean
+_FIRST_SOILING = 0.001
+_WILDEST = 8  # standard deviations
+_REPAIR_ERROR, _CLEANING_ERROR = 0.2, 0.3  # of the jump
+_FAULT_SIGMAS = 4
+_PRIOR_DAYS = 3
+_UNRECORDED_RAIN = 0.05  # the chance of a cleaning on any day, where no gauge would show it
+
+
+@dataclass
+class Trend:
+    """The filter's state, which is plain JSON.
+
+    Attributes:
+        noise: Standard deviation of one day's index.
+        doubted: The last surprise, if it was too large to believe without a second one.
+        dropped: Sudden falls that no rise has made good yet.
+        unseen_days: Days since the last index. Dust is not assumed to settle for long unseen.
+        days: How many days the noise rests on.
+        dry_days: Days in the latest dry period, from which the rate comes.
+    """
+
+    mean: list[float] = field(default_factory=list)
+    covariance: list[list[float]] = field(default_factory=list)
+    noise: float = 0.012
+    doubted: float = 0.0
+    dropped: float = 0.0
+    dry_days: int = 0
+    wet: bool = False
+    days: int = 0
+    unseen_days: int = 0
+
+    @property
+    def ratio(self) -> float:
+        """Output as a share of what clean modules would give; NaN if the index cannot tell."""
+        if not self.mean or self.noise > _MOST_NOISE:
+            return math.nan
+        return math.exp(min(self.mean[_SOILING], 0))
+
+    @property
+    def rate(self) -> float:
+        """The share of clean output lost on each dry day."""
+        return max(self.mean[_RATE], 0) * self.ratio if self.mean else math.nan
+
+    def pass_day(self, rain: float) -> None:
+        """Move on by a day. `rain` is 1 for a wash or cleaning rain, and a fraction for less."""
+        if not self.mean:
+            return
+        mean, covariance = np.array(self.mean), np.array(self.covariance)
+        motion = np.eye(3)
+        wander = _DAILY_WANDER**2
+        if rain >= 1:
+            motion[_SOILING] = 0
+            # Some dirt may have stuck, and the next event may be dustier than the last.
+            wander += (
+                np.array([0, _STUCK_SOILING * mean[_SOILING], 0 if self.wet else _NEW_SPELL_SPREAD])
+                ** 2
+            )
+        else:
+            self.unseen_days += 1
+            motion[_SOILING, _RATE] = -1 * (self.unseen_days <= _MOST_UNSEEN_DAYS)
+            wander[_SOILING] += (min(2 * rain, _MOST_RINSED) * mean[_SOILING]) ** 2
+            self.dry_days = 1 if self.wet else self.dry_days + 1
+        self.wet = rain >= 1
+        self._set(motion @ mean, motion @ covariance @ motion.T + np.diag(wander))
+
+    def observe(self, index: float, dimness: float = 1.0, *, gauged: bool = False) -> None:
+        """Take in a dry day's index, whose noise is `dimness` times the usual.
+
+        Unless rain is `gauged`, the day may have been wet after all. Both cases are then followed
+        and weighed, or frequent showers would pass for noise and hide the dust between them.
+        """
+        level, noise = math.log(index), self.noise * dimness
+        if gauged or not self.mean or self.dropped:
+            self._update(level, noise)
+            return
+        rinsed = replace(self)
+        rinsed.pass_day(1)
+        chance = self._chance_of(rinsed, level, noise)
+        self._update(level, noise)
+        if chance:
+            rinsed._update(level, noise)
+            self._blend(rinsed, chance)
+
+    def _surprise(self, level: float, noise: float) -> tuple[float, float]:
+        """Return how far a log index is from the forecast, and that gap's standard deviation."""
+        variance = np.array(self.covariance)[:2, :2].sum() + noise**2
+        return level - self.mean[_CLEAN] - self.mean[_SOILING], math.sqrt(variance)
+
+    def _chance_of(self, rinsed: "Trend", level: float, noise: float) -> float:
+        """Return the chance that the modules were rinsed; 0 for a jump, which takes two days."""
+        (dry, dry_spread), (wet, wet_spread) = (t._surprise(level, noise) for t in (self, rinsed))
+        if abs(dry) > _SURPRISE * dry_spread:
+            return 0.0
+        odds = (1 - _UNRECORDED_RAIN) ** -min(max(self.unseen_days, 1), _MOST_UNSEEN_DAYS) - 1
+        odds *= math.exp(((dry / dry_spread) ** 2 - (wet / wet_spread) ** 2) / 2)
+        odds *= dry_spread / wet_spread
+        return odds / (1 + odds)
+
+    def _blend(self, other: "Trend", chance: float) -> None:
+        """Become the one Gaussian that is nearest to this state or, by some chance, the other."""
+        apart = np.subtract(other.mean, self.mean)
+        within = (1 - chance) * np.array(self.covariance) + chance * np.array(other.covariance)
+        between = chance * (1 - chance) * np.outer(apart, apart)
+        self._set(self.mean + chance * apart, within + between)
+        self.noise += chance * (other.noise - self.noise)
+        if chance > 0.5:
+            self.dry_days = 1
+
+    def _update(self, level: float, noise: float) -> None:
+        self.unseen_days = 0
+        if not self.mean:
+            self._set(
+                np.array([level, 0, 0]), np.diag([noise, _FIRST_SOILING, _USUAL_RATE_SPREAD]) ** 2
+            )
+            self.dry_days = 1
+            return
+        mean, covariance = np.array(self.mean), np.array(self.covariance)
+        surprise, spread = self._surprise(level, noise)
+        if abs(surprise) > _SURPRISE * spread:
+            if surprise * self.doubted <= 0:
+                # One surprise may be the start of a step. Two that disagree are plain noise.
+                self._learn_noise(
+                    min(abs(surprise) / spread, _WILDEST) if self.doubted else _SURPRISE
+                )
+                self.doubted = surprise
+                return
+            self._jump(mean, covariance, min(surprise, self.doubted, key=abs))
+            surprise = level - mean[_CLEAN] - mean[_SOILING]
+        else:
+            self._learn_noise(surprise / spread)
+        self.doubted = 0.0
+        shared = covariance[:, :2].sum(axis=1)
+        gain = shared / (shared[:2].sum() + noise**2)
+        change = gain * surprise
+        # What falls faster than dust can settle is something else.
+        excess = min(change[_SOILING] + _FASTEST_RATE, 0)
+        change[:2] += excess, -excess
+        change[_RATE] = 0 if excess else min(change[_RATE], _FASTEST_RATE - mean[_RATE])
+        self._set(mean + change, covariance - np.outer(gain, shared))
+
+    def _jump(self, mean: np.ndarray, covariance: np.ndarray, change: float) -> None:
+        """Account for a change that two days in a row have shown."""
+        if change > 0:
+            repair = min(change, self.dropped)
+            cleaning = min(change - repair, -mean[_SOILING])
+            self.dropped -= repair
+            mean[:2] += change - cleaning, cleaning
+            covariance += (
+                np.diag([_REPAIR_ERROR * (change - cleaning), _CLEANING_ERROR * cleaning, 0]) ** 2
+            )
+            self.dry_days = 1
+        elif -change > max(_LEAST_FAULT, _FAULT_SIGMAS * self.noise):
+            self.dropped -= change
+            mean[_CLEAN] += change
+            covariance[_CLEAN, _CLEAN] += (change / 2) ** 2
+        else:
+            covariance += np.diag([0, change, change / 4]) ** 2
+
+    def _learn_noise(self, deviations: float) -> None:
+        self.days += 1
+        growth = math.sqrt(
+            1 + max(1 / (self.days + _PRIOR_DAYS), _NOISE_MEMORY) * (deviations**2 - 1)
+        )
+        self.noise = max(self.noise * growth, _LEAST_NOISE)
+
+    def _set(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+        # Nothing is cleaner than clean: a gain beyond it is the season's doing.
+        excess = mean[_SOILING] if self.noise > _MOST_NOISE else max(mean[_SOILING], 0)
+        mean[:2] += excess, -excess
+        self.mean, self.covariance = mean.tolist(), covariance.tolist()

@@ -1,0 +1,94 @@
+"""Counts, sums and means of what is known."""
+
+from functools import lru_cache
+from typing import Any
+
+import bottleneck as bn
+import numpy as np
+from numpy.typing import NDArray
+
+from pvsentry_analytics.nanops.cells import (
+    FEW_COLUMNS,
+    LARGE,
+    MANY_CELLS,
+    Floats,
+    Indices,
+    Mask,
+    any_of,
+    groups_of,
+    where,
+)
+
+_HANDFUL = 8  # columns
+_ONE = np.array(1, np.float32)
+
+
+def count(values: Floats, axis: int = 0) -> Indices:
+    """Count the known values."""
+    return tally(values == values, axis)
+
+
+def tally(mask: Mask, axis: int = 0) -> Indices:
+    """Count the cells in which `mask` holds."""
+    if mask.size >= LARGE and mask.shape[axis] < 2**15:
+        return np.asarray(np.add.reduce(mask.view(np.int8), axis, np.int16), np.intp)
+    found: Indices = np.add.reduce(mask, axis, np.intp)
+    return found
+
+
+def total(values: Floats, axis: int = 0) -> Floats:
+    """Sum the known values; NaN where there are none."""
+    sums = np.asarray(bn.nansum(values, axis), values.dtype)
+    sums[bn.allnan(values, axis)] = np.nan
+    return sums
+
+
+def mean(values: Floats, axis: int = 0) -> Floats:
+    """Average the known values; NaN where there are none."""
+    return np.asarray(bn.nanmean(values, axis), values.dtype)
+
+
+def ratio_of_sums(
+    above: Floats, below: Floats, usable: Mask, least: float, axis: int = 0
+) -> Floats:
+    """Divide the sums of the `usable` cells that both know; NaN with fewer than `least` of them."""
+    usable = usable & np.isfinite(above + below)
+    if usable.size < MANY_CELLS:
+        ones = where(_ONE, usable)
+        sums, under, cells = [bn.nansum(one, axis) for one in (above * ones, below * ones, ones)]
+    else:
+        sums, under = [_zero_unless(usable, one).sum(axis) for one in (above, below)]
+        cells = tally(usable, axis)
+    ratios = np.asarray(np.divide(sums, under), np.float32)
+    ratios[(cells < least) | np.isinf(ratios)] = np.nan
+    return ratios
+
+
+def _zero_unless(mask: Mask, values: Floats) -> Floats:
+    """Multiply the bits, since NaN times zero is still NaN."""
+    return np.asarray(values.view(f"i{values.itemsize}") * mask).view(values.dtype)
+
+
+def sum_by(values: NDArray[Any], owners: Indices, size: int) -> Floats:
+    """Sum columns into `size` columns, as `owners` assigns them. Owner -1 is left out."""
+    if size == 1 and -1 not in owners.tolist():
+        return np.asarray(np.add.reduce(values, -1, np.float32, keepdims=True))
+    sums = np.zeros((size, *values.shape[:-1]), np.float32)
+    if len(owners) <= _HANDFUL:
+        for column, owner in enumerate(owners.tolist()):
+            if owner >= 0:
+                sums[owner] += values[..., column]
+    elif values.dtype != bool or any_of(values):
+        for alike, members in _members(owners.astype(np.intp).tobytes()):
+            sums[alike] = np.add.reduce(values.T[members], 1, np.float32)
+    return np.ascontiguousarray(sums.T) if size > FEW_COLUMNS else sums.T
+
+
+@lru_cache(maxsize=64)
+def _members(packed_owners: bytes) -> list[tuple[Indices, Indices]]:
+    """Return each set of owners that have equally many columns, and those as owners × columns."""
+    owners = np.frombuffer(packed_owners, np.intp)
+    owned = [columns for columns in groups_of(owners) if owners[columns[0]] >= 0]
+    sets = groups_of(np.array([len(columns) for columns in owned]))
+    tables = [np.array([owned[one] for one in alike]) for alike in sets]
+    return [(owners[table[:, 0]], table) for table in tables]
