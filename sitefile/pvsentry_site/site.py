@@ -19,16 +19,19 @@ MAX_TREE_DEPTH = 8
 
 
 class SiteTable(Table):
-    """The `[site]` table. `tariff` is money per kWh, and `wash_cost` money per wash."""
+    """The `[site]` table. `tariff` is money per kWh; `wash_cost` and `visit_cost` are money."""
 
     id: Identifier
     timezone: Timezone
     name: str | None = None
+    owner: Identifier | None = None
+    tags: list[Identifier] = Field(default_factory=list, max_length=50)
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
     tariff: float | None = Field(None, ge=0)
     currency: str = Field("", max_length=10)
     wash_cost: float | None = Field(None, ge=0)
+    visit_cost: float | None = Field(None, ge=0)
     simulated: bool = False
 
     @model_validator(mode="after")

@@ -27,13 +27,13 @@ import numpy as np
 import pandas as pd
 
 from pvsentry.errors import PvsentryError
-from pvsentry_site.sitefile import load_site
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_app.desk.accounts import Accounts
 from pvsentry_collector.spool import Spool, spool_path
 from pvsentry_influx.connect import connect
 from pvsentry_influx.lines import point, reading_lines
 from pvsentry_influx.readings import write_readings
+from pvsentry_site.sitefile import load_site
 from tests.support.desk import command
 from tests.support.plant import Plant
 
