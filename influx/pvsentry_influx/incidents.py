@@ -82,6 +82,15 @@ def find_incident(client: Client, site_id: str, incident_id: str) -> Revision | 
     return _read_revision(client, rows[0]["last"], rows[0]["time"], site_id, incident_id)
 
 
+def sites_with_incident(client: Client, incident_id: str) -> list[str]:
+    """Return the ids of the sites that have an incident with this id: one, or none."""
+    rows = client.rows(
+        f'SELECT last("status") FROM "{schema.INCIDENT}" WHERE "incident" = $id GROUP BY "site"',
+        id=incident_id,
+    )
+    return [row["site"] for row in rows]
+
+
 def read_incidents(
     client: Client, site_id: str, start: int | None = None, stop: int | None = None
 ) -> list[Incident]:

@@ -1,21 +1,20 @@
 """`pvsentry tokens`."""
 
-from typing import Annotated
-
 import typer
 
 from pvsentry_app.console.options import Json
+from pvsentry_app.console.rights import Name, Only, Owners, Role, list_accounts
 
 command = typer.Typer(help="Manage the tokens of the desk's API.", no_args_is_help=True)
-Name = Annotated[str, typer.Argument(metavar="NAME", show_default=False)]
 
 
 @command.command()
-def add(name: Name) -> None:
+def add(name: Name, role: Role = None, owner: Owners = None, only: Only = None) -> None:
     """Make a token and print it, this once."""
     from pvsentry_app.desk.accounts import Accounts
+    from pvsentry_app.desk.rights import Rights
 
-    print(Accounts().add_token(name))
+    print(Accounts().add_token(name, Rights().changed(role, owner or (), only or ())))
 
 
 @command.command()
@@ -30,11 +29,4 @@ def remove(name: Name) -> None:
 @command.command("list")
 def list_(as_json: Json = False) -> None:
     """List the names of the tokens."""
-    from pvsentry_app.console.terminal import print_json
-    from pvsentry_app.desk.accounts import Accounts
-
-    names = Accounts().names("tokens")
-    if as_json:
-        print_json({"tokens": names})
-    else:
-        print("\n".join(names) or "There are no tokens. Run: pvsentry tokens add NAME")
+    list_accounts("tokens", as_json=as_json)

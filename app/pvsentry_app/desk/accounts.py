@@ -9,14 +9,16 @@ import secrets
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Literal
+from dataclasses import asdict
+from typing import Any, Literal
 
 from filelock import FileLock
 
 from pvsentry.errors import InputError, suggest
 from pvsentry.home import replacing, state_folder
+from pvsentry_app.desk.rights import Rights
 
-VERSION = 1
+VERSION = 2  # 1 had no rights. A release that knows none must not read limited accounts as admins.
 LEAST_PASSWORD, MOST_PASSWORD = 10, 1000
 Register = Literal["users", "tokens"]
 _NAME = re.compile(r"\w[\w.@+-]{0,63}")
@@ -35,15 +37,31 @@ class Accounts:
         """Return the names of the users or of the tokens."""
         return sorted(self._read()[register])
 
-    def set_password(self, name: str, password: str) -> None:
-        """Add a user, or change a password."""
+    def everyone(self, register: Register) -> dict[str, Rights]:
+        """Return the rights of each user or token, by name."""
+        saved = self._read()
+        return {
+            name: saved["rights"].get(f"{register}/{name}", Rights())
+            for name in sorted(saved[register])
+        }
+
+    def set_rights(self, name: str, rights: Rights) -> None:
+        """Change what a user may do. It applies from their next request."""
+        with self._changing() as saved:
+            _check_known(saved, "users", name)
+            saved["rights"][f"users/{name}"] = rights
+
+    def set_password(self, name: str, password: str, rights: Rights | None = None) -> None:
+        """Add a user, or change a password. Without `rights` a user keeps theirs, or has all."""
         check_name(name)
         if not LEAST_PASSWORD <= len(password) <= MOST_PASSWORD:
             raise InputError(f"A password has from {LEAST_PASSWORD} to {MOST_PASSWORD} characters.")
         with self._changing() as saved:
             saved["users"][name] = _hashed(password, secrets.token_hex(16), *_SCRYPT_COST)
+            if rights:
+                saved["rights"][f"users/{name}"] = rights
 
-    def add_token(self, name: str) -> str:
+    def add_token(self, name: str, rights: Rights | None = None) -> str:
         """Return a new token, which cannot be shown again."""
         check_name(name)
         token = f"pvs_{secrets.token_urlsafe(32)}"
@@ -51,23 +69,20 @@ class Accounts:
             if name in saved["tokens"]:
                 raise InputError(f"There is a token called {name}. Remove it, or use another name.")
             saved["tokens"][name] = _digest(token)
+            saved["rights"][f"tokens/{name}"] = rights or Rights()
         return token
 
     def remove(self, register: Register, name: str) -> None:
         """Remove a user or a token."""
         with self._changing() as saved:
-            if saved[register].pop(name, None) is None:
-                raise InputError(
-                    f"{name!r} is not among the {register}. {suggest(name, saved[register])}"
-                )
-
-    def password_hash(self, name: str) -> str | None:
-        """Return what is stored of a user's password. It changes whenever that is set."""
-        return self._read()["users"].get(name)
+            _check_known(saved, register, name)
+            del saved[register][name]
+            saved["rights"].pop(f"{register}/{name}", None)
 
     def verify(self, name: str, password: str) -> str | None:
         """Return the stored hash if the password is right. An unknown name takes just as long."""
-        if (stored := self.password_hash(name)) is None:
+        stored: str | None = self._read()["users"].get(name)
+        if stored is None:
             _hashed(password, "00", *_SCRYPT_COST)
             return None
         _, n, r, p, salt, _ = stored.split("$")
@@ -76,19 +91,42 @@ class Accounts:
 
     def bearer(self, token: str) -> str | None:
         """Return the name under which a token's actions are recorded, or None if it is unknown."""
-        known = self._read()["tokens"]
-        if self.fixed_token:
-            known = known | {"PVSENTRY_DESK_TOKEN": _digest(self.fixed_token)}
-        given = _digest(token)
-        return next((f"token {n}" for n, d in known.items() if hmac.compare_digest(d, given)), None)
+        found = self.token_holder(token)
+        return found[0] if found else None
 
-    def _read(self) -> dict[str, dict[str, str]]:
+    def token_holder(self, token: str) -> tuple[str, Rights] | None:
+        """Return a token's name in the action log and its rights, or None if it is unknown."""
+        saved, given = self._read(), _digest(token)
+        if self.fixed_token and hmac.compare_digest(_digest(self.fixed_token), given):
+            return "token PVSENTRY_DESK_TOKEN", Rights()
+        for name, digest in saved["tokens"].items():
+            if hmac.compare_digest(digest, given):
+                return f"token {name}", saved["rights"].get(f"tokens/{name}", Rights())
+        return None
+
+    def user_rights(self, name: str, password_hash: str) -> Rights | None:
+        """Return a user's rights, or None if they were removed or have another password now."""
+        saved = self._read()
+        if saved["users"].get(name) != password_hash:
+            return None
+        rights: Rights = saved["rights"].get(f"users/{name}", Rights())
+        return rights
+
+    def _read(self) -> dict[str, dict[str, Any]]:
         try:
             saved = json.loads(self._path.read_bytes())
             if saved["version"] <= VERSION:
-                return {"users": dict(saved["users"]), "tokens": dict(saved["tokens"])}
+                rights = saved["rights"] if saved["version"] > 1 else {}
+                return {
+                    "users": dict(saved["users"]),
+                    "tokens": dict(saved["tokens"]),
+                    "rights": {
+                        key: Rights(one["role"], tuple(one["owners"]), tuple(one["sites"]))
+                        for key, one in dict(rights).items()
+                    },
+                }
         except FileNotFoundError:
-            return {"users": {}, "tokens": {}}
+            return {"users": {}, "tokens": {}, "rights": {}}
         except (ValueError, KeyError, TypeError):
             raise InputError(
                 f"{self._path} is damaged. Restore it, or remove it and add the users again."
@@ -96,12 +134,13 @@ class Accounts:
         raise InputError(f"{self._path} was written by a later release. Upgrade pvsentry.")
 
     @contextmanager
-    def _changing(self) -> Iterator[dict[str, dict[str, str]]]:
+    def _changing(self) -> Iterator[dict[str, dict[str, Any]]]:
         with FileLock(self._path.with_suffix(".lock")):
             saved = self._read()
             yield saved
             with replacing(self._path) as file:
-                file.write(json.dumps({"version": VERSION, **saved}, indent=1).encode())
+                text = json.dumps({"version": VERSION, **saved}, indent=1, default=asdict)
+                file.write(text.encode())
 
 
 def check_name(name: str) -> str:
@@ -111,6 +150,11 @@ def check_name(name: str) -> str:
             f"{name[:80]!r} is not a valid name. Use up to 64 letters, digits and _.@+-"
         )
     return name
+
+
+def _check_known(saved: dict[str, dict[str, Any]], register: Register, name: str) -> None:
+    if name not in saved[register]:
+        raise InputError(f"{name!r} is not among the {register}. {suggest(name, saved[register])}")
 
 
 def _hashed(password: str, salt: str, n: int, r: int, p: int) -> str:

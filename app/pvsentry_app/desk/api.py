@@ -12,6 +12,7 @@ from pvsentry.times import now
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.retrain import retrain, roll_back
 from pvsentry_app.desk.context import Database, TheDesk, period
+from pvsentry_app.desk.rights import allow
 from pvsentry_app.reports.ledger import incidents_document, read_entries
 from pvsentry_influx.actions import read_actions
 
@@ -20,6 +21,7 @@ Document = dict[str, Any]
 
 
 @router.get("/incidents")
+@allow("viewer")
 def incidents(request: Request, desk: TheDesk, client: Database) -> Document:
     """List incidents, narrowed by `site`, `from`, `to` and `open`."""
     query = request.query_params
@@ -37,6 +39,7 @@ def incidents(request: Request, desk: TheDesk, client: Database) -> Document:
 
 
 @router.get("/incidents/{incident_id}")
+@allow("viewer")
 def incident(incident_id: str, desk: TheDesk, client: Database) -> Document:
     """Return one incident with its status and review."""
     site, revision = desk.incident(client, incident_id)
@@ -49,6 +52,7 @@ def incident(incident_id: str, desk: TheDesk, client: Database) -> Document:
 
 
 @router.post("/incidents/{incident_id}/actions", status_code=201)
+@allow("operator")
 def answer(incident_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
     """Record an action on an incident."""
     site, _ = desk.incident(client, incident_id)
@@ -57,12 +61,14 @@ def answer(incident_id: str, request: Request, desk: TheDesk, client: Database) 
 
 
 @router.get("/sites/{site_id}/actions")
+@allow("viewer")
 def actions(site_id: str, desk: TheDesk, client: Database) -> Document:
     """List all of a site's actions, oldest first."""
     return {"actions": [one.to_dict() for one in read_actions(client, desk.site(site_id).id)]}
 
 
 @router.post("/sites/{site_id}/actions", status_code=201)
+@allow("operator")
 def act(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
     """Record an action of any kind."""
     action = record_action(client, desk.site(site_id), request.state.user, _document(request))
@@ -70,6 +76,7 @@ def act(site_id: str, request: Request, desk: TheDesk, client: Database) -> Docu
 
 
 @router.post("/sites/{site_id}/preview")
+@allow("operator")
 def preview(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
     """Replay history with the thresholds in `set`, over `from` and `to` if they are given."""
     wanted = _document(request)
@@ -81,12 +88,14 @@ def preview(site_id: str, request: Request, desk: TheDesk, client: Database) -> 
 
 
 @router.post("/sites/{site_id}/retrain")
+@allow("admin")
 def train(site_id: str, desk: TheDesk, client: Database) -> Document:
     """Retrain now."""
     return {"trials": [asdict(trial) for trial in retrain(client, desk.site(site_id))]}
 
 
 @router.post("/sites/{site_id}/rollback")
+@allow("admin")
 def rollback(site_id: str, desk: TheDesk, client: Database) -> Document:
     """Take the latest learned model out of use."""
     return {"rolled_back": asdict(roll_back(client, desk.site(site_id)))}

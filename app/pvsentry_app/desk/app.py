@@ -2,14 +2,14 @@
 
 import logging
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from pvsentry.errors import InputError, PvsentryError
 from pvsentry_app.desk import api, fleet, inbox, incident_pages, login, site_pages
 from pvsentry_app.desk.context import Desk
-from pvsentry_app.desk.guard import guard
+from pvsentry_app.desk.guard import authorize, guard
 from pvsentry_app.desk.responses import problem
 from pvsentry_app.watch.checkup import Checkup
 
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 def build_app(desk: Desk, checkup: Checkup | None = None) -> FastAPI:
     """Return the application. Only `/healthz`, `/readyz` and `/login` need no credentials."""
-    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app = FastAPI(openapi_url=None, redirect_slashes=False, dependencies=[Depends(authorize)])
     app.state.desk = desk
     app.middleware("http")(guard)
     app.add_api_route("/healthz", _health, methods=["GET", "HEAD"])

@@ -1,5 +1,6 @@
 """What every route of the desk works with."""
 
+import copy
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -12,10 +13,11 @@ from pvsentry.errors import InputError, suggest
 from pvsentry.times import midnight, parse_instant, to_datetime
 from pvsentry_analytics.jobs.preview import Preview, preview
 from pvsentry_app.desk.accounts import Accounts
+from pvsentry_app.desk.rights import Rights
 from pvsentry_app.desk.sessions import Attempts, Sessions
 from pvsentry_influx.client import Client, Server
 from pvsentry_influx.connect import prepare
-from pvsentry_influx.incidents import Revision, find_incident
+from pvsentry_influx.incidents import Revision, find_incident, sites_with_incident
 from pvsentry_site.site import Site
 
 
@@ -34,16 +36,22 @@ class Desk:
         self.cookie = f"pvsentry_{port}"
         self.accounts, self.sessions, self.attempts = Accounts(), Sessions(), Attempts()
         self._server = server
-        self._prepared = False
+        self._prepared = threading.Event()
         self._previewing = threading.Lock()
+
+    def seen_with(self, rights: Rights | None) -> "Desk":
+        """Return this desk with only the sites that `rights` show, or with none."""
+        seen = copy.copy(self)
+        seen.sites = {key: site for key, site in self.sites.items() if rights and rights.sees(site)}
+        return seen
 
     @contextmanager
     def connect(self) -> Iterator[Client]:
         """Yield a client. The database is checked on first use, as it may be down at the start."""
         with closing(Client(self._server)) as client:
-            if not self._prepared:
+            if not self._prepared.is_set():
                 prepare(client)
-                self._prepared = True
+                self._prepared.set()
             yield client
 
     def site(self, site_id: str) -> Site:
@@ -59,9 +67,9 @@ class Desk:
 
     def incident(self, client: Client, incident_id: str) -> tuple[Site, Revision]:
         """Return an incident of any site, or answer 404."""
-        for site in self.sites.values() if incident_id.isalnum() else ():
-            if revision := find_incident(client, site.id, incident_id):
-                return site, revision
+        for name in sites_with_incident(client, incident_id) if incident_id.isalnum() else ():
+            if name in self.sites and (revision := find_incident(client, name, incident_id)):
+                return self.sites[name], revision
         raise HTTPException(404, f"There is no incident {incident_id[:100]!r}.")
 
     def preview(
@@ -91,7 +99,7 @@ def period(site: Site, given: Mapping[str, str]) -> tuple[int | None, int | None
 
 
 def _desk(request: Request) -> Desk:
-    desk: Desk = request.app.state.desk
+    desk: Desk = request.state.desk
     return desk
 
 
@@ -101,4 +109,5 @@ def _client(request: Request) -> Iterator[Client]:
 
 
 TheDesk = Annotated[Desk, Depends(_desk)]
+"""The desk as the caller may see it: another owner's sites are not in it."""
 Database = Annotated[Client, Depends(_client)]

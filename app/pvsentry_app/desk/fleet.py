@@ -9,6 +9,7 @@ from pvsentry_analytics.engine.layout import Layout
 from pvsentry_app.desk.context import Database, TheDesk
 from pvsentry_app.desk.freshness import doubt
 from pvsentry_app.desk.responses import page, paged
+from pvsentry_app.desk.rights import allow
 from pvsentry_app.reports.charts import Chart
 from pvsentry_app.reports.pictures import energy_chart
 from pvsentry_app.reports.records import Stored
@@ -43,6 +44,7 @@ class Month:
 
 
 @router.get("/fleet")
+@allow("viewer")
 def fleet(request: Request, desk: TheDesk, client: Database) -> Response:
     """Show one page of the sites, or of those whose id or name contains `q`."""
     wanted = request.query_params.get("q", "").strip()

@@ -10,6 +10,7 @@ from pvsentry.times import now
 from pvsentry_app.desk.context import Database, Desk, TheDesk, period
 from pvsentry_app.desk.freshness import doubt
 from pvsentry_app.desk.responses import csv_download, page, paged
+from pvsentry_app.desk.rights import allow
 from pvsentry_app.reports.ledger import Entry, by_need, read_entries
 from pvsentry_app.reports.spreadsheet import incidents_csv
 from pvsentry_influx.client import Client
@@ -23,6 +24,7 @@ _PAGE_ROWS = 100
 
 
 @router.get("/")
+@allow("viewer")
 def inbox(request: Request, desk: TheDesk, client: Database) -> Response:
     """Show one page of one view."""
     query = {name: value for name in _FILTERS if (value := request.query_params.get(name))}
@@ -46,6 +48,7 @@ def inbox(request: Request, desk: TheDesk, client: Database) -> Response:
 
 
 @router.get("/incidents.csv")
+@allow("viewer")
 def export(request: Request, desk: TheDesk, client: Database) -> Response:
     """Send every row of a view."""
     query = request.query_params

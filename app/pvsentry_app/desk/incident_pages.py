@@ -8,6 +8,7 @@ from pvsentry.review import subject_of, successor
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_app.desk.context import Database, TheDesk
 from pvsentry_app.desk.responses import page
+from pvsentry_app.desk.rights import allow
 from pvsentry_app.reports.documents import incident_html
 from pvsentry_app.reports.story import read_story
 from pvsentry_influx.incidents import read_incidents
@@ -16,6 +17,7 @@ router = APIRouter(prefix="/incidents/{incident_id}")
 
 
 @router.get("")
+@allow("viewer")
 def show(incident_id: str, request: Request, desk: TheDesk, client: Database) -> Response:
     """Show an incident. A link to one whose id has since changed leads to its successor."""
     site, revision = desk.incident(client, incident_id)
@@ -27,6 +29,7 @@ def show(incident_id: str, request: Request, desk: TheDesk, client: Database) ->
 
 
 @router.post("")
+@allow("operator")
 def answer(incident_id: str, request: Request, desk: TheDesk, client: Database) -> Response:
     """Record what a form of the page says, or show the page again with what was wrong."""
     site, revision = desk.incident(client, incident_id)
@@ -41,6 +44,7 @@ def answer(incident_id: str, request: Request, desk: TheDesk, client: Database) 
 
 
 @router.get("/report")
+@allow("viewer")
 def report(incident_id: str, desk: TheDesk, client: Database) -> Response:
     """Send the report for the grid operator."""
     return HTMLResponse(incident_html(read_story(client, *desk.incident(client, incident_id))))

@@ -10,6 +10,7 @@ from fastapi.responses import RedirectResponse
 from pvsentry_app.desk.context import Desk, TheDesk
 from pvsentry_app.desk.guard import same_secret
 from pvsentry_app.desk.responses import page
+from pvsentry_app.desk.rights import allow
 from pvsentry_app.desk.sessions import SESSION_SECONDS
 
 router = APIRouter()
@@ -47,6 +48,7 @@ def login(request: Request, desk: TheDesk) -> Response:
 
 
 @router.post("/logout")
+@allow("viewer")
 def logout(request: Request, desk: TheDesk) -> Response:
     """End the session."""
     desk.sessions.end(request.cookies.get(desk.cookie, ""))

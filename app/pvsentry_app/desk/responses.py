@@ -17,7 +17,9 @@ def page(request: Request, template: str, status: int = 200, **values: Any) -> H
         "user": state.user,
         "csrf": state.csrf or "",
         "typed": state.form,
-        "sites": request.app.state.desk.sites,
+        "sites": state.desk.sites,
+        "may_act": bool(state.rights and state.rights.has("operator")),
+        "is_admin": bool(state.rights and state.rights.has("admin")),
         "error": None,
     }
     return HTMLResponse(render(f"desk/{template}", **common | values), status)

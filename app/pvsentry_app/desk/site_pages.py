@@ -11,7 +11,9 @@ from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.promotions import Promotions
 from pvsentry_analytics.jobs.retrain import retrain, roll_back
 from pvsentry_app.desk.context import Database, TheDesk, period
+from pvsentry_app.desk.guard import require
 from pvsentry_app.desk.responses import csv_download, page
+from pvsentry_app.desk.rights import allow
 from pvsentry_app.desk.site_view import site_view
 from pvsentry_app.reports.documents import period_html
 from pvsentry_app.reports.sources import stored_period
@@ -24,15 +26,19 @@ router = APIRouter(prefix="/sites/{site_id}")
 
 
 @router.get("")
+@allow("viewer")
 def show(site_id: str, request: Request, desk: TheDesk, client: Database) -> Response:
     """Show a site's pictures, its forms and its record of work."""
     return _site_page(request, client, desk.site(site_id))
 
 
 @router.post("")
+@allow("operator")
 def submit(site_id: str, request: Request, desk: TheDesk, client: Database) -> Response:
     """Do what one of the page's forms asks."""
     site, form = desk.site(site_id), request.state.form
+    if form.get("kind") in {"retrain", "rollback"}:
+        require(request, "admin")
     try:
         match form.get("kind"):
             case "preview":
@@ -51,6 +57,7 @@ def submit(site_id: str, request: Request, desk: TheDesk, client: Database) -> R
 
 
 @router.get("/report")
+@allow("viewer")
 def report(site_id: str, request: Request, desk: TheDesk, client: Database) -> Response:
     """Send the report of a period, as a page or with `format=csv` as a file."""
     site = desk.site(site_id)
