@@ -7,6 +7,7 @@ from typing import Literal
 
 Severity = Literal["critical", "warning", "info"]
 SEVERITIES: tuple[Severity, ...] = ("critical", "warning", "info")
+_FIRE_OR_SHOCK = ("ground_fault", "line_to_line", "hot_spot", "battery_fault")
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,11 @@ class Fault:
     meaning: str
     sensors: str
     action: str
+
+    @property
+    def is_danger(self) -> bool:
+        """Whether it can hurt people, by fire, shock or a falling structure."""
+        return self.code in _FIRE_OR_SHOCK or self.category == "structure"
 
 
 FAULTS: dict[str, Fault] = {

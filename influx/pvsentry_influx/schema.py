@@ -13,6 +13,7 @@ HEARTBEAT = "heartbeat"
 INGEST = "ingest"
 LEASE = "lease"
 META = "pvsentry"
+NOTICE = "notice"
 NOTIFICATION = "notification"
 
 HOURLY = "hourly"

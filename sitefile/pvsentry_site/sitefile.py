@@ -23,14 +23,19 @@ _COMMENT_BEGUN = re.compile(r"""([^"'#]|"[^"]*"|'[^']*')*#""")
 def load_site(path: str | Path) -> Site:
     """Read and check a site file. Raises `InputError` if it is wrong."""
     path = Path(path)
-    text = _read_text(path)
+    _, document = read_toml(path, "site file")
+    return parse_site(document, str(path)).located_in(path.resolve().parent)
+
+
+def read_toml(path: Path, what: str) -> tuple[str, dict[str, Any]]:
+    """Return a TOML file's text and its content. Errors call the file `what`."""
+    text = _read_text(path, what)
     if problem := too_deep_key(text):
         raise InputError(f"{path}, {problem}")
     try:
-        document = tomllib.loads(text)
+        return text, tomllib.loads(text)
     except (ValueError, RecursionError) as error:  # a number of 5,000 digits is a ValueError
         raise InputError(f"{path} is not valid TOML: {error}.{_odd_space(text, error)}") from None
-    return parse_site(document, str(path)).located_in(path.resolve().parent)
 
 
 def _odd_space(text: str, error: Exception) -> str:
@@ -77,12 +82,12 @@ def _site_files(path: Path) -> list[Path]:
     return files
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path, what: str) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"Cannot read the site file {path}: {error.strerror}.") from None
+        raise InputError(f"Cannot read the {what} {path}: {error.strerror}.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES >> 20} MB. Split it into several sites.")
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -111,10 +116,11 @@ def _explain(error: ErrorDetails) -> str:
     if parts[:1] == ["sources"]:
         del parts[2:3]  # pydantic inserts the source's kind, which is no key of the file
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in parts).lstrip(".")
-    return f"{key}: {_problem(error)}" if key else _problem(error)
+    return f"{key}: {validation_problem(error)}" if key else validation_problem(error)
 
 
-def _problem(error: ErrorDetails) -> str:
+def validation_problem(error: ErrorDetails) -> str:
+    """Return what is wrong with a value, in words for the person who wrote it."""
     context = error.get("ctx", {})
     match error["type"]:
         case "value_error":

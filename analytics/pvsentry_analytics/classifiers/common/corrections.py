@@ -18,7 +18,6 @@ FALSE = "false"
 """The label of an incident in which nothing was wrong."""
 MODEL = "learned model"
 LEAST_CORRECTIONS = 3
-_SAFETY = frozenset({"ground_fault", "line_to_line", "hot_spot", "battery_fault"})
 _LEAST_CONFIDENCE = 0.7
 _ASSETS_TO_GENERALISE = 3
 _REACH = 0.5  # of a feature's span
@@ -55,7 +54,7 @@ class Score:
 
 def is_protected(fault: str) -> bool:
     """Tell whether a fault endangers people or the structure, so that only a person overrules it."""
-    return fault in _SAFETY or FAULTS[fault].category == "structure"
+    return FAULTS[fault].is_danger
 
 
 def learn(labelled: Sequence[tuple[Case, str]]) -> Classifier | None:
