@@ -1,12 +1,13 @@
 """The things that a plant is made of."""
 
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from pvsentry.codes import Maker
 from pvsentry.errors import InputError
-from pvsentry.settings import AssetKind, Identifier, Table
+from pvsentry.settings import AssetKind, Date, Identifier, Table
 from pvsentry.thresholds import Thresholds
 
 
@@ -36,10 +37,15 @@ class Asset(Table):
     negative pole. A zone with `against` is a differential voltmeter, between the node above that
     many modules of its string and the same node of the string named. A `modelled` weather asset
     gives satellite or model data, not that of sensors at the plant.
+
+    It is in service from the day `since` (`from` in the file) up to the day before `until`.
     """
 
     kind: AssetKind
     parent: Identifier | None = None
+    since: Date | None = Field(None, alias="from")
+    until: Date | None = None
+    replaces: Identifier | None = None
     dc_kw: float | None = Field(None, gt=0)
     ac_kw: float | None = Field(None, gt=0)
     modules: int | None = Field(None, gt=0)
@@ -57,6 +63,10 @@ class Asset(Table):
     position: int | None = Field(None, gt=0)
     against: Identifier | None = None
     thresholds: Thresholds = Field(default_factory=dict)
+
+    def is_in_service(self, day: date) -> bool:
+        """Tell whether a day lies within its own dates."""
+        return (self.since or date.min) <= day < (self.until or date.max)
 
     @model_validator(mode="after")
     def _voltmeter_has_a_place(self) -> Self:

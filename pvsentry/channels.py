@@ -94,7 +94,10 @@ CHANNELS: dict[str, dict[str, Channel]] = {
         _DC_VOLTAGE, Channel("differential_voltage", "V", -2000, 2000), _POA, _TEMP_MODULE
     ),
     "meter": _by_name(
-        *_AC, Channel("grid_power", "W", -1e9, 1e9), Channel("load_power", "W", -1e9, 1e9)
+        *_AC,
+        Channel("grid_power", "W", -1e9, 1e9),
+        Channel("load_power", "W", -1e9, 1e9),
+        Channel("price", "", -1e6, 1e6),  # money per kWh
     ),
 }
 

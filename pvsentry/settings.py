@@ -1,7 +1,7 @@
 """Building blocks for the tables of a site file."""
 
 import re
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Annotated, Any
 from urllib.parse import SplitResult, urlsplit
 from zoneinfo import ZoneInfo, available_timezones
@@ -39,6 +39,19 @@ def parse_duration(text: object) -> timedelta:
     if not (match := _DURATION.fullmatch(str(text).strip())):
         raise InputError(f'{text!r} is not a duration. Write it like "30s", "15min", "2h" or "7d".')
     return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+
+
+def parse_date(given: object) -> date:
+    """Read a calendar day, given as a TOML date or as text such as `2026-06-12`."""
+    try:
+        day = given if type(given) is date else date.fromisoformat(str(given).strip())
+    except ValueError:
+        day = date.min
+    if not 1970 <= day.year <= 2200:
+        raise InputError(
+            f"'{given}' is not a day from 1970 to 2200. Write it like 2026-06-12, with no time."
+        )
+    return day
 
 
 def check_identifier(text: str) -> str:
@@ -83,6 +96,7 @@ def _check_timezone(name: str) -> str:
 
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Date = Annotated[date, BeforeValidator(parse_date)]
 Identifier = Annotated[str, AfterValidator(check_identifier)]
 AssetKind = Annotated[str, AfterValidator(_check_kind)]
 Timezone = Annotated[str, AfterValidator(_check_timezone)]

@@ -1,19 +1,25 @@
 """A plant as its site file describes it."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError, suggest
 from pvsentry.settings import Duration, Identifier, Table, Timezone
 from pvsentry.thresholds import Thresholds
+from pvsentry.times import midnight
+from pvsentry_site import history
+from pvsentry_site.history import Change
 from pvsentry_site.sources.kinds import Source
 from pvsentry_site.sources.mapped import check_shared_assets
 from pvsentry_site.sources.open_meteo import OpenMeteoSource
+from pvsentry_site.tariffs import TariffPeriod, tariff_at
 
 MAX_TREE_DEPTH = 8
 
@@ -29,6 +35,7 @@ class SiteTable(Table):
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
     tariff: float | None = Field(None, ge=0)
+    tariff_periods: list[TariffPeriod] = Field(default_factory=list, max_length=100)
     currency: str = Field("", max_length=10)
     wash_cost: float | None = Field(None, ge=0)
     visit_cost: float | None = Field(None, ge=0)
@@ -38,6 +45,12 @@ class SiteTable(Table):
     def _coordinates_come_in_pairs(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise InputError("give both latitude and longitude, or neither.")
+        return self
+
+    @model_validator(mode="after")
+    def _periods_have_a_base(self) -> Self:
+        if self.tariff_periods and self.tariff is None:
+            raise InputError("tariff_periods needs tariff, the price at all other times. Add it.")
         return self
 
 
@@ -65,7 +78,11 @@ class Event(Table):
 
 
 class Site(Table):
-    """A whole site file. `folder` is where its relative paths start."""
+    """A whole site file. `folder` is where its relative paths start.
+
+    `assets` lists all that the plant has ever had. They and `info` hold the values from before any
+    of the `changes`; `on` gives those of a day.
+    """
 
     info: SiteTable = Field(alias="site")
     analysis: Analysis = Field(default_factory=Analysis)
@@ -73,6 +90,7 @@ class Site(Table):
     assets: dict[Identifier, Asset] = Field(default_factory=dict)
     sources: list[Source] = Field(default_factory=list)
     events: list[Event] = Field(default_factory=list)
+    changes: list[Change] = Field(default_factory=list, max_length=history.MAX_CHANGES)
     _folder: Path = Path()
 
     @property
@@ -96,6 +114,35 @@ class Site(Table):
         located._folder = folder
         return located
 
+    def change_dates(self) -> list[date]:
+        """Return, in order, the days on which the plant differs from the day before."""
+        dates = {day for one in self.assets.values() for day in (one.since, one.until) if day}
+        return sorted(dates | {change.date for change in self.changes})
+
+    def on(self, day: date) -> Self:
+        """Return the site as it was on a local day: the assets in service, with that day's keys."""
+        if not self.change_dates():
+            return self
+        assets = history.assets_on(self.assets, self.changes, day)
+        return self.model_copy(update={"info": self.info_on(day), "assets": assets, "changes": []})
+
+    def info_on(self, day: date) -> SiteTable:
+        """Return the `[site]` table as it was on a local day."""
+        return history.changed(self.info, (c for c in self.changes if c.asset is None), day)
+
+    def succession(self, asset_id: str) -> list[str]:
+        """Return an asset with those that it replaced and that replaced it, oldest first."""
+        return history.successions(self.assets).get(asset_id, [asset_id])
+
+    def tariffs(self, times: NDArray[np.int64]) -> NDArray[np.float64]:
+        """Return the money per kWh at each instant (ms since 1970); NaN where there is no tariff."""
+        prices = np.full(len(times), np.nan)
+        for day in [None, *sorted({c.date for c in self.changes if c.asset is None})]:
+            later = times >= midnight(day, self.zone) if day else np.ones(len(times), bool)
+            info = self.info_on(day or date.min)
+            prices[later] = tariff_at(times[later], self.zone, info.tariff, info.tariff_periods)
+        return prices
+
     def lineage(self, asset_id: str) -> list[str]:
         """Return an asset's id followed by those of its parent, grandparent and so on."""
         line = [asset_id]
@@ -118,6 +165,15 @@ class Site(Table):
                 if self.info.latitude is None:
                     raise InputError(f"sources[{number}]: set site.latitude and site.longitude.")
                 self.assets[source.asset] = source.modelled_asset(self.assets)
+        return self
+
+    @model_validator(mode="after")
+    def _dates_agree(self) -> Self:
+        if self.change_dates() or any(asset.replaces for asset in self.assets.values()):
+            self.assets.update(history.with_implied_dates(self.assets))
+            self.changes[:] = history.checked(self.changes, self.info, self.assets)
+            self.assets.update(history.with_inherited_keys(self.assets, self.changes))
+            history.check_parents(self.assets, self.changes, MAX_TREE_DEPTH)
         return self
 
     @model_validator(mode="after")
