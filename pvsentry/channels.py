@@ -1,5 +1,6 @@
 """What each kind of asset can measure, in which unit, and what is physically possible."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -21,8 +22,30 @@ class Channel:
     combine: Literal["mean", "peak", "sum", "last"] = "mean"
 
 
+CUSTOM_PREFIX = "custom_"
+"""Begins the name of a channel that a site declares, so that no later release can collide with it."""
+_CUSTOM_NAME = re.compile(rf"{CUSTOM_PREFIX}[a-z0-9_]{{1,60}}")
+
+
+def is_custom_channel(name: str) -> bool:
+    """Return whether a name has the form of a channel that a site declares."""
+    return _CUSTOM_NAME.fullmatch(name) is not None
+
+
+class _Channels(dict[str, Channel]):
+    """The built-in channels of one kind. Looking up a custom channel gives a plain number."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or is_custom_channel(str(name))
+
+    def __missing__(self, name: str) -> Channel:
+        if not is_custom_channel(name):
+            raise KeyError(name)
+        return Channel(name, "", -1e30, 1e30)
+
+
 def _by_name(*channels: Channel) -> dict[str, Channel]:
-    return {channel.name: channel for channel in channels}
+    return _Channels({channel.name: channel for channel in channels})
 
 
 _POA = Channel("poa_global", "W/m2", -50, 2000)
@@ -66,6 +89,7 @@ CHANNELS: dict[str, dict[str, Channel]] = {
         _ERROR_CODE,
         _LOAD_ON,
         _STATUS_CODE,
+        Channel("insulation_resistance", "ohm", 0, 1e12),
     ),
     "string": _by_name(*_DC, replace(_DC_CURRENT, name="return_current")),
     "structure": _by_name(

@@ -1,11 +1,11 @@
 """Where each incident stands once people's actions are taken into account."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pvsentry.actions import Action, Subject, in_force
-from pvsentry.faults import FAULTS, SEVERITIES
+from pvsentry.faults import FAULTS, SEVERITIES, Fault
 from pvsentry.incident import Incident
 from pvsentry.times import from_datetime, iso, to_datetime
 
@@ -108,11 +108,17 @@ def overruled(incident: Incident, by: str, **verdict: Any) -> Incident:
     return replace(found, **verdict, evidence=evidence)
 
 
-def corrected(incident: Incident, code: str, by: str, confidence: float = 1.0) -> Incident:
+def corrected(
+    incident: Incident,
+    code: str,
+    by: str,
+    confidence: float = 1.0,
+    faults: Mapping[str, Fault] = FAULTS,
+) -> Incident:
     """Return an incident with another cause, and the severity and advice that go with it."""
-    if code == (found := as_detected(incident)).fault or code not in FAULTS:
+    if code == (found := as_detected(incident)).fault or code not in faults:
         return found
-    fault = FAULTS[code]
+    fault = faults[code]
     return overruled(
         found,
         by,

@@ -8,6 +8,7 @@ from pvsentry_analytics.classifiers.diodes import detector as diodes
 from pvsentry_analytics.classifiers.leaks import detector as leaks
 from pvsentry_analytics.classifiers.weather_trips import detector as weather_trips
 from pvsentry_analytics.classifiers.zones import detector as zones
+from pvsentry_analytics.custom import models, plugins, rules
 from pvsentry_analytics.engine.core import Engine, Stage, State
 from pvsentry_analytics.engine.finding import Detector
 from pvsentry_analytics.expected_power import baselines
@@ -49,6 +50,8 @@ from pvsentry_site.site import Site
 
 STAGES = (
     Stage("impossible readings", impossible.DETECTOR),
+    # Before any reading is hidden as doubtful: a rule judges what the sensor says.
+    Stage("the site's rules", rules.DETECTOR),
     # Before the other checks, which would take a stand-alone inverter's load for the light.
     Stage("stand-alone systems", battery.DETECTOR, load.DETECTOR),
     Stage(
@@ -127,8 +130,12 @@ STAGES = (
 
 
 def new_engine(site: Site, state: State | None = None, *, detailed: bool = True) -> Engine:
-    """Return an engine that runs every stage."""
-    return Engine(site, STAGES, state, detailed=detailed)
+    """Return an engine that runs every stage, and then the site's own detectors and models."""
+    own = [plugins.plugin_detector(one) for one in site.detectors if one.enabled]
+    own += [models.model_detector(one) for one in site.models if one.enabled]
+    # They read expected power, which only the detailed figures have.
+    stages = (*STAGES, Stage("the site's detectors and models", *own))
+    return Engine(site, stages, state, detailed=detailed or bool(own))
 
 
 def all_detectors() -> list[Detector]:

@@ -3,13 +3,15 @@
 import numpy as np
 
 
-def amount(value: float | np.floating, unit: str) -> str:
-    """Spell a quantity to three significant digits, with W scaled to kW or MW."""
+def amount(value: float | np.floating, unit: str, digits: int = 3) -> str:
+    """Spell a quantity to some significant digits, with W and ohms scaled to kilo or mega."""
     value = float(value)
-    if unit == "W" and abs(value) >= 1000:
-        value, unit = (value / 1e6, "MW") if abs(value) >= 1e6 else (value / 1e3, "kW")
-    shown = {"W/m2": "W/m²", "degC": "°C", "um/m": "µm/m"}.get(unit, unit)
-    return f"{float(f'{value:.3g}') + 0:,.10g} {shown}".strip()
+    shown = {"W/m2": "W/m²", "degC": "°C", "um/m": "µm/m", "ohm": "Ω"}.get(unit, unit)
+    if shown in {"W", "Ω"} and abs(value) >= 1000:
+        value, shown = (
+            (value / 1e6, f"M{shown}") if abs(value) >= 1e6 else (value / 1e3, f"k{shown}")
+        )
+    return f"{float(f'{value:.{digits}g}') + 0:,.10g} {shown}".strip()
 
 
 def counted(number: int | np.integer, noun: str) -> str:

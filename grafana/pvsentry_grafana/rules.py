@@ -1,7 +1,7 @@
 """Alert rules in the form of Grafana's provisioning files: from the catalogue, and for the jobs."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pvsentry.faults import FAULTS, Fault
@@ -89,7 +89,8 @@ class Rule:
 
 def fault_rules(desk_url: str) -> list[Rule]:
     """Return a rule for each fault at each severity that alerts: any incident may be escalated."""
-    return [_fault_rule(fault, level, desk_url) for fault in FAULTS.values() for level in ALERTED]
+    rules = [_fault_rule(fault, level, desk_url) for fault in FAULTS.values() for level in ALERTED]
+    return rules + [_site_cause_rule(level, desk_url) for level in ALERTED]
 
 
 def pipeline_rules(silent_minutes: int, *, collector: bool) -> list[Rule]:
@@ -161,6 +162,21 @@ def _fault_rule(fault: Fault, severity: str, desk_url: str) -> Rule:
         # One query with no rows makes the whole rule "no data". So an unknown loss needs a row too.
         detail=f'SELECT last("active") * 0 + last("lost_kwh") {states}',
     )
+
+
+def _site_cause_rule(severity: str, desk_url: str) -> Rule:
+    """Return the rule for the causes that sites declare. Their series supply the fault's labels."""
+    action = "Open the incident at the desk, which has the site's own advice"
+    rule = _fault_rule(
+        Fault("site_cause", "", "info", "{{ $labels.fault }}", "", action), severity, desk_url
+    )
+
+    def widened(query: str) -> str:
+        others = f'"fault" !~ /^({"|".join(FAULTS)})$/'
+        return query.replace("\"fault\" = 'site_cause'", others) + ', "fault", "category"'
+
+    labels = {"severity": severity}
+    return replace(rule, query=widened(rule.query), detail=widened(rule.detail), labels=labels)
 
 
 def _runs(job: str, field: str, minutes: int) -> str:

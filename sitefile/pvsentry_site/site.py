@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from pvsentry.assets import Asset
+from pvsentry.channels import CHANNELS, is_custom_channel
 from pvsentry.errors import InputError, suggest
+from pvsentry.faults import FAULTS, Fault
 from pvsentry.settings import Duration, Identifier, Table, Timezone
 from pvsentry.thresholds import Thresholds
 from pvsentry.times import midnight
-from pvsentry_site import history
+from pvsentry_site import custom, history
 from pvsentry_site.history import Change
+from pvsentry_site.sources.base import DeviceSource
 from pvsentry_site.sources.kinds import Source
 from pvsentry_site.sources.mapped import check_shared_assets
 from pvsentry_site.sources.open_meteo import OpenMeteoSource
@@ -91,6 +94,13 @@ class Site(Table):
     sources: list[Source] = Field(default_factory=list)
     events: list[Event] = Field(default_factory=list)
     changes: list[Change] = Field(default_factory=list, max_length=history.MAX_CHANGES)
+    channels: dict[custom.ChannelName, custom.CustomChannel] = Field(
+        {}, max_length=custom.MAX_CHECKS
+    )
+    causes: dict[custom.CauseCode, custom.Cause] = Field({}, max_length=custom.MAX_CHECKS)
+    rules: list[custom.Rule] = Field([], max_length=custom.MAX_CHECKS)
+    detectors: list[custom.Plugin] = Field([], max_length=custom.MAX_CHECKS)
+    models: list[custom.Model] = Field([], max_length=custom.MAX_CHECKS)
     _folder: Path = Path()
 
     @property
@@ -107,6 +117,28 @@ class Site(Table):
     def folder(self) -> Path:
         """The folder of the site file."""
         return self._folder
+
+    @property
+    def checks(self) -> list[custom.Check]:
+        """The site's own rules, detectors and models."""
+        return [*self.rules, *self.detectors, *self.models]
+
+    @property
+    def faults(self) -> dict[str, Fault]:
+        """The fault catalogue with the site's own causes, whose wording wins where both have a code."""
+        return FAULTS | {
+            code: Fault(code, one.category, one.severity, one.meaning, "", one.action)
+            for code, one in self.causes.items()
+        }
+
+    def unit_of(self, kind: str, channel: str) -> str:
+        """Return the unit of a channel that is built in or declared."""
+        return (self.channels.get(channel) or CHANNELS[kind][channel]).unit
+
+    def may_have(self, asset_id: str) -> bool:
+        """Return whether an asset is listed, is an input of one, or could be added by a source."""
+        listed = asset_id in self.assets or asset_id.rpartition(".")[0] in self.assets
+        return listed or any(getattr(source, "asset_kind", None) for source in self.sources)
 
     def located_in(self, folder: Path) -> Self:
         """Return this site with its relative paths starting at `folder`."""
@@ -192,4 +224,24 @@ class Site(Table):
             if event.asset not in {None, self.id, *self.assets} and not unlisted:
                 advice = suggest(event.asset or "", self.assets)
                 raise InputError(f"events[{number}].asset: no asset '{event.asset}'. {advice}")
+        return self
+
+    @model_validator(mode="after")
+    def _custom_entries_resolve(self) -> Self:
+        for number, source in enumerate(self.sources, 1):
+            live = source.targets() if isinstance(source, DeviceSource) else {}
+            for target in (live or getattr(source, "columns", {})).values():
+                if is_custom_channel(target.channel):
+                    with custom.at_key(f"sources[{number}]: "):
+                        custom.check_channel(target.channel, set(), self.channels)
+        names = set()
+        for table in ("rules", "detectors", "models"):
+            for number, check in enumerate(getattr(self, table), 1):
+                with custom.at_key(f"{table}[{number}]."):
+                    if check.name in names:
+                        raise InputError(f"name: '{check.name}' is used twice. Rename one.")
+                    names.add(check.name)
+                    custom.check_entry(
+                        check, self.assets, self.may_have, self.faults, self.channels
+                    )
         return self

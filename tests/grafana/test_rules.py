@@ -19,7 +19,7 @@ from tests.support.incidents import incident
 from tests.support.plant import Plant
 
 RULES = {rule["title"]: rule for rule in rules()}
-FAULT_RULES = [rule for rule in RULES.values() if "fault" in rule["labels"]]
+FAULT_RULES = [rule for rule in RULES.values() if "loss" in rule["annotations"]]
 NOON = 1_781_438_400_000
 
 
@@ -100,6 +100,11 @@ def test_a_message_has_the_loss_so_far_and_an_unknown_loss_keeps_its_row(client)
     for hours, lost in ((1, 2.5), (2, 7.25)):
         write_states(client, [Revision(incident(lost_kwh=lost), NOON)], NOON + hours * HOUR)
     assert losses(NOON + DAY) == {"unknown": None, "a1": 7.25}
+
+
+def test_a_cause_that_a_site_declares_alerts_under_its_own_name(client):
+    write_states(client, [Revision(replace(incident(), fault="bird_droppings"), NOON)], NOON)
+    assert firing(client, NOON + MINUTE) == [("plant", "s1", "bird_droppings", "critical")]
 
 
 def test_a_silenced_incident_does_not_alert(client):

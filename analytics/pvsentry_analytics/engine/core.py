@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pvsentry.errors import PvsentryError
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident
 from pvsentry_analytics.engine.day import Day
@@ -109,8 +110,10 @@ class Engine:
         except Exception as error:
             function = member.detect if isinstance(member, Detector) else member
             name = function.__module__.removesuffix(".detector").rpartition(".")[2]
+            name = getattr(member, "name", "") or name
             log.debug("Detector %s failed", name, exc_info=True)
-            self.failures.setdefault(name, f"{type(error).__name__}: {error}")
+            kind = "" if isinstance(error, PvsentryError) else f"{type(error).__name__}: "
+            self.failures.setdefault(name, f"{kind}{error}")
 
     def _lay_out(self) -> None:
         self._layout = Layout(self.site, self.state.discovered)

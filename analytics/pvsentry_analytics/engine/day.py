@@ -102,6 +102,17 @@ class Day:
         """Tell whether a fault has an incident open or in the making, on any asset."""
         return fault in self._followed
 
+    def followed(self, fault: str) -> list[tuple[str, str]]:
+        """Return the kind and variant of each finding of a fault that was open when the day began."""
+        return sorted(
+            {
+                (kind, one)
+                for (code, kind), found in self._open.items()
+                if code == fault
+                for one, _ in found
+            }
+        )
+
     def any_was_open(self, *faults: str) -> bool:
         """Tell whether one of the faults had an incident open when the day began, on any asset."""
         return any(fault in faults for fault, _ in self._open)

@@ -37,7 +37,7 @@ class Episode:
 
     def incident(self, site: Site, key: str, asset: str, end: int | None = None) -> Incident:
         """Return it as users see it. The id depends only on what was found, where and since when."""
-        fault = FAULTS[self.verdict["fault"] or key.partition("/")[0]]
+        fault = site.faults.get(self.verdict["fault"]) or FAULTS[key.partition("/")[0]]
         lost = None if self.lost_wh is None else round(max(self.lost_wh, 0) / 1000, 3)
         tariff = site.info.tariff
         return Incident(

@@ -92,8 +92,10 @@ class Finding:
 class Detector:
     """A pure function of a day, and the sensors that each of its faults needs.
 
-    Each finding takes effect as soon as it is yielded.
+    Each finding takes effect as soon as it is yielded. `name` is for reporting a failure, if the
+    name of its module will not do.
     """
 
     detect: Callable[["Day"], Iterable[Finding]]
     needs: Mapping[str, Sequence[Need]]
+    name: str = ""

@@ -7,7 +7,6 @@ from typing import Any
 
 from pvsentry.actions import KINDS, WORK, Action, Kind, in_force
 from pvsentry.errors import InputError, suggest
-from pvsentry.faults import FAULTS
 from pvsentry.incident import Incident
 from pvsentry.review import subject_of
 from pvsentry.settings import parse_duration
@@ -52,7 +51,11 @@ def record_action(client: Client, site: Site, user: str, request: Mapping[str, A
     incident = _incident(client, site, given["incident"]) if "incident" in given else None
     if incident:
         subject = subject_of(incident, last_seen(client, site.id, [incident]))
-        action = replace(action, subject=subject, fault=_fault(given.get("fault", incident.fault)))
+        action = replace(
+            action,
+            subject=subject,
+            fault=_fault(site, given["fault"]) if "fault" in given else incident.fault,
+        )
     action = _timed(action, site, given)
     if kind in {*WORK, "maintenance"}:
         action = _placed(client, action, site, given.get("asset"), incident)
@@ -102,9 +105,12 @@ def _incident(client: Client, site: Site, incident_id: str) -> Incident:
     return revision.incident
 
 
-def _fault(code: str) -> str:
-    if code not in FAULTS:
-        raise InputError(f"fault: {code!r} is not a fault code. {suggest(code, FAULTS)}")
+def _fault(site: Site, code: str) -> str:
+    if code not in site.faults:
+        raise InputError(
+            f"fault: {code!r} is not a fault code. {suggest(code, site.faults)} "
+            "A cause of your own is declared under [causes] in the site file."
+        )
     return code
 
 

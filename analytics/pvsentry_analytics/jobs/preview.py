@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import ValidationError
+
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError, suggest
 from pvsentry.incident import Incident, by_start
@@ -19,6 +21,7 @@ from pvsentry_influx.readings import read_readings, reading_span
 from pvsentry_site.site import Site
 
 USUAL_DAYS = 30
+CHECK_KEYS = ("below", "above", "hold", "clear", "daylight_only", "severity", "enabled")
 _WARM_UP = 30 * DAY
 _READ_SLICE = 6 * HOUR
 
@@ -58,7 +61,7 @@ def preview(
 ) -> Preview:
     """Diagnose a period with the site's thresholds and with `settings`, and store nothing.
 
-    `settings` are by `name` or `<asset>.<name>`. The period is by default the last 30 days of
+    `settings` are as `with_settings` takes them. The period is by default the last 30 days of
     readings. Both replays begin a month earlier, so that their baselines are learned.
     """
     site = with_recorded_work(client, site)
@@ -82,18 +85,40 @@ def preview(
 
 
 def with_settings(site: Site, settings: Mapping[str, str]) -> Site:
-    """Return a site with thresholds changed, each spelt as in a site file but without quotes."""
+    """Return a site with settings changed, each spelt as in a site file but without quotes.
+
+    A key is a threshold, `<asset>.<threshold>`, or `<name>.<key>` of a rule, detector or model.
+    """
     if not settings:
         raise InputError("Name a threshold to change, like outage_hold=30min.")
     assets, thresholds = dict(site.assets), dict(site.thresholds)
     for key, text in settings.items():
         asset, _, name = key.rpartition(".")
+        if asset and name in CHECK_KEYS:
+            site = _with_check_changed(site, asset, name, text)
+            continue
         parsed = parse_thresholds({name: _number_or_text(text)})
         if asset:
             assets[asset] = _with_thresholds(assets, asset, parsed)
         else:
             thresholds |= parsed
     return site.model_copy(update={"assets": assets, "thresholds": thresholds})
+
+
+def _with_check_changed(site: Site, name: str, key: str, text: str) -> Site:
+    for table in ("rules", "detectors", "models"):
+        entries = list(getattr(site, table))
+        for number, entry in enumerate(entries):
+            if entry.name == name:
+                try:
+                    entries[number] = entry.model_validate(entry.model_dump() | {key: text})
+                except ValidationError as error:
+                    first = error.errors()[0]
+                    problem = first.get("ctx", {}).get("error", f"{first['msg']}.")
+                    raise InputError(f"{name}.{key}: {problem}") from None
+                return site.model_copy(update={table: entries})
+    advice = suggest(name, [check.name for check in site.checks])
+    raise InputError(f"The site file has no rule, detector or model {name!r}. {advice}")
 
 
 def _with_thresholds(assets: Mapping[str, Asset], name: str, changes: dict[str, float]) -> Asset:

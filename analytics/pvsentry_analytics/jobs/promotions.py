@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 
 from filelock import FileLock
@@ -10,7 +9,7 @@ from filelock import FileLock
 from pvsentry.errors import InputError
 from pvsentry.home import replacing
 from pvsentry_analytics.classifiers.common.classifier import Classifier
-from pvsentry_analytics.classifiers.common.storage import load, save
+from pvsentry_analytics.classifiers.common.storage import load_cached, save
 from pvsentry_analytics.jobs.workspace import Workspace
 from pvsentry_site.site import Site
 
@@ -57,8 +56,7 @@ class Promotions:
 
     def model(self, promotion: Promotion) -> Classifier:
         """Read a promotion's model."""
-        path = self._path(promotion)
-        return _load(path, path.stat().st_mtime_ns if path.exists() else 0)
+        return load_cached(self._path(promotion))
 
     def promote(self, promotion: Promotion, model: Classifier) -> None:
         """Put a model into use."""
@@ -81,8 +79,3 @@ class Promotions:
         document = {"version": VERSION, "promotions": [asdict(entry) for entry in promotions]}
         with replacing(self._index) as file:
             file.write(json.dumps(document, indent=1).encode())
-
-
-@lru_cache(maxsize=256)
-def _load(path: Path, _modified: int) -> Classifier:
-    return load(path)

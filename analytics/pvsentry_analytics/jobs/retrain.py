@@ -8,7 +8,6 @@ from datetime import timedelta
 
 from pvsentry.actions import WORK, in_force
 from pvsentry.errors import InputError
-from pvsentry.faults import FAULTS
 from pvsentry.review import CORRECTED_BY, Review, as_detected, review_all
 from pvsentry.times import iso, now, to_datetime
 from pvsentry_analytics.classifiers.common import corrections
@@ -93,7 +92,6 @@ def _labelled(client: Client, site: Site) -> dict[str, list[tuple[Case, str]]]:
     return {
         fault: [(case_of(client, site, i, horizon), y) for i, y in pairs if i.fault == fault]
         for fault in {incident.fault for incident, label in pairs if label != incident.fault}
-        if fault in FAULTS
     }
 
 
@@ -110,7 +108,9 @@ def _try(promotions: Promotions, fault: str, labelled: Sequence[tuple[Case, str]
         return Trial(fault, len(labelled), why)
 
     if corrections.is_protected(fault):
-        return kept("not learned: only a person may overrule a safety or structure fault")
+        return kept(
+            "not learned: only a person may overrule a safety or structure fault, or a site's own check"
+        )
     history, incumbent = promotions.all(), promotions.in_use().get(fault)
     digest = hashlib.sha256(repr([(c.incident.id, y) for c, y in labelled]).encode()).hexdigest()
     if any(entry.labels == digest and entry.rolled_back for entry in history):

@@ -31,8 +31,9 @@ def settled(
 
     def settle(incident: Incident) -> Incident:
         if ruling := reviews[incident.id].ruling:
-            is_correction = ruling.kind == "correct"
-            return corrected(incident, ruling.fault, ruling.user) if is_correction else incident
+            if ruling.kind != "correct":
+                return incident
+            return corrected(incident, ruling.fault, ruling.user, faults=site.faults)
         if model := models.get(incident.fault):
             return relabelled(model, case_of(client, site, incident, horizon))
         return incident
@@ -55,7 +56,7 @@ def case_of(client: Client, site: Site, incident: Incident, horizon: int) -> Cas
     if "error_code" in facts:  # code 8 is no more like code 7 than any other is
         facts[f"error_code={facts.pop('error_code'):.0f}"] = 1
     facts["hour"] = began.hour + began.minute / 60
-    return Case(incident, began.date(), facts, (subject.seen - subject.start) / HOUR)
+    return Case(incident, began.date(), facts, (subject.seen - subject.start) / HOUR, site.faults)
 
 
 def _models(client: Client, site: Site, faults: set[str]) -> dict[str, Classifier]:

@@ -14,7 +14,8 @@ def command(
         typer.Option(
             "--set",
             metavar="[ASSET.]NAME=VALUE",
-            help="A threshold to try, like outage_hold=30min. Repeat it for several.",
+            help="A setting to try, like outage_hold=30min, or 'Low insulation.below=2e6' for "
+            "a rule of that name. Repeat it for several.",
         ),
     ],
     start: From = None,

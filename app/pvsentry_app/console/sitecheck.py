@@ -14,6 +14,8 @@ from pvsentry.errors import InputError
 from pvsentry.figures import Figures
 from pvsentry.readings import Block, Series
 from pvsentry_analytics.coverage import CAVEATS, missing_sensors
+from pvsentry_analytics.custom.rules import rules_without_readings
+from pvsentry_analytics.custom.verify import verify_checks
 from pvsentry_analytics.engine.needs import Inventory
 from pvsentry_analytics.nanops import anywhere
 from pvsentry_analytics.offline import diagnose_blocks
@@ -39,6 +41,7 @@ _USUAL_CHANNELS = {
 
 def check_site(site: Site, files: Sequence[Path]) -> dict[str, Any]:
     """Return the faults that can be detected, and what to add for each of the others."""
+    verify_checks(site)
     learned: dict[str, list[str]] = {}
     series, assumed = (_in_files(site, files, learned), set()) if files else _in_site_file(site)
     if not (
@@ -48,14 +51,19 @@ def check_site(site: Site, files: Sequence[Path]) -> dict[str, Any]:
             f"{site.id}: the site has no assets, and no source that adds any, so nothing can be "
             "diagnosed. List them under [assets]; pvsentry init proposes them from an export."
         )
-    missing = missing_sensors(Inventory(site, frozenset(series)))
+    inventory = Inventory(site, frozenset(series))
+    missing = missing_sensors(inventory)
+    caveats = {fault: words for fault, words in CAVEATS.items() if not missing[fault]}
+    if idle := rules_without_readings(inventory):
+        listed = ", ".join(f"'{rule.name}' ({rule.channel})" for rule in idle)
+        caveats["custom_rule"] = f"cannot come from {listed} until a source supplies the channel"
     return {
         "site": site.id,
         "assets": dict(Counter(asset.kind for asset in site.assets.values())),
         "assumed_channels": {kind: _USUAL_CHANNELS[kind] for kind in sorted(assumed)},
         "learned": learned,
         "detectable": [fault for fault, lacks in missing.items() if not lacks],
-        "caveats": {fault: words for fault, words in CAVEATS.items() if not missing[fault]},
+        "caveats": caveats,
         "not_detectable": {fault: lacks for fault, lacks in missing.items() if lacks},
     }
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 
+import pandas as pd
+
 from pvsentry.incident import Incident
 from pvsentry.review import as_detected
 from pvsentry_app.reports import signatures
 from pvsentry_app.reports.attempt import attempt
-from pvsentry_app.reports.axes import Span
-from pvsentry_app.reports.charts import Chart, time_chart
+from pvsentry_app.reports.axes import Axis, Span
+from pvsentry_app.reports.charts import Chart, plot, time_chart
 from pvsentry_app.reports.course import Course
 from pvsentry_app.reports.traces import Traces
 from pvsentry_influx import schema
@@ -21,7 +23,8 @@ def evidence_charts(traces: Traces, incident: Incident, seen: int) -> list[Chart
     Where a plant lacks what a fault's own plots need, it gets those of a sudden fault.
     """
     course = Course(traces, incident, seen)
-    own = _BY_FAULT.get(as_detected(incident).fault)
+    is_rule = {"rule", "channel"} <= incident.evidence.keys()
+    own = _beyond_limit if is_rule else _BY_FAULT.get(as_detected(incident).fault)
     charts = attempt(own, course) if own else None
     if not any(charts or ()):
         charts = attempt(_sudden, course)
@@ -34,6 +37,16 @@ def _sudden(course: Course) -> Charts:
     if not course.is_long:
         return [onset]
     return [onset, course.energy() or signatures.cited(course, course.days)]
+
+
+def _beyond_limit(course: Course) -> Charts:
+    """Plot the channel of one of the site's own rules, with the limit that it crossed."""
+    facts, span = course.incident.evidence, course.exact
+    name, curve = course.reading(facts["channel"], span, course.traces.step(span))
+    limit = pd.Series(facts.get("below", facts.get("above")), list(span), float)
+    axis, title = Axis.of_time(span, course.site.zone), f"{name} {facts['channel']}"
+    lines, names = {"limit": limit, "actual": curve}, {"actual": "measured"}
+    return [course.marked(plot(title, facts["unit"], axis, lines=lines, names=names))]
 
 
 def _recurring(course: Course) -> Charts:

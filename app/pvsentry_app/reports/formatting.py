@@ -8,7 +8,7 @@ from pvsentry.channels import CHANNELS
 from pvsentry.times import from_datetime, to_datetime
 from pvsentry_site.site import Site
 
-_UNITS = {"W/m2": "W/m²", "degC": "°C", "um/m": "µm/m", "deg": "°"}
+_UNITS = {"W/m2": "W/m²", "degC": "°C", "um/m": "µm/m", "deg": "°", "ohm": "Ω"}
 _ENERGY_UNITS = (("GWh", 1e6), ("MWh", 1e3), ("kWh", 1.0))
 _CHANNEL_UNITS = {name: one.unit for kind in CHANNELS.values() for name, one in kind.items()}
 _ENDINGS = {

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from pvsentry.channels import CHANNELS, find_channel
+from pvsentry.channels import CHANNELS, CUSTOM_PREFIX, find_channel
 from pvsentry.errors import InputError
 from pvsentry.readings import Series, series_named
 from pvsentry.units import conversion
@@ -52,7 +52,9 @@ def column_names(source: FileSource) -> Known:
     """Return the test for the names by which a table's header row is recognised."""
     if not source.columns and not source.name_columns:
         endings = tuple(words(name) for name in _CHANNEL_NAMES)
-        return lambda cell: words(_BRACKETS.sub("", cell)).endswith(endings)
+        return lambda cell: (
+            words(_BRACKETS.sub("", cell)).endswith(endings) or f".{CUSTOM_PREFIX}" in cell
+        )
     headings = (
         [*source.name_columns, source.value_column or ""] if source.name_columns else source.columns
     )
@@ -169,7 +171,7 @@ def _named(
     parts = words(name).split()
     for cut in range(len(parts)):
         channel, owners = "_".join(parts[cut:]), loose.get(" ".join(parts[:cut]), [])
-        if channel not in _CHANNEL_NAMES:
+        if channel not in _CHANNEL_NAMES and channel not in site.channels:
             continue
         if len(owners) == 1 and channel in CHANNELS[site.assets[owners[0]].kind]:
             return owners[0], channel

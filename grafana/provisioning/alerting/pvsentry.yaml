@@ -5406,6 +5406,302 @@ groups:
         reducer: last
         settings:
           mode: dropNN
+  - uid: pvsentry-custom_rule-critical
+    title: custom_rule (critical)
+    condition: C
+    for: 0s
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      source: pvsentry
+      fault: custom_rule
+      category: equipment
+      severity: critical
+    annotations:
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: One of the site''s own rules, detectors or models has found something'
+      loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
+      action: Check the asset for what the incident's summary describes
+      runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
+    data:
+    - refId: A
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        alias: $col
+    - refId: B
+      datasourceUid: __expr__
+      model:
+        refId: B
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+    - refId: C
+      datasourceUid: __expr__
+      model:
+        refId: C
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: D
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: D
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        alias: $col
+    - refId: E
+      datasourceUid: __expr__
+      model:
+        refId: E
+        type: reduce
+        expression: D
+        reducer: last
+        settings:
+          mode: dropNN
+  - uid: pvsentry-custom_rule-warning
+    title: custom_rule (warning)
+    condition: C
+    for: 0s
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      source: pvsentry
+      fault: custom_rule
+      category: equipment
+      severity: warning
+    annotations:
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: One of the site''s own rules, detectors or models has found something'
+      loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
+      action: Check the asset for what the incident's summary describes
+      runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
+    data:
+    - refId: A
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        alias: $col
+    - refId: B
+      datasourceUid: __expr__
+      model:
+        refId: B
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+    - refId: C
+      datasourceUid: __expr__
+      model:
+        refId: C
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: D
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: D
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        alias: $col
+    - refId: E
+      datasourceUid: __expr__
+      model:
+        refId: E
+        type: reduce
+        expression: D
+        reducer: last
+        settings:
+          mode: dropNN
+  - uid: pvsentry-site_cause-critical
+    title: site_cause (critical)
+    condition: C
+    for: 0s
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      source: pvsentry
+      severity: critical
+    annotations:
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: {{ $labels.fault }}'
+      loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
+      action: Open the incident at the desk, which has the site's own advice
+      runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
+    data:
+    - refId: A
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        alias: $col
+    - refId: B
+      datasourceUid: __expr__
+      model:
+        refId: B
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+    - refId: C
+      datasourceUid: __expr__
+      model:
+        refId: C
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: D
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: D
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        alias: $col
+    - refId: E
+      datasourceUid: __expr__
+      model:
+        refId: E
+        type: reduce
+        expression: D
+        reducer: last
+        settings:
+          mode: dropNN
+  - uid: pvsentry-site_cause-warning
+    title: site_cause (warning)
+    condition: C
+    for: 0s
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      source: pvsentry
+      severity: warning
+    annotations:
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: {{ $labels.fault }}'
+      loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
+      action: Open the incident at the desk, which has the site's own advice
+      runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
+    data:
+    - refId: A
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        alias: $col
+    - refId: B
+      datasourceUid: __expr__
+      model:
+        refId: B
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+    - refId: C
+      datasourceUid: __expr__
+      model:
+        refId: C
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: D
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: D
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        alias: $col
+    - refId: E
+      datasourceUid: __expr__
+      model:
+        refId: E
+        type: reduce
+        expression: D
+        reducer: last
+        settings:
+          mode: dropNN
 - orgId: 1
   name: Pipeline
   folder: pvsentry

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from pvsentry.assets import Asset
-from pvsentry.channels import CHANNELS, find_channel
+from pvsentry.channels import CHANNELS, find_channel, is_custom_channel
 from pvsentry.errors import InputError, suggest
 from pvsentry.readings import Series
 from pvsentry.settings import AssetKind, Duration, Identifier, Table, Timezone
@@ -37,7 +37,7 @@ class Column(Table):
 
     @model_validator(mode="after")
     def _channel_exists(self) -> Self:
-        if self.channel not in _UNITS:
+        if self.channel not in _UNITS and not is_custom_channel(self.channel):
             raise InputError(f"'{self.channel}' is not a channel. {suggest(self.channel, _UNITS)}")
         if self.energy and not self.is_energy:
             raise InputError(
@@ -59,7 +59,7 @@ class Column(Table):
 
     @property
     def _target(self) -> str:
-        return "Wh" if self.is_energy else _UNITS[self.channel]
+        return "Wh" if self.is_energy else _UNITS.get(self.channel, "")
 
     def conversion(self) -> tuple[float, float]:
         """Return the factor and offset that take a cell to its channel's unit, or energy to Wh."""

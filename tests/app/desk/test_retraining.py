@@ -11,6 +11,7 @@ from pvsentry_analytics.jobs.retrain import retrain, retraining_job, roll_back
 from pvsentry_analytics.jobs.schedule import run_job
 from pvsentry_influx.heartbeat import last_heartbeat_field
 from pvsentry_influx.incidents import read_incidents
+from pvsentry_site.custom import Cause
 from pvsentry_site.sitefile import parse_site
 from tests.support.desk import alerting, analysed, incident
 from tests.support.plant import Plant
@@ -87,6 +88,24 @@ def test_a_model_that_fails_on_the_held_out_days_is_not_promoted(client):
     )
     (trial,) = retrain(client, site)
     assert (trial.promoted, trial.old, trial.new) == (False, Score(2, 2, 0), Score(2, 0, 2))
+
+
+def test_a_cause_that_the_site_declares_is_learned_from_corrections(client):
+    site, frame = stopping_plant([ORDERED] * 7)
+    week = analysed(client, site, frame[:"2026-06-14"])
+    with pytest.raises(InputError, match=r"declared under \[causes\]"):
+        correct(client, site, week, ["site_works"] * 6)
+    site = site.model_copy(update={"causes": {"site_works": Cause(action="Ask the builders")}})
+    correct(client, site, week, ["site_works"] * 6)
+    assert retrain(client, site)[0].promoted
+    *_, ruled, learned = analysed(client, site, frame["2026-06-15":])
+    for one, by in ((ruled, "oncall"), (learned, "learned model")):
+        assert (one.fault, one.severity, one.action) == (
+            "site_works",
+            "warning",
+            "Ask the builders",
+        )
+        assert one.evidence["corrected_by"] == by
 
 
 def case(fault, asset="s1", hours=1, **facts):

@@ -84,6 +84,11 @@ def feature_rows(model: Classifier, table: Table) -> Floats:
     if missing:
         listed = ", ".join(f"'{name}'" for name, _ in missing)
         raise InputError(f"{missing[0][1]} The model needs these missing columns: {listed}.")
+    return features_from(model, columns)
+
+
+def features_from(model: Classifier, columns: dict[str, Floats]) -> Floats:
+    """Return rows × the model's features, given its `needed_columns` by name."""
     return _rows(_sources(model), columns)
 
 

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 
-from pvsentry.faults import FAULTS, SEVERITIES
+from pvsentry.faults import FAULTS, SEVERITIES, Fault
 from pvsentry.incident import Incident
 from pvsentry.review import corrected, overruled
 from pvsentry_analytics.classifiers.common.classifier import Classifier, Domain, Label
@@ -31,12 +31,14 @@ class Case:
     """An incident as detected, what was known at that moment, and how long it has lasted.
 
     A fact named like `error_code=7` is a category: 1 where it holds, and absent elsewhere.
+    `faults` is the site's catalogue, with the causes that it declares.
     """
 
     incident: Incident
     day: date
     facts: Mapping[str, float]
     hours: float
+    faults: Mapping[str, Fault] = field(default_factory=lambda: FAULTS)
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,11 @@ class Score:
 
 
 def is_protected(fault: str) -> bool:
-    """Tell whether a fault endangers people or the structure, so that only a person overrules it."""
-    return FAULTS[fault].is_danger
+    """Return whether only a person may overrule a fault, as it may endanger people or a structure.
+
+    What a site's own rule, detector or model has raised may do so too.
+    """
+    return fault == "custom_rule" or fault not in FAULTS or FAULTS[fault].is_danger
 
 
 def learn(labelled: Sequence[tuple[Case, str]]) -> Classifier | None:
@@ -84,14 +89,16 @@ def suggest_label(model: Classifier | None, case: Case) -> tuple[str, float]:
     """Return the label for a case and its confidence: the detector's, unless the model knows better."""
     incident = case.incident
     unchanged = incident.fault, incident.confidence
-    if model is None or is_protected(incident.fault):
+    if model is None or is_protected(incident.fault) or "rule" in incident.evidence:
         return unchanged
     found = model.predict(_row(case, model.features))
     label, confidence = str(model.labels[found.classes[0]]), float(found.confidence[0])
     count = model.notes["counts"].get(label, 0)
     if count < LEAST_CORRECTIONS or confidence < _LEAST_CONFIDENCE:
         return unchanged
-    severity = FAULTS[label].severity if label in FAULTS else "info"
+    if label != FALSE and label not in case.faults:  # the site no longer declares it
+        return unchanged
+    severity = "info" if label == FALSE else case.faults[label].severity
     quieter = SEVERITIES.index(severity) > SEVERITIES.index(incident.severity)
     if quieter and case.hours > _OVERRUN * model.notes["hours"][label]:
         return unchanged
@@ -103,7 +110,7 @@ def relabelled(model: Classifier, case: Case) -> Incident:
     """Return a case's incident as the model would have it."""
     label, confidence = suggest_label(model, case)
     if label != FALSE:
-        return corrected(case.incident, label, MODEL, confidence)
+        return corrected(case.incident, label, MODEL, confidence, case.faults)
     advice = "Probably none: incidents like this one were marked as false"
     return overruled(case.incident, MODEL, severity="info", action=advice, confidence=confidence)
 

@@ -2,6 +2,7 @@
 
 import zipfile
 from dataclasses import fields
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +65,16 @@ def load(path: Path) -> Classifier:
         raise InputError(
             f"{path} is damaged, or is not a pvsentry model. Make one with `pvsentry train`."
         ) from error
+
+
+def load_cached(path: Path) -> Classifier:
+    """Return `load(path)`, reading the file again only when it has changed."""
+    return _load_as_of(path, path.stat().st_mtime_ns if path.exists() else 0)
+
+
+@lru_cache(maxsize=256)
+def _load_as_of(path: Path, _modified: int) -> Classifier:
+    return load(path)
 
 
 def _unpack(path: Path) -> Any:
