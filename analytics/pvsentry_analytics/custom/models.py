@@ -98,7 +98,7 @@ def _findings(
     least, evidence = assets.group.threshold("classifier_confidence"), assets.blank(0.0)
     for column, opinion in opinions.items():
         found = opinion.probabilities
-        evidence[:, column] = votes(found[:, 1:].sum(axis=1), found.any(axis=1), least[column])
+        evidence[:, column] = votes(found[:, 1:].sum(axis=1), found.sum(axis=1) > 0, least[column])
 
     def describe(row: int, column: int) -> Verdict:
         decision = opinions[column].decide(run_until(evidence[:, column], row))
