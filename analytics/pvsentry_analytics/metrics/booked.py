@@ -23,13 +23,13 @@ def _rest_of_interval(day: Day) -> Floats:
 def add_booked_energy(day: Day, daily: dict[str, dict[str, Floats]]) -> None:
     """Complete `energy_wh` in the daily fields of the inverters and of the site, by kind."""
     inverters = day["inverter"]
-    if day["controller"].ids and "energy_wh" not in daily.get(SITE, ()):
-        # Off the grid, the array's output passes through charge controllers and no inverter.
-        measured = total(total(dc_power(day, "controller"))[:, None]) * np.float32(
-            day.seconds / 3600
-        )
+    if day["controller"].ids and "energy_wh" not in daily.get("inverter", ()):
+        # Off the grid, the array's output passes through charge controllers and no inverter. They
+        # also count the time in which they limit the strings, whose readings are then set aside.
+        hours = np.float32(day.seconds / 3600)
+        measured = total(total(dc_power(day, "controller"))[:, None]) * hours
         if not np.isnan(measured[0]):
-            daily[SITE]["energy_wh"] = measured
+            daily[SITE]["energy_wh"] = np.fmax(measured, daily[SITE].get("energy_wh", np.nan))
     if (
         "ac_power" in inverters
         and "energy_wh" in daily.get(SITE, ())

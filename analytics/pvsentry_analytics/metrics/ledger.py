@@ -1,14 +1,15 @@
-"""What the findings mean for a plant's accounts: its time in service, and energy lost by cause."""
+"""Each asset's time in service, and the plant's lost power by category of cause."""
 
 import numpy as np
 
 from pvsentry.faults import FAULTS
+from pvsentry.performance import STOPS
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.expected_power.expected import expected, in_watts
-from pvsentry_analytics.faults.stoppage.stops import PATTERNS
+from pvsentry_analytics.metrics import diagnosed
 from pvsentry_analytics.nanops import Floats, Mask, any_of, anywhere, fillna, total, where
-from pvsentry_analytics.plant.activity import OUTAGES, activity
+from pvsentry_analytics.plant.activity import activity
+from pvsentry_analytics.plant.bank import array_current
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import DAYS_WORKED, PRODUCERS, has_output, output, producers
 
@@ -20,31 +21,46 @@ _CAUSES = {
 
 
 def service(day: Day) -> tuple[AssetFrame, dict[str, Floats]] | None:
-    """Return the inverters, or else the strings, and as 1 or 0 how each spent each step of daylight.
+    """Return the assets whose availability counts, and as 1 or 0 their state in each step.
 
-    A step without a trusted reading is unknown: neither up nor down. Assets that have never
-    produced or reported are NaN.
+    They are the inverters, or else the strings, or else the charge controllers. Only daylight
+    counts. A step without a trusted reading is unknown, which is neither up nor down. Assets that
+    have never produced or reported are NaN.
     """
-    for assets in (day[kind] for kind in PRODUCERS if day[kind].ids):
-        known = ~np.isnan(output(day, assets.kind).values)
+    for assets in (day[kind] for kind in (*PRODUCERS, "controller") if day[kind].ids):
+        known, down = _states(day, assets)
         awaited = anywhere(known) | (day.recall(assets, DAYS_WORKED) > 0)
-        if not any_of(awaited):
-            continue
-        down = assets.nowhere
-        if has_output(day, assets.kind):
-            outage = day.explained(assets, ignoring=FAULTS.keys() - {*OUTAGES, *PATTERNS})
-            down = outage & activity(day, assets.kind).idle
-        states = {"up_hours": known & ~down, "down_hours": down, "unknown_hours": ~known}
-        daylight = light(day).daytime[:, None]
-        return assets, {
-            name: where((state & daylight).astype(np.float32), awaited)
-            for name, state in states.items()
-        }
+        if any_of(awaited):
+            states = {"up_hours": known & ~down, "down_hours": down, "unknown_hours": ~known}
+            daylight = light(day).daytime[:, None]
+            return assets, {
+                name: where((state & daylight).astype(np.float32), awaited)
+                for name, state in states.items()
+            }
     return None
 
 
+def _states(day: Day, assets: AssetFrame) -> tuple[Mask, Mask]:
+    """Return the cells in which an asset's state is known, and those in which it is stopped."""
+    if assets.kind == "controller":
+        down = diagnosed.has_fault(day, assets, STOPS)
+        return down | ~np.isnan(array_current(day)), down
+    known, down = ~np.isnan(output(day, assets.kind).values), assets.nowhere
+    if has_output(day, assets.kind):
+        down = diagnosed.is_affected(day, assets, STOPS) & activity(day, assets.kind).idle
+    if assets.kind == "string" and (controllers := day["controller"]).ids:
+        # A string's readings are set aside while its controller limits it, for a full battery or
+        # in a fault. The controller's state is then the string's.
+        seen, failed = (
+            day.from_ancestor(one, controllers, assets) & ~known & assets.reporting
+            for one in _states(day, controllers)
+        )
+        known, down = known | seen, down | failed
+    return known, down
+
+
 def losses(day: Day) -> dict[str, Floats]:
-    """Return the plant's lost power in W by category, one column each. No cell counts twice."""
+    """Return the plant's lost power [W] by category, one column each. No cell counts twice."""
     lost = {category: np.zeros(len(day.times), np.float32) for category in _CAUSES}
     above: tuple[AssetFrame, Floats] | None = None
     for assets in producers(day):
@@ -52,24 +68,24 @@ def losses(day: Day) -> dict[str, Floats]:
         if above:
             taken = day.from_ancestor(above[1], above[0], assets) > 0
         for category, faults in _CAUSES.items():
-            claim = day.claimed(assets, *faults)
+            claim = diagnosed.has_fault(day, assets, faults)
             if not above:
-                claim = claim | day.claimed(day.whole_site, *faults)
+                claim = claim | diagnosed.has_fault(day, day.whole_site, faults)
             claim = claim & ~taken
             if any_of(claim):
-                lost[category] += fillna(total(_shortfall(day, assets, category, claim), 1), 0)
+                shortfall = where(_shortfall(day, assets.kind, category), claim)
+                lost[category] += fillna(total(shortfall, 1), 0)
                 taken = taken | claim
         above = assets, taken.astype(np.float32)
-    return {category: np.maximum(watts, 0)[:, None] for category, watts in lost.items()}
+    lost = {category: np.maximum(watts, 0) for category, watts in lost.items()}
+    # Soiling is a share of what the plant did produce, so it overlaps none of the others.
+    if (dust := diagnosed.soiling_loss(day)) is not None:
+        lost["environment"] += fillna(dust, 0)
+    return {category: watts[:, None] for category, watts in lost.items()}
 
 
-def _shortfall(day: Day, assets: AssetFrame, category: str, claim: Mask) -> Floats:
-    expected_power = expected(day, assets.kind)
-    # Snow and curtailment hold the peers down too.
-    basis = (
-        expected_power.best
-        if category == "equipment"
-        else np.fmax(expected_power.by_weather, expected_power.best)
-    )
-    measured = np.maximum(output(day, assets.kind).values, 0)
-    return where(in_watts(day, assets.kind, basis - measured), claim)
+def _shortfall(day: Day, kind: str, category: str) -> Floats:
+    basis = diagnosed.expected_power(day, kind)
+    if category != "equipment":
+        basis = np.fmax(diagnosed.unaffected_power(day, kind), basis)
+    return np.asarray(basis - np.maximum(diagnosed.measured_power(day, kind), 0))

@@ -2,32 +2,38 @@
 
 import numpy as np
 
+from pvsentry.performance import RECURRING_STOPS
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import SITE
-from pvsentry_analytics.expected_power.expected import expected, in_watts
-from pvsentry_analytics.expected_power.soiling.estimate import followed_dust
-from pvsentry_analytics.faults.stoppage.stops import PATTERNS
+from pvsentry_analytics.metrics import diagnosed
 from pvsentry_analytics.metrics.booked import add_booked_energy
 from pvsentry_analytics.metrics.ledger import losses, service
+from pvsentry_analytics.metrics.metering import add_counters, add_insolation, site_sum
 from pvsentry_analytics.metrics.periods import Rollups
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_unknown,
+    any_of,
     anywhere,
-    fillna,
     mean,
     quantile,
-    total,
     where,
 )
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped, ordered_down
-from pvsentry_analytics.plant.output import dc_kw, metered, output, producers
+from pvsentry_analytics.plant.output import dc_kw, output, producers
 from pvsentry_analytics.plant.weather import exposure, weather
 
-_FROM_ABOVE = ("inverter_outage", "grid_outage", "curtailment", "thermal_derating", *PATTERNS)
+_FROM_ABOVE = (
+    "inverter_outage",
+    "grid_outage",
+    "curtailment",
+    "thermal_derating",
+    *RECURRING_STOPS,
+)
+_DAYLIGHT = 20  # W/m²; empirical. Below it inverters are asleep, and a sensor reads its own offset
 _SPREAD = {"string_lowest": 0.0, "string_p5": 0.05, "string_median": 0.5}
 
 
@@ -35,7 +41,7 @@ def publish(day: Day) -> None:
     """Publish `performance` at every step, and `hourly` and `daily`, which also cover strings."""
     rollups = Rollups(day)
     for rank, assets in enumerate(producers(day) if day.is_detailed else producers(day)[:1]):
-        power = in_watts(day, assets.kind, metered(day, assets.kind))
+        power = diagnosed.measured_power(day, assets.kind)
         rollups.integrate(assets.kind, {"energy_wh": power})
         if day.is_detailed:
             _add_assets(day, assets, power, rollups)
@@ -45,8 +51,11 @@ def publish(day: Day) -> None:
     if found := service(day):
         assets, states = found
         rollups.integrate(SITE, {name: mean(v, axis=1)[:, None] for name, v in states.items()})
-        if assets.kind != "string" and day.is_detailed:
+        if day.is_detailed:
             rollups.integrate(assets.kind, states)
+    if day.is_detailed:
+        add_counters(day, rollups)
+        add_insolation(day, rollups)
     if "reference_wh" in (site := rollups.daily.get(SITE, {})):
         site["performance_ratio"] = where(
             site["rated_wh"] / site["reference_wh"], site["reference_wh"] > 0
@@ -57,10 +66,11 @@ def publish(day: Day) -> None:
 
 def _add_assets(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups) -> None:
     """Add the figures of each asset of a kind, given their power in W."""
-    measured, best = output(day, assets.kind).values, expected(day, assets.kind).best
-    expected_power = in_watts(day, assets.kind, best)
-    judged = light(day).good[:, None] & (best > 0)
-    ratio = where(measured / best, judged & ~_held_back(day) if assets.kind == "string" else judged)
+    expected_power = diagnosed.expected_power(day, assets.kind)
+    judged = light(day).good[:, None] & ~(
+        _held_back(day) if assets.kind == "string" else assets.nowhere
+    )
+    ratio = where(diagnosed.share_of_expected(day, assets.kind), judged)
     rates = {"expected_wh": where(expected_power, ~np.isnan(power))}
     rollups.average(assets.kind, "ratio", ratio)
     if assets.kind == "string":
@@ -83,21 +93,16 @@ def _add_assets(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups) -
 
 
 def _held_back(day: Day) -> Mask:
-    """Find where a string is held down from above, which says nothing of the string."""
+    """Return where a string's inverter is stopped or limited, which says nothing of the string."""
     inverters = day["inverter"]
-    held = day.claimed(inverters, *_FROM_ABOVE) | ordered_down(day, "inverter")
+    held = diagnosed.has_fault(day, inverters, _FROM_ABOVE) | ordered_down(day, "inverter")
     below: Mask = day.from_ancestor(held, inverters, day["string"])
-    return below | day.claimed(day.whole_site, *_FROM_ABOVE)
+    return below | diagnosed.has_fault(day, day.whole_site, _FROM_ABOVE)
 
 
 def _add_site(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups) -> None:
-    # For the whole plant the weather is the reference, or snow would look normal.
-    bases = expected(day, assets.kind)
-    expected_power = where(
-        in_watts(day, assets.kind, fillna(bases.by_weather, bases.best)), ~np.isnan(power)
-    )
-    expected_power = expected_power / np.float32(followed_dust(day, assets.kind))
-    measured, site_expected = _summed(power), _summed(expected_power)
+    expected_power = where(diagnosed.clean_power(day, assets.kind), ~np.isnan(power))
+    measured, site_expected = site_sum(power), site_sum(expected_power)
     clipping = anywhere(clipped(day, assets.kind), 1)[:, None].astype(np.float32)
     rates = {
         "energy_wh": measured,
@@ -105,7 +110,9 @@ def _add_site(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups) -> 
         "clipped_hours": where(clipping, measured == measured),
     }
     if day.is_detailed:
-        rates["compared_wh"] = _summed(where(power, ~np.isnan(expected_power)))
+        rates["compared_wh"] = site_sum(where(power, ~np.isnan(expected_power)))
+        if any_of(borrowed := diagnosed.is_by_neighbours(day, assets.kind)):
+            rates["neighbour_expected_wh"] = site_sum(where(expected_power, borrowed))
         rates |= {
             f"lost_{c}_wh": where(watts, ~np.isnan(site_expected))
             for c, watts in losses(day).items()
@@ -120,7 +127,7 @@ def _add_site(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups) -> 
 
 
 def _add_reference(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups) -> None:
-    """Set the output of the assets with a known size against that size in the measured light."""
+    """Add both sides of the performance ratio, over the daylight steps that have both."""
     if "poa_global" not in day["weather"]:
         return
     # A power worked out from a current and the size would only give the size back.
@@ -130,11 +137,7 @@ def _add_reference(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups
     )
     if all_unknown(rated_kw):
         return
-    poa = np.maximum(weather(day, "poa_global"), 0)[:, None]
-    reference = where(poa * rated_kw, ~np.isnan(power))
+    poa = weather(day, "poa_global")[:, None]
+    reference = where(poa * rated_kw, ~np.isnan(power) & (poa >= _DAYLIGHT))
     rates = {"reference_wh": reference, "rated_wh": where(power, ~np.isnan(reference))}
-    rollups.integrate(SITE, {name: _summed(values) for name, values in rates.items()})
-
-
-def _summed(values: Floats) -> Floats:
-    return values if values.shape[1] == 1 else total(values, axis=1)[:, None]
+    rollups.integrate(SITE, {name: site_sum(values) for name, values in rates.items()})

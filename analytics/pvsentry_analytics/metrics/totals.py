@@ -3,6 +3,7 @@
 import numpy as np
 
 from pvsentry.figures import Figures
+from pvsentry.performance import AVAILABILITY, PERFORMANCE_RATIO, Ratio
 from pvsentry_analytics.engine.layout import SITE
 
 _RATE = ("percent_per_year", "low", "high")
@@ -31,14 +32,14 @@ class Totals:
             "energy_kwh": self._scaled("energy_wh", 1e-3),
             "expected_kwh": self._scaled("expected_wh", 1e-3),
             "clipped_hours": self._scaled("clipped_hours", 1),
-            "performance_ratio": self._share("rated_wh", "reference_wh"),
-            "availability": self._share("up_hours", "up_hours", "down_hours"),
+            "performance_ratio": self._share(PERFORMANCE_RATIO),
+            "availability": self._share(AVAILABILITY),
             "unknown_hours": self._scaled("unknown_hours", 1),
         }
 
     def _scaled(self, field: str, factor: float) -> float | None:
         return round(self._sums[field] * factor, 2) if field in self._sums else None
 
-    def _share(self, part: str, *whole: str) -> float | None:
-        divisor = sum(self._sums.get(field, 0) for field in whole)
-        return round(self._sums[part] / divisor, 4) if divisor > 0 else None
+    def _share(self, ratio: Ratio) -> float | None:
+        share = ratio.of(self._sums)
+        return share and round(share, 4)

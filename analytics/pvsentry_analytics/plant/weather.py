@@ -90,6 +90,15 @@ def exposure(day: Day, kind: str) -> Exposure:
     return Exposure(yields, in_plane)
 
 
+def plane_irradiance(day: Day, kind: str, weights: Floats) -> Floats:
+    """Return the weighted mean irradiance [W/m²] on the assets' planes; NaN if one is unknown."""
+    assets, weighted = day[kind], np.zeros(len(day.times), np.float32)
+    for members, tilt, azimuth, _ in _same_exposures(assets):
+        poa, in_plane = _poa(day, tilt, azimuth, len(same_planes(assets)) == 1)
+        weighted += poa * (weights[members].sum() if in_plane else np.float32(np.nan))
+    return np.asarray(weighted / weights.sum())
+
+
 @cached_per_site
 def same_planes(assets: AssetFrame) -> list[Indices]:
     """Return the columns of each set of assets with equal tilt and azimuth in the site file."""

@@ -7,6 +7,9 @@ from pvsentry_analytics.metrics import extremes
 from pvsentry_analytics.metrics.totals import Totals
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_influx import schema
+from pvsentry_simulator.injection import Injection
+from pvsentry_simulator.plant import simulate
+from pvsentry_simulator.scenario import Scenario
 from pvsentry_site.sitefile import parse_site
 from tests.support.plant import Plant
 
@@ -108,3 +111,27 @@ def test_an_hourly_rollup_keeps_a_one_second_knock_and_leaves_a_gap_unknown():
 
 def test_analytics_rolls_up_what_the_schema_promises():
     assert {*extremes.KINDS, *extremes.FIGURES} == set(schema.ROLLED_UP)
+
+
+def test_a_stand_alone_array_is_down_in_a_controller_fault_and_up_with_a_full_battery():
+    fault = Injection("mppt_fault", "mppt", 1 + 9 / 24, 1 + 11.5 / 24)
+    made = simulate(Scenario(plant="rig", days=2, fair=True, racks=0, injections=(fault,)))
+    run = Run(made.readings.tz_localize(None), site := parse_site(made.site))
+    assert run.field("daily", site.id, "down_hours") == pytest.approx([0, 2.5], abs=0.1)
+    assert run.totals["unknown_hours"] == 0
+
+
+def test_the_stored_losses_include_soiling():
+    dust = Injection("soiling", size=0.032)
+    made = simulate(Scenario(plant="rig", days=5, fair=True, racks=0, injections=(dust,)))
+    run = Run(made.readings.tz_localize(None), site := parse_site(made.site))
+    (lost,) = [one.lost_kwh for one in run.incidents if one.fault == "soiling"]
+    stored = run.field("daily", site.id, "lost_environment_wh").sum() / 1000
+    assert stored == pytest.approx(lost, rel=0.05)
+
+
+def test_there_is_no_performance_ratio_before_sunrise():
+    plant = Plant(days=1)
+    frame = plant.frame().loc[:"2026-06-08 03:00"]
+    frame["met.poa_global"] = 1.5
+    assert Run(frame, plant.site()).totals["performance_ratio"] is None
