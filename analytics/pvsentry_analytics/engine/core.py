@@ -1,14 +1,17 @@
 """The one engine behind `diagnose`, backfills and the scheduled job."""
 
 import logging
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 
 import numpy as np
 
 from pvsentry.errors import PvsentryError
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident
+from pvsentry_analytics.engine.changes import Changes, hide_until_commissioned, with_handover
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episodes
 from pvsentry_analytics.engine.finding import Detector
@@ -66,7 +69,9 @@ class Engine:
         self._members = [member for stage in stages for member in stage.members]
         self._closed: list[Incident] = []
         self._detailed = detailed
-        self._lay_out()
+        self._dates = site.change_dates()
+        self._period = -1  # how many of those dates the layout has behind it
+        self._loader: Loader | None = None
 
     def run(self, time_index: TimeIndex, sheet: Sheet, horizon: int) -> list[Figures]:
         """Diagnose a day up to the instant `horizon`, and return the figures derived from it."""
@@ -84,7 +89,7 @@ class Engine:
             episode.incident(self.site, key, asset)
             for key, episodes in self.state.episodes.items()
             for asset, episode in episodes.items()
-            if episode.is_open and asset in self._layout.groups[key.split("/")[1]].column
+            if episode.is_open
         ]
 
     def _detect(self, detector: Detector, day: Day) -> None:
@@ -115,28 +120,59 @@ class Engine:
             kind = "" if isinstance(error, PvsentryError) else f"{type(error).__name__}: "
             self.failures.setdefault(name, f"{kind}{error}")
 
-    def _lay_out(self) -> None:
-        self._layout = Layout(self.site, self.state.discovered)
-        self.state.memory.align(self._layout.groups)
-        self._loader: Loader | None = None
+    def _lay_out(self, time_index: TimeIndex) -> None:
+        self._layout = Layout(self.site, self.state.discovered, time_index.day)
+        self.state.memory.align(self._layout.groups, self._layout.predecessors)
+        self._loader = None
+        self._retire(time_index.start)
+
+    def _retire(self, instant: int) -> None:
+        """End the incidents of the assets that are no longer in service."""
+        for key, episodes in self.state.episodes.items():
+            present = self._layout.groups[key.split("/")[1]].column
+            for asset, episode in list(episodes.items()):
+                concerned = episode.affected if asset == self.site.id else ()
+                if asset not in present or (
+                    concerned and self._layout.assets.keys().isdisjoint(concerned)
+                ):
+                    del episodes[asset]
+                    if episode.is_open:
+                        end = episode.recovery or instant
+                        self._closed.append(episode.incident(self.site, key, asset, end))
 
     def _load(self, time_index: TimeIndex, sheet: Sheet, rows: int) -> Day:
-        self._discover(sheet, rows)
+        if (period := bisect_right(self._dates, time_index.day)) != self._period:
+            self._period = period
+            self._lay_out(time_index)
+        self._discover(time_index, sheet, rows)
+        changes = self._changes(time_index.day)
+        sheet = with_handover(sheet, changes)
         if not (self._loader and self._loader.series == sheet.series):
             self._loader = Loader(self._layout, self.state.memory, sheet.series)
         day = Day(
             self._layout, time_index, rows, self.state.memory, self.state.episodes, self._detailed
         )
+        day.changes = changes
         self._loader.load(day, sheet)
+        for kind in self._layout.groups if changes.begun else ():
+            hide_until_commissioned(day[kind], changes)
         return day
 
-    def _discover(self, sheet: Sheet, rows: int) -> None:
+    def _changes(self, day: date) -> Changes:
+        if not (self._period and self._dates[self._period - 1] == day):
+            return Changes()
+        yesterday = Layout(self.site, self.state.discovered, day - timedelta(days=1))
+        return Changes.between(yesterday, self._layout)
+
+    def _discover(self, time_index: TimeIndex, sheet: Sheet, rows: int) -> None:
         """Add the assets that report for the first time without being in the site file."""
         new = {
             one.asset: one.kind
             for column, one in enumerate(sheet.series)
-            if one.asset not in self._layout.assets and not all_unknown(sheet.values[:rows, column])
+            if one.asset not in self._layout.assets
+            and self._layout.admits(one.asset)
+            and not all_unknown(sheet.values[:rows, column])
         }
         if new:
             self.state.discovered |= new
-            self._lay_out()
+            self._lay_out(time_index)

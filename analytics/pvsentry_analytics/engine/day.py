@@ -1,6 +1,7 @@
 """Everything that a detector may look at: one day's readings, and what is already known."""
 
 from collections.abc import Collection, Hashable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from pvsentry.figures import Figures
 from pvsentry.times import DAY, from_datetime
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.caching import cached_per_site
+from pvsentry_analytics.engine.changes import Changes
 from pvsentry_analytics.engine.episode import Episodes
 from pvsentry_analytics.engine.finding import Finding
 from pvsentry_analytics.engine.layout import SITE, Layout
 from pvsentry_analytics.engine.memory import Memory, StateArray, StateNote
 from pvsentry_analytics.engine.sheet import TimeIndex
-from pvsentry_analytics.nanops import Floats, Mask, any_of, sum_by
+from pvsentry_analytics.nanops import Floats, Mask, any_of, mean, sum_by
 
 
 class Day:
@@ -44,6 +46,7 @@ class Day:
         self.seconds = time_index.step / 1000
         self.number = (time_index.start + time_index.stop) // 2 // DAY
         self.is_detailed = is_detailed
+        self.changes = Changes()
         self.figures: list[Figures] = []
         self.readings_cache: dict[Hashable, Any] = {}
         self.day_cache: dict[Hashable, Any] = {}
@@ -68,6 +71,26 @@ class Day:
     def whole_site(self) -> AssetFrame:
         """The one-column asset frame for findings that concern the whole plant."""
         return self._frames[SITE]
+
+    @cached_property
+    def price(self) -> NDArray[np.float64]:
+        """Money per kWh in each step: a meter's `price`, or else the tariff; NaN with neither."""
+        tariff = self.site.tariffs(self.times)
+        if "price" not in self["meter"]:
+            return tariff
+        metered = mean(self["meter"]["price"], axis=1)
+        return np.where(np.isnan(metered), tariff, metered)
+
+    def changed(self, assets: AssetFrame, *, identity: bool = True) -> Mask:
+        """Return the assets whose size, orientation or identity the site file changes today.
+
+        That includes new assets, and those above an asset that comes, goes or changes. Without
+        `identity`, it leaves out an asset that replaces one of the same size and orientation.
+        """
+        names = self.changes.resized | self.changes.begun if identity else self.changes.resized
+        if not names:
+            return np.zeros(len(assets.ids), bool)
+        return np.array([name in names for name in assets.ids], bool)
 
     def rows(self, seconds: float) -> int:
         """Return how many steps make up a duration, at least one."""

@@ -19,6 +19,7 @@ class Episode:
 
     `level` counts towards opening until `detected` is set, and towards closing from then on.
     `trial_wh` is the loss since `recovery` began, which counts only if the recovery fails.
+    `lost_money` and `trial_money` are the same two losses, each step's at that step's price.
     """
 
     start: int
@@ -29,17 +30,31 @@ class Episode:
     trial_wh: float = 0.0
     affected: list[str] = field(default_factory=list)
     verdict: dict[str, Any] = field(default_factory=dict)
+    lost_money: float | None = None
+    trial_money: float = 0.0
 
     @property
     def is_open(self) -> bool:
         """Whether it has become an incident."""
         return self.detected is not None
 
+    def add_loss(self, wh: float, money: float | None) -> None:
+        """Count lost energy, and what it was worth if it had a price."""
+        self.lost_wh = (self.lost_wh or 0.0) + wh
+        if money is not None:
+            self.lost_money = (self.lost_money or 0.0) + money
+
+    def fail_recovery(self) -> None:
+        """Count what was lost during a recovery that did not last."""
+        if self.lost_wh is not None:
+            self.add_loss(self.trial_wh, None if self.lost_money is None else self.trial_money)
+        self.trial_wh = self.trial_money = 0.0
+
     def incident(self, site: Site, key: str, asset: str, end: int | None = None) -> Incident:
         """Return it as users see it. The id depends only on what was found, where and since when."""
         fault = site.faults.get(self.verdict["fault"]) or FAULTS[key.partition("/")[0]]
         lost = None if self.lost_wh is None else round(max(self.lost_wh, 0) / 1000, 3)
-        tariff = site.info.tariff
+        money = None if self.lost_money is None else round(self.lost_money if lost else 0.0, 2)
         return Incident(
             id=hashlib.sha256(f"{site.id}/{asset}/{key}/{self.start}".encode()).hexdigest()[:16],
             site=site.id,
@@ -51,7 +66,7 @@ class Episode:
             detected=to_datetime(self.detected or self.start),
             end=None if end is None else to_datetime(end),
             lost_kwh=lost,
-            lost_money=None if lost is None or tariff is None else round(lost * tariff, 2),
+            lost_money=money,
             confidence=self.verdict["confidence"],
             summary=self.verdict["summary"],
             action=self.verdict["action"] or fault.action,

@@ -1,6 +1,7 @@
 """A site's assets as columns: one group per kind, with sizes and settings as arrays."""
 
 from collections.abc import Hashable, Mapping
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -20,11 +21,14 @@ _INHERITED = {"tilt", "azimuth", "tracking"}
 class Layout:
     """Every asset, whether the site file lists it or it was `discovered` (id to kind) in the data.
 
-    A discovered asset called `<parent>.<input>` belongs to `<parent>`.
+    A discovered asset called `<parent>.<input>` belongs to `<parent>`. With a `day`, it has only the
+    assets then in service, and `site` is the site as it was then.
     """
 
-    def __init__(self, site: Site, discovered: Mapping[str, str]) -> None:
-        self.site = site
+    def __init__(self, site: Site, discovered: Mapping[str, str], day: date | None = None) -> None:
+        self._ever = site
+        self.site = site = site.on(day) if day else site
+        discovered = {name: kind for name, kind in discovered.items() if self.admits(name)}
         self.site_cache: dict[Hashable, Any] = {}
         kinds = {**discovered, **{name: asset.kind for name, asset in site.assets.items()}}
         self.assets = {name: _discovered(name, kind, kinds) for name, kind in discovered.items()}
@@ -34,6 +38,23 @@ class Layout:
             for kind in CHANNELS
         }
         self.groups[SITE] = Group(self, SITE, [site.id])
+
+    def admits(self, asset_id: str) -> bool:
+        """Tell whether an asset is in service, or would be if it were discovered."""
+        listed = asset_id
+        while listed and listed not in self._ever.assets:
+            listed = listed.rpartition(".")[0]
+        return not listed or listed in self.site.assets
+
+    @cached_property
+    def predecessors(self) -> dict[str, str]:
+        """The asset that each replaced. Input `<new>.<input>` follows `<old>.<input>`."""
+        found = {name: asset.replaces for name, asset in self.assets.items() if asset.replaces}
+        for name in self.assets.keys() - found.keys() if found else ():
+            device, _, suffix = name.rpartition(".")
+            if device in found:
+                found[name] = f"{found[device]}.{suffix}"
+        return found
 
     def lineage(self, asset_id: str) -> list[str]:
         """Return an asset's id followed by those of its ancestors."""

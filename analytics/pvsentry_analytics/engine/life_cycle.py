@@ -115,9 +115,7 @@ class _Walk:
             began = row
         else:
             began = row if began is None else began
-            if episode.lost_wh is not None:
-                episode.lost_wh += episode.trial_wh
-            episode.trial_wh = 0.0
+            episode.fail_recovery()
             episode.recovery = int(self._day.times[began]) if began < stop else None
             self._accrue(episode, row, began)
         if (
@@ -134,7 +132,9 @@ class _Walk:
             self.episode = None
         else:
             self._standing[began:stop] = True
-            episode.trial_wh += self._energy(began, stop) or 0.0
+            if loss := self._loss(began, stop):
+                episode.trial_wh += loss[0]
+                episode.trial_money += loss[1] or 0.0
         return stop
 
     def _count(
@@ -156,8 +156,8 @@ class _Walk:
 
     def _accrue(self, episode: Episode, row: int, stop: int) -> None:
         self._standing[row:stop] = True
-        if (energy := self._energy(row, stop)) is not None:
-            episode.lost_wh = (episode.lost_wh or 0.0) + energy
+        if loss := self._loss(row, stop):
+            episode.add_loss(*loss)
         for assets, concerned in self._finding.members:
             seen = concerned[row:stop][self._evidence[row:stop] > FAINT].any(axis=0)
             if len(self._finding.assets.ids) > 1:
@@ -166,16 +166,16 @@ class _Walk:
                 {*episode.affected, *(assets.ids[i] for i in np.flatnonzero(seen))}
             )
 
-    def _energy(self, row: int, stop: int) -> float | None:
+    def _loss(self, row: int, stop: int) -> tuple[float, float | None] | None:
+        """Return the Wh lost in some steps, and their worth if they have a price; None if unknown."""
         if self._finding.watts is None:
             return None
         watts = self._finding.watts[row:stop, self._column]
-        known = np.isfinite(watts)
-        return (
-            float(watts[known].sum(dtype=np.float64)) * self._day.seconds / 3600
-            if any_of(known)
-            else None
-        )
+        if not any_of(known := np.isfinite(watts)):
+            return None
+        wh = watts[known].astype(np.float64) * (self._day.seconds / 3600)
+        money = wh / 1000 * self._day.price[row:stop][known]
+        return float(wh.sum()), None if np.isnan(money).all() else float(np.nansum(money))
 
     def _describe(self, episode: Episode, row: int) -> None:
         episode.verdict = plain(asdict(self._finding.describe(row, self._column)))

@@ -82,18 +82,33 @@ class Memory:
             self.arrays[key] = np.full(full, np.nan, what.dtype)
         return self.arrays[key]
 
-    def align(self, groups: Mapping[str, Group]) -> None:
-        """Rearrange the columns to follow assets that were added, removed or reordered."""
+    def align(self, groups: Mapping[str, Group], predecessors: Mapping[str, str]) -> None:
+        """Rearrange the columns to follow the assets in service.
+
+        An asset with no column of its own takes its predecessor's. Those that are left over are
+        kept under the kind `retired.<kind>`, for an asset that returns or is replaced later.
+        """
         for kind, group in groups.items():
-            before = {name: index for index, name in enumerate(self.ids.get(kind, ()))}
-            self.ids[kind] = group.ids
-            if list(before) == group.ids:
+            if self.ids.setdefault(kind, []) == group.ids:
                 continue
-            sources = [before.get(name, -1) for name in group.ids]
+            retired = f"retired.{kind}"
+            ids = [*self.ids[kind], *self.ids.get(retired, ())]
+            before = {name: index for index, name in enumerate(ids)}
+            sources = [
+                before.get(name, before.get(predecessors.get(name, ""), -1)) for name in group.ids
+            ]
+            left = sorted(set(range(len(ids))) - set(sources))
             for key in [key for key in self.arrays if key.startswith(f"{kind}/")]:
-                old = self.arrays[key]
-                blank = np.full((*old.shape[:-1], 1), np.nan, old.dtype)
-                self.arrays[key] = np.concatenate([old, blank], axis=-1)[..., sources]
+                old, kept = self.arrays[key], self.arrays.pop(f"retired.{key}", None)
+                pool = np.full((*old.shape[:-1], len(ids) + 1), np.nan, old.dtype)
+                pool[..., : old.shape[-1]] = old
+                if kept is not None and kept.shape[:-1] == old.shape[:-1]:
+                    pool[..., old.shape[-1] : -1] = kept
+                self.arrays[key] = pool[..., sources]
+                # The last hours' readings would be stale by the time they were wanted.
+                if left and "/tail." not in key:
+                    self.arrays[f"retired.{key}"] = pool[..., left]
+            self.ids[kind], self.ids[retired] = group.ids, [ids[index] for index in left]
 
 
 def push(history: Floats, today: Floats) -> None:

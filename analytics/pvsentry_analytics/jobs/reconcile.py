@@ -96,8 +96,11 @@ def _continuing(site: Site, before: Revision, found: Incident, replayed: Replaye
             carried = round(max((old.lost_kwh or 0) - (found.lost_kwh or 0), 0), 3)
         new = replace(new, start=old.start, detected=old.detected)
         if carried:
-            lost, tariff = round(carried + (found.lost_kwh or 0), 3), site.info.tariff
-            money = None if tariff is None else round(lost * tariff, 2)
+            lost = round(carried + (found.lost_kwh or 0), 3)
+            tariff = site.info_on(old.start.astimezone(site.zone).date()).tariff
+            money = found.lost_money
+            if tariff is not None:
+                money = round(carried * tariff + (money or 0), 2)
             new = replace(new, lost_kwh=lost, lost_money=money)
     return Revision(new, 0, found_as=_alias(found, old.id), carried_kwh=carried)
 

@@ -223,6 +223,9 @@ def _silence(day: Day, assets: AssetFrame) -> _Silence:
             silent |= usual & ~on_time
     if assets.kind == "weather" and any_of(is_modelled(day)):
         awaited, silent = awaited & ~is_modelled(day), silent & ~is_modelled(day)
+    if day.changes.installed:  # the work may take all day
+        ready = ~np.isin(assets.ids, list(day.changes.installed))
+        awaited, silent = awaited & ready, silent & ready
     return _Silence(assets, awaited, silent & ~_between_rare_readings(day, assets))
 
 
