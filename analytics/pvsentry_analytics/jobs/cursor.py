@@ -39,7 +39,7 @@ class Cursor:
     """
 
     timeline: str = field(default_factory=lambda: secrets.token_hex(8))
-    time_index: str = ""
+    grid: str = ""
     engine: int = ENGINE
     origin: int | None = None
     whole: bool = False
@@ -83,8 +83,8 @@ class Cursor:
         self.settled = self.settled and min(self.settled, start)
         self.inherited = {key: left for key, left in self.inherited.items() if left < start}
 
-    def restart(self, time_index: str) -> None:
+    def restart(self, grid: str) -> None:
         """Carry on without checkpoints, leaving the past as it was analysed."""
         self.settled = self.complete if self.published is not None else self.settled
         self.settled_from = self.origin
-        self.time_index, self.engine, self.restarted = time_index, ENGINE, True
+        self.grid, self.engine, self.restarted = grid, ENGINE, True

@@ -29,7 +29,7 @@ class UnchangedInput:
     """What the last full run saw, and what it said. Instants are in milliseconds.
 
     Attributes:
-        sheet: The readings of the day `grid`.
+        sheet: The readings of the day `time_index`.
         horizon: The last instant analysed.
         ends: When another step is due.
         checked: When the log of arrivals was last read, and `arrivals` those that were in it.

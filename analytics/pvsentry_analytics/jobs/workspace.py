@@ -56,7 +56,7 @@ class Workspace:
         self.folder = state_folder(
             "sites", site.id, hashlib.sha256(database.encode()).hexdigest()[:12]
         )
-        self._time_index = f"{site.info.timezone} {site.analysis.step}"
+        self._grid = f"{site.info.timezone} {site.analysis.step}"
 
     def lock(self, name: str = "lock") -> FileLock:
         """Return a lock between threads and processes; by default that of the cursor."""
@@ -68,12 +68,12 @@ class Workspace:
         if cursor and cursor.published is not None and not is_in_database(cursor.timeline):
             self._remove("state", "seed")
             cursor = None
-        if cursor is None or (cursor.time_index, cursor.engine) != (self._time_index, ENGINE):
+        if cursor is None or (cursor.grid, cursor.engine) != (self._grid, ENGINE):
             self._remove("sheet", "replay")
             for day, path in self._files("state").items():
                 path.replace(self._path("seed", day))
             cursor = cursor or Cursor()
-            cursor.restart(self._time_index)
+            cursor.restart(self._grid)
         return cursor
 
     def save_cursor(self, cursor: Cursor) -> None:
@@ -106,7 +106,7 @@ class Workspace:
             now = place()
             closed = [incident.to_dict() for incident in now.closed]
             with replacing(self._path("replay", day).with_suffix(".json")) as file:
-                file.write(json.dumps([self._time_index, now.since, closed]).encode())
+                file.write(json.dumps([self._grid, now.since, closed]).encode())
             save_state(now.state or State(), self._path("replay", day))
 
     def staged(self) -> Place | None:
@@ -114,8 +114,8 @@ class Workspace:
         if found := _latest(self._files("replay")):
             try:
                 text = self._path("replay", found[0]).with_suffix(".json").read_bytes()
-                time_index, since, closed = json.loads(text)
-                if time_index == self._time_index:
+                grid, since, closed = json.loads(text)
+                if grid == self._grid:
                     return Place(*found, since, [Incident.from_dict(one) for one in closed])
             except (*UNREADABLE, TypeError):
                 log.warning("The replay in %s is damaged, and starts again", self.folder)
