@@ -1,11 +1,12 @@
 """One connection to any InfluxDB: InfluxQL reads, and writes by password or token."""
 
+import atexit
 import json
 import re
 import time
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 import requests
@@ -22,6 +23,8 @@ _STORAGE_FAILURE = re.compile(r"\bWAL\b|no space left|quota exceeded|file too la
 
 # By server, when this process last had a write fail in the storage engine (`time.monotonic`).
 storage_failures: dict[str, float] = {}
+# The servers that want an organisation on `/api/v2/write`, and for which none is set.
+_without_organisation: set["Server"] = set()
 
 
 class InfluxError(PvsentryError):
@@ -132,7 +135,7 @@ class Client:
             self._write(body)
 
     def _write(self, body: bytes) -> None:
-        send = self._write_with_token if self.server.token else self._write_with_password
+        send = self._write_v2 if self.server.token else self._write_v1
         for pause in _RETRY_PAUSES:
             try:
                 send(body)
@@ -142,22 +145,38 @@ class Client:
                 return
         send(body)
 
-    def _write_with_password(self, body: bytes) -> None:
+    def _write_v1(self, body: bytes) -> None:
         try:
             reply = self._send("/write", {"db": self.server.database, "precision": "ms"}, body)
         except requests.RequestException as error:
             raise self._unavailable(error) from error
         self._check_write(reply.status_code, reply.text)
 
-    def _write_with_token(self, body: bytes) -> None:
+    def _write_v2(self, body: bytes) -> None:
+        """Write by `/api/v2/write`, unless that needs an organisation and none is set.
+
+        InfluxDB 2 needs one there. Its `/write` takes the token's own, as its `/query` does.
+        """
         from influxdb_client.rest import ApiException
         from urllib3.exceptions import HTTPError
 
+        if self.server in _without_organisation:
+            self._write_v1(body)
+            return
         try:
             writer = _token_writer(self.server, self._timeout)
             writer.write(self.server.database, record=body, write_precision="ms")
         except ApiException as error:
-            self._check_write(error.status or 503, str(error.message or error.reason))
+            reason = str(error.message or error.reason)
+            if error.status != 404 or not reason.startswith("organization"):
+                self._check_write(error.status or 503, reason)
+            if self.server.org:
+                raise Forbidden(
+                    f"InfluxDB at {self.server.url} has no organisation '{self.server.org}'. "
+                    "Correct PVSENTRY_INFLUX_ORG, or unset it to use the token's own."
+                ) from None
+            _without_organisation.add(self.server)
+            self._write_v1(body)
         except HTTPError as error:
             raise self._unavailable(error) from error
 
@@ -199,14 +218,17 @@ class Client:
         )
 
 
-@lru_cache(maxsize=16)
+@cache
 def _token_writer(server: Server, seconds: float) -> Any:
     from influxdb_client import InfluxDBClient
     from influxdb_client.client.write_api import SYNCHRONOUS
 
     timeout = int(1000 * seconds)
     client = InfluxDBClient(server.url, server.token, org=server.org or "-", timeout=timeout)
-    return client.write_api(SYNCHRONOUS)
+    writer = client.write_api(SYNCHRONOUS)
+    # Their finalisers raise if they first run while the interpreter is shutting down.
+    atexit.register(_token_writer.cache_clear)
+    return writer
 
 
 def _read_chunk(document: dict[str, Any]) -> tuple[list[dict[str, Any]], bool]:

@@ -17,6 +17,8 @@ from pvsentry_influx.lines import point
 from pvsentry_influx.readings import write_readings
 from pvsentry_influx.retention import Retention, expire, tidy
 from pvsentry_influx.series import last_analysis, stored_assets
+from tests.support.collector import site_file, stored
+from tests.support.influx_proxy import ORGANISATION
 from tests.support.plant import Plant, found
 
 
@@ -96,3 +98,19 @@ def test_a_missing_bucket_is_named(client):
         pytest.raises(InputError, match="Database absent does not exist"),
     ):
         prepare(other)
+
+
+@versions(2)
+def test_the_organisation_is_the_tokens_own_unless_a_wrong_one_is_set(client):
+    for age, org in enumerate(("", ORGANISATION)):
+        store(Client(replace(client.server, org=org)), "m", age)
+    with pytest.raises(InputError, match=r"no organisation 'soler'\. Correct PVSENTRY_INFLUX_ORG"):
+        store(Client(replace(client.server, org="soler")), "m", 2)
+    assert ages(client, "m") == [1, 0]
+
+
+@versions(2)
+def test_an_import_with_a_token_ends_without_a_traceback(client, pvsentry, tmp_path):
+    (tmp_path / "day.csv").write_text("time,inv1.ac_power\n2026-06-01T12:00Z,900\n")
+    pvsentry("import", "--site", site_file(tmp_path / "plant.toml"), tmp_path / "day.csv")
+    assert stored(client) == [900]

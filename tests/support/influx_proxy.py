@@ -17,6 +17,7 @@ import requests
 from pvsentry.times import DAY, now
 
 TOKEN = "a-token-for-the-proxy"
+ORGANISATION = "solar"
 MAX_BODY_BYTES_OF_3 = 10 * 2**20
 _KNOWN = {
     2: r"SELECT|DELETE|DROP MEASUREMENT|SHOW (DATABASES|MEASUREMENTS|RETENTION|TAG|FIELD|SERIES)",
@@ -52,6 +53,23 @@ def _ask(server, statement, **options):
 
 def _error(text):
     return 200, json.dumps({"results": [{"statement_id": 0, "error": text}]}).encode() + b"\n"
+
+
+def _drops_a_subquery(statement):
+    """3 drops a subquery if the query around it selects none of the subquery's own columns.
+
+    A tag that is only in the subquery's GROUP BY is not such a column.
+    """
+    selected, depth = {}, 0
+    for token in re.finditer(r"SELECT (.*?) FROM|[()]", statement):
+        if token[1] is None:
+            depth += 1 if token[0] == "(" else -1
+            continue
+        selected[depth] = set(re.findall(r'(?<=")\w+(?=")|^\*$', token[1]))
+        outer = selected.get(depth - 1, {"*"})
+        if not (outer & selected[depth] or "*" in outer | selected[depth]):
+            return True
+    return False
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -107,6 +125,8 @@ class _Handler(BaseHTTPRequestHandler):
             return _error("This feature is not implemented")
         if re.search(r"\$\w", head):
             return _error("bind parameters are allowed in WHERE only")
+        if _drops_a_subquery(statement):
+            return 200, b""
         if re.match("SHOW TAG", statement) and not re.search(r"\btime\b", condition):
             statement = f"{head} WHERE time > {now() - DAY}ms{where and ' AND '}{condition}"
         reply = _ask(self.server.behind, statement, **form)
@@ -146,6 +166,9 @@ class _Handler(BaseHTTPRequestHandler):
     def _write(self, options, body):
         behind, version = self.server.behind, self.server.version
         name = options.get("bucket") or options["db"]
+        if version == 2 and "bucket" in options and (org := options.get("org")) != ORGANISATION:
+            refusal = {"code": "not found", "message": f'organization name "{org}" not found'}
+            return 404, json.dumps(refusal).encode()
         if version == 3:
             if len(body) > MAX_BODY_BYTES_OF_3:
                 return 413, b'{"error":"max request size exceeded"}'
