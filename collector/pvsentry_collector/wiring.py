@@ -21,6 +21,7 @@ from pvsentry_site.sources.open_meteo import OpenMeteoSource
 if TYPE_CHECKING:
     from pvsentry_collector.messages.http_push import PushServer
     from pvsentry_collector.modbus.link import Link
+    from pvsentry_collector.weather.feed import WeatherQueue
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class Wiring:
         self.errors: list[InputError] = []
         self._lines: dict[str, tuple[Poller, Link]] = {}
         self._ports: dict[tuple[str, int], PushServer] = {}
+        self._weather: dict[tuple[str | None, ...], WeatherQueue] = {}
 
     def add_site(self, site: Site, spool: Spool | None) -> list[Inlet]:
         """Wire a site's live sources to its spool, or without one, for a single sample."""
@@ -86,10 +88,19 @@ class Wiring:
 
                 self.feeds.append(Follower(source, inlet))
             case OpenMeteoSource():
-                from pvsentry_collector.weather.feed import WeatherFeed
+                self._add_weather(source, inlet)
 
-                inlet.pulse.is_vital = False
-                self.feeds.append(WeatherFeed(source, inlet))
+    def _add_weather(self, source: OpenMeteoSource, inlet: Inlet) -> None:
+        from pvsentry_collector.weather.feed import WeatherQueue
+
+        inlet.pulse.is_vital = False
+        # The limits are for each key, or without one for this machine's address.
+        account = source.url, source.api_key_env, source.api_key_file
+        queue = self._weather.get(account) or WeatherQueue()
+        queue.add(source, inlet)
+        if account not in self._weather:
+            self._weather[account] = queue
+            self.feeds.append(queue)
 
     def _add_modbus(
         self, source: ModbusSource | SunSpecSource, inlet: Inlet, *, is_sample: bool

@@ -1,6 +1,7 @@
 """Asking Open-Meteo for hourly weather."""
 
 import json
+import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
@@ -20,6 +21,8 @@ from pvsentry_collector.messages.credentials import read_secret
 from pvsentry_site.site import Site
 from pvsentry_site.sources.open_meteo import VARIABLES, OpenMeteoSource
 
+log = logging.getLogger(__name__)
+
 CREDIT = "Weather data by Open-Meteo.com, CC BY 4.0"
 _RADIATION = ("ghi", "poa_global")
 # These are for the hour before their time. A reading here is for the time from its stamp on.
@@ -27,33 +30,47 @@ _OF_THE_HOUR_BEFORE = {*_RADIATION, "precipitation"}
 _UNITS = {"wind_speed": "m/s", "snow_depth": "m"}
 # The archive's reanalysis comes five days late. The forecast API keeps what has passed since.
 _ARCHIVE_DELAY = 7 * DAY
+_FORECAST_PAST = 92 * DAY  # how far back the forecast API answers
 _LONGEST_REQUEST = 366 * DAY
 _MAX_REPLY_BYTES = 16 * 2**20
 _LIMIT_SECONDS = {"minutely": 60, "hourly": 3600, "daily": 6 * 3600}
 
 Columns = dict[str, NDArray[np.float64]]
+Place = tuple[float, float]
+
+
+def place_of(site: Site) -> Place:
+    """Return a site's latitude and longitude to a kilometre, which does not single out a house."""
+    return round(site.info.latitude or 0, 2), round(site.info.longitude or 0, 2)
 
 
 class WeatherError(PvsentryError):
     """Open-Meteo gave no weather. It must not be asked again for `wait` seconds."""
 
-    def __init__(self, message: str, wait: float = 0) -> None:
+    def __init__(self, message: str, wait: float = 0, status: int | None = None) -> None:
         super().__init__(message)
         self.wait = wait
+        self.status = status
 
 
 class OpenMeteo:
-    """One site's weather. `satellite_problem` says why the last radiation is the model's alone."""
+    """One site's weather. `satellite_problem` says why the last radiation is the model's alone.
 
-    def __init__(self, source: OpenMeteoSource, site: Site) -> None:
+    `place` is a latitude and longitude nearby, to ask about instead of the site's own. While
+    `replies` is set, requests are looked up there first, and their answers are added to it.
+    """
+
+    def __init__(self, source: OpenMeteoSource, site: Site, place: Place | None = None) -> None:
         self.satellite_problem: str | None = None
+        self.replies: dict[str, Any] | None = None
+        self._uses_satellites = source.satellite
         self._source = source
         self._series = tuple(sorted(source.series(site.assets)))
         self._key = read_secret("api_key", source.api_key_env, source.api_key_file, site.folder)
-        # A kilometre is finer than any of the data, and does not single out a house.
+        latitude, longitude = place or place_of(site)
         self._query: dict[str, Any] = {
-            "latitude": round(site.info.latitude or 0, 2),
-            "longitude": round(site.info.longitude or 0, 2),
+            "latitude": latitude,
+            "longitude": longitude,
             "timezone": "GMT",
             "timeformat": "unixtime",
             "wind_speed_unit": "ms",
@@ -68,26 +85,44 @@ class OpenMeteo:
             self._query["apikey"] = self._key
 
     def blocks(self, start: int, stop: int) -> Iterator[Block]:
-        """Yield the hours that overlap a range and are over, oldest first. Raises `WeatherError`."""
+        """Yield the hours that overlap a range and are over, oldest first. Raises `WeatherError`.
+
+        The forecast API stands in for an archive that fails, as far back as it reaches. If the key
+        has no right to the archive, what can be had is yielded before the error for the rest.
+        """
         clock = now()
         start, stop = start // HOUR * HOUR, min(stop, clock // HOUR * HOUR)
-        recent = (clock - _ARCHIVE_DELAY) // DAY * DAY
+        recent, reach = ((clock - age) // DAY * DAY for age in (_ARCHIVE_DELAY, _FORECAST_PAST))
+        shortfall = None
         while start < stop:
             last = min(stop, start + _LONGEST_REQUEST, recent if start < recent else stop)
             hours = np.arange(start, last, HOUR)
             api = ("archive-api", "archive") if start < recent else ("api", "forecast")
-            columns = self._ask(*api, [one.channel for one in self._series], hours, {})
+            try:
+                columns = self._ask(*api, [one.channel for one in self._series], hours, {})
+            except WeatherError as error:
+                if start >= recent or error.wait or (start < reach and error.status != 403):
+                    raise
+                if start < reach:
+                    shortfall = WeatherError(
+                        f"{error} Without the archive there is no weather before "
+                        f"{to_datetime(reach):%Y-%m-%d}. Get a key that includes it."
+                    )
+                start = recent = max(start, reach)
+                continue
             for channel, seen in self._from_satellites(hours).items():
                 columns[channel] = np.where(np.isnan(seen), columns[channel], seen)
             values = np.column_stack([columns[one.channel] for one in self._series])
             if (known := np.flatnonzero(~np.isnan(values).all(axis=1))).size:
                 yield Block(hours, self._series, values).rows(known)
             start = last
+        if shortfall:
+            raise shortfall
 
     def _from_satellites(self, hours: NDArray[np.int64]) -> Columns:
         """Return radiation as satellites saw it. They do not see everywhere, and report late."""
         self.satellite_problem = None
-        if not self._source.satellite:
+        if not self._uses_satellites:
             return {}
         channels = [one.channel for one in self._series if one.channel in _RADIATION]
         try:
@@ -96,7 +131,11 @@ class OpenMeteo:
         except WeatherError as error:
             if error.wait:
                 raise
-            self.satellite_problem = str(error)
+            if error.status == 403:
+                self._uses_satellites = False
+                log.warning("Open-Meteo's satellite data is not used, because %s", error)
+            else:
+                self.satellite_problem = str(error)
             return {}
 
     def _ask(
@@ -114,9 +153,11 @@ class OpenMeteo:
             "start_date": to_datetime(hours[0]).date().isoformat(),
             "end_date": to_datetime(hours[-1] + HOUR).date().isoformat(),
         }
-        document = self._get(f"{base}/v1/{path}", query)
+        replies, url = {} if self.replies is None else self.replies, f"{base}/v1/{path}"
+        if (request := f"{url} {query}") not in replies:
+            replies[request] = self._get(url, query)
         try:
-            return _columns(document, channels, hours)
+            return _columns(replies[request], channels, hours)
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
             raise WeatherError("its answer is not hourly weather. Check url.") from None
 
@@ -152,7 +193,8 @@ class OpenMeteo:
             # It sends no Retry-After, but names the limit that was reached.
             named = (seconds for word, seconds in _LIMIT_SECONDS.items() if word in reason.lower())
             wait = max(named, default=_LIMIT_SECONDS["minutely"])
-        return WeatherError(f"it answers HTTP {reply.status_code}. {reason}".strip(), wait)
+        message = f"it answers HTTP {reply.status_code}. {reason}".strip()
+        return WeatherError(message + "." * (message[-1] != "."), wait, reply.status_code)
 
 
 def _columns(document: Any, channels: Iterable[str], hours: NDArray[np.int64]) -> Columns:

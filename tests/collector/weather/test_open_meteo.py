@@ -1,3 +1,4 @@
+import threading
 from contextlib import closing
 
 import pytest
@@ -7,13 +8,15 @@ from pvsentry.readings import Block, Series
 from pvsentry.times import DAY, HOUR, now
 from pvsentry_collector.feed import Inlet
 from pvsentry_collector.history import History
+from pvsentry_collector.sample import sample
 from pvsentry_collector.spool import Spool
 from pvsentry_collector.weather.feed import WeatherFeed
 from pvsentry_collector.weather.open_meteo import OpenMeteo, WeatherError
+from pvsentry_collector.wiring import Wiring
 from pvsentry_site.sitefile import parse_site
 from tests.support.collector import problem, spooled
 from tests.support.foreign import by_name
-from tests.support.open_meteo import open_meteo
+from tests.support.open_meteo import ENTRY_LEVEL_KEY, open_meteo
 
 NOON = 1_749_902_400_000  # 2025-06-14 12:00 UTC
 PLACE = {"id": "plant", "timezone": "Europe/Berlin", "latitude": 49.30412, "longitude": 11.9}
@@ -126,3 +129,44 @@ def test_weather_covers_the_plant_s_readings_and_its_failure_is_no_error(service
     history = History(site_of(service))
     assert (list(history.with_weather(plant)), history.errors) == (plant, [])
     assert "HTTP 503. Going on without that weather." in caplog.text
+
+
+def test_a_key_without_the_archive_gets_three_months_and_is_told_of_the_rest(service, monkeypatch):
+    monkeypatch.setenv("KEY", ENTRY_LEVEL_KEY)
+    site, clock, hours = site_of(service, api_key_env="KEY"), now(), []
+    assert len(weather(site, clock - 90 * DAY, clock)["sky.ghi"]) == 90 * 24
+    assert problem(site) is None
+    blocks = OpenMeteo(site.sources[0], site).blocks(clock - 200 * DAY, clock)
+    with pytest.raises(WeatherError, match=r"Enterprise plan\. Without the archive there is no"):
+        hours.extend(time for block in blocks for time in block.times)
+    assert len(hours) // 24 == 92
+    assert "Get a key that" in problem(site_of(service, api_key_env="KEY", since="2025-01-01"))
+
+
+def test_twenty_sites_take_turns_and_those_nearby_share_their_requests(service):
+    service.seconds = 0.01
+    places = [PLACE | {"id": f"s{n}", "latitude": 40 + n // 2 + n % 2 / 50} for n in range(20)]
+    inlets = sample([site_of(service, place=one, satellite=False) for one in places]).inlets
+    assert [(inlet.problem, len(inlet.sampled)) for inlet in inlets] == [(None, 6)] * 20
+    asked = [query["latitude"] for path, query in service.requests if path == "/v1/forecast"]
+    assert asked == [f"{latitude}.0" for latitude in range(40, 50)]
+
+
+def test_after_a_rate_limit_no_site_asks_until_it_has_passed(service, monkeypatch):
+    monkeypatch.setattr("pvsentry_collector.weather.feed._DEFAULT_HISTORY", DAY)
+    service.refusal = 429, {"error": True, "reason": "Hourly API request limit exceeded"}
+    wiring, waits = Wiring(), []
+    places = [PLACE | {"latitude": latitude} for latitude in (40, 41)]
+    inlets = [wiring.add_site(site_of(service, place=place), None)[0] for place in places]
+
+    class Stop(threading.Event):
+        def wait(self, seconds):
+            if seconds:
+                waits.append((round(seconds, -2), len(service.requests)))
+                service.refusal = None
+            if len(waits) == 2:
+                self.set()
+
+    wiring.feeds[0].run(Stop())
+    assert waits == [(3600, 1), (1800, 5)]
+    assert [(inlet.problem, bool(inlet.sampled)) for inlet in inlets] == [(None, True)] * 2
