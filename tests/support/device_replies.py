@@ -113,11 +113,11 @@ def _deye(kind, *spans):
     return zeros((0, 25), *spans) | {0: kind} | text(3, "2511070509")
 
 
-def deye_string():
+def deye_string(kind=2):
     words = (
         {59: 2, 73: 2298, 76: 87, 79: 5002, 109: 3300, 110: 62} | low(63, 81234) | low(86, 19990)
     )
-    return Inverter(_deye(2, (59, 116)) | words)
+    return Inverter(_deye(kind, (59, 116)) | words)
 
 
 def deye_1p():
@@ -159,6 +159,9 @@ def goodwe_string():
 def goodwe_large():
     inverter = goodwe_hybrid()
     inverter.tables[3] |= zeros((35301, 35361)) | {35001: 29900, 35304: 6102, 35305: 88}
+    inverter.tables[3] |= zeros((35262, 35266), (39000, 39021)) | {35262: 4100, 39005: 61}
+    inverter.tables[3] |= wide(35137, 40_000) | wide(35139, -33_000) | wide(35171, 72_688)
+    inverter.tables[3] |= wide(35264, -1500) | {39001: 210}
     return inverter
 
 
@@ -172,6 +175,7 @@ INVERTERS = {
     "growatt-legacy": ("rtu", growatt_legacy),
     "growatt-spf": ("tcp", growatt_spf),
     "deye-string": ("solarman", deye_string),
+    "deye-micro": ("solarman", lambda: deye_string(4)),
     "deye-hybrid-1p": ("solarman", deye_1p),
     "deye-hybrid-3p": ("solarman", deye_3p),
     "deye-hybrid-3p-hv": ("tcp", lambda: deye_3p(0x0601)),

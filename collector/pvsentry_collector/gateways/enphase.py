@@ -1,5 +1,6 @@
 """An Enphase Envoy or IQ Gateway: its meters, its microinverters and its batteries."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from pvsentry.times import HOUR
@@ -13,6 +14,7 @@ from pvsentry_site.sources.gateways import EnphaseSource
 _METERS = "/production.json"
 _INVERTERS = "/api/v1/production/inverters"
 _BATTERIES = "/ivp/ensemble/power"
+_MICROINVERTER = 1  # a devType. AC batteries are in the same list, as 11
 _SIGN_IN = "Since firmware 7 it needs a token from Enphase, which lasts a year: set token_env."
 
 
@@ -48,22 +50,42 @@ class Envoy:
         if not isinstance(document, list):
             raise SourceDown("its answer is no list of microinverters. Check host.")
         for one in records(document, ""):
-            serial, reported = serial_number(one, "serialNumber"), number(one, "lastReportDate")
-            if not (serial and reported):
-                continue
-            # The gateway repeats a microinverter's last report for ever. Under its own time it is
-            # stored once, and a microinverter that has stopped reporting is silent.
-            if abs(age := instant - 1000 * reported) < HOUR:
+            serial = serial_number(one, "serialNumber")
+            if serial and one.get("devType", _MICROINVERTER) == _MICROINVERTER:
+                reported = number(one, "lastReportDate", 1000)
                 watts = {"ac_power": number(one, "lastReportWatts")}
-                self._parts.add(batch, int(1000 * reported), serial, "inverter", watts)
-            elif age < 0:
-                reason = "its clock is over an hour ahead of this machine's. Set one of them right."
-                batch.rejects.append(Reject(reason, serial))
+                self._add_report(batch, instant, reported, serial, "inverter", watts)
+
+    def _add_report(
+        self,
+        batch: Batch,
+        instant: int,
+        reported: float | None,
+        part: str,
+        kind: str,
+        values: Mapping[str, float | None],
+    ) -> None:
+        """Add a device's last report under its own time, unless it is over an hour old.
+
+        The gateway repeats that report for ever, but a device that has stopped must be silent.
+        """
+        if reported and abs(instant - reported) < HOUR:
+            self._parts.add(batch, int(reported), part, kind, values)
+        elif reported and reported > instant:
+            reason = "its clock is over an hour ahead of this machine's. Set one of them right."
+            batch.rejects.append(Reject(reason, part))
 
     def _add_meters(self, batch: Batch, instant: int, document: Any) -> None:
+        for one in records(document, "storage")[:1]:  # all AC batteries together
+            if one.get("activeCount") and (charge := number(one, "percentFull")) is not None:
+                state = {"dc_power": number(one, "wNow", -1), "state_of_charge": charge}
+                reported = number(one, "readingTime", 1000)
+                self._add_report(batch, instant, reported, "ac_battery", "battery", state)
+        # Firmware 4.2 names no measurementType. Only a production meter is unambiguous without.
         meters = {
-            str(one.get("measurementType")): one
-            for one in (*records(document, "production"), *records(document, "consumption"))
+            str(one.get("measurementType", section)): one
+            for section in ("production", "consumption")
+            for one in records(document, section)
             if one.get("type") == "eim" and one.get("activeCount")  # else there is no transformer
         }
         made = number(meters, "production.wNow")

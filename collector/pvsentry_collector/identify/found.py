@@ -22,11 +22,15 @@ class Address(NamedTuple):
 
 @dataclass(frozen=True)
 class Found:
-    """A device: what it calls itself, the sources that read it, and what the user should check."""
+    """A device: what it calls itself, the sources that read it, and what the user should check.
+
+    `modbus_only` gives the unit id of each asset whose MPP trackers can be read only by SunSpec.
+    """
 
     name: str
     sources: list[dict[str, Any]]
     doubts: list[str] = field(default_factory=list)
+    modbus_only: dict[str, int] = field(default_factory=dict)
 
 
 def parse_address(text: str) -> Address:

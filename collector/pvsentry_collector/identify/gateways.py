@@ -20,6 +20,7 @@ from pvsentry_site.sources.mapped import packaged_map
 
 Settings = dict[str, Any]
 _MOST_INVERTERS = 100  # on one Fronius Solar Net ring
+_UNIT_OF_INVERTER_0 = 100  # otherwise a Datamanager's Modbus unit ids are the inverters' numbers
 
 
 def secure_web(address: Address) -> Found | None:
@@ -95,13 +96,18 @@ def _fronius(client: Web, root: str, way: Settings) -> Found | None:
     if not isinstance(inverters, dict):
         return None
     ids = [key for key in inverters if re.fullmatch(r"[0-9]{1,3}", key)][:_MOST_INVERTERS]
-    sources = []
+    sources, modbus_only = [], {}
     for count, key in enumerate(ids or ["1"], 1):
         path = packaged_map("fronius-solar-api")["path"].replace("DeviceId=1", f"DeviceId={key}")
         own = {"asset": f"inv{count}"} | ({} if key == "1" else {"path": path})
         sources.append({"map": "fronius-solar-api"} | way | own)
+        with suppress(SourceDown):
+            # A GEN24 lists its second tracker even at night. A Datamanager never does.
+            data = look_up(client.json(root + path), "Body.Data")
+            if isinstance(data, dict) and "UDC_2" not in data:
+                modbus_only[f"inv{count}"] = int(key) or _UNIT_OF_INVERTER_0
     with suppress(SourceDown):
         flows = client.json(root + packaged_map("fronius-power-flow")["path"])
         if any(number(flows, f"Body.Data.Site.{key}") is not None for key in ("P_Grid", "P_Akku")):
             sources.append({"map": "fronius-power-flow"} | way | {"asset": "inv1"})
-    return Found("Fronius", sources)
+    return Found("Fronius", sources, modbus_only=modbus_only)

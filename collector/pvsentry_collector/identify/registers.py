@@ -21,7 +21,14 @@ from pvsentry_site.sources.mapped import packaged_map
 from pvsentry_site.sources.modbus import STICK_PORT, ModbusUnit, SunSpecSource
 
 _GUESSED = "this device does not name its model, so map is a guess from what its registers hold."
-_DEYE_TYPES = {2: "string", 3: "hybrid-1p", 4: "string", 5: "hybrid-3p", 6: "hybrid-3p-hv"}
+# As ha-solarman lists them. Firmware puts most types in either byte.
+_DEYE_TYPES = {
+    **dict.fromkeys((0x0002, 0x0200), "string"),
+    **dict.fromkeys((0x0003, 0x0300, 0x0103, 0x0104), "hybrid-1p"),
+    **dict.fromkeys((0x0004, 0x0400), "micro"),
+    **dict.fromkeys((0x0005, 0x0500), "hybrid-3p"),
+    **dict.fromkeys((0x0006, 0x0600, 0x0007, 0x0008), "hybrid-3p-hv"),
+}
 _SUNGROW_HYBRIDS = {0x0D, 0x0E}
 _GROWATT_OFF_GRID_TYPES = range(3400, 3500)
 _BATTERY_CENTIVOLTS = range(2000, 7000)
@@ -126,8 +133,7 @@ def _sungrow(read: Read) -> _Identity | None:
 
 def _deye(read: Read) -> _Identity | None:
     words = read(Request("holding", 0, 8))
-    # Firmware puts the type in either byte; 0x0103 is a later single-phase hybrid.
-    kind = 3 if words[0] == 0x0103 else words[0] >> 8 or words[0]
+    kind = words[0] if words[0] in _DEYE_TYPES else words[0] & 0xFF00  # 0x0601 is a 0x0600
     if kind not in _DEYE_TYPES or not _is_serial(words[3:]):
         return None
     family, doubt = _DEYE_TYPES[kind], None

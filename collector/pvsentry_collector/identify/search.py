@@ -16,7 +16,7 @@ _TCP, _SOLARMAN, _RTU = (
     partial(registers.identify, framing=framing) for framing in ("tcp", "solarman", "rtu")
 )
 _OTHER_UNITS = partial(registers.identify, framing="tcp", patient=True)
-# The web comes first: a Fronius says more there than by SunSpec.
+# The web comes first: only there does a Fronius give its own error codes.
 USUAL_PORTS: Mapping[int, Sequence[Probe]] = {
     443: [gateways.secure_web],
     80: [gateways.web],
@@ -25,6 +25,10 @@ USUAL_PORTS: Mapping[int, Sequence[Probe]] = {
     1502: [_OTHER_UNITS],
     STICK_PORT: [_SOLARMAN, _RTU, _TCP],
 }
+_GIVEN_BY_WEB = [
+    *("ac_power", "ac_voltage", "ac_current", "frequency", "energy_total"),
+    *("error_code", "status_code", "battery"),
+]
 _ANY_PORT: Sequence[Probe] = [
     gateways.secure_web,
     gateways.web,
@@ -49,11 +53,27 @@ def search(address: Address) -> Found:
     for port in open_ports:
         for probe in USUAL_PORTS.get(port, _ANY_PORT):
             if found := probe(address._replace(port=port)):
-                return found
+                modbus = next((p for p in open_ports if _TCP in USUAL_PORTS.get(p, ())), None)
+                return _with_trackers(found, address._replace(port=modbus))
     datagrams = address._replace(port=address.port or STICK_PORT)
     if datagrams.port not in open_ports and (found := registers.identify(datagrams, "goodwe")):
         return found
     raise PvsentryError(_nothing_found(address.host, ports, open_ports))
+
+
+def _with_trackers(found: Found, modbus: Address) -> Found:
+    """Add a SunSpec source for the MPP trackers that a web interface does not tell apart."""
+    for asset, unit_id in found.modbus_only.items():
+        other = _TCP(modbus._replace(unit_id=unit_id)) if modbus.port else None
+        if other and other.sources[0].get("kind") == "sunspec":
+            next(one for one in found.sources if one["asset"] == asset)["ignore"] = ["mppt1"]
+            found.sources.append(other.sources[0] | {"asset": asset, "ignore": _GIVEN_BY_WEB})
+        else:
+            found.doubts.append(
+                f"{asset} reports one MPP tracker. If it has two, switch on Modbus TCP in its "
+                "web interface, and run init again with the host alone."
+            )
+    return found
 
 
 def _is_open(address: Address, port: int) -> bool:

@@ -36,7 +36,8 @@ class MappedDevice:
     def read(self, instant: int) -> Batch:
         """Return the present readings. Registers that the device refuses cost only themselves."""
         values = self._present(instant)
-        found, errors = self._reading.read([p for one in values for p in one.points], instant)
+        points = [point for one in values for point in one.points + one.spare_points]
+        found, errors = self._reading.read(points, instant)
         if errors and not found:
             raise SourceDown(_explained(next(iter(errors.values()))))
         # It is no mistake of the map's that a model lacks a spare input.
@@ -45,7 +46,8 @@ class MappedDevice:
         before, self._problems = self._problems, list(dict.fromkeys(problems))
         batch = Batch(rejects=[Reject(one, "", 0) for one in self._problems if one not in before])
         for one in values:
-            if (value := one.read(found)) is None:
+            is_short = any(isinstance(errors.get(p), Failed) for p in one.spare_points)
+            if is_short or (value := one.read(found)) is None:
                 continue
             if objection := one.objection(value, found):
                 words = " ".join(f"0x{word:04X}" for word in found[one.points[0]].words)

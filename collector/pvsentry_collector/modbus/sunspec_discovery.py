@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pvsentry_collector.modbus import solaredge
 from pvsentry_collector.modbus.decode import Point, text_in
-from pvsentry_collector.modbus.link import Failed, Refused, Request
+from pvsentry_collector.modbus.link import Failed, Refused, Request, Silent
 from pvsentry_collector.modbus.plan import Group, plan
 from pvsentry_collector.modbus.sunspec_models import MEANINGS, STORAGE, Choices, Model, Slot
 from pvsentry_site.sources.modbus import SunSpecSource
@@ -35,6 +36,7 @@ class Chart:
     """What a device was found to have. `is_whole` is false if its list of models broke off.
 
     `ids` are the points at which each model states its number, and `bus` is each string's combiner.
+    `dc_coupled` are the batteries whose power is missing from the inverter's DC power.
     """
 
     models: list[Model] = field(default_factory=list)
@@ -43,6 +45,7 @@ class Chart:
     groups: list[Group] = field(default_factory=list)
     ids: dict[Point, int] = field(default_factory=dict)
     bus: dict[str, str] = field(default_factory=dict)
+    dc_coupled: list[str] = field(default_factory=list)
 
 
 def discover(read: Read, base: int, source: SunSpecSource, kind: str) -> Chart:
@@ -61,7 +64,21 @@ def discover(read: Read, base: int, source: SunSpecSource, kind: str) -> Chart:
         chart.ids[header := Point(model.address)] = model.id
         points = [header, *(one.slot.point for one in wanted)]
         chart.groups += plan(points, source.max_registers, source.max_registers)
+    if kind == "inverter" and not any(one.kind == "battery" for one in chart.wanted):
+        try:
+            _add_solaredge_batteries(read, chart, source.max_registers)
+        except (Refused, Failed, Silent):
+            chart.is_whole = False
     return chart
+
+
+def _add_solaredge_batteries(read: Read, chart: Chart, max_registers: int) -> None:
+    if not product_name(read, chart, max_registers).casefold().startswith("solaredge"):
+        return
+    for part, points in zip(("battery", "battery2"), solaredge.batteries(read), strict=False):
+        chart.dc_coupled.append(part)
+        chart.wanted += [Wanted(part, "battery", name, Slot(p, 0)) for name, p in points.items()]
+        chart.groups += plan(points.values(), max_registers, 0)
 
 
 def product_name(read: Read, chart: Chart, max_registers: int) -> str:

@@ -20,7 +20,10 @@ def interpret(parts: Parts, chart: Chart) -> None:
             _battery(values)
         else:
             _inverter(values)
-    if parts.get(("battery", "battery")) and (inverter := parts.get(("", "inverter"))):
+    inverter = parts.get(("", "inverter"), {})
+    if chart.dc_coupled:
+        _with_batteries(inverter, [parts.get((one, "battery"), {}) for one in chart.dc_coupled])
+    elif parts.get(("battery", "battery")):
         _array_alone(inverter, parts, chart)
 
 
@@ -62,3 +65,12 @@ def _array_alone(inverter: Values, parts: Parts, chart: Chart) -> None:
     watts = [parts.get((part, "string"), {}).get("dc_power") for part in inputs]
     if known := [one for one in watts if one is not None]:
         inverter["dc_power"] = sum(known)
+
+
+def _with_batteries(inverter: Values, batteries: list[Values]) -> None:
+    """Make DC power that of the array, by adding what the batteries take before the inverter."""
+    inverter.pop("dc_current", None)
+    known = [one["dc_power"] for one in (inverter, *batteries) if "dc_power" in one]
+    inverter.pop("dc_power", None)
+    if len(known) > len(batteries):
+        inverter["dc_power"] = max(sum(known), 0)

@@ -35,6 +35,11 @@ class Value:
         addresses = flagged or [register.address, *register.plus, *register.minus]
         return [replace(self.point, address=a) for a in addresses] + [p for _, p in self.signs]
 
+    @cached_property
+    def spare_points(self) -> list[Point]:
+        """The further terms of its sum, which a model may lack."""
+        return [replace(self.point, address=address) for address in self.register.plus_spare]
+
     def read(self, found: Found, encoding: Point | None = None) -> float | None:
         """Return the value in its channel's unit, or None if any part of it is missing."""
         if not all(point in found for point in self.points):
@@ -65,6 +70,7 @@ class Value:
             if (term := decode(encoding or point, *found[point])) is None:
                 return None
             total += weight * term
+        total += sum(decode(encoding or p, *found[p]) or 0 for p in self.spare_points if p in found)
         if register.zero_below is not None and total < register.zero_below:
             return 0
         if self.signs:

@@ -95,7 +95,8 @@ class Register(Target):
     `scale_register` holds a power of ten. `missing` lists the raw values that mean "no reading",
     in place of the type's usual one. `min` and `max` are in the channel's unit.
 
-    `plus` and `minus` are the addresses of more numbers of the same type, to make a sum of. With
+    `plus` and `minus` are the addresses of more numbers of the same type, to make a sum of.
+    `plus_spare` are further terms, which count as 0 on a model that lacks them. With
     `negative_if`, the number is only a size, and is negative while any of the conditions holds.
 
     With `flags`, the registers from `address` on are one row of bits, lowest first, and the value is
@@ -113,6 +114,7 @@ class Register(Target):
     min: float | None = None
     max: float | None = None
     plus: list[Address] = Field(default_factory=list, max_length=50)
+    plus_spare: list[Address] = Field(default_factory=list, max_length=50)
     minus: list[Address] = Field(default_factory=list, max_length=50)
     negative_if: list[Condition] = Field(default_factory=list, max_length=10)
     flags: list[tuple[Annotated[int, Field(ge=0, lt=_MOST_FLAGS)], int]] = Field(
@@ -130,9 +132,10 @@ class Register(Target):
     @model_validator(mode="after")
     def _is_readable(self) -> Self:
         last = max(self.address + bit // 16 for bit, _ in self.flags or [(0, 0)])
-        if (last := max([last, *self.plus, *self.minus])) + words_in(self.type) > 0x10000:
+        terms = [*self.plus, *self.plus_spare, *self.minus]
+        if (last := max([last, *terms])) + words_in(self.type) > 0x10000:
             raise InputError(f"a {self.type} at {last} runs past the last register.")
-        if self.flags and (self.type != "uint16" or self.plus or self.minus or self.mask):
+        if self.flags and (self.type != "uint16" or terms or self.mask):
             raise InputError("flags takes no type, mask, plus or minus. Remove them.")
         if self.mask and not self.type.startswith("uint"):
             raise InputError("mask needs an unsigned type.")

@@ -1,6 +1,7 @@
-"""A Fronius by SunSpec and by its Solar API, and what the diagnosis makes of its readings."""
+"""Hybrids by SunSpec, a Fronius by its Solar API, and what the diagnosis makes of them."""
 
 import math
+import struct
 from datetime import UTC, datetime
 
 import pytest
@@ -97,6 +98,48 @@ def test_a_healthy_hybrid_raises_nothing():
     with reached_by("tcp", inverter) as port:
         incidents = incidents_of(by_sunspec(port), 2, prepare)
     assert [one.summary for one in incidents] == []
+
+
+def solaredge(array, *charging, base=0xE100, serials=("A1", "B2")):
+    """Its DC power is net of its batteries, which are in registers of SolarEdge's own."""
+    net = round(array - sum(charging))
+    points = {"W": round(0.98 * net), "W_SF": 0, "DCW": net, "DCW_SF": 0, "DCA": 1, "DCA_SF": 0}
+    words = sunspec((103, points)) | replies.text(40004, "SolarEdge ")
+    words |= dict.fromkeys(range(base, base + 0x200), 0)
+    for start, watts, serial in zip((base, base + 0x100), charging, serials, strict=False):
+        words |= replies.text(start + 0x30, serial)
+        for offset, value in ((0x74, watts), (0x84, 55)):
+            words |= replies.low(start + offset, int.from_bytes(struct.pack(">f", value)))
+    return words
+
+
+@pytest.mark.parametrize(
+    ("registers", "expected"),
+    [
+        (solaredge(5000, 2000), {"inv1": 5000, "inv1.battery": 2000}),
+        (solaredge(0, -800, base=0xF500), {"inv1": 0, "inv1.battery": -800}),
+        (solaredge(5000, 900, 700), {"inv1": 5000, "inv1.battery": 900, "inv1.battery2": 700}),
+        (solaredge(5000, 900, 0, serials="AA"), {"inv1": 5000, "inv1.battery": 900}),
+        (solaredge(5000), {"inv1": 5000}),
+        (solaredge(5000, 900) | replies.low(0xE174, 0xFF7FFFFF), {}),
+    ],
+    ids=["charging", "at night", "two", "one shown twice", "none", "its power unknown"],
+)
+def test_the_dc_power_of_a_solaredge_is_that_of_its_array(registers, expected):
+    values = {k.removesuffix(".dc_power"): v for k, v in read(registers).items() if "dc_p" in k}
+    assert values == expected
+
+
+def test_a_healthy_solaredge_with_a_battery_raises_nothing():
+    inverter = Inverter(solaredge(0, 0))
+
+    def prepare(hour, sun):
+        array, house = 6000 * sun, 400 + 300 * abs(math.sin(7 * hour))
+        is_full = array > house and hour % 24 >= 10 + hour // 24
+        inverter.tables[3] = solaredge(array, 0 if is_full else array - house)
+
+    with reached_by("tcp", inverter) as port:
+        assert [one.summary for one in incidents_of(by_sunspec(port), 3, prepare)] == []
 
 
 def test_a_hybrid_with_no_battery_fitted_has_none():

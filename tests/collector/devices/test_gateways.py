@@ -53,6 +53,29 @@ def test_an_envoy_behind_its_own_certificate(certificates):
     }
 
 
+def test_ac_batteries_are_no_microinverters():
+    """As recorded on firmware 8.2.4382, from pyenphase (MIT), but for the time."""
+    pages = replies.envoy(reported := int(time.time()))
+    battery = {"serialNumber": "122122013879", "devType": 11, "lastReportWatts": 2}
+    pages["/api/v1/production/inverters"].append(battery | {"lastReportDate": reported})
+    pages["/production.json"]["storage"] = [
+        {"type": "acb", "activeCount": 3, "readingTime": reported, "wNow": 260, "percentFull": 25}
+    ]
+    with web_server(pages) as (port, _):
+        values = once(site_at(port, "enphase", tls=False))
+    assert [name for name in values if name.endswith("3879.ac_power")] == []
+    assert [values[f"envoy.ac_battery.{c}"] for c in ("dc_power", "state_of_charge")] == [-260, 25]
+
+
+def test_the_meter_of_firmware_4_which_names_no_type():
+    """As recorded on firmware 4.2.33, from pyenphase (MIT)."""
+    meter = {"type": "eim", "activeCount": 1, "whLifetime": 8593158.949, "wNow": 1377.422}
+    meters = {"production": [meter], "consumption": [meter | {"activeCount": 0, "wNow": 0}]}
+    with web_server({"/api/v1/production/inverters": [], "/production.json": meters}) as (port, _):
+        values = once(site_at(port, "enphase", tls=False))
+    assert values == {"envoy.ac_power": 1377.422, "envoy.energy_total": 8593158.949}
+
+
 def test_an_envoy_whose_clock_is_ahead_says_so(caplog):
     with web_server(replies.envoy(int(time.time()) + 7200)) as (port, _):
         assert "envoy.482243033113.ac_power" not in once(site_at(port, "enphase", tls=False))

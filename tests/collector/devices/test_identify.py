@@ -55,6 +55,13 @@ def test_an_spf_is_never_asked_for_a_register_that_makes_it_cut_the_power(type_c
     assert max(address for _, address, _ in inverter.requests) == 77
 
 
+@pytest.mark.parametrize(("kind", "family"), [(7, "3p-hv"), (8, "3p-hv"), (0x0104, "1p")])
+def test_later_deye_types(kind, family):
+    with reached_by("tcp", replies.deye_3p(kind)) as port:
+        (source,) = search.search(parse_address(f"127.0.0.1:{port}")).sources
+    assert source["map"] == f"deye-hybrid-{family}"
+
+
 def test_the_command(tmp_path):
     command = [sys.executable, "-m", "pvsentry_app", "init", "--out", tmp_path / "roof.toml"]
     with reached_by("goodwe", replies.goodwe_hybrid()) as port:
@@ -118,6 +125,26 @@ def test_two_fronius_inverters_and_their_meter():
         values = once(proposed(port)[0])
     names = ("inv1.ac_power", "inv2.ac_power", "inv1.meter.grid_power")
     assert [values[name] for name in names] == [250.9, 77, -2274.9]
+
+
+def test_the_trackers_of_a_fronius_symo_are_read_by_modbus(monkeypatch):
+    pages = {
+        "/solar_api/v1/GetInverterInfo.cgi": replies.fronius_reply({"2": {}}),
+        replies.FRONIUS.format(2): replies.fronius_inverter(0, 7, PAC=2500, IDC=6.5, UDC=400),
+    }
+    trackers = {"N": 2, "DCA_SF": -1, "module": [{"DCA": 40}, {"DCA": 25}]}
+    symo = Inverter(sunspec(INVERTER, (160, trackers)), unit=2)
+    with web_server(pages) as (web, _), reached_by("tcp", symo) as port:
+        assert "switch on Modbus TCP" in proposed(web)[1].text.replace("\n# ", " ")
+        usual = {web: search.USUAL_PORTS[80], port: search.USUAL_PORTS[502]}
+        monkeypatch.setattr(search, "USUAL_PORTS", usual)
+        proposal = propose_for_device("127.0.0.1", "roof", "UTC")
+        values = once(parse_site(tomllib.loads(proposal.text)))
+    assert (proposal.doubts, values["inv1.ac_power"]) == (0, 2500)
+    assert {name: value for name, value in values.items() if "mppt" in name} == {
+        "inv1.mppt1.dc_current": 4,
+        "inv1.mppt2.dc_current": 2.5,
+    }
 
 
 def test_a_victron(tmp_path):

@@ -70,9 +70,11 @@ EXPECTED = {
         status_code=1 error_code=0 mppt1.dc_voltage=275.5 mppt1.dc_current=0.6
         mppt2.dc_voltage=510.8 mppt2.dc_current=0.8""",
 }
-EXPECTED["goodwe-hybrid-large"] = (
-    EXPECTED["goodwe-hybrid"] + " mppt5.dc_voltage=610.2 mppt5.dc_current=8.8"
-)
+EXPECTED["goodwe-hybrid-large"] = f"""{EXPECTED["goodwe-hybrid"]} ac_power=40000
+    meter.grid_power=-33000 meter.load_power=73000 mppt5.dc_voltage=610.2 mppt5.dc_current=8.8
+    battery2.dc_power=1500 battery2.dc_voltage=410 battery2.state_of_charge=61
+    battery2.temp_battery=21"""
+EXPECTED["deye-micro"] = EXPECTED["deye-string"]
 ADDRESS = {"host": "192.0.2.1"}
 
 
@@ -167,6 +169,24 @@ def test_sungrow_battery_has_one_sign_on_old_and_new_firmware(state, current, po
     inverter = replies.sungrow_sh()
     inverter.tables[4] |= {13000: state, 13020: current, 13021: power}
     assert read("sungrow-sh", inverter)["inv1.battery.dc_power"] == expected
+
+
+@pytest.mark.parametrize(
+    ("further", "errors", "expected"),
+    [({727: 30, 728: 0, 729: 0xFFFF, 730: 5}, [], 2350), ({}, [], 2000), ({727: 30}, [4], None)],
+    ids=["eight inputs", "four", "not answered"],
+)
+def test_deye_counts_the_inputs_that_only_large_models_have(further, errors, expected, caplog):
+    inverter = replies.deye_3p(8)
+    inverter.tables[3] |= further
+    inverter.errors[727] = errors
+    assert read("deye-hybrid-3p-hv", inverter).get("inv1.dc_power") == expected
+    assert caplog.text == ""
+
+
+def test_a_deye_microinverter_has_fault_codes_of_its_own():
+    meanings = [code_meaning(site_at(1, f"deye-{n}"), "inv1", 2) for n in ("micro", "hybrid-1p")]
+    assert meanings == ["DC bus voltage high", "insulation resistance low"]
 
 
 def test_what_huawei_says_it_lacks_is_not_zero():
