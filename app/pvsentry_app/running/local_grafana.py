@@ -26,6 +26,7 @@ from pvsentry_influx.private import free_port
 log = logging.getLogger(__name__)
 
 _PACKAGED = ("/usr/sbin", "/usr/share/grafana/bin")
+_PACKAGED_DATA = Path("/var/lib/grafana")
 _START_SECONDS = 120
 _STOP_SECONDS = 20
 
@@ -53,7 +54,7 @@ def running_grafana(
         return
     try:
         environment = provision(folder, _reader(server, folder), collector=collector, desk=desk)
-        with _process(*found, folder, environment) as url:
+        with _process(*found, folder, environment | _bundled_plugins(found[1])) as url:
             yield url
     finally:
         lock.release()
@@ -70,6 +71,18 @@ def find_grafana() -> tuple[Path, Path] | None:
     # On the PATH, Linux packages put a wrapper that forces the system's own configuration.
     own = home / "bin/grafana"
     return own if own.is_file() else Path(found), home
+
+
+def _bundled_plugins(home: Path) -> dict[str, str]:
+    """Return the variable that points Grafana at its bundled plugins, if it needs one.
+
+    Since 13.2 the InfluxDB data source is such a plugin. Grafana looks in its home folder, but
+    the deb and rpm packages move them away, and say so only in their systemd unit.
+    """
+    variable, moved = "GF_PATHS_BUNDLED_PLUGINS", _PACKAGED_DATA / "plugins-bundled"
+    if variable in os.environ or any(home.glob("data/plugins-bundled/*")):
+        return {}
+    return {variable: str(moved)} if os.access(moved, os.R_OK) else {}
 
 
 def provision(folder: Path, reader: Server, *, collector: bool, desk: str | None) -> dict[str, str]:

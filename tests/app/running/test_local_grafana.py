@@ -89,3 +89,18 @@ def test_it_listens_on_loopback_with_a_password_of_its_own(tmp_path):
     assert first["GF_SERVER_HTTP_ADDR"] == "127.0.0.1"
     assert len(first["GF_SECURITY_ADMIN_PASSWORD"]) == 48
     assert first["GF_SECURITY_ADMIN_PASSWORD"] == environment()["GF_SECURITY_ADMIN_PASSWORD"]
+
+
+def test_the_plugins_that_a_linux_package_moved_are_found(programs, home, tmp_path, monkeypatch):
+    (programs / "grafana").write_text('#!/bin/sh\necho "$GF_PATHS_BUNDLED_PLUGINS"')
+    (programs / "grafana").chmod(0o755)
+    monkeypatch.setenv("PVSENTRY_INFLUX_URL", "http://localhost:8086")
+    monkeypatch.setattr(local_grafana, "_PACKAGED_DATA", tmp_path / "var")
+    (programs.parent / "conf").mkdir()
+    (programs.parent / "conf/defaults.ini").touch()
+    told = []
+    for data in (tmp_path / "var", programs.parent / "data"):
+        (data / "plugins-bundled/influxdb").mkdir(parents=True)
+        with local_grafana.running_grafana(Server("http://localhost:8086")):
+            told.append((home / "grafana/grafana.log").read_text().strip())
+    assert told == [f"{tmp_path}/var/plugins-bundled", ""]
