@@ -32,4 +32,6 @@ def producing_first() -> str:
 
 def _tier(select: str, measurement: str, *conditions: str) -> str:
     where = " AND ".join(filter(None, conditions))
-    return f'(SELECT {select} FROM "{measurement}"{where and f" WHERE {where}"} GROUP BY "site")'
+    each = f'SELECT {select} FROM "{measurement}"{where and f" WHERE {where}"} GROUP BY "site"'
+    # InfluxDB 3 drops a subquery unless one of its columns is selected. `*` makes the tag a column.
+    return f"(SELECT * FROM ({each}))"

@@ -27,6 +27,7 @@ from pvsentry_simulator.scenario import Scenario
 from pvsentry_site.sitefile import parse_site
 from tests.support.grafana import DASHBOARDS, View
 from tests.support.incidents import incident
+from tests.support.influx_proxy import answering_as
 from tests.support.plant import Plant
 
 FARM, RIG = "simulated-farm", "simulated-rig"
@@ -90,7 +91,7 @@ def is_empty(shown):
 
 
 def empty_panels(opened):
-    return [title for title in opened.frames if is_empty(opened.show(title))]
+    return [title for title in opened.panels if is_empty(opened.show(title))]
 
 
 @pytest.mark.parametrize("days", [7, 30, 365])
@@ -115,7 +116,7 @@ def test_every_panel_has_something_to_show_at_every_range(
     if days > 31:  # these have no rollup, and say so
         unmeasured = [
             title
-            for title, assets in opened.frames.items()
+            for title, assets in opened.panels.items()
             if title in unmeasured or "up to 31 days" in assets["description"]
         ]
     assert empty_panels(opened) == unmeasured
@@ -129,7 +130,7 @@ def test_each_dashboard_opens_on_something_to_see_in_the_demo(loaded, name):
     stop = now() if name == "pipeline" else DEMO_CLOCK
     opened = View(loaded, name, stop - int(since.total_seconds() * 1000), stop)
     first_screen = [
-        t for t, assets in opened.frames.items() if assets["gridPos"]["y"] < SCREEN_ROWS
+        t for t, assets in opened.panels.items() if assets["gridPos"]["y"] < SCREEN_ROWS
     ]
     blank = [title for title in first_screen if is_empty(opened.show(title))]
     # A table of incidents may rightly say that there are none.
@@ -146,6 +147,14 @@ def test_a_site_list_has_the_sites_with_that_data_and_the_recent_ones_first(load
     assert set(offered("site")[:2]) == set(offered("weather")[:2]) == {FARM, RIG}
     assert set(offered("site")[2:]) == {"large", "serf-west", "snow-field"}
     assert offered("weather", reading_span(loaded, "snow-field", 0, now())[1])[0] not in (FARM, RIG)
+
+
+def test_influxdb_3_drops_no_subquery_of_any_dashboard(loaded):
+    with answering_as(3, loaded.server) as server:
+        for name in DASHBOARDS:
+            one, three = (view(client, name, RIG) for client in (loaded, Client(server)))
+            assert three.options["site"] == one.options["site"] != []
+            assert empty_panels(three) == empty_panels(one)
 
 
 @pytest.mark.parametrize("hours", [50, 24 * 7, 24 * 40])
@@ -178,13 +187,13 @@ def test_the_real_plants_show_their_output_and_nothing_of_sensors_they_lack(load
         ]
         for name in ("structure", "battery"):
             opened = view(loaded, name, site)
-            assert empty_panels(opened) == list(opened.frames)
+            assert empty_panels(opened) == list(opened.panels)
 
 
 @pytest.mark.parametrize("name", DASHBOARDS)
 def test_an_empty_database_gives_empty_panels_and_no_error(client, name):
     opened = View(client, name, now() - DAY, now())
-    assert empty_panels(opened) == list(opened.frames)
+    assert empty_panels(opened) == list(opened.panels)
     assert opened.regions().empty
 
 
