@@ -1,7 +1,16 @@
 #!/bin/sh
-# Installs the servers and the browser that the tests drive. Without root it only names them,
-# and their tests are skipped; in CI those tests fail instead.
+# Installs the programs that the tests drive: Grafana's libraries with npm, Docker Compose with
+# micromamba, and as root Debian's packages. A test whose program is missing is skipped, or in CI fails.
 set -eu
+
+cd "$(dirname "$0")/.."
+node=tests/grafana/node
+if command -v npm >/dev/null && ! cmp -s $node/package-lock.json $node/node_modules/.installed; then
+    (cd $node && npm ci --silent && cp package-lock.json node_modules/.installed)
+fi
+if command -v micromamba >/dev/null && [ ! -e .venv/compose/bin/docker-compose ]; then
+    micromamba create --quiet --yes --prefix "$PWD/.venv/compose" -c conda-forge docker-compose
+fi
 
 missing=""
 for program in chromium mosquitto ngspice shellcheck victoria-metrics; do

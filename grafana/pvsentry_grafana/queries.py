@@ -164,7 +164,10 @@ def _named(text: str) -> list[str]:
 
 
 def tag_values(tag: str, measurements: str, where: str = "") -> str:
-    """Return the query of a variable that offers a tag's values."""
+    """Return the query of a variable that offers a tag's values.
+
+    A condition also gets the start of the range, without which InfluxDB 3 looks back one day only.
+    """
     return f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{tag}"' + (
-        f" WHERE {where}" if where else ""
+        f" WHERE {where} AND time >= ${{__from:raw}}ms" if where else ""
     )

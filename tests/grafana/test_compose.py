@@ -152,6 +152,13 @@ def test_the_file_passes_the_compose_schema_and_podman_compose():
     assert all(set(s.get("depends_on", ())) <= set(services) for s in services.values())
 
 
+def test_docker_compose_accepts_the_file_without_a_warning():
+    program = require(str(ROOT / ".venv/compose/bin/docker-compose"))
+    command = [program, "--profile", "*", "config", "--services"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert (set(done.stdout.split()), done.stderr) == (set(SERVICES), "")
+
+
 def test_services_restart_are_checked_and_listen_on_loopback_only():
     for name, service in SERVICES.items():
         assert re.fullmatch(r"pvsentry:local|[\w/]+:\d+\.\d+\.\d+", service["image"])

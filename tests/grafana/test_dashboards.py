@@ -1,5 +1,6 @@
 """Every query of every dashboard, on a real InfluxDB that holds the demo's plants."""
 
+import json
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
@@ -25,7 +26,7 @@ from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
 from pvsentry_site.sitefile import parse_site
-from tests.support.grafana import DASHBOARDS, View
+from tests.support.grafana import DASHBOARDS, View, in_node
 from tests.support.incidents import incident
 from tests.support.influx_proxy import answering_as
 from tests.support.plant import Plant
@@ -149,11 +150,63 @@ def test_a_site_list_has_the_sites_with_that_data_and_the_recent_ones_first(load
     assert offered("weather", reading_span(loaded, "snow-field", 0, now())[1])[0] not in (FARM, RIG)
 
 
-def test_influxdb_3_drops_no_subquery_of_any_dashboard(loaded):
+def with_mistake(document, right, wrong):
+    assert right in (text := json.dumps(document))
+    return json.loads(text.replace(right, wrong))
+
+
+def test_the_dashboards_fit_grafanas_schema_and_mistakes_do_not():
+    mistakes = {
+        "gridPosition": '"gridPos"',
+        "wrappedText": '"custom.wrapText"',
+        "colour-text": '"color-text"',
+        "stacked": '"normal"',
+    }
+    planted = {k: with_mistake(DASHBOARDS["site"], v, f'"{k}"') for k, v in mistakes.items()}
+    problems = in_node("schema.cjs", DASHBOARDS | planted)
+    assert {name: problems[name] for name in DASHBOARDS} == dict.fromkeys(DASHBOARDS, [])
+    assert [name for name in mistakes if name not in str(problems[name])] == []
+
+
+def test_grafanas_own_code_draws_every_panel_and_finds_mistakes(loaded):
+    sites = {"soiling": RIG, "structure": RIG, "battery": RIG, "asset": FARM}
+    views = {name: view(loaded, name, sites.get(name, "large")) for name in DASHBOARDS}
+    jobs = {(name, title): one.job(title) for name, one in views.items() for title in one.panels}
+    mistakes = {
+        "there is no transformation sort": ('"sortBy"', '"sort"'),
+        "sortBy needs a column ranks": ('"field": "rank"', '"field": "ranks"'),
+        "no column is costs": ('"options": "cost"', '"options": "costs"'),
+        "there is no unit kWh": ('"kwatth"', '"kWh"'),
+        "there is no colour oragne": ('"orange"', '"oragne"'),
+        "${__data.fields.id} has no value": ("fields.incident", "fields.id"),
+    }
+    planted = [with_mistake(jobs["site", "Open incidents"], *one) for one in mistakes.values()]
+    results = in_node("draw.cjs", [*planted, *jobs.values()])
+    assert [one["problems"] for one in results[: len(planted)]] == [[text] for text in mistakes]
+    drawn = dict(zip(jobs, results[len(planted) :], strict=True))
+    assert {key: one["problems"] for key, one in drawn.items() if one["problems"]} == {}
+    # The other tests work tables out with pandas, which must agree.
+    for (name, title), one in drawn.items():
+        if jobs[name, title]["panel"]["type"] == "table" and one["columns"]:
+            table = pd.DataFrame({key: column["values"] for key, column in one["columns"].items()})
+            ours = views[name].show(title)
+            pd.testing.assert_frame_equal(table.fillna(-1), ours.fillna(-1), check_dtype=False)
+    columns = drawn["site", "Open incidents"]["columns"]
+    row = columns["fault"]["values"].index("string_open")
+    assert columns["asset"]["links"][row].startswith(
+        "/d/pvsentry-asset?var-site=large&var-asset=s5&"
+    )
+    assert columns["fault"]["links"][row].startswith("http://desk/incidents/")
+    assert columns["lost"]["texts"][row].endswith(" kWh")
+    assert columns["severity"]["colours"][row] == "#ff9830"  # orange, for a warning
+
+
+def test_the_dashboards_show_as_much_on_influxdb_3(loaded):
     with answering_as(3, loaded.server) as server:
         for name in DASHBOARDS:
             one, three = (view(client, name, RIG) for client in (loaded, Client(server)))
             assert three.options["site"] == one.options["site"] != []
+            assert three.variables.get("asset") == one.variables.get("asset")
             assert empty_panels(three) == empty_panels(one)
 
 

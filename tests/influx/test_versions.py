@@ -1,5 +1,7 @@
 """The way from a reading to a report, through a proxy that answers as InfluxDB 2 and 3 would."""
 
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
 
@@ -17,7 +19,6 @@ from pvsentry_influx.lines import point
 from pvsentry_influx.readings import write_readings
 from pvsentry_influx.retention import Retention, expire, tidy
 from pvsentry_influx.series import last_analysis, stored_assets
-from tests.support.collector import site_file, stored
 from tests.support.influx_proxy import ORGANISATION
 from tests.support.plant import Plant, found
 
@@ -109,8 +110,12 @@ def test_the_organisation_is_the_tokens_own_unless_a_wrong_one_is_set(client):
     assert ages(client, "m") == [1, 0]
 
 
-@versions(2)
-def test_an_import_with_a_token_ends_without_a_traceback(client, pvsentry, tmp_path):
-    (tmp_path / "day.csv").write_text("time,inv1.ac_power\n2026-06-01T12:00Z,900\n")
-    pvsentry("import", "--site", site_file(tmp_path / "plant.toml"), tmp_path / "day.csv")
-    assert stored(client) == [900]
+@versions(3)
+def test_a_program_that_wrote_with_a_token_ends_without_a_traceback(client):
+    code = (
+        "import atexit, gc; atexit.register(gc.freeze)\n"  # as the command line does
+        "from pvsentry_influx import client, connect\n"
+        "client.Client(connect.configured_server()).write('m age=7 1')"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stderr, ages(client, "m")) == ("", [7])

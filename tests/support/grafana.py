@@ -5,10 +5,13 @@ It follows the source of Grafana's InfluxDB data source, and is no proof of what
 
 import json
 import re
+import subprocess
 from pathlib import Path
 
 import pandas as pd
 import yaml
+
+from tests.support.programs import require
 
 ROOT = Path(__file__).parents[2]
 DASHBOARDS = {
@@ -26,6 +29,16 @@ def alerting(folder):
 
 def rules(folder=ROOT / "grafana"):
     return [rule for group in alerting(folder)["groups"] for rule in group["rules"]]
+
+
+def in_node(script, given):
+    """Returns what a script in `tests/grafana/node`, which uses Grafana's own code, makes of JSON."""
+    folder = ROOT / "tests/grafana/node"
+    require(str(folder / "node_modules/.bin/tsc"))
+    command = [require("node"), folder / script]
+    done = subprocess.run(command, input=json.dumps(given), capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
 
 
 def expand(query, start, stop, variables=None):
@@ -90,6 +103,17 @@ class View:
         panel = self.panels[title]
         return self._table(panel) if panel["type"] == "table" else self._series(panel)
 
+    def job(self, title):
+        """Returns a panel and its replies as Grafana's data frames, for `draw.cjs`."""
+        panel = self.panels[title]
+        if panel["type"] == "table":
+            tables = [pd.DataFrame(self._rows(panel["targets"][0]))]
+        else:
+            tables = [s.rename(n).reset_index() for n, s in self._series(panel).items()]
+        frames = [{"fields": [_field(t[name]) for name in t]} for t in tables if not t.empty]
+        variables = {name: values[0] for name, values in self.variables.items()}
+        return {"panel": panel, "frames": frames, "variables": variables | {"desk": "http://desk"}}
+
     def regions(self):
         """Returns the annotations, with a column for each role."""
         rows = [
@@ -126,6 +150,14 @@ class View:
         for step in [] if table.empty else panel["transformations"]:
             table = _transform(table, step["id"], step["options"])
         return table.reset_index(drop=True)
+
+
+def _field(column):
+    values = json.loads(column.to_json(orient="values", double_precision=15))
+    if column.name in ("time", "index"):
+        return {"name": "Time", "type": "time", "values": values}
+    kind = "string" if any(isinstance(value, str) for value in values) else "number"
+    return {"name": column.name, "type": kind, "values": values}
 
 
 def _transform(table, name, options):
