@@ -151,7 +151,8 @@ def test_a_site_list_has_the_sites_with_that_data_and_the_recent_ones_first(load
 
 
 def with_mistake(document, right, wrong):
-    assert right in (text := json.dumps(document))
+    text = json.dumps(document)
+    assert right in text
     return json.loads(text.replace(right, wrong))
 
 
@@ -164,7 +165,7 @@ def test_the_dashboards_fit_grafanas_schema_and_mistakes_do_not():
     }
     planted = {k: with_mistake(DASHBOARDS["site"], v, f'"{k}"') for k, v in mistakes.items()}
     problems = in_node("schema.cjs", DASHBOARDS | planted)
-    assert {name: problems[name] for name in DASHBOARDS} == dict.fromkeys(DASHBOARDS, [])
+    assert {name: problems[name] for name in DASHBOARDS if problems[name]} == {}
     assert [name for name in mistakes if name not in str(problems[name])] == []
 
 

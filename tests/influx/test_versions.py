@@ -115,7 +115,8 @@ def test_a_program_that_wrote_with_a_token_ends_without_a_traceback(client):
     code = (
         "import atexit, gc; atexit.register(gc.freeze)\n"  # as the command line does
         "from pvsentry_influx import client, connect\n"
-        "client.Client(connect.configured_server()).write('m age=7 1')"
+        "def main(): client.Client(connect.configured_server()).write('m age=7 1')\n"
+        "main()"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.stderr, ages(client, "m")) == ("", [7])

@@ -84,7 +84,7 @@ class View:
     def __init__(self, client, name, start, stop, **chosen):
         self.client, self.range, self.dashboard = client, (start, stop), DASHBOARDS[name]
         self.panels = {panel["title"]: panel for panel in self.dashboard["panels"]}
-        self.options, self.variables = {}, {}
+        self.options, self.variables, self._labels = {}, {}, {}
         for variable in self.dashboard["templating"]["list"]:
             if variable["type"] == "query":
                 found = self.run(variable["query"]["query"])
@@ -106,11 +106,16 @@ class View:
     def job(self, title):
         """Returns a panel and its replies as Grafana's data frames, for `draw.cjs`."""
         panel = self.panels[title]
+        labels = {} if panel["type"] == "table" else self._labels
         if panel["type"] == "table":
             tables = [pd.DataFrame(self._rows(panel["targets"][0]))]
         else:
             tables = [s.rename(n).reset_index() for n, s in self._series(panel).items()]
-        frames = [{"fields": [_field(t[name]) for name in t]} for t in tables if not t.empty]
+        frames = [
+            {"fields": [_field(table[name]) | {"labels": labels.get(name)} for name in table]}
+            for table in tables
+            if not table.empty
+        ]
         variables = {name: values[0] for name, values in self.variables.items()}
         return {"panel": panel, "frames": frames, "variables": variables | {"desk": "http://desk"}}
 
@@ -137,6 +142,7 @@ class View:
                     for tag, value in series.get("tags", {}).items():
                         name = name.replace(f"$tag_{tag}", value)
                     assert "$" not in name
+                    self._labels[name] = series.get("tags", {})
                     parts.setdefault(name, {}).update(
                         (row[0], row[number]) for row in series["values"]
                     )

@@ -38,6 +38,7 @@ function interpolator(variables, problems) {
       const [, column] = name.match(/^__data\.fields\.(.*)/) ?? [];
       let value = name === '__url_time_range' ? 'from=now-7d&to=now' : variables[name];
       if (name === '__value.raw') value = field.values[rowIndex];
+      if (name.startsWith('__field.labels.')) value = field.labels?.[name.split('.')[2]];
       if (column) value = grafana.getFieldDisplayValuesProxy({ frame, rowIndex })[column];
       if (value === undefined) problems.add(`${whole} has no value`);
       return String(value);
