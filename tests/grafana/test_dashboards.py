@@ -199,7 +199,7 @@ def test_grafanas_own_code_draws_every_panel_and_finds_mistakes(loaded):
     )
     assert columns["fault"]["links"][row].startswith("http://desk/incidents/")
     assert columns["lost"]["texts"][row].endswith(" kWh")
-    assert columns["severity"]["colours"][row] == "#ff9830"  # orange, for a warning
+    assert columns["severity"]["colours"][row] == "#F2495C"  # red, for critical
 
 
 def test_the_dashboards_show_as_much_on_influxdb_3(loaded):
