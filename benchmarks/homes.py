@@ -14,6 +14,7 @@ import tempfile
 import threading
 import time
 from contextlib import closing
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from pvsentry.readings import Block, Series
 from pvsentry.times import DAY, HOUR, MINUTE
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.schedule import analysis_job, run_job
-from pvsentry_app.notifications import notification_jobs
+from pvsentry_app.notifications import job as notifying
 from pvsentry_influx.client import Client
 from pvsentry_influx.connect import connect
 from pvsentry_influx.heartbeat import write_heartbeat
@@ -97,7 +98,8 @@ def measure(count: int, interval: int) -> dict[str, float]:
             analyze_site(client, home.site)
         sites = [home.site for home in homes]
         leases = Leases("benchmark", [site.id for site in sites], renew_seconds=60)
-        jobs = {"analysis": [*map(analysis_job, sites)], "notifying": notification_jobs(sites)}
+        analyses = [partial(run_job, analysis_job(site), client.server, leases) for site in sites]
+        jobs = {"analysis": analyses, "notifying": _notifying(client, sites, leases)}
         spent = dict.fromkeys([*jobs, "influxd"], 0.0)
         for minute in range(-WARM_MINUTES, MINUTES):
             set_clock(moment := BEGINS + (minute + WARM_MINUTES + 1) * MINUTE)
@@ -108,11 +110,26 @@ def measure(count: int, interval: int) -> dict[str, float]:
             for name, some in jobs.items():
                 began = time.process_time()
                 for job in some:
-                    run_job(job, client.server, leases)
+                    job()
                 spent[name] += (time.process_time() - began) * (minute >= 0)
             spent["influxd"] += (sum(influxd.cpu_times()[:2]) - before) * (minute >= 0)
         _check(client, homes)
     return {name: 1000 * seconds / MINUTES / count for name, seconds in spent.items()}
+
+
+def _notifying(client: Client, sites: list, leases: Leases) -> list:
+    if hasattr(notifying, "notification_jobs"):  # release 0.2.0 has a job for each site
+        jobs = notifying.notification_jobs(sites)
+        return [partial(run_job, job, client.server, leases) for job in jobs]
+    notifier = notifying.Notifier()
+
+    def held() -> list:
+        return [site for site in sites if leases.holds(client, site.id)]
+
+    return [
+        lambda: notifier.tell(client, held(), patient=True),
+        lambda: notifier.mail(client, held(), sites),
+    ]
 
 
 def _check(client: Client, homes: list[Home]) -> None:

@@ -28,13 +28,15 @@ class Recipient:
     severities: frozenset[str]
 
 
-def recipients(variable: str) -> list[Recipient]:
-    """Read the addresses in a variable, and in those with `_CRITICAL` and `_WARNING` added.
+def recipients(variable: str, *, by_severity: bool = True) -> list[Recipient]:
+    """Read the addresses in a variable and, `by_severity`, in those with `_CRITICAL` and `_WARNING`.
 
     Each holds addresses separated by white space, or with `_FILE` added, names a file of them.
     """
     found: dict[str, Recipient] = {}
-    names = {variable: ALERTED} | {f"{variable}_{level.upper()}": (level,) for level in ALERTED}
+    names: dict[str, tuple[str, ...]] = {variable: ALERTED}
+    if by_severity:
+        names |= {f"{variable}_{level.upper()}": (level,) for level in ALERTED}
     for name, levels in names.items():
         for source, text in ((name, os.environ.get(name, "")), (f"{name}_FILE", _read(name))):
             for number, address in enumerate(text.split(), 1):
@@ -52,6 +54,18 @@ def desk_url(default: str = DEFAULT_DESK_URL) -> str:
     if not _PLAIN_URL.fullmatch(url):
         raise InputError("PVSENTRY_DESK_URL must look like https://desk.example.com.")
     return url.rstrip("/")
+
+
+def warn_of_local_links(url: str) -> None:
+    """Log a warning if the links in messages would open on this machine only."""
+    if re.match(
+        r"https?://(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1?\])([:/]|$)", url, re.IGNORECASE
+    ):
+        log.warning(
+            "Links in messages lead to %s, which a phone or another computer cannot open. "
+            "Set PVSENTRY_DESK_URL to the address at which people reach the desk.",
+            url,
+        )
 
 
 def _read(name: str) -> str:

@@ -1,5 +1,6 @@
 """Heartbeats: every job says on every run that it ran, and how it went."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from pvsentry.times import DAY, now
@@ -12,8 +13,24 @@ def write_heartbeat(
     client: Client, site_id: str, job: str, error: str = "", **fields: FieldValue
 ) -> None:
     """Record a run of `job`. `ok` is 1 unless there is an `error`."""
-    fields |= {"ok": int(not error), "error": error}
-    client.write(point(schema.HEARTBEAT, {"site": site_id, "job": job}, fields, now()))
+    write_heartbeats(client, job, {site_id: error}, **fields)
+
+
+def write_heartbeats(
+    client: Client, job: str, errors: Mapping[str, str], **fields: FieldValue
+) -> None:
+    """Record a run of `job` for many sites. `errors` has an entry for each, empty if it went well."""
+    client.write(
+        "".join(
+            point(
+                schema.HEARTBEAT,
+                {"site": site_id, "job": job},
+                fields | {"ok": int(not error), "error": error},
+                now(),
+            )
+            for site_id, error in errors.items()
+        )
+    )
 
 
 def has_timeline(client: Client, site_id: str, timeline: str | None = None) -> bool:

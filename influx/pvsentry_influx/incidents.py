@@ -59,15 +59,12 @@ def latest_revisions(client: Client, site_id: str) -> dict[str, Revision]:
     }
 
 
-def is_revised_after(client: Client, site_id: str, time: int) -> bool:
-    """Tell whether a site has a revision that is stamped later than `time`."""
-    return bool(
-        client.rows(
-            f'SELECT "status" FROM "{schema.INCIDENT}" WHERE "site" = $site '
-            f"AND time > {time:d}ms LIMIT 1",
-            site=site_id,
-        )
+def revised_sites(client: Client, time: int) -> set[str]:
+    """Return the ids of the sites that have a revision stamped later than `time`."""
+    rows = client.rows(
+        f'SELECT last("status") FROM "{schema.INCIDENT}" WHERE time > {time:d}ms GROUP BY "site"'
     )
+    return {row["site"] for row in rows}
 
 
 def find_incident(client: Client, site_id: str, incident_id: str) -> Revision | None:

@@ -37,7 +37,9 @@ def post_notice(client: Client, notice: Notice) -> None:
 
 def read_notices(client: Client, since: int) -> list[Notice]:
     """Return the notices of all sites that were posted after an instant, each key once."""
-    rows = client.rows(f'SELECT "record" FROM "{schema.NOTICE}" WHERE time > {since:d}ms')
-    records = (json.loads(row["record"]) for row in rows)
-    notices = (Notice(**record) for record in records if record.pop("version") == VERSION)
-    return list({(notice.site, notice.key): notice for notice in notices}.values())
+    rows = client.rows(
+        f'SELECT last("record") FROM "{schema.NOTICE}" WHERE time > {since:d}ms '
+        'GROUP BY "site", "notice"'
+    )
+    records = (json.loads(row["last"]) for row in sorted(rows, key=lambda row: row["time"]))
+    return [Notice(**record) for record in records if record.pop("version") == VERSION]

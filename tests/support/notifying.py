@@ -12,8 +12,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from aiosmtpd.controller import Controller
 
 from pvsentry.times import now, to_datetime
-from pvsentry_analytics.jobs.schedule import run_job
-from pvsentry_app.notifications import notification_jobs
+from pvsentry_app.notifications.job import Notifier
 from pvsentry_influx.incidents import Revision, latest_revisions, write_revisions
 from pvsentry_influx.private import free_port
 from pvsentry_site.sitefile import parse_site
@@ -23,16 +22,19 @@ SITE = parse_site({"site": {"id": "plant", "timezone": "Etc/GMT-1"}})
 
 @contextmanager
 def webhook(port=0):
-    """Refuses the paths in `down`, and answers those in `slow` after so many seconds."""
+    """Refuses the paths in `down`, and answers those in `slow` after so many seconds.
+
+    It also refuses a document for which `objects` is true, as a bad request.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             document = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            refused = self.path in server.down
+            refused = 503 if self.path in server.down else 400 * server.objects(document)
             (server.refused if refused else server.posts).append(document | {"path": self.path})
             time.sleep(server.slow.get(self.path, 0))
             with suppress(ConnectionError):
-                self.send_response(503 if refused else 200)
+                self.send_response(refused or 200)
                 self.end_headers()
                 self.wfile.write(b'{"requestId": "r1"}')
 
@@ -46,7 +48,7 @@ def webhook(port=0):
 
     with ThreadingHTTPServer(("127.0.0.1", port), Handler) as server:
         server.posts, server.refused, server.down, server.slow = [], [], set(), {}
-        server.gets = []
+        server.gets, server.objects = [], lambda _: False
         server.url = f"json://user:sesame@127.0.0.1:{server.server_port}"
         server.titles = lambda: [post["title"] for post in server.posts]
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
@@ -84,10 +86,9 @@ def mail_server():
         server.stop()
 
 
-def notify(client, site=SITE):
-    """Runs the job as a newly started process would."""
-    (job,) = notification_jobs([site])
-    run_job(job, client.server)
+def notify(client, *sites):
+    """Runs the notifier as a newly started process would."""
+    Notifier().run_once(client, sites or [SITE])
 
 
 def publish(client, *incidents, **marks):

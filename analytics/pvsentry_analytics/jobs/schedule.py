@@ -127,8 +127,8 @@ class Schedule:
         self._errors: dict[str, str] = {}
         self._failures: Counter[str] = Counter()
         self._deadline = float("inf")
-        # Apart, so that long analyses delay neither a notification nor the lease.
-        pools = ("default", "analyze", "notify", "lease")
+        # Apart, so that long analyses delay neither the other jobs nor the lease.
+        pools = ("default", "analyze", "lease")
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
             executors={name: ThreadPoolExecutor(threads) for name in pools},
@@ -143,7 +143,7 @@ class Schedule:
             self._scheduler.remove_job(key)
         for key, job in self._jobs.items():
             if key not in before or before[key].every != job.every:
-                pool = job.name if job.name in {"analyze", "notify"} else "default"
+                pool = job.name if job.name == "analyze" else "default"
                 self._add(key, partial(self._run, key), job.every.total_seconds(), pool)
 
     @contextmanager

@@ -28,9 +28,8 @@ def command(
 ) -> None:
     """Run the scheduled jobs; with a range, backfill it and exit."""
     from pvsentry_analytics.jobs.cluster import Cluster
-    from pvsentry_analytics.jobs.schedule import run_job
     from pvsentry_app.console.inputs import refuse, time_range
-    from pvsentry_app.notifications.job import notification_jobs
+    from pvsentry_app.notifications.job import Notifier
     from pvsentry_app.running.attend import attend
     from pvsentry_app.running.batch import analyze_now
     from pvsentry_app.running.fleet import Fleet
@@ -47,10 +46,11 @@ def command(
                 log.info("Analysing %s on schedule.", ", ".join(plant.id for plant in sites))
                 attend(fleet)
             return
+        notifier = None if backfill else Notifier()
         with connect() as client:
             try:
                 analyze_now(client, sites, windows, cluster, as_json=as_json)
             finally:
-                for job in () if backfill else notification_jobs(sites):
-                    run_job(job, client.server)
+                if notifier:
+                    notifier.run_once(client, sites)
     refuse(list(broken.values()))

@@ -1,5 +1,5 @@
-"""Telling people of incidents directly, through Apprise, for sites without Grafana."""
+"""Telling people of incidents directly, through Apprise.
 
-from pvsentry_app.notifications.job import notification_jobs
-
-__all__ = ["notification_jobs"]
+`job` reads each site's `cases`, asks `routing` who should get them, `events` what each target has
+yet to hear, and `outbox` for the messages, which the `courier` sends and records.
+"""

@@ -11,15 +11,15 @@ class Backoff:
 
     def __init__(self) -> None:
         self._failing_since: float | None = None
-        self._next_try = 0.0
+        self.next_try = 0.0
 
     def is_due(self) -> bool:
         """Tell whether it is time for another try."""
-        return self._failing_since is None or time.monotonic() >= self._next_try
+        return self._failing_since is None or time.monotonic() >= self.next_try
 
     def note(self, *, failed: bool) -> None:
         """Take in how a try went."""
         moment = time.monotonic()
         since = moment if self._failing_since is None else self._failing_since
-        self._next_try = moment + min((moment - since) * _SHARE_OF_OUTAGE, _LONGEST_PAUSE_SECONDS)
+        self.next_try = moment + min((moment - since) * _SHARE_OF_OUTAGE, _LONGEST_PAUSE_SECONDS)
         self._failing_since = since if failed else None

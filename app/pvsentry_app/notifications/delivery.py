@@ -1,16 +1,18 @@
 """One attempt to hand a message to a service through Apprise, and what came of it."""
 
 import logging
+import re
 import sys
 import traceback
 from collections.abc import Mapping
 from contextvars import ContextVar
 from enum import Enum
+from smtplib import SMTPDataError
 from typing import Any
 from urllib.parse import parse_qs, urlencode
 
 from pvsentry.home import state_folder
-from pvsentry_app.notifications.messages import Message
+from pvsentry_app.notifications.messages import Message, cut
 
 # Apprise waits 4 s, which a webhook that does its work before it answers easily exceeds.
 _ANSWER_SECONDS = 15
@@ -33,14 +35,33 @@ _ALERT_OPTIONS = {
     "NotifySplunk": ("entity_id", "map", "map"),
     "NotifySquadcast": _BY_TONE,
 }
-_swallowed: ContextVar[list[BaseException]] = ContextVar("swallowed")
+# By plugin, the attribute that holds the keys and values which it sends beside the text.
+_FIELDS = {
+    "NotifyForm": "payload_extras",
+    "NotifyGoAlert": "meta",
+    "NotifyJira": "details",
+    "NotifyOpsgenie": "details",
+    "NotifyPagerDuty": "details",
+    "NotifyPagerTree": "meta_extras",
+    "NotifyXML": "payload_extras",
+}
+# Discord takes 2,000 characters, and a plain webhook may well lead there. Only mail gets more.
+_MOST_BYTES = 1900
+_REFUSAL = re.compile(r"error=(400|413|414|422)\b")
+_SMTP_PERMANENT = 500
+_complaints: ContextVar[list[tuple[str, BaseException | None]]] = ContextVar("complaints")
 
 
 class Receipt(Enum):
-    """`UNANSWERED` means that the message went out whole and no answer came in time."""
+    """How an attempt ended.
+
+    `UNANSWERED` means that the message went out whole and no answer came in time, and `REFUSED`
+    that the service works but objects to this message.
+    """
 
     TAKEN = "taken"
     UNANSWERED = "unanswered"
+    REFUSED = "refused"
     FAILED = "failed"
 
 
@@ -73,21 +94,57 @@ def alert_options(plugin: Any, message: Message) -> dict[str, str]:
     return {naming: message.alert, "action": closing if message.tone == "success" else opening}
 
 
-def deliver(plugin: Any, message: Message) -> Receipt:
-    """Try once."""
-    import apprise
+def is_mail(plugin: Any) -> bool:
+    """Tell whether a plugin speaks SMTP."""
+    return hasattr(plugin, "smtp_host")
 
+
+def deliver(plugin: Any, message: Message) -> Receipt:
+    """Try once, with the text cut to the service's limit."""
+    import apprise
+    from apprise.attachment.memory import AttachMemory
+
+    _add_fields(plugin, message)
+    title, body = _fitted(plugin, message)
+    files = message.attachments if plugin.attachment_support else ()
+    in_memory: Any = AttachMemory  # which has no types
+    attach = [in_memory(content=one.content, name=one.name, mimetype=one.type) for one in files]
     sender = apprise.Apprise(asset=plugin.asset)
     sender.add(plugin)
-    errors: list[BaseException] = []
-    token = _swallowed.set(errors)
+    complaints: list[tuple[str, BaseException | None]] = []
+    token = _complaints.set(complaints)
     try:
-        if sender.notify(message.body, message.title, message.tone, body_format="text"):
+        if sender.notify(body, title, message.tone, body_format="text", attach=attach or None):
             return Receipt.TAKEN
     finally:
-        _swallowed.reset(token)
+        _complaints.reset(token)
         plugin.flush_store()
-    return Receipt.UNANSWERED if any(map(_timed_out_after_sending, errors)) else Receipt.FAILED
+    if any(_timed_out_after_sending(error) for _, error in complaints):
+        return Receipt.UNANSWERED
+    return Receipt.REFUSED if any(_is_refusal(*one) for one in complaints) else Receipt.FAILED
+
+
+def _fitted(plugin: Any, message: Message) -> tuple[str, str]:
+    """Return a title and a body that the service has room for."""
+    room = plugin.body_maxlen if is_mail(plugin) else min(plugin.body_maxlen, _MOST_BYTES)
+    title = cut(message.title, plugin.title_maxlen or room // 2)
+    # Many services count the title as part of the body, and Apprise puts markup between them.
+    return title, message.text(room - len(title.encode()) - len("<b></b><br/>"))
+
+
+def _add_fields(plugin: Any, message: Message) -> None:
+    """Send the incidents as data too. What the URL itself sets is kept."""
+    kind = type(plugin).__name__
+    if kind == "NotifyJSON":
+        plugin.payload_extras = {**message.fields, **plugin.payload_extras}
+    elif isinstance(given := getattr(plugin, _FIELDS.get(kind, ""), None), dict):
+        setattr(plugin, _FIELDS[kind], message.flat_fields() | given)
+
+
+def _is_refusal(text: str, error: BaseException | None) -> bool:
+    if isinstance(error, SMTPDataError):
+        return error.smtp_code >= _SMTP_PERMANENT
+    return bool(_REFUSAL.search(text))
 
 
 def _options(url: str) -> Mapping[str, list[str]]:
@@ -101,10 +158,11 @@ def _quieten(logger: logging.Logger) -> None:
     logger.addFilter(_note_error)
 
 
-def _note_error(_: logging.LogRecord) -> bool:
-    """Keep the error that a plugin is handling as it logs: all that it returns is False."""
-    if (error := sys.exception()) and (errors := _swallowed.get(None)) is not None:
-        errors.append(error)
+def _note_error(record: logging.LogRecord) -> bool:
+    """Keep what a plugin logs, and the error that it is handling: all that it returns is False."""
+    if (complaints := _complaints.get(None)) is not None:
+        text = record.getMessage() if record.levelno >= logging.WARNING else ""
+        complaints.append((text, sys.exception()))
     return False
 
 

@@ -1,90 +1,85 @@
-"""The wording of notifications."""
+"""A message, and how it is shortened for a service that has little room."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import tzinfo
+import mimetypes
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from pvsentry.incident import Incident
-from pvsentry.review import UNCONFIRMED
-from pvsentry_app.notifications.events import Event
+_SHORTEST_BYTES = 160
+_LEAST_USEFUL_BYTES = 20
 
-_MOST_LISTED = 15
+
+@dataclass(frozen=True)
+class Attachment:
+    """A file that goes with a message, to the services that take one."""
+
+    name: str
+    content: bytes
+
+    @property
+    def type(self) -> str:
+        """Its media type, from its name."""
+        return mimetypes.guess_type(self.name)[0] or "application/octet-stream"
 
 
 @dataclass(frozen=True)
 class Message:
-    """Plain text. `tone` is one of Apprise's notification types, which set colour and priority.
+    """Plain text: the body, then a list of `items` with the most important first, then a link.
 
-    `alert` names what it opens, or with the tone `success` resolves, at a service like PagerDuty.
+    Attributes:
+        tone: One of Apprise's notification types, which set colour and priority.
+        alert: Names what it opens, or with the tone `success` resolves, at PagerDuty and its kind.
+        fields: The same news as JSON, for programs.
     """
 
     title: str
     body: str
     tone: str
     alert: str = ""
+    items: Sequence[str] = ()
+    link: str = ""
+    fields: Mapping[str, Any] = field(default_factory=dict)
+    attachments: Sequence[Attachment] = ()
+
+    def text(self, room: int) -> str:
+        """Return the text in at most `room` bytes. Items go first, and the link last."""
+        link = [self.link] if 0 < _size([self.link]) < room - _LEAST_USEFUL_BYTES else []
+        lines = [self.body] if self.body else []
+        spare = room - _size([*lines, *link])
+        for number, item in enumerate(self.items):
+            left = len(self.items) - number
+            if _size([item, *([f"And {left} more."] if left > 1 else [])]) > spare:
+                lines.append(f"And {left} more.")
+                break
+            lines.append(item)
+            spare -= _size([item])
+        return "\n".join([cut("\n".join(lines), room - _size(link)), *link])
+
+    def shortest(self) -> "Message":
+        """Return it with little but its title and link, for a service that refused the whole."""
+        lost = "The attachment was refused. " if self.attachments else ""
+        body = cut(lost + self.body.partition("\n")[0], _SHORTEST_BYTES) or self.title
+        return replace(self, body=body, items=(), fields={}, attachments=())
+
+    def flat_fields(self) -> dict[str, str]:
+        """Return `fields` for a service that takes only texts: what all its incidents share."""
+        incidents = self.fields.get("incidents", [])
+        flat = {name: value for name, value in self.fields.items() if name != "incidents"}
+        for name, value in incidents[0].items() if incidents else ():
+            if all(other[name] == value for other in incidents):
+                flat[name] = value
+        return {
+            name: ",".join(value) if isinstance(value, list) else str(value)
+            for name, value in flat.items()
+            if value not in (None, "", [])
+        }
 
 
-def single(event: Event, zone: tzinfo, desk_url: str) -> Message:
-    """Return the message for one event: what, where, the loss and what to do."""
-    incident = event.incident
-    since = f"{incident.start.astimezone(zone):%Y-%m-%d %H:%M %Z}"
-    lines = [f"{incident.summary}."]
-    if other := event.instead:
-        lines.append(f"Later readings showed that this was not so. Open now: {other.summary}.")
-    elif event.kind == "withdrawn":
-        lines.append("Later readings showed that this was not so. Nothing needs doing.")
-    elif incident.end and UNCONFIRMED in incident.evidence:
-        lines.append(
-            "The analysis has not found this again since it had to start afresh, and so cannot "
-            "see it end. It is closed: look at the asset if nobody has."
-        )
-    elif incident.end:
-        until = f"{incident.end.astimezone(zone):%Y-%m-%d %H:%M %Z}"
-        lines += [f"From {since} to {until}.", f"Lost: {_loss(incident)}."]
-    else:
-        lines += [
-            f"Since {since}.",
-            f"Lost so far: {_loss(incident)}.",
-            f"To do: {incident.action}.",
-        ]
-    lines.append(f"{desk_url}/incidents/{incident.id}")
-    return Message(f"{_headline(event)} at {incident.site}", "\n".join(lines), _tone([event]))
+def cut(text: str, room: int) -> str:
+    """Return a text in at most `room` bytes of UTF-8, with dots where it was cut."""
+    data = text.encode(errors="replace")
+    return text if len(data) <= room else data[: max(room - 3, 0)].decode(errors="ignore") + "..."
 
 
-def digest(events: Sequence[Event], desk_url: str) -> Message:
-    """Return one message for many events of a site, which are given the most urgent first."""
-    counts = Counter(event.kind for event in events)
-    tally = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-    lines = [
-        f"{_headline(event)}: {event.incident.summary}. Lost: {_loss(event.incident)}."
-        + (f" To do: {event.incident.action}." if event.leaves_open else "")
-        for event in events[:_MOST_LISTED]
-    ]
-    if len(events) > _MOST_LISTED:
-        lines.append(f"And {len(events) - _MOST_LISTED} more.")
-    title = f"{len(events)} incidents at {events[0].incident.site}: {tally}"
-    return Message(title, "\n".join([*lines, desk_url]), _tone(events))
-
-
-def _headline(event: Event) -> str:
-    incident = event.incident
-    states = {"opened": incident.severity, "escalated": f"escalated to {incident.severity}"}
-    place = "" if incident.asset == incident.site else f" on {incident.asset}"
-    return f"[{states.get(event.kind, event.kind)}] {incident.fault}{place}"
-
-
-def _tone(events: Sequence[Event]) -> str:
-    standing = {event.incident.severity for event in events if event.leaves_open}
-    if "critical" in standing:
-        return "failure"
-    return "warning" if standing else "success"
-
-
-def _loss(incident: Incident) -> str:
-    if incident.lost_kwh is None:
-        return "unknown"
-    energy = f"{incident.lost_kwh:,.1f} kWh"
-    if incident.lost_money is None:
-        return energy
-    return f"{energy}, {incident.lost_money:,.2f} {incident.currency}".rstrip()
+def _size(lines: Sequence[str]) -> int:
+    return sum(len(line.encode(errors="replace")) + 1 for line in lines if line)

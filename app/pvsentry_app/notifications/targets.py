@@ -1,8 +1,7 @@
-"""Where notifications go: each address of the Apprise URLs in `PVSENTRY_NOTIFY`."""
+"""Where notifications go: each address of the Apprise URLs in a variable."""
 
 import hashlib
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -13,6 +12,7 @@ from pvsentry_app.notifications.delivery import (
     Receipt,
     alert_options,
     deliver,
+    is_mail,
     keeps_alerts,
     plugin_for,
 )
@@ -30,16 +30,24 @@ class Target:
         address: Which of the URL's addresses it is, in Apprise's form; None if it has only one.
     """
 
-    recipient: Recipient
+    recipient: Recipient = field(compare=False)
     key: str
-    name: str
-    url_key: str
-    keeps_alerts: bool = False
+    name: str = field(compare=False)
+    url_key: str = field(compare=False)
+    keeps_alerts: bool = field(default=False, compare=False)
     address: Any = field(default=None, repr=False, compare=False)
 
     def deliver(self, message: Message) -> Receipt:
-        """Try once to deliver a message."""
-        # Made anew, because a plugin keeps state and several sites' jobs run at once.
+        """Try to deliver a message, and if the service refuses it, its shortest form."""
+        receipt = self._try(message)
+        return self._try(message.shortest()) if receipt is Receipt.REFUSED else receipt
+
+    def send(self, message: Message) -> bool:
+        """Try to deliver a message, and return whether it probably arrived."""
+        return self.deliver(message) in {Receipt.TAKEN, Receipt.UNANSWERED}
+
+    def _try(self, message: Message) -> Receipt:
+        # Made anew, because a plugin keeps state and several threads send at once.
         plugin = plugin_for(self.recipient.address)
         if self.keeps_alerts and message.alert:
             plugin = plugin_for(self.recipient.address, **alert_options(plugin, message))
@@ -50,28 +58,14 @@ class Target:
         repeatable = self.keeps_alerts and message.alert
         return Receipt.FAILED if repeatable and receipt is Receipt.UNANSWERED else receipt
 
-    def send(self, message: Message) -> bool:
-        """Try once to deliver a message, and return whether it probably arrived."""
-        return self.deliver(message) is not Receipt.FAILED
-
 
 def configured_targets() -> list[Target]:
-    """Return the targets that the environment names, or raise if Apprise cannot use one."""
-    return [target for one in recipients("PVSENTRY_NOTIFY") for target in _targets(one)]
+    """Return the targets of `PVSENTRY_NOTIFY`, or raise if Apprise cannot use one."""
+    return [target for one in recipients("PVSENTRY_NOTIFY") for target in targets_of(one)]
 
 
-def send_text(title: str, body: str, tone: str = "failure", alert: str = "") -> list[Target]:
-    """Try once to send a text to every target, and return those that it did not reach.
-
-    It needs no database. The tone `success` resolves the `alert` that an earlier text opened.
-    """
-    message, targets = Message(title, body, tone, alert), configured_targets()
-    with ThreadPoolExecutor(len(targets) or 1) as pool:
-        sent = list(pool.map(lambda target: target.send(message), targets))
-    return [target for target, arrived in zip(targets, sent, strict=True) if not arrived]
-
-
-def _targets(recipient: Recipient) -> Iterator[Target]:
+def targets_of(recipient: Recipient) -> Iterator[Target]:
+    """Yield a target for each address of a URL, or raise if Apprise cannot use it."""
     url = recipient.address
     if (plugin := plugin_for(url)) is None:
         raise InputError(
@@ -91,7 +85,7 @@ def _addresses(plugin: Any) -> list[Any]:
     """Return a plugin's addresses if it has several, and each can be sent to without the others."""
     if not isinstance(listed := getattr(plugin, "targets", None), list):
         return []
-    if _is_mail(plugin):
+    if is_mail(plugin):
         copied = sorted({*plugin.cc, *plugin.bcc} - {address for _, address in listed})
         listed = [*listed, *((False, address) for address in copied)]
         return listed if len(listed) > 1 else []
@@ -105,15 +99,11 @@ def _addresses(plugin: Any) -> list[Any]:
 
 def _narrow(plugin: Any, address: Any) -> None:
     plugin.targets = [address]
-    if _is_mail(plugin):
+    if is_mail(plugin):
         plugin.cc, plugin.bcc = set(), set()
 
 
-def _is_mail(plugin: Any) -> bool:
-    return hasattr(plugin, "smtp_host")
-
-
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=8192)
 def _key(address: str) -> str:
     # Slow and short, so that whoever can read the database cannot work out a password from it.
     return hashlib.pbkdf2_hmac("sha256", address.encode(), b"pvsentry", 50_000, 5).hex()

@@ -8,7 +8,6 @@ from pvsentry_analytics.jobs.analyze import watch_site
 from pvsentry_analytics.jobs.cluster import Cluster
 from pvsentry_analytics.jobs.retrain import retraining_job
 from pvsentry_analytics.jobs.schedule import Job, analysis_job
-from pvsentry_app.notifications.job import notification_jobs
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.running.retention import retention_jobs, tidying_job
 from pvsentry_influx.client import Client
@@ -35,7 +34,6 @@ class FleetJobs:
                 Job(name, "analyze", _REPEAT_REFUSAL, partial(_fail, error), leased=False)
                 for name, error in broken.items()
             ),
-            *notification_jobs(sites),
             *self._reload_jobs(),
             *retention_jobs(sites),
             *map(tidying_job, sites),

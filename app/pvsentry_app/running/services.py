@@ -4,12 +4,14 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
+from pvsentry.threads import kept_running
 from pvsentry_analytics.jobs.cluster import Cluster
 from pvsentry_analytics.jobs.schedule import THREADS, Job, Schedule
+from pvsentry_app.notifications.job import Notifier
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.running.jobs import FleetJobs
 from pvsentry_app.watch.checkup import Checkup
-from pvsentry_app.watch.service import Watch
+from pvsentry_app.watch.service import SECONDS_TO_STOP, Watch
 from pvsentry_influx.client import Client, Server, Unavailable
 from pvsentry_influx.connect import prepare, supervised_server
 
@@ -20,8 +22,9 @@ log = logging.getLogger(__name__)
 def analytics(
     fleet: Fleet, cluster: Cluster | None = None, extra: Sequence[Job] = ()
 ) -> Iterator[tuple[Server, Checkup]]:
-    """Run the database, every site's jobs and the watch over them until the block ends."""
-    jobs, watch = FleetJobs(fleet, cluster), Watch(fleet)
+    """Run the database, every site's jobs, the notifier and the watch until the block ends."""
+    notifier = Notifier()
+    jobs, watch = FleetJobs(fleet, cluster), Watch(fleet, notifier.routes)
     first = jobs.current()
     with watch.lifetime(), ExitStack() as stack:
         server = watch.start_database(stack, _patient_server())
@@ -30,6 +33,8 @@ def analytics(
         schedule.replace([*first, *extra])
         fleet.follow(lambda: schedule.replace([*jobs.current(), *extra]))
         stack.enter_context(schedule.running())
+        works = notifier.works(server, schedule.leases, lambda: fleet.sites)
+        stack.enter_context(kept_running(works, SECONDS_TO_STOP))
         yield server, stack.enter_context(watch.running(server, schedule.leases.confirm))
 
 

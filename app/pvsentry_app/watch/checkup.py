@@ -13,6 +13,7 @@ from pvsentry.disk import room_in
 from pvsentry.errors import PvsentryError
 from pvsentry.home import state_folder
 from pvsentry.times import HOUR, MINUTE, millis, now
+from pvsentry_app.notifications.routes import RoutesFile
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.watch.troubles import Health, Trouble
 from pvsentry_collector.wiring import has_live_sources
@@ -41,7 +42,7 @@ _Beat = Mapping[str, Any]
 class Checkup:
     """Examines the disk, the database and each site's jobs.
 
-    `try_write` raises unless the database takes a write. `notifies` is whether there are targets.
+    `try_write` raises unless the database takes a write. `routes` is given where this process notifies.
     """
 
     def __init__(
@@ -50,12 +51,12 @@ class Checkup:
         fleet: Fleet,
         try_write: Callable[[Client], None] | None = None,
         *,
-        notifies: bool = False,
+        routes: RoutesFile | None = None,
     ) -> None:
         self.fleet = fleet
         self._server = server
         self._try_write = try_write
-        self._notifies = notifies
+        self._routes = routes
         self._began = now()
         self._prepared = False
         self._latest = -float("inf"), _STUCK
@@ -81,6 +82,8 @@ class Checkup:
             Trouble("site_file", str(error), path.name, unready=False)
             for path, error in self.fleet.refused.items()
         ]
+        if self._routes and self._routes.refusal:
+            troubles.append(Trouble("routes_file", self._routes.refusal, unready=False))
         try:
             beats = self._heartbeats()
         except PvsentryError as error:
@@ -116,7 +119,7 @@ class Checkup:
 
     def _notifications(self, site: Site, beat: _Beat | None) -> Iterator[Trouble]:
         if beat is None or _is_late(site, beat):
-            if self._notifies:
+            if self._routes and self._routes.current.all_targets:
                 yield Trouble("notify", "No run has ended lately.", site.id, _RETRYING)
         elif not beat["last"]:
             yield Trouble("notify", beat["error"], site.id, _RETRYING)

@@ -7,7 +7,7 @@ from functools import partial
 
 from pvsentry.errors import InputError, PvsentryError
 from pvsentry.threads import kept_running
-from pvsentry_app.notifications.targets import configured_targets
+from pvsentry_app.notifications.routes import RoutesFile
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.watch.alerts import SelfAlerts
 from pvsentry_app.watch.checkup import Checkup, disk_troubles
@@ -16,17 +16,17 @@ from pvsentry_app.watch.troubles import Health, Trouble
 from pvsentry_influx.client import Client, Server
 
 _CHECKS_PER_PATIENCE = 10
-_SECONDS_TO_STOP = 8  # for a slow target to answer, lest the next start repeat the message
+SECONDS_TO_STOP = 8  # for a slow target to answer, lest the next start repeat the message
 
 
 class Watch:
     """Reads its settings when it is made, so that a wrong one stops the command at once."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, routes: RoutesFile) -> None:
         self._fleet = fleet
-        self._targets = configured_targets()
+        self._routes = routes
         self._url = configured_heartbeat_url()
-        self._alerts = SelfAlerts(fleet, self._targets)
+        self._alerts = SelfAlerts(fleet, routes)
 
     @contextmanager
     def lifetime(self) -> Iterator[None]:
@@ -48,19 +48,19 @@ class Watch:
         except (PvsentryError, OSError) as error:
             full = [trouble for trouble in disk_troubles() if trouble.kind == "disk_full"]
             self._alerts.note(Health(full or [Trouble("database", str(error))]), at_once=True)
-            for target in self._targets:
+            for target in self._alerts.targets:
                 self._alerts.tell(target)
             raise
 
     @contextmanager
     def running(self, server: Server, try_write: Callable[[Client], None]) -> Iterator[Checkup]:
         """Check, tell and beat until the block ends."""
-        checkup = Checkup(server, self._fleet, try_write, notifies=bool(self._targets))
+        checkup = Checkup(server, self._fleet, try_write, routes=self._routes)
         works = self._alerts.senders()
         works.append(("The watch", partial(self._keep_checking, checkup)))
         if self._url:
             works.append(("The heartbeat", partial(keep_beating, self._url, checkup)))
-        with kept_running(works, _SECONDS_TO_STOP):
+        with kept_running(works, SECONDS_TO_STOP):
             yield checkup
 
     def _keep_checking(self, checkup: Checkup, stop: threading.Event) -> None:

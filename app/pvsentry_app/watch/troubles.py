@@ -43,7 +43,7 @@ KINDS = {
     "analysis": Kind(
         "the analysis is not working",
         "the analysis works again",
-        "See the log. Until it is mended, faults may be missed.",
+        "Read the log. Until the cause is fixed, faults may be missed.",
     ),
     "notify": Kind(
         "notifications are not getting through",
@@ -54,12 +54,18 @@ KINDS = {
     "collector": Kind(
         "the collector is not working",
         "the collector works again",
-        "See the collector's log. Until it is mended, readings may be lost.",
+        "Read the collector's log. Until the cause is fixed, readings may be lost.",
     ),
     "site_file": Kind(
         "an edited site file was refused",
         "the site file is accepted",
         "Correct the file. Its last good version stays in use until pvsentry is restarted.",
+        "warning",
+    ),
+    "routes_file": Kind(
+        "an edit of the routes file was refused",
+        "the routes file is accepted",
+        "Correct the file. The last good routes stay in use, but a restart would be refused.",
         "warning",
     ),
     "stopped": Kind(

@@ -4,22 +4,24 @@ import json
 import socket
 import time
 from dataclasses import replace
-from urllib.parse import urlsplit
 
 import pytest
-from requests.adapters import HTTPAdapter
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pvsentry.times import now
-from pvsentry_app.notifications import backoff, job, notification_jobs
+from pvsentry_app.notifications import backoff, courier
 from pvsentry_app.notifications.delivery import Receipt
+from pvsentry_app.notifications.job import Notifier
 from pvsentry_app.notifications.messages import Message
-from pvsentry_app.notifications.targets import configured_targets, send_text
+from pvsentry_app.notifications.targets import configured_targets
 from pvsentry_influx.client import Unavailable
 from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.incidents import Revision, write_revisions
 from pvsentry_influx.notifications import Told, write_told
 from tests.support.incidents import incident
 from tests.support.notifying import SITE, ended, notify, publish
+from tests.support.processes import eventually
 
 TEXT = Message("Title", "Body", "failure")
 
@@ -61,7 +63,8 @@ def test_a_dead_address_makes_no_repeats_for_the_others(client, mailbox, monkeyp
 
 def test_what_a_whole_url_was_told_holds_for_each_of_its_addresses(client, mailbox, monkeypatch):
     monkeypatch.setenv("PVSENTRY_NOTIFY", f"{mailbox.url},boss@example.com")
-    write_told(client, "plant", configured_targets()[0].url_key, {"a1": Told(True, "critical", 1)})
+    told = {("plant", "a1"): Told(True, "critical", 1)}
+    write_told(client, configured_targets()[0].url_key, told)
     publish(client, incident())
     publish(client, ended(incident()))
     assert [mail["Subject"] for mail in mailbox] == ["[resolved] string_open on s1 at plant"] * 2
@@ -80,55 +83,41 @@ def test_a_dead_target_is_tried_ever_more_rarely_but_never_given_up(monkeypatch)
 def test_the_job_backs_off_and_still_delivers(client, hook):
     hook.down = {"/all"}
     write_revisions(client, [Revision(incident(), now())])
-    (notifier,) = notification_jobs([SITE])
+    notifier = Notifier()
     for pause in (1, 0, 0, 0):
-        with pytest.raises(Exception, match="Could not notify"):
-            notifier.work(client)
+        notifier.tell(client, [SITE])
         time.sleep(pause)
     assert 2 <= len(hook.refused) < 4
+    hook.down = set()
+    eventually(lambda: notifier.tell(client, [SITE]) or hook.posts)
 
 
 def test_a_job_that_has_told_all_still_sees_the_next_revision(client, hook):
     write_heartbeat(client, "plant", "analyze", data_age_seconds=60.0)
-    write_revisions(client, [Revision(incident(), now() - 60_000)])
-    (notifier,) = notification_jobs([SITE])
+    write_revisions(client, [Revision(incident("old", "snow"), now() - 60_000)])
+    notifier = Notifier()
     for _ in range(3):
-        notifier.work(client)
-    write_revisions(client, [Revision(ended(incident()), now())])
-    notifier.work(client)
+        notifier.tell(client, [SITE])
+    for later, one in enumerate((incident(), ended(incident()))):
+        write_revisions(client, [Revision(one, now() + later)])
+        notifier.tell(client, [SITE])
     assert [title.partition("]")[0] for title in hook.titles()] == ["[critical", "[resolved"]
 
 
 def test_a_message_is_not_repeated_when_the_database_fails_just_after_it(client, hook, monkeypatch):
-    def refuse(_client, _site, _recipient, told):
+    def refuse(_client, _recipient, told):
         if told:
             raise Unavailable("away")
 
     write_revisions(client, [Revision(incident(), now())])
-    (notifier,) = notification_jobs([SITE])
+    notifier = Notifier()
     with monkeypatch.context() as outage:
-        outage.setattr(job, "write_told", refuse)
+        outage.setattr(courier, "write_told", refuse)
         with pytest.raises(Unavailable):
-            notifier.work(client)
-    notifier.work(client)
+            notifier.tell(client, [SITE])
+    notifier.tell(client, [SITE])
     notify(client)
     assert len(hook.posts) == 1
-
-
-@pytest.fixture
-def service(hook, monkeypatch):
-    """Sends what is meant for any hosted service to the webhook, so nothing leaves the machine."""
-    send = HTTPAdapter.send
-
-    def rerouted(adapter, request, **options):
-        if urlsplit(request.url).hostname != "127.0.0.1":
-            request.url = f"http://127.0.0.1:{hook.server_port}{request.path_url}"
-        return send(adapter, request, **options | {"proxies": {}})
-
-    monkeypatch.setattr(HTTPAdapter, "send", rerouted)
-    monkeypatch.setenv("PVSENTRY_NOTIFY", "pagerduty://routingkey@apikey")
-    hook.events = lambda: [(post["event_action"], post["dedup_key"]) for post in hook.posts]
-    return hook
 
 
 def test_pagerduty_is_triggered_and_resolved_by_the_incidents_id(client, service):
@@ -175,8 +164,9 @@ def test_a_burst_is_one_alert_that_ends_with_its_last_incident(client, service):
 )
 def test_a_text_opens_an_alert_and_another_resolves_it(service, monkeypatch, url, closing):
     monkeypatch.setenv("PVSENTRY_NOTIFY", url.format(port=service.server_port))
-    send_text("Blind", "The database is away.", "warning", alert="our-name")
-    send_text("Seeing", "The database is back.", "success", alert="our-name")
+    (target,) = configured_targets()
+    target.send(Message("Blind", "The database is away.", "warning", "our-name"))
+    target.send(Message("Seeing", "The database is back.", "success", "our-name"))
     opened, closed = map(json.dumps, service.posts)
     assert "our-name" in opened
     assert closing in closed
@@ -191,10 +181,55 @@ def test_a_url_that_chooses_its_own_action_is_left_to_it(client, service, monkey
     assert [post["event_action"] for post in service.posts] == ["trigger", "trigger"]
 
 
-def test_a_text_needs_no_database_and_names_whom_it_missed(hook, monkeypatch):
-    monkeypatch.setenv("PVSENTRY_NOTIFY", f"{hook.url}/up {hook.url}/down")
-    hook.down = {"/down"}
-    assert [target.name for target in send_text("Blind", "Why")] == [
-        "PVSENTRY_NOTIFY, entry 2 (JSON)"
-    ]
-    assert hook.titles() == ["Blind"]
+def test_pagerduty_gets_the_incident_as_fields(client, service):
+    publish(client, incident())
+    details = service.posts[0]["payload"]["custom_details"]
+    assert details.items() >= {"site": "plant", "fault": "string_open", "lost_kwh": "7.9"}.items()
+
+
+@pytest.mark.parametrize(
+    ("url", "key", "limit"),
+    [
+        (f"discord://{'1' * 18}/{'t' * 68}", "content", 2000),
+        ("pagerduty://routingkey@apikey", "payload", 1024),
+        ("ntfy://127.0.0.1:{port}/solar", "message", 4096),
+        ("hassio://127.0.0.1:{port}/long-lived-token", "message", 2000),
+    ],
+)
+def test_a_burst_fits_each_service_and_keeps_its_link(
+    client, service, monkeypatch, url, key, limit
+):
+    monkeypatch.setenv("PVSENTRY_NOTIFY", url.format(port=service.server_port))
+    publish(client, *(incident(f"i{n}", asset=f"s{n}", summary="Süd " * 20) for n in range(40)))
+    (post,) = service.posts
+    text = post[key]["summary"] if key == "payload" else post[key]
+    assert len(text.encode()) <= limit
+    assert text.endswith(" more.\nhttp://localhost:8080")
+
+
+@given(st.text(max_size=300), st.lists(st.text(min_size=1, max_size=80)), st.integers(10, 400))
+def test_a_text_never_exceeds_its_room(body, items, room):
+    text = Message("", body, "info", items=items, link="https://desk.example.com").text(room)
+    assert len(text.encode()) <= room
+    assert room < 50 or text.endswith("https://desk.example.com")
+
+
+def test_a_refused_message_is_shortened_and_one_that_stays_refused_blocks_no_other(client, hook):
+    hook.objects = lambda post: len(post["message"]) > 100 or " on bad" in post["title"]
+    notifier = Notifier()
+    for one in (*(incident(f"b{n}", asset=f"bad{n}") for n in range(3)), incident()):
+        write_revisions(client, [Revision(one, now())])
+        notifier.tell(client, [SITE])
+    (post,) = hook.posts
+    assert post["message"] == "s1 carries no current.\nhttp://localhost:8080/incidents/a1"
+    (beat,) = client.rows('SELECT last("error") FROM "heartbeat"')
+    assert beat["last"].startswith("Could not notify PVSENTRY_NOTIFY, entry 1")
+
+
+def test_links_to_this_machine_are_warned_of(hook, monkeypatch, caplog):
+    monkeypatch.setenv("PVSENTRY_DESK_URL", "https://localhost.example.com")
+    Notifier()
+    assert not caplog.text
+    monkeypatch.delenv("PVSENTRY_DESK_URL")
+    Notifier()
+    assert "Links in messages lead to http://localhost:8080" in caplog.text

@@ -11,7 +11,7 @@ from pvsentry.errors import InputError
 from pvsentry.times import DAY, HOUR, now
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
-from pvsentry_app.notifications import notification_jobs
+from pvsentry_app.notifications.job import Notifier
 from pvsentry_collector.files import FileReport, read_file
 from pvsentry_influx.heartbeat import write_heartbeat
 from pvsentry_influx.incidents import Revision, latest_revisions, write_revisions
@@ -26,8 +26,9 @@ def store(client, plant, folder):
         write_readings(client, "plant", block)
 
 
-def test_without_targets_there_is_no_job():
-    assert notification_jobs([SITE]) == []
+def test_without_targets_nothing_is_written(client):
+    publish(client, incident())
+    assert client.rows('SELECT * FROM "notification", "heartbeat"') == []
 
 
 def test_from_readings_to_one_mail_and_one_post_for_each_event(
@@ -57,6 +58,9 @@ def test_from_readings_to_one_mail_and_one_post_for_each_event(
         == f"https://desk.example.com/incidents/{next(iter(latest_revisions(client, 'plant')))}"
     )
     assert action in mailbox[0].get_body(["plain"]).get_content()
+    assert hook.posts[1]["message"].startswith("This is over: s3 carries current again.\nIt lasted")
+    (fields,) = hook.posts[1]["incidents"]
+    assert (fields["asset"], fields["status"], fields["url"]) == ("s3", "closed", link)
 
 
 def test_an_old_import_that_the_scheduled_job_catches_up_on_tells_nobody(client, hook, tmp_path):
@@ -152,7 +156,9 @@ def test_a_burst_is_one_message(client, hook):
     assert hook.titles() == ["40 incidents at plant: 40 opened"]
     lines = hook.posts[0]["message"].splitlines()
     assert lines[0].startswith("[critical] string_open on s39:")
-    assert lines[-2] == "And 25 more."
+    assert lines[-2:] == [f"And {42 - len(lines)} more.", "http://localhost:8080"]
+    assert 1700 < len(hook.titles()[0] + hook.posts[0]["message"]) < 2000
+    assert len(hook.posts[0]["incidents"]) == 40
 
 
 def test_a_withdrawal_goes_only_to_those_who_were_told(client, hook):
@@ -167,7 +173,10 @@ def test_a_withdrawal_does_not_say_that_all_is_well_while_the_asset_has_another_
     publish(client, incident("a"))
     publish(client, incident("b", "ground_fault", summary="s1 leaks to earth"))
     publish(client, incident("a"), withdrawn=True)
-    assert hook.posts[2]["message"].splitlines()[1].endswith("not so. Open now: s1 leaks to earth.")
+    assert hook.posts[2]["message"].splitlines()[0] == (
+        "Later readings showed that this alert was wrong. "
+        "Another incident is open there: s1 leaks to earth."
+    )
 
 
 def test_an_incident_that_came_and_went_is_told_only_if_it_just_ended(client, hook):
@@ -187,7 +196,7 @@ def test_markup_in_a_summary_stays_text_in_a_mail(client, mailbox, monkeypatch):
 def test_a_bad_url_is_refused_unquoted(monkeypatch, caplog):
     monkeypatch.setenv("PVSENTRY_NOTIFY_WARNING", "nonsense://sesame")
     with pytest.raises(InputError, match="PVSENTRY_NOTIFY_WARNING, entry 1") as refusal:
-        notification_jobs([SITE])
+        Notifier()
     assert "sesame" not in str(refusal.value) + caplog.text
 
 
