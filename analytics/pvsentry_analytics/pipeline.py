@@ -45,6 +45,7 @@ from pvsentry_analytics.quality import (
     magnitude,
     no_data,
     stuck,
+    undeclared,
 )
 from pvsentry_site.site import Site
 
@@ -62,6 +63,7 @@ STAGES = (
         clock.DETECTOR,
         irradiance.DETECTOR,
         balance.DETECTOR,
+        undeclared.DETECTOR,
         no_data.DETECTOR,
     ),
     Stage("structure", racks.DETECTOR),

@@ -40,7 +40,7 @@ def test_every_fault_code_changes_the_readings_from_its_start(code):
 
 
 def test_every_fault_code_has_a_recipe():
-    assert RECIPES.keys() == FAULTS.keys() - {"custom_rule"}
+    assert RECIPES.keys() == FAULTS.keys() - {"custom_rule", "plant_changed"}
 
 
 def farm(*faults, **settings):

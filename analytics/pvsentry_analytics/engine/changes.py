@@ -1,12 +1,11 @@
 """What the site file changes on a day, and how the readings of that day are taken."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.engine.sheet import Sheet
 
@@ -38,7 +37,9 @@ class Changes:
         """Compare the layouts of two days."""
         begun = frozenset(after.assets.keys() - before.assets.keys())
         gone = before.assets.keys() - after.assets.keys()
-        successors = {old: new for new, old in after.predecessors.items() if old in gone}
+        successors = {
+            old: new for new, old in after.predecessors.items() if old in gone and new in begun
+        }
         was = {successors.get(n, n): _describe(before, n, successors) for n in before.assets}
         now = {name: _describe(after, name, {}) for name in after.assets}
         resized: set[str] = set()
@@ -62,29 +63,42 @@ def _describe(
     return above if asset.kind in _PRODUCERS else [], keys
 
 
-def with_handover(sheet: Sheet, changes: Changes) -> Sheet:
-    """Count the last readings of an asset, on the day it is replaced, as its successor's."""
-    if not changes.successors:
+def on_day_of_work(sheet: Sheet, changes: Changes, layout: Layout) -> Sheet:
+    """Return the readings of a day on which assets are installed, as they are to be judged.
+
+    Up to a new asset's commissioning, the readings of the one that it replaces count as its own,
+    and no output from it, or from the assets below it, is unknown rather than a stop.
+    """
+    if not changes.begun:
         return sheet
+    ready = _commissioning_rows(sheet, changes.begun)
     heirs = {
         column: one._replace(asset=changes.successors[one.asset])
         for column, one in enumerate(sheet.series)
         if one.asset in changes.successors and one.channel != "energy_total"
     }
-    series = tuple(dict.fromkeys([*sheet.series, *heirs.values()]))
-    added = (0, 0), (0, len(series) - len(sheet.series))
+    columns = {one: n for n, one in enumerate(dict.fromkeys([*sheet.series, *heirs.values()]))}
+    added = (0, 0), (0, len(columns) - len(sheet.series))
     values = np.pad(sheet.values, added, constant_values=np.nan)
     for column, heir in heirs.items():
-        own, old = values[:, series.index(heir)], values[:, column]
-        until = np.logical_or.accumulate(own > 0)
-        np.copyto(own, old, where=~until & ~np.isnan(old))
-    return Sheet(series, values, np.pad(sheet.impossible, added))
+        own, old = values[: ready[heir.asset], columns[heir]], values[: ready[heir.asset], column]
+        np.copyto(own, old, where=~np.isnan(old))
+    for one, column in columns.items():
+        if one.asset in changes.installed and one.kind in _PRODUCERS and one.channel in _STANDBY:
+            row = next(ready[name] for name in layout.lineage(one.asset) if name in ready)
+            early = values[:row, column]
+            early[early <= _STANDBY[one.channel]] = np.nan
+    return Sheet(tuple(columns), values, np.pad(sheet.impossible, added))
 
 
-def hide_until_commissioned(assets: AssetFrame, changes: Changes) -> None:
-    """Hide the readings of a producer that is installed today, until it first produces."""
-    if assets.kind in _PRODUCERS and (new := np.isin(assets.ids, list(changes.installed))).any():
-        producing = np.any([assets[name] > least for name, least in _STANDBY.items()], axis=0)
-        waiting = new & ~np.logical_or.accumulate(producing, axis=0)
-        for channel in _STANDBY:
-            assets.distrust(channel, waiting)
+def _commissioning_rows(sheet: Sheet, assets: Iterable[str]) -> dict[str, int]:
+    """Return each asset's first row with output; failing that with a reading, or else the end."""
+    end = len(sheet.values)
+    heard, producing = dict.fromkeys(assets, end), dict[str, int]()
+    for column, one in enumerate(sheet.series):
+        if one.asset in heard:
+            values = sheet.values[:, column]
+            heard[one.asset] = np.flatnonzero(~np.isnan(values)).min(initial=heard[one.asset])
+            if (rows := np.flatnonzero(values > _STANDBY.get(one.channel, np.inf))).size:
+                producing[one.asset] = rows.min(initial=producing.get(one.asset, end))
+    return heard | producing

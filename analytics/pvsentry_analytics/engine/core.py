@@ -2,7 +2,7 @@
 
 import logging
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -11,7 +11,7 @@ import numpy as np
 from pvsentry.errors import PvsentryError
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident
-from pvsentry_analytics.engine.changes import Changes, hide_until_commissioned, with_handover
+from pvsentry_analytics.engine.changes import Changes, on_day_of_work
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episodes
 from pvsentry_analytics.engine.finding import Detector
@@ -19,6 +19,7 @@ from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.engine.life_cycle import advance_incidents
 from pvsentry_analytics.engine.loading import Loader
 from pvsentry_analytics.engine.memory import Memory
+from pvsentry_analytics.engine.service_life import end_with_asset, void_before_start
 from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_analytics.engine.totals import without_day_means
 from pvsentry_analytics.nanops import all_unknown, any_of
@@ -53,6 +54,7 @@ class Engine:
 
     `failures` holds, by detector, the error of each that broke; the others carried on. Unless it is
     `detailed`, it may leave out all figures but the site's by day. That changes no incident.
+    `retired` may give the instants, within their last days, at which assets left service.
     """
 
     def __init__(
@@ -66,6 +68,7 @@ class Engine:
         self.site = site
         self.state = state or State()
         self.failures: dict[str, str] = {}
+        self.retired: Mapping[str, int] = {}
         self._members = [member for stage in stages for member in stage.members]
         self._closed: list[Incident] = []
         self._detailed = detailed
@@ -79,6 +82,12 @@ class Engine:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for member in self._members:
                 self._guard(member, day)
+        if day.started:
+            self._closed = void_before_start(self.state.episodes, self._closed, day.started)
+        if day.retired:
+            self._closed += end_with_asset(
+                self.site, self.state.episodes, lambda _, asset: day.retired.get(asset)
+            )
         for stored, values in day.lessons:
             stored[:] = values
         return day.figures
@@ -124,21 +133,12 @@ class Engine:
         self._layout = Layout(self.site, self.state.discovered, time_index.day)
         self.state.memory.align(self._layout.groups, self._layout.predecessors)
         self._loader = None
-        self._retire(time_index.start)
 
-    def _retire(self, instant: int) -> None:
-        """End the incidents of the assets that are no longer in service."""
-        for key, episodes in self.state.episodes.items():
-            present = self._layout.groups[key.split("/")[1]].column
-            for asset, episode in list(episodes.items()):
-                concerned = episode.affected if asset == self.site.id else ()
-                if asset not in present or (
-                    concerned and self._layout.assets.keys().isdisjoint(concerned)
-                ):
-                    del episodes[asset]
-                    if episode.is_open:
-                        end = episode.recovery or instant
-                        self._closed.append(episode.incident(self.site, key, asset, end))
+        def left_at(kind: str, asset: str) -> int | None:
+            present = self._layout.groups[kind].column if kind else self._layout.assets
+            return None if asset in present else time_index.start
+
+        self._closed += end_with_asset(self.site, self.state.episodes, left_at)
 
     def _load(self, time_index: TimeIndex, sheet: Sheet, rows: int) -> Day:
         if (period := bisect_right(self._dates, time_index.day)) != self._period:
@@ -146,16 +146,15 @@ class Engine:
             self._lay_out(time_index)
         self._discover(time_index, sheet, rows)
         changes = self._changes(time_index.day)
-        sheet = with_handover(sheet, changes)
+        sheet = on_day_of_work(sheet, changes, self._layout)
         if not (self._loader and self._loader.series == sheet.series):
             self._loader = Loader(self._layout, self.state.memory, sheet.series)
         day = Day(
             self._layout, time_index, rows, self.state.memory, self.state.episodes, self._detailed
         )
         day.changes = changes
+        day.retired = {name: at for name, at in self.retired.items() if at < time_index.stop}
         self._loader.load(day, sheet)
-        for kind in self._layout.groups if changes.begun else ():
-            hide_until_commissioned(day[kind], changes)
         return day
 
     def _changes(self, day: date) -> Changes:

@@ -26,7 +26,8 @@ class Day:
 
     `times` are the starts of its steps in milliseconds, and `seconds` is the length of a step.
     `number` counts the days from 1970. Unless it `is_detailed`, only the site's figures by day are
-    wanted.
+    wanted. `changes` are those that the site file dates today. `started` and `retired` give the
+    instants at which assets were seen to enter and leave service without such a date.
     """
 
     def __init__(
@@ -47,6 +48,8 @@ class Day:
         self.number = (time_index.start + time_index.stop) // 2 // DAY
         self.is_detailed = is_detailed
         self.changes = Changes()
+        self.started: dict[str, int] = {}
+        self.retired: dict[str, int] = {}
         self.figures: list[Figures] = []
         self.readings_cache: dict[Hashable, Any] = {}
         self.day_cache: dict[Hashable, Any] = {}

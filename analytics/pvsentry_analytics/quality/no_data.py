@@ -223,8 +223,10 @@ def _silence(day: Day, assets: AssetFrame) -> _Silence:
             silent |= usual & ~on_time
     if assets.kind == "weather" and any_of(is_modelled(day)):
         awaited, silent = awaited & ~is_modelled(day), silent & ~is_modelled(day)
-    if day.changes.installed:  # the work may take all day
+    if day.changes.installed or day.retired:
+        # Installing an asset may take all day.
         ready = ~np.isin(assets.ids, list(day.changes.installed))
+        ready = ready & (day.times[:, None] < [day.retired.get(n, np.inf) for n in assets.ids])
         awaited, silent = awaited & ready, silent & ready
     return _Silence(assets, awaited, silent & ~_between_rare_readings(day, assets))
 

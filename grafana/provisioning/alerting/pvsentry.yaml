@@ -5556,8 +5556,8 @@ groups:
         reducer: last
         settings:
           mode: dropNN
-  - uid: pvsentry-site_cause-critical
-    title: site_cause (critical)
+  - uid: pvsentry-plant_changed-critical
+    title: plant_changed (critical)
     condition: C
     for: 0s
     noDataState: OK
@@ -5565,11 +5565,13 @@ groups:
     isPaused: false
     labels:
       source: pvsentry
+      fault: plant_changed
+      category: data
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: {{ $labels.fault }}'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: The plant seems to have changed, and the site file does not say so'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
-      action: Open the incident at the desk, which has the site's own advice
+      action: If the plant has changed, add the lines in the evidence to the site file
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
     data:
     - refId: A
@@ -5584,7 +5586,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5618,7 +5620,155 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        alias: $col
+    - refId: E
+      datasourceUid: __expr__
+      model:
+        refId: E
+        type: reduce
+        expression: D
+        reducer: last
+        settings:
+          mode: dropNN
+  - uid: pvsentry-plant_changed-warning
+    title: plant_changed (warning)
+    condition: C
+    for: 0s
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      source: pvsentry
+      fault: plant_changed
+      category: data
+      severity: warning
+    annotations:
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: The plant seems to have changed, and the site file does not say so'
+      loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
+      action: If the plant has changed, add the lines in the evidence to the site file
+      runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
+    data:
+    - refId: A
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        alias: $col
+    - refId: B
+      datasourceUid: __expr__
+      model:
+        refId: B
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+    - refId: C
+      datasourceUid: __expr__
+      model:
+        refId: C
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: D
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: D
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        alias: $col
+    - refId: E
+      datasourceUid: __expr__
+      model:
+        refId: E
+        type: reduce
+        expression: D
+        reducer: last
+        settings:
+          mode: dropNN
+  - uid: pvsentry-site_cause-critical
+    title: site_cause (critical)
+    condition: C
+    for: 0s
+    noDataState: OK
+    execErrState: KeepLast
+    isPaused: false
+    labels:
+      source: pvsentry
+      severity: critical
+    annotations:
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: {{ $labels.fault }}'
+      loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
+      action: Open the incident at the desk, which has the site's own advice
+      runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
+    data:
+    - refId: A
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: A
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        alias: $col
+    - refId: B
+      datasourceUid: __expr__
+      model:
+        refId: B
+        type: reduce
+        expression: A
+        reducer: last
+        settings:
+          mode: dropNN
+    - refId: C
+      datasourceUid: __expr__
+      model:
+        refId: C
+        type: threshold
+        expression: B
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: D
+      datasourceUid: pvsentry-influxdb
+      relativeTimeRange:
+        from: 259200
+        to: 0
+      model:
+        refId: D
+        datasource:
+          type: influxdb
+          uid: pvsentry-influxdb
+        rawQuery: true
+        resultFormat: time_series
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5657,7 +5807,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5691,7 +5841,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
         alias: $col
     - refId: E
       datasourceUid: __expr__
