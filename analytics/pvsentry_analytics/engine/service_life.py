@@ -25,8 +25,8 @@ def end_with_asset(
                 instants = [left_at(key.split("/")[1], asset)]
             if None not in instants:
                 del found[asset]
-                if episode.is_open:
-                    end = max(episode.detected or 0, *filter(None, instants))
+                end = max(filter(None, instants))
+                if episode.is_open and (episode.detected or 0) <= end:
                     ended.append(retired(episode.incident(site, key, asset), end))
     return ended
 
