@@ -7,6 +7,8 @@ from typing import Literal
 
 Severity = Literal["critical", "warning", "info"]
 SEVERITIES: tuple[Severity, ...] = ("critical", "warning", "info")
+FLEET_SYMPTOMS = {"inverter_outage": "stopped", "grid_outage": "stopped", "no_data": "silent"}
+"""The faults that one cause can give many sites at once, and how each shows."""
 _FIRE_OR_SHOCK = ("ground_fault", "line_to_line", "hot_spot", "battery_fault")
 
 

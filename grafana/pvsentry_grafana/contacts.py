@@ -9,22 +9,29 @@ from typing import Any
 from pvsentry.errors import InputError
 from pvsentry.recipients import ALERTED, Recipient
 
+# A fleet event may have hundreds of alerts, of which a message lists the first five.
 TEMPLATE = """\
 {{ define "pvsentry.title" -}}
-[{{ .Status }}] {{ .CommonLabels.alertname }}{{ with .CommonLabels.site }} at {{ . }}{{ end }}
+[{{ .Status }}] {{ .CommonLabels.alertname }}{{ with .CommonLabels.site }} at {{ . }}
+{{- else }}{{ if gt (len .Alerts) 1 }} at several sites{{ end }}{{ end }}
 {{- end }}
 {{ define "pvsentry.text" -}}
-{{ range .Alerts.Firing -}}
+{{ if gt (len .Alerts) 5 -}}
+{{ len .Alerts.Firing }} alerts are firing, and {{ len .Alerts.Resolved }} have ended.
+
+{{ end -}}
+{{ range $n, $_ := .Alerts.Firing }}{{ if lt $n 5 -}}
 {{ .Annotations.summary }}.{{ with .Annotations.loss }} Lost so far: {{ . }}.{{ end }}
 To do: {{ .Annotations.action }}.
 {{ .Annotations.runbook_url }}
 
-{{ end -}}
-{{ range .Alerts.Resolved -}}
-No longer alerting: {{ .Annotations.summary }}.
+{{ end }}{{ end -}}
+{{ range $n, $_ := .Alerts.Resolved }}{{ if lt $n 5 -}}
+No longer alerting: {{ .Labels.alertname }}{{ with .Labels.asset }} on {{ . }}{{ end }}
+{{- with .Labels.site }} at {{ . }}{{ end }}.
 {{ .Annotations.runbook_url }}
 
-{{ end -}}
+{{ end }}{{ end -}}
 {{ end }}
 """
 _TITLE = '{{ template "pvsentry.title" . }}'

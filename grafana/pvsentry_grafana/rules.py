@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pvsentry.faults import FAULTS, Fault
+from pvsentry.faults import FAULTS, FLEET_SYMPTOMS, Fault
 from pvsentry.recipients import ALERTED
 from pvsentry_grafana.contacts import receiver_name
 from pvsentry_grafana.queries import DATASOURCE, Query
@@ -64,11 +64,13 @@ class Rule:
             ],
         }
         if (severity := self.labels["severity"]) in routed:
+            # One cause may fire these at many sites, whose alerts then share a message.
+            is_shared = "job" in self.labels or self.labels.get("fault") in FLEET_SYMPTOMS
             rule["notification_settings"] = {
                 "receiver": receiver_name(severity),
-                "group_by": ["alertname", "grafana_folder", "site"],
-                "group_wait": "30s",
-                "group_interval": "5m",
+                "group_by": ["alertname", "grafana_folder", *([] if is_shared else ["site"])],
+                "group_wait": "2m" if is_shared else "30s",
+                "group_interval": "15m" if is_shared else "5m",
                 "repeat_interval": "96h",  # Grafana has no "never", and allows at most five days
             }
         return rule
@@ -145,7 +147,7 @@ def _fault_rule(fault: Fault, severity: str, desk_url: str) -> Rule:
     states = (
         f'FROM "{schema.INCIDENT_STATE}" '
         f"WHERE \"fault\" = '{fault.code}' AND \"severity\" = '{severity}' AND $timeFilter "
-        'GROUP BY "site", "asset", "incident"'
+        'GROUP BY "site", "asset", "incident", "owner", "tags"'
     )
     return Rule(
         f"pvsentry-{fault.code}-{severity}",

@@ -1,7 +1,7 @@
 """Incidents as append-only revisions, and the numeric state that alert rules read."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from pvsentry.incident import Incident, by_start
@@ -9,11 +9,14 @@ from pvsentry.times import from_datetime
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client
 from pvsentry_influx.lines import MAX_TEXT_BYTES, FieldValue, point
+from pvsentry_site.site import Site
 
 _REVISIONS_PER_REQUEST = 100
 _OPTIONAL = ("marked_false", "found_as", "carried_kwh")
 # An open incident is drawn to the right edge of any dashboard: 1 January 2100.
 OPEN_END_MS = 4_102_444_800_000
+
+_labelled: dict[tuple[str, str, str], dict[str, str]] = {}
 
 
 @dataclass(frozen=True)
@@ -101,22 +104,58 @@ def read_incidents(
     )
 
 
+def site_labels(site: Site) -> dict[str, str]:
+    """Return the tags `owner` and `tags`, if a site has them, by which alerts can be routed.
+
+    Each of its tags stands between commas, so that `.*,north,.*` matches one exactly.
+    """
+    tags = site.info.tags and f",{','.join(sorted(site.info.tags))},"
+    return {name: text for name, text in (("owner", site.info.owner), ("tags", tags)) if text}
+
+
 def write_states(
-    client: Client, revisions: Iterable[Revision], time: int, silenced: Collection[str] = ()
+    client: Client,
+    revisions: Iterable[Revision],
+    time: int,
+    silenced: Collection[str] = (),
+    labels: Mapping[str, str] | None = None,
 ) -> None:
     """Publish 1 for each open incident and 0 for the others. `silenced` ids do not alert."""
-    client.write("".join(_state_line(revision, time, silenced) for revision in revisions))
+    client.write("".join(_state_line(one, time, silenced, labels or {}) for one in revisions))
+
+
+def retire_other_labels(client: Client, site: Site, time: int) -> None:
+    """Publish 0 in each open series that has an earlier owner or earlier tags of a site.
+
+    The database is asked only once for each set of labels that this process publishes.
+    """
+    labels, key = site_labels(site), (client.server.url, client.server.database, site.id)
+    if _labelled.get(key) == labels:
+        return
+    for series in list(
+        client.series(
+            f'SELECT last("open") FROM "{schema.INCIDENT_STATE}" WHERE "site" = $site GROUP BY *',
+            site=site.id,
+        )
+    ):
+        tags = {name: text for name, text in series["tags"].items() if text}
+        if series["values"][-1][1] and any(tags.get(n) != labels.get(n) for n in ("owner", "tags")):
+            client.write(point(schema.INCIDENT_STATE, tags, {"open": 0, "active": 0}, time - 1))
+    _labelled[key] = labels
 
 
 def write_retired_states(
-    client: Client, changes: Iterable[tuple[Revision, Revision]], time: int
+    client: Client,
+    changes: Iterable[tuple[Revision, Revision]],
+    time: int,
+    labels: Mapping[str, str],
 ) -> None:
     """Publish 0 under the old tags of each incident whose cause or severity changes at `time`.
 
     Its state moves to another series, and the old one would otherwise keep alerting.
     """
     retired = [old for old, new in changes if _tags(old.incident) != _tags(new.incident)]
-    write_states(client, (replace(old, withdrawn=True) for old in retired), time - 1)
+    write_states(client, (replace(old, withdrawn=True) for old in retired), time - 1, (), labels)
 
 
 def _tags(incident: Incident) -> dict[str, str]:
@@ -124,7 +163,9 @@ def _tags(incident: Incident) -> dict[str, str]:
     return {name: getattr(incident, name) for name in names} | {"incident": incident.id}
 
 
-def _state_line(revision: Revision, time: int, silenced: Collection[str]) -> str:
+def _state_line(
+    revision: Revision, time: int, silenced: Collection[str], labels: Mapping[str, str]
+) -> str:
     incident = revision.incident
     is_open = revision.status == "open"
     fields = {
@@ -133,7 +174,7 @@ def _state_line(revision: Revision, time: int, silenced: Collection[str]) -> str
         "lost_kwh": incident.lost_kwh,
         "lost_money": incident.lost_money,
     }
-    return point(schema.INCIDENT_STATE, _tags(incident), fields, time)
+    return point(schema.INCIDENT_STATE, {**_tags(incident), **labels}, fields, time)
 
 
 def _end_ms(incident: Incident) -> int:

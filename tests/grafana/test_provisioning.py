@@ -124,6 +124,9 @@ def test_critical_and_warning_are_routed_apart_without_a_policy_tree(tmp_path, m
         (rule["labels"]["severity"], rule["notification_settings"]["receiver"])
         for rule in rules(tmp_path)
     } == {("critical", "pvsentry-critical"), ("warning", "pvsentry-warning")}
+    grouping = {r["title"]: r["notification_settings"]["group_by"] for r in rules(tmp_path)}
+    assert "site" in grouping["string_open (critical)"]
+    assert "site" not in grouping["grid_outage (critical)"] + grouping["no_data (warning)"]
     assert stat.S_IMODE((tmp_path / ALERTING).stat().st_mode) == 0o640
 
 

@@ -11,9 +11,11 @@ from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.publish import publish_incidents
 from pvsentry_collector.files import FileReport, read_file
+from pvsentry_influx.fleet import standings
 from pvsentry_influx.incidents import Revision, write_states
 from pvsentry_influx.lines import point
 from pvsentry_influx.readings import write_readings
+from pvsentry_site.sitefile import parse_site
 from tests.support.grafana import evaluate, expand, rules
 from tests.support.incidents import incident
 from tests.support.plant import Plant
@@ -83,6 +85,17 @@ def test_an_escalated_incident_alerts_only_at_its_new_severity(client):
             backfill=False,
         )
         assert firing(client, now() + 1000) == [("plant", "s1", "underperformance", severity)]
+
+
+def test_alerts_carry_the_owner_and_tags_and_follow_a_change_of_them(client):
+    seen = []
+    for info in ({}, {"owner": "acme", "tags": ["roof", "north"]}, {"owner": "bolt"}):
+        site = parse_site({"site": {"id": "plant", "timezone": "UTC", **info}})
+        publish_incidents(client, site, [incident()], Replayed(0, 0, now(), now()), backfill=False)
+        alerts = evaluate(client, RULES["string_open (critical)"], now() + 1000)
+        seen.append([(alert["owner"], alert["tags"]) for alert in alerts])
+    assert seen == [[("", "")], [("acme", ",north,roof,")], [("bolt", "")]]
+    assert standings(client)["plant"].counts == {"critical": 1}
 
 
 def test_a_message_has_the_loss_so_far_and_an_unknown_loss_keeps_its_row(client):

@@ -6,6 +6,7 @@ from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_app.demo import simulated
 from pvsentry_app.demo.plants import demo_plants
 from pvsentry_app.demo.stories import RIG
+from pvsentry_app.notifications.fleet_events import fleet_events
 from tests.support.plant import found
 
 NOW = 1_790_000_123_456
@@ -44,6 +45,20 @@ def test_the_simulated_plants_show_every_promised_fault(clock):
         ("foundation_shift", "rack2"),
         ("frame_deformation", "rack3"),
     }
+
+
+def test_the_roofs_of_two_owners_share_an_outage(clock):
+    roofs = {plant.site.id: plant for plant in demo_plants() if plant.site.info.owner}
+    incidents = [
+        incident
+        for plant in roofs.values()
+        for incident in diagnose_blocks(plant.site, plant.history()).incidents
+    ]
+    sites = {name: plant.site for name, plant in roofs.items()}
+    assert len({site.info.owner for site in sites.values()}) == 2
+    assert [event.headline for event in fleet_events(incidents, sites)] == [
+        "6 sites stopped producing"
+    ]
 
 
 def test_a_later_run_continues_the_history_and_the_feed(clock):

@@ -16,6 +16,8 @@ from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import (
     Revision,
     latest_revisions,
+    retire_other_labels,
+    site_labels,
     write_retired_states,
     write_revisions,
     write_states,
@@ -63,7 +65,7 @@ def publish_incidents(
             for revision in news
             if _differs(revision, stored.get(revision.incident.id))
         ]
-        has_alerts = _store(client, stored, changes, reviews, time)
+        has_alerts = _store(client, site, stored, changes, reviews, time)
     unfound = {one.id for one in kept if not one.end and one.id not in ended}
     return Published(changes, unfound, has_alerts)
 
@@ -82,7 +84,7 @@ def republish(client: Client, site: Site, reconsider: Callable[[Incident, Review
             for incident in settled(client, site, chosen, reviews, horizon)
             if standing[incident.id] != incident
         ]
-        _store(client, stored, changes, reviews, time)
+        _store(client, site, stored, changes, reviews, time)
 
 
 def publish_of_sources(
@@ -93,7 +95,9 @@ def publish_of_sources(
         standing = _standing(stored)
         changed = {incident.id: incident for incident in revise(standing)}
         reviews = review_all((standing | changed).values(), read_actions(client, site.id))
-        _store(client, stored, [Revision(one, time) for one in changed.values()], reviews, time)
+        _store(
+            client, site, stored, [Revision(one, time) for one in changed.values()], reviews, time
+        )
 
 
 def last_seen(client: Client, site_id: str, incidents: Iterable[Incident]) -> int:
@@ -116,6 +120,7 @@ def _standing(stored: Mapping[str, Revision]) -> dict[str, Incident]:
 
 def _store(
     client: Client,
+    site: Site,
     stored: dict[str, Revision],
     changes: list[Revision],
     reviews: Mapping[str, Review],
@@ -127,11 +132,15 @@ def _store(
     for key, revision in (stored | changed).items():
         if key in reviews and reviews[key].is_false != revision.marked_false:
             changed[key] = replace(revision, time=time, marked_false=reviews[key].is_false)
-    write_retired_states(client, ((stored[k], changed[k]) for k in changed.keys() & stored), time)
+    labels, revised = site_labels(site), changed.keys() & stored
+    write_retired_states(client, ((stored[k], changed[k]) for k in revised), time, labels)
     write_revisions(client, changed.values())
     latest = (stored | changed).values()
     alerts = [r for r in latest if r.status == "open" or time - r.time < _ZEROS_REPEATED]
-    write_states(client, alerts, time, {key for key, one in reviews.items() if one.silence(time)})
+    if alerts:
+        retire_other_labels(client, site, time)
+    silenced = {key for key, one in reviews.items() if one.silence(time)}
+    write_states(client, alerts, time, silenced, labels)
     return bool(alerts)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from pvsentry.readings import Block
 from pvsentry_app.console.inputs import FileBatch
 from pvsentry_app.demo.simulated import SimulatedPlant
-from pvsentry_app.demo.stories import FARM, RIG
+from pvsentry_app.demo.stories import FARM, RIG, ROOFS
 from pvsentry_site.site import Site
 from pvsentry_site.sitefile import load_site
 
@@ -34,8 +34,15 @@ class DemoPlant:
 
 
 def demo_plants() -> list[DemoPlant]:
-    """Return the simulated farm and rig, and the real plants if their data is installed."""
-    simulated = (SimulatedPlant(scenario) for scenario in (FARM, RIG))
+    """Return the simulated farm, rig and roofs, and the real plants if their data is installed."""
+    simulated = [SimulatedPlant(scenario) for scenario in (FARM, RIG)]
+    simulated += [
+        SimulatedPlant(
+            roof, name=roof.id.replace("-", " ").capitalize(), owner=owner, tags=["town"]
+        )
+        for owner, roofs in ROOFS.items()
+        for roof in roofs
+    ]
     running = [DemoPlant(one.site, one.site_file, one.history, one.feed) for one in simulated]
     return running + real_plants()
 

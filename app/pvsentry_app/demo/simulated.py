@@ -25,14 +25,16 @@ class SimulatedPlant:
     """Plays a scenario over and over, under each fortnight's own weather.
 
     The first day is kept in `PVSENTRY_HOME`, so every run of the demo gives the same reading for
-    the same instant. The site file is written there too.
+    the same instant. The site file is written there too, with `info` added to its `[site]`.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, **info: object) -> None:
         self._scenario = scenario
         self.site_file = state_folder("demo") / f"{scenario.id}.toml"
+        document = site_document(scenario)
+        document["site"] |= info
         with replacing(self.site_file) as file:
-            file.write(to_toml(site_document(scenario)).encode())
+            file.write(to_toml(document).encode())
         self.site = load_site(self.site_file)
         today = to_datetime(now(), self.site.zone).date()
         self._first_day = _first_day(self.site_file.with_suffix(".json"), today)

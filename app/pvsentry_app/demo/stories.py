@@ -44,3 +44,31 @@ RIG = Scenario(
         Injection("foundation_shift", "rack2", _at(10, 3), _MENDED),
     ),
 )
+
+
+def _roof(number: int, *injections: Injection) -> Scenario:
+    grid = Injection("grid_outage", start=_at(8, 11), end=_at(8, 13))
+    return Scenario(
+        name=f"town-roof-{number}",
+        days=CYCLE_DAYS,
+        weather="windsor",
+        fair=True,
+        inverters=1,
+        strings=1,
+        modules=8 + 2 * number,
+        racks=0,
+        injections=(grid, *injections),
+    )
+
+
+# A small fleet with two owners. The grid fails at all six roofs, and one inverter stays off when it
+# returns. Two days later the first owner's roofs lose their shared link.
+_LINK = [Injection("no_data", asset, _at(10, 12), _MENDED) for asset in ("met", "inv1", "s1")]
+ROOFS = {
+    "housing-trust": [_roof(number, *_LINK) for number in (1, 2, 3)],
+    "school-district": [
+        _roof(4),
+        _roof(5),
+        _roof(6, Injection("inverter_outage", "inv1", _at(8, 11), _at(9, 11))),
+    ],
+}

@@ -80,8 +80,11 @@ class Case:
     @cached_property
     def recurrences(self) -> list["Case"]:
         """The cases of the same fault on the same asset, itself included."""
-        asset, fault = self.incident.asset, self.incident.fault
-        return [c for c in self.others if (c.incident.asset, c.incident.fault) == (asset, fault)]
+
+        def kind(incident: Incident) -> tuple[str, str, object]:
+            return incident.asset, incident.fault, incident.evidence.get("rule")
+
+        return [case for case in self.others if kind(case.incident) == kind(self.incident)]
 
     def told_to(self, target: Target) -> Told | None:
         """Return what a target was last told of it."""

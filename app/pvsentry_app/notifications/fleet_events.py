@@ -8,11 +8,11 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from pvsentry.faults import FLEET_SYMPTOMS
 from pvsentry.incident import Incident, by_start
 from pvsentry.times import MINUTE, from_datetime
 from pvsentry_site.site import Site
 
-SYMPTOMS = {"inverter_outage": "stopped", "grid_outage": "stopped", "no_data": "silent"}
 # All empirical. Loggers that report every 15 minutes date one outage up to that far apart.
 LEAST_SITES = 3
 LONGEST_GAP = 20 * MINUTE
@@ -37,7 +37,7 @@ class FleetEvent:
     @property
     def is_silence(self) -> bool:
         """Whether the sites stopped reporting, rather than producing."""
-        return SYMPTOMS.get(self.incidents[0].fault) == "silent"
+        return FLEET_SYMPTOMS.get(self.incidents[0].fault) == "silent"
 
     @property
     def headline(self) -> str:
@@ -71,10 +71,14 @@ def fleet_events(incidents: Iterable[Incident], sites: Mapping[str, Site]) -> li
     few as three may be chance, so those must also be neighbours or share a data source.
     """
     beyond_chance = min(_SITES_BEYOND_CHANCE, len(sites) / 2)
-    ordered = by_start(one for one in incidents if one.fault in SYMPTOMS and one.severity != "info")
+    ordered = by_start(
+        one for one in incidents if one.fault in FLEET_SYMPTOMS and one.severity != "info"
+    )
     events = []
-    for symptom in dict.fromkeys(SYMPTOMS.values()):
-        for run in _starting_together([one for one in ordered if SYMPTOMS[one.fault] == symptom]):
+    for symptom in dict.fromkeys(FLEET_SYMPTOMS.values()):
+        for run in _starting_together(
+            [one for one in ordered if FLEET_SYMPTOMS[one.fault] == symptom]
+        ):
             whole = FleetEvent.of(run, sites)
             is_large = len(whole.sites) >= beyond_chance
             for group in [{site.id for site in whole.sites}] if is_large else _related(whole):

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from pvsentry.faults import FLEET_SYMPTOMS
 from pvsentry.times import MINUTE, millis
 from pvsentry_app.notifications.cases import Case, Key
-from pvsentry_app.notifications.fleet_events import LEAST_SITES, SYMPTOMS
+from pvsentry_app.notifications.fleet_events import LEAST_SITES
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import recent_heartbeats
 from pvsentry_site.site import Site
@@ -34,7 +35,7 @@ class Gathering:
         One waits until every site has been analysed once more. A fleet event also waits until it
         has stopped growing.
         """
-        alike = [c for c in cases if c.is_open and c.incident.fault in SYMPTOMS]
+        alike = [c for c in cases if c.is_open and c.incident.fault in FLEET_SYMPTOMS]
         self._seen = {c.key: self._seen.get(c.key, min(c.revision.time, clock)) for c in alike}
         young = [case for case in alike if clock - self._seen[case.key] < _LONGEST_WAIT]
         if len(sites) < LEAST_SITES or all(case.told for case in young):

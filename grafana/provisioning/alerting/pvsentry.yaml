@@ -36,7 +36,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'inverter_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'inverter_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -70,7 +70,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'inverter_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'inverter_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -111,7 +111,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'inverter_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'inverter_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -145,7 +145,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'inverter_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'inverter_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -186,7 +186,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'underperformance' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'underperformance' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -220,7 +220,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'underperformance' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'underperformance' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -261,7 +261,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'underperformance' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'underperformance' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -295,7 +295,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'underperformance' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'underperformance' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -336,7 +336,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'string_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'string_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -370,7 +370,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'string_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'string_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -411,7 +411,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'string_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'string_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -445,7 +445,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'string_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'string_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -486,7 +486,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'module_short' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'module_short' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -520,7 +520,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'module_short' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'module_short' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -561,7 +561,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'module_short' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'module_short' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -595,7 +595,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'module_short' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'module_short' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -636,7 +636,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'bypass_diode_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'bypass_diode_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -670,7 +670,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'bypass_diode_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'bypass_diode_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -711,7 +711,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'bypass_diode_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'bypass_diode_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -745,7 +745,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'bypass_diode_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'bypass_diode_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -786,7 +786,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'blocking_diode_short' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'blocking_diode_short' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -820,7 +820,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'blocking_diode_short' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'blocking_diode_short' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -861,7 +861,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'blocking_diode_short' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'blocking_diode_short' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -895,7 +895,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'blocking_diode_short' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'blocking_diode_short' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -936,7 +936,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'blocking_diode_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'blocking_diode_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -970,7 +970,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'blocking_diode_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'blocking_diode_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1011,7 +1011,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'blocking_diode_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'blocking_diode_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1045,7 +1045,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'blocking_diode_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'blocking_diode_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1086,7 +1086,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'hot_spot' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'hot_spot' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1120,7 +1120,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'hot_spot' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'hot_spot' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1161,7 +1161,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'hot_spot' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'hot_spot' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1195,7 +1195,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'hot_spot' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'hot_spot' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1236,7 +1236,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'ground_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'ground_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1270,7 +1270,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'ground_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'ground_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1311,7 +1311,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'ground_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'ground_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1345,7 +1345,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'ground_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'ground_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1386,7 +1386,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'line_to_line' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'line_to_line' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1420,7 +1420,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'line_to_line' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'line_to_line' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1461,7 +1461,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'line_to_line' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'line_to_line' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1495,7 +1495,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'line_to_line' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'line_to_line' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1536,7 +1536,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'array_circuit_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'array_circuit_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1570,7 +1570,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'array_circuit_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'array_circuit_open' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1611,7 +1611,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'array_circuit_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'array_circuit_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1645,7 +1645,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'array_circuit_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'array_circuit_open' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1686,7 +1686,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'battery_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'battery_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1720,7 +1720,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'battery_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'battery_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1761,7 +1761,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'battery_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'battery_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1795,7 +1795,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'battery_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'battery_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1836,7 +1836,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'mppt_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'mppt_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1870,7 +1870,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'mppt_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'mppt_fault' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1911,7 +1911,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'mppt_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'mppt_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -1945,7 +1945,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'mppt_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'mppt_fault' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -1986,7 +1986,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'loose_fastener' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'loose_fastener' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2020,7 +2020,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'loose_fastener' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'loose_fastener' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2061,7 +2061,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'loose_fastener' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'loose_fastener' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2095,7 +2095,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'loose_fastener' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'loose_fastener' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2136,7 +2136,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'foundation_shift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'foundation_shift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2170,7 +2170,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'foundation_shift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'foundation_shift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2211,7 +2211,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'foundation_shift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'foundation_shift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2245,7 +2245,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'foundation_shift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'foundation_shift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2286,7 +2286,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'frame_deformation' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'frame_deformation' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2320,7 +2320,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'frame_deformation' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'frame_deformation' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2361,7 +2361,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'frame_deformation' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'frame_deformation' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2395,7 +2395,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'frame_deformation' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'frame_deformation' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2436,7 +2436,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'snow' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'snow' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2470,7 +2470,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'snow' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'snow' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2511,7 +2511,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'snow' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'snow' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2545,7 +2545,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'snow' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'snow' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2586,7 +2586,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'soiling' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'soiling' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2620,7 +2620,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'soiling' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'soiling' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2661,7 +2661,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'soiling' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'soiling' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2695,7 +2695,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'soiling' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'soiling' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2736,7 +2736,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'cloud' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'cloud' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2770,7 +2770,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'cloud' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'cloud' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2811,7 +2811,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'cloud' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'cloud' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2845,7 +2845,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'cloud' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'cloud' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2886,7 +2886,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'high_temperature' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'high_temperature' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2920,7 +2920,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'high_temperature' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'high_temperature' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -2961,7 +2961,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'high_temperature' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'high_temperature' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -2995,7 +2995,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'high_temperature' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'high_temperature' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3036,7 +3036,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'humidity' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'humidity' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3070,7 +3070,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'humidity' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'humidity' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3111,7 +3111,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'humidity' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'humidity' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3145,7 +3145,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'humidity' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'humidity' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3186,7 +3186,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'shading' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'shading' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3220,7 +3220,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'shading' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'shading' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3261,7 +3261,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'shading' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'shading' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3295,7 +3295,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'shading' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'shading' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3336,7 +3336,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'curtailment' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'curtailment' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3370,7 +3370,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'curtailment' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'curtailment' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3411,7 +3411,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'curtailment' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'curtailment' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3445,7 +3445,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'curtailment' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'curtailment' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3486,7 +3486,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'grid_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'grid_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3520,7 +3520,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'grid_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'grid_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3561,7 +3561,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'grid_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'grid_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3595,7 +3595,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'grid_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'grid_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3636,7 +3636,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'no_data' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'no_data' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3670,7 +3670,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'no_data' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'no_data' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3711,7 +3711,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'no_data' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'no_data' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3745,7 +3745,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'no_data' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'no_data' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3786,7 +3786,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_stuck' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_stuck' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3820,7 +3820,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_stuck' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_stuck' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3861,7 +3861,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_stuck' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_stuck' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3895,7 +3895,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_stuck' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_stuck' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -3936,7 +3936,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_implausible' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_implausible' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -3970,7 +3970,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_implausible' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_implausible' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4011,7 +4011,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_implausible' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_implausible' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4045,7 +4045,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_implausible' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_implausible' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4086,7 +4086,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'clock_shift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'clock_shift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4120,7 +4120,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'clock_shift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'clock_shift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4161,7 +4161,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'clock_shift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'clock_shift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4195,7 +4195,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'clock_shift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'clock_shift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4236,7 +4236,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'input_unused' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'input_unused' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4270,7 +4270,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'input_unused' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'input_unused' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4311,7 +4311,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'input_unused' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'input_unused' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4345,7 +4345,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'input_unused' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'input_unused' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4386,7 +4386,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'recurring_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'recurring_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4420,7 +4420,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'recurring_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'recurring_outage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4461,7 +4461,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'recurring_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'recurring_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4495,7 +4495,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'recurring_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'recurring_outage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4536,7 +4536,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'late_start' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'late_start' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4570,7 +4570,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'late_start' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'late_start' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4611,7 +4611,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'late_start' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'late_start' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4645,7 +4645,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'late_start' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'late_start' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4686,7 +4686,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'thermal_derating' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'thermal_derating' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4720,7 +4720,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'thermal_derating' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'thermal_derating' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4761,7 +4761,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'thermal_derating' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'thermal_derating' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4795,7 +4795,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'thermal_derating' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'thermal_derating' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4836,7 +4836,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'tracker_stall' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'tracker_stall' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4870,7 +4870,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'tracker_stall' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'tracker_stall' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4911,7 +4911,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'tracker_stall' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'tracker_stall' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -4945,7 +4945,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'tracker_stall' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'tracker_stall' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -4986,7 +4986,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'degradation' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'degradation' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5020,7 +5020,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'degradation' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'degradation' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5061,7 +5061,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'degradation' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'degradation' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5095,7 +5095,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'degradation' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'degradation' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5136,7 +5136,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'grid_overvoltage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'grid_overvoltage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5170,7 +5170,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'grid_overvoltage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'grid_overvoltage' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5211,7 +5211,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'grid_overvoltage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'grid_overvoltage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5245,7 +5245,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'grid_overvoltage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'grid_overvoltage' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5286,7 +5286,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_drift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_drift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5320,7 +5320,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_drift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_drift' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5361,7 +5361,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_drift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'sensor_drift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5395,7 +5395,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_drift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'sensor_drift' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5436,7 +5436,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5470,7 +5470,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5511,7 +5511,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5545,7 +5545,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'custom_rule' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5586,7 +5586,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5620,7 +5620,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5661,7 +5661,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5695,7 +5695,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" = 'plant_changed' AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5734,7 +5734,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags", "fault", "category"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5768,7 +5768,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'critical' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags", "fault", "category"
         alias: $col
     - refId: E
       datasourceUid: __expr__
@@ -5807,7 +5807,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        query: SELECT last("active") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags", "fault", "category"
         alias: $col
     - refId: B
       datasourceUid: __expr__
@@ -5841,7 +5841,7 @@ groups:
           uid: pvsentry-influxdb
         rawQuery: true
         resultFormat: time_series
-        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "fault", "category"
+        query: SELECT last("active") * 0 + last("lost_kwh") FROM "incident_state" WHERE "fault" !~ /^(inverter_outage|underperformance|string_open|module_short|bypass_diode_open|blocking_diode_short|blocking_diode_open|hot_spot|ground_fault|line_to_line|array_circuit_open|battery_fault|mppt_fault|loose_fastener|foundation_shift|frame_deformation|snow|soiling|cloud|high_temperature|humidity|shading|curtailment|grid_outage|no_data|sensor_stuck|sensor_implausible|clock_shift|input_unused|recurring_outage|late_start|thermal_derating|tracker_stall|degradation|grid_overvoltage|sensor_drift|custom_rule|plant_changed)$/ AND "severity" = 'warning' AND $timeFilter GROUP BY "site", "asset", "incident", "owner", "tags", "fault", "category"
         alias: $col
     - refId: E
       datasourceUid: __expr__
