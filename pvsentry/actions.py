@@ -18,11 +18,14 @@ Kind = Literal[
     "repair",
     "rezero",
     "maintenance",
+    "assign",
+    "visit",
     "undo",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 WORK: tuple[Literal["wash", "repair", "rezero"], ...] = ("wash", "repair", "rezero")
 """The kinds that detectors see as events of the site."""
+Outcome = Literal["confirmed", "partial", "failed"]
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,14 @@ class Action:
     Attributes:
         subject: The incident, if it concerns one.
         fault: The cause that the user gave, or saw on taking another action.
+        severity: The severity that goes with `fault`. Older records have none.
         asset: Where work or maintenance is done. Empty for the whole site.
-        covers: For maintenance, `asset` and all that hangs from it.
+        covers: For maintenance and work, `asset` and all that hangs from it.
         start: When the work was done, or the maintenance begins.
-        until: When the shelving or the maintenance ends.
+        until: When the shelving or the maintenance ends, or an assignment or a visit is due.
         undoes: The id of the action that this one takes back.
+        assignee: The user to whom work is assigned.
+        incidents: For the assignment of a whole site, the ids of the incidents that were open.
     """
 
     id: str
@@ -68,11 +74,14 @@ class Action:
     start: int | None = None
     until: int | None = None
     undoes: str = ""
+    severity: Severity | None = None
+    assignee: str = ""
+    incidents: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON form, with times in UTC."""
         record = asdict(self)
-        del record["subject"], record["covers"]
+        del record["subject"], record["covers"], record["severity"]
         times = {name: record[name] for name in ("time", "start", "until")}
         spelt = {name: None if at is None else iso(to_datetime(at)) for name, at in times.items()}
         return record | spelt | {"incident": self.subject and self.subject.id}
@@ -88,6 +97,34 @@ class Action:
         """Tell whether a moment lies from `start` up to `until`."""
         instant = from_datetime(moment) if isinstance(moment, datetime) else moment
         return (self.start or 0) <= instant < (self.until or 0)
+
+
+@dataclass(frozen=True)
+class RepairCheck:
+    """What the readings said, at the instant `time`, of the work `action` on one `incident`.
+
+    Attributes:
+        user: Who recorded the work.
+        text: The verdict as a sentence, without a full stop.
+        ratio: The asset's output over its expected output afterwards, if that decided it.
+        loss_share: The share of the site's output that the incident was losing, if known.
+        basis: The state of the incident at the time: `open`, `ended` or `came back`.
+    """
+
+    action: str
+    incident: str
+    user: str
+    outcome: Outcome
+    text: str
+    ratio: float | None
+    loss_share: float | None
+    time: int
+    basis: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the JSON form, with the time in UTC."""
+        record = {name: getattr(self, name) for name in ("action", "outcome", "text", "ratio")}
+        return record | {"time": iso(to_datetime(self.time))}
 
 
 def in_force(actions: Iterable[Action]) -> list[Action]:

@@ -46,6 +46,7 @@ class Asset(Table):
     since: Date | None = Field(None, alias="from")
     until: Date | None = None
     replaces: Identifier | None = None
+    serial: str | None = Field(None, max_length=100)
     dc_kw: float | None = Field(None, gt=0)
     ac_kw: float | None = Field(None, gt=0)
     modules: int | None = Field(None, gt=0)

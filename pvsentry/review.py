@@ -4,29 +4,47 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pvsentry.actions import Action, Subject, in_force
-from pvsentry.faults import FAULTS, SEVERITIES, Fault
+from pvsentry.actions import Action, RepairCheck, Subject, in_force
+from pvsentry.faults import FAULTS, SEVERITIES, Fault, Severity
 from pvsentry.incident import Incident
-from pvsentry.times import from_datetime, iso, to_datetime
+from pvsentry.times import HOUR, from_datetime, iso, to_datetime
 
 DETECTED_AS = "detected_as"
 """The key of `evidence` that keeps the detector's verdict once another has replaced it."""
 CORRECTED_BY = "corrected_by"
 UNCONFIRMED = "unconfirmed"
 """The key of `evidence` on an incident that was closed without a recovery having been seen."""
-_VERDICT = ("fault", "category", "severity", "action", "confidence")
+_VERDICT = ("fault", "category", "severity", "action", "confidence", "summary")
 _FOREVER = 2**62
+_RECORDING_DELAY = 4 * HOUR  # work is often recorded after the incident has already ended
 
 
 @dataclass
 class Review:
-    """The actions that bear on one incident. `history` holds them all, undone ones too."""
+    """The actions that bear on one incident. `history` holds them all, undone ones too.
+
+    `work` is the repairs and washes in force, also those recorded for its asset and not for it.
+    `checks` holds their verdicts by action id, where a reader has loaded them.
+    """
 
     history: list[Action] = field(default_factory=list)
     acknowledgement: Action | None = None
     ruling: Action | None = None
     shelving: Action | None = None
     windows: list[Action] = field(default_factory=list)
+    assignment: Action | None = None
+    work: list[Action] = field(default_factory=list)
+    checks: dict[str, RepairCheck] = field(default_factory=dict)
+
+    @property
+    def last_work(self) -> Action | None:
+        """The repair or wash that was done last."""
+        return max(self.work, key=lambda action: action.start or 0, default=None)
+
+    @property
+    def last_check(self) -> RepairCheck | None:
+        """The verdict on the last work; None while the light has not given one."""
+        return self.checks.get(work.id) if (work := self.last_work) else None
 
     @property
     def is_false(self) -> bool:
@@ -48,6 +66,10 @@ class Review:
             "acknowledged_by": self.acknowledgement and self.acknowledgement.user,
             "silenced": self.silence(at),
             "shelved_until": until and iso(to_datetime(until)),
+            "assigned_to": self.assignment and self.assignment.assignee,
+            "repairs": [
+                self.checks[one.id].to_dict() for one in self.work if one.id in self.checks
+            ],
             "actions": [action.to_dict() for action in self.history],
         }
 
@@ -63,12 +85,19 @@ def review_all(incidents: Collection[Incident], actions: Sequence[Action]) -> di
         for key, incident in by_id.items()
     }
     for action in sorted(actions, key=lambda action: (action.time, action.id)):
-        if not action.subject:
-            continue
-        if incident := by_id.get(action.subject.id) or successor(action.subject, incidents):
+        if subject := action.subject:
+            found = by_id.get(subject.id) or successor(subject, incidents)
+            concerned = [found] if found else []
+        else:
+            concerned = [by_id[key] for key in action.incidents if key in by_id]
+        for incident in concerned:
             reviews[incident.id].history.append(action)
-            if action.id in live and not _has_worsened(incident, action.subject):
-                _take(reviews[incident.id], action)
+        if action.id in live and action.kind in {"repair", "wash"}:
+            for incident in concerned if subject else (i for i in incidents if _mends(action, i)):
+                reviews[incident.id].work.append(action)
+    for key, review in reviews.items():
+        if review.history:
+            _settle(review, by_id[key], live)
     return reviews
 
 
@@ -126,30 +155,69 @@ def corrected(
         category=fault.category,
         severity=fault.severity,
         action=fault.action,
+        summary=f"{fault.meaning} ({found.asset}, as corrected by {by})",
         confidence=confidence,
     )
 
 
-def _take(review: Review, action: Action) -> None:
-    match action.kind:
-        case "acknowledge":
-            review.acknowledgement = action
-        case "correct" | "false":
-            review.ruling = action
-        case "shelve":
-            review.shelving = action
+def _settle(review: Review, incident: Incident, live: Collection[str]) -> None:
+    """Find the answers that stand. One lapses when the incident is graver than its author saw."""
+    detected = as_detected(incident).severity
+
+    def last(*kinds: str, shown: Severity | None = None) -> Action | None:
+        for action in reversed(review.history):
+            if action.kind in kinds and action.id in live and action.subject:
+                worsened = _is_graver(detected, action.subject.severity)
+                if not worsened and not (shown and _is_graver(shown, _severity(action))):
+                    return action
+        return None
+
+    review.ruling = ruling = last("correct", "false")
+    shown = None
+    if ruling and ruling.kind == "correct":
+        shown = _severity(ruling)
+    elif any(action.kind == "correct" for action in review.history):
+        shown = detected
+    review.acknowledgement = last("acknowledge", shown=shown)
+    review.shelving = last("shelve", shown=shown)
+    assigned = (one for one in reversed(review.history) if one.kind == "assign" and one.id in live)
+    review.assignment = next(assigned, None)
 
 
-def _has_worsened(incident: Incident, subject: Subject) -> bool:
-    """Tell whether the detector now finds something graver than what the user answered."""
-    return SEVERITIES.index(as_detected(incident).severity) < SEVERITIES.index(subject.severity)
+def _severity(action: Action) -> Severity:
+    """Return the severity that an action's author saw, or gave by a correction."""
+    if action.severity:
+        return action.severity
+    if action.subject and (action.fault == action.subject.fault or action.fault not in FAULTS):
+        return action.subject.severity
+    return FAULTS[action.fault].severity
+
+
+def _is_graver(one: Severity, other: Severity) -> bool:
+    return SEVERITIES.index(one) < SEVERITIES.index(other)
+
+
+def _mends(work: Action, incident: Incident) -> bool:
+    """Tell whether work that names no incident was done on this one's asset while it lasted."""
+    subject, done = subject_of(incident), work.start or 0
+    suits = (
+        incident.fault == "soiling" if work.kind == "wash" else incident.category != "environment"
+    )
+    is_open = from_datetime(incident.detected) <= done < subject.seen + _RECORDING_DELAY
+    return suits and is_open and _lies_within(work, incident)
 
 
 def _covers(window: Action, incident: Incident) -> bool:
     subject = subject_of(incident)
     if subject.seen <= (window.start or 0) or subject.start >= (window.until or 0):
         return False
+    return _lies_within(window, incident)
+
+
+def _lies_within(action: Action, incident: Incident) -> bool:
+    """Tell whether all of an incident's assets are the action's asset, or hang from it."""
+    covered = action.covers or [action.asset]
     names = incident.affected if incident.asset == incident.site else [incident.asset]
     # An input that the site file does not list is called `<parent>.<input>`.
-    within = [name in window.covers or name.rpartition(".")[0] in window.covers for name in names]
-    return not window.asset or (bool(within) and all(within))
+    within = [name in covered or name.rpartition(".")[0] in covered for name in names]
+    return not action.asset or (bool(within) and all(within))

@@ -56,6 +56,13 @@ def parse_instant(text: str, zone: tzinfo, setting: str) -> int:
     return from_datetime(moment, zone)
 
 
+def spell_time(instant: int, zone: tzinfo) -> str:
+    """Spell an instant with its zone, like `2026-06-14 09:10 CEST` or `2026-06-14 09:10 UTC-03`."""
+    local = to_datetime(instant, zone)
+    name = local.tzname() or ""
+    return f"{local:%Y-%m-%d %H:%M} {'UTC' * name.startswith(('+', '-'))}{name}"
+
+
 def zone_name(zone: ZoneInfo) -> str:
     """Spell `Etc/GMT+7` as UTC-07:00, since its sign is the reverse of everyone's."""
     offset = zone.utcoffset(None)

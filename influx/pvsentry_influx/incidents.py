@@ -202,12 +202,12 @@ def _revision_line(revision: Revision) -> str:
     return point(
         schema.INCIDENT,
         {"site": incident.site, "incident": incident.id},
-        fields | _record_fields(json.dumps(record)),
+        fields | record_fields(json.dumps(record)),
         revision.time,
     )
 
 
-def _record_fields(text: str) -> dict[str, FieldValue]:
+def record_fields(text: str) -> dict[str, FieldValue]:
     """Split a record that lists thousands of assets over as many string fields as it needs."""
     size = MAX_TEXT_BYTES
     parts = [text[first : first + size] for first in range(0, len(text), size)]

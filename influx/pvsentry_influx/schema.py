@@ -15,6 +15,8 @@ LEASE = "lease"
 META = "pvsentry"
 NOTICE = "notice"
 NOTIFICATION = "notification"
+OUTLOOK = "outlook"
+REPAIR_CHECK = "repair_check"
 
 HOURLY = "hourly"
 DAILY = "daily"

@@ -16,7 +16,7 @@ _UNDATED_ASSET_KEYS = {"kind", "from", "until", "replaces"}
 _UNDATED_SITE_KEYS = {
     *("id", "timezone", "name", "owner", "tags", "latitude", "longitude", "currency", "simulated")
 }
-_NOT_INHERITED = {"since", "until", "replaces", "codes"}
+_NOT_INHERITED = {"since", "until", "replaces", "codes", "serial"}
 
 _T = TypeVar("_T", bound=Table)
 Assets = Mapping[str, Asset]

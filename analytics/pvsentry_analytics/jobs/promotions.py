@@ -63,11 +63,18 @@ class Promotions:
         save(model, self._path(promotion))
         self._write([*self.all(), promotion])
 
-    def roll_back(self) -> Promotion:
-        """Take the latest model out of use, which brings back the one before it."""
+    def roll_back(self, number: int | None = None) -> Promotion:
+        """Take the latest model out of use, which brings back the one before it.
+
+        With the `number` of the model that is meant, a repeated request takes no second one.
+        """
+        if done := [entry for entry in self.all() if entry.number == number and entry.rolled_back]:
+            return done[0]
         if not (current := self.in_use()):
             raise InputError("No learned model is in use, so there is none to roll back.")
         latest = max(current.values(), key=lambda entry: entry.number)
+        if number not in {None, latest.number}:
+            raise InputError(f"Model {number} is not the latest in use. That is {latest.number}.")
         retired = replace(latest, rolled_back=True)
         self._write([retired if entry == latest else entry for entry in self.all()])
         return retired

@@ -1,14 +1,19 @@
 """Bringing the stored incidents into line with what the engine found and people answered."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from pvsentry.actions import Action
+from pvsentry.errors import PvsentryError
 from pvsentry.incident import Incident
 from pvsentry.review import Review, review_all
 from pvsentry.times import HOUR, from_datetime, now
 from pvsentry_analytics.jobs.identity import Replayed
+from pvsentry_analytics.jobs.outlook import store_outlook
 from pvsentry_analytics.jobs.reconcile import continued, is_disproved, lapsed
+from pvsentry_analytics.jobs.repairs import check_repairs
 from pvsentry_analytics.jobs.verdicts import settled
 from pvsentry_analytics.jobs.workspace import Workspace
 from pvsentry_influx.actions import read_actions
@@ -24,6 +29,8 @@ from pvsentry_influx.incidents import (
 )
 from pvsentry_influx.readings import last_reading
 from pvsentry_site.site import Site
+
+log = logging.getLogger(__name__)
 
 _ZEROS_REPEATED = HOUR  # long enough for any alert rule to see that an incident has ended
 
@@ -66,6 +73,8 @@ def publish_incidents(
             if _differs(revision, stored.get(revision.incident.id))
         ]
         has_alerts = _store(client, site, stored, changes, reviews, time)
+        horizon = None if replayed.provisional else replayed.horizon
+        _follow_up(client, site, stored, changes, reviews, actions, horizon)
     unfound = {one.id for one in kept if not one.end and one.id not in ended}
     return Published(changes, unfound, has_alerts)
 
@@ -74,7 +83,8 @@ def republish(client: Client, site: Site, reconsider: Callable[[Incident, Review
     """Between runs, bring alert state up to date, and the cause of the incidents to `reconsider`."""
     with _revising(client, site) as (stored, time):
         standing = _standing(stored)
-        reviews = review_all(standing.values(), read_actions(client, site.id))
+        actions = read_actions(client, site.id)
+        reviews = review_all(standing.values(), actions)
         chosen = [
             incident for key, incident in standing.items() if reconsider(incident, reviews[key])
         ]
@@ -85,6 +95,7 @@ def republish(client: Client, site: Site, reconsider: Callable[[Incident, Review
             if standing[incident.id] != incident
         ]
         _store(client, site, stored, changes, reviews, time)
+        _follow_up(client, site, stored, changes, reviews, actions)
 
 
 def publish_of_sources(
@@ -94,10 +105,11 @@ def publish_of_sources(
     with _revising(client, site) as (stored, time):
         standing = _standing(stored)
         changed = {incident.id: incident for incident in revise(standing)}
-        reviews = review_all((standing | changed).values(), read_actions(client, site.id))
-        _store(
-            client, site, stored, [Revision(one, time) for one in changed.values()], reviews, time
-        )
+        actions = read_actions(client, site.id)
+        reviews = review_all((standing | changed).values(), actions)
+        changes = [Revision(one, time) for one in changed.values()]
+        _store(client, site, stored, changes, reviews, time)
+        _follow_up(client, site, stored, changes, reviews, actions)
 
 
 def last_seen(client: Client, site_id: str, incidents: Iterable[Incident]) -> int:
@@ -142,6 +154,30 @@ def _store(
     silenced = {key for key, one in reviews.items() if one.silence(time)}
     write_states(client, alerts, time, silenced, labels)
     return bool(alerts)
+
+
+def _follow_up(
+    client: Client,
+    site: Site,
+    stored: dict[str, Revision],
+    changes: list[Revision],
+    reviews: Mapping[str, Review],
+    actions: Sequence[Action],
+    horizon: int | None = None,
+) -> None:
+    """Store the site's outlook and, given new figures up to `horizon`, verdicts on its repairs.
+
+    Incidents and alerts are stored by now, and a mistake in these estimates must not fail the run.
+    """
+    incidents = list(_standing(stored | {one.incident.id: one for one in changes}).values())
+    try:
+        store_outlook(client, site, incidents, reviews, actions, revised=bool(changes))
+        if horizon is not None:
+            check_repairs(client, site, incidents, reviews, horizon)
+    except PvsentryError:
+        raise
+    except Exception:
+        log.exception("%s: the advice on visits or the check of repairs failed.", site.id)
 
 
 def _differs(new: Revision, old: Revision | None) -> bool:

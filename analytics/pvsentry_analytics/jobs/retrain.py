@@ -63,11 +63,11 @@ def retrain(client: Client, site: Site) -> list[Trial]:
     return trials
 
 
-def roll_back(client: Client, site: Site) -> Promotion:
+def roll_back(client: Client, site: Site, number: int | None = None) -> Promotion:
     """Take the latest promoted model out of use, and with it the verdicts that it gave."""
     promotions = Promotions(site, client.server.database)
     with promotions.lock:
-        retired = promotions.roll_back()
+        retired = promotions.roll_back(number)
     _apply(client, site)
     return retired
 

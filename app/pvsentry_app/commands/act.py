@@ -6,7 +6,10 @@ import typer
 
 from pvsentry_app.console.options import Json, Sites
 
-_KINDS = "acknowledge, comment, correct, false, shelve, wash, repair, rezero, maintenance or undo."
+_KINDS = (
+    "acknowledge, comment, correct, false, shelve, assign, visit, wash, repair, rezero, "
+    "maintenance or undo."
+)
 
 
 def command(
@@ -31,25 +34,34 @@ def command(
         str | None,
         typer.Option(metavar="TIME", help="When shelving or maintenance ends, or a span like 4h."),
     ] = None,
+    assignee: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For assign: the user who is to do it.")
+    ] = None,
+    due: Annotated[
+        str | None, typer.Option(metavar="DAY", help="For assign and visit: the day, or a span.")
+    ] = None,
     user: Annotated[
         str | None, typer.Option(metavar="NAME", help="Who acts; else your login name.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Answer an incident, or record work or a maintenance window."""
+    """Answer or assign an incident, or record work, a visit or a maintenance window."""
     from pvsentry_analytics.jobs.answers import record_action
     from pvsentry_app.console.acting import actor, site_of
     from pvsentry_app.console.inputs import fleet
     from pvsentry_app.console.terminal import print_json
+    from pvsentry_app.desk.accounts import Accounts
     from pvsentry_app.reports.render import action_words
     from pvsentry_influx.connect import connect
 
     sites, _ = fleet(site)
     request = {"kind": kind, "text": text, "fault": fault, "asset": asset, "start": start}
     request |= {"until": until, "undoes" if kind == "undo" else "incident": target}
+    request |= {"assignee": assignee, "due": due}
     with connect() as client:
         plant = site_of(client, sites, target)
-        action = record_action(client, plant, actor(user), request)
+        operators = Accounts().operators(plant) if assignee else None
+        action = record_action(client, plant, actor(user), request, assignees=operators)
     if as_json:
         print_json({"action": action.to_dict()})
     else:

@@ -17,6 +17,7 @@ from filelock import FileLock
 from pvsentry.errors import InputError, suggest
 from pvsentry.home import replacing, state_folder
 from pvsentry_app.desk.rights import Rights
+from pvsentry_site.site import Site
 
 VERSION = 2  # 1 had no rights. A release that knows none must not read limited accounts as admins.
 LEAST_PASSWORD, MOST_PASSWORD = 10, 1000
@@ -44,6 +45,11 @@ class Accounts:
             name: saved["rights"].get(f"{register}/{name}", Rights())
             for name in sorted(saved[register])
         }
+
+    def operators(self, site: Site) -> list[str]:
+        """Return the users who may act on a site."""
+        users = self.everyone("users")
+        return [name for name, one in users.items() if one.has("operator") and one.sees(site)]
 
     def set_rights(self, name: str, rights: Rights) -> None:
         """Change what a user may do. It applies from their next request."""

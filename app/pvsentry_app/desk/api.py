@@ -10,11 +10,15 @@ from pvsentry.errors import InputError
 from pvsentry.review import Review
 from pvsentry.times import now
 from pvsentry_analytics.jobs.answers import record_action
+from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_analytics.jobs.retrain import retrain, roll_back
 from pvsentry_app.desk.context import Database, TheDesk, period
+from pvsentry_app.desk.forms import assignees
 from pvsentry_app.desk.rights import allow
 from pvsentry_app.reports.ledger import incidents_document, read_entries
 from pvsentry_influx.actions import read_actions
+from pvsentry_influx.client import Client
+from pvsentry_site.site import Site
 
 router = APIRouter(prefix="/api")
 Document = dict[str, Any]
@@ -57,7 +61,7 @@ def answer(incident_id: str, request: Request, desk: TheDesk, client: Database) 
     """Record an action on an incident."""
     site, _ = desk.incident(client, incident_id)
     wanted = _document(request) | {"incident": incident_id}
-    return {"action": record_action(client, site, request.state.user, wanted).to_dict()}
+    return _record(request, client, site, wanted)
 
 
 @router.get("/sites/{site_id}/actions")
@@ -71,8 +75,20 @@ def actions(site_id: str, desk: TheDesk, client: Database) -> Document:
 @allow("operator")
 def act(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
     """Record an action of any kind."""
-    action = record_action(client, desk.site(site_id), request.state.user, _document(request))
-    return {"action": action.to_dict()}
+    return _record(request, client, desk.site(site_id), _document(request))
+
+
+@router.get("/visits")
+@allow("viewer")
+def visits(desk: TheDesk, client: Database, site: str = "") -> Document:
+    """Return the advice for each site that has something to mend, or for one `site`."""
+    return {
+        "visits": [
+            {"site": name, "currency": desk.sites[name].info.currency, **outlook.visit.to_dict()}
+            for name, outlook in outlooks(client, desk.chosen(site)).items()
+            if outlook.visit
+        ]
+    }
 
 
 @router.post("/sites/{site_id}/preview")
@@ -96,9 +112,18 @@ def train(site_id: str, desk: TheDesk, client: Database) -> Document:
 
 @router.post("/sites/{site_id}/rollback")
 @allow("admin")
-def rollback(site_id: str, desk: TheDesk, client: Database) -> Document:
-    """Take the latest learned model out of use."""
-    return {"rolled_back": asdict(roll_back(client, desk.site(site_id)))}
+def rollback(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
+    """Take the latest learned model out of use. With its `number`, a repeat takes no other."""
+    number = _document(request).get("number") if request.state.body.strip() else None
+    if not isinstance(number, int | None):
+        raise InputError('Send the number of the model, like {"number": 2}, or no body.')
+    return {"rolled_back": asdict(roll_back(client, desk.site(site_id), number))}
+
+
+def _record(request: Request, client: Client, site: Site, wanted: Document) -> Document:
+    user, key = request.state.user, request.headers.get("idempotency-key", "")
+    action = record_action(client, site, user, wanted, assignees=assignees(request, site), key=key)
+    return {"action": action.to_dict()}
 
 
 def _document(request: Request) -> Document:

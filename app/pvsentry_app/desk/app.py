@@ -7,11 +7,12 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry_app.desk import api, fleet, inbox, incident_pages, login, site_pages
+from pvsentry_app.desk import api, fleet, inbox, incident_pages, login, site_pages, work
 from pvsentry_app.desk.context import Desk
 from pvsentry_app.desk.guard import authorize, guard
-from pvsentry_app.desk.responses import problem
+from pvsentry_app.desk.responses import problem, wants_json
 from pvsentry_app.watch.checkup import Checkup
+from pvsentry_influx.client import Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ def build_app(desk: Desk, checkup: Checkup | None = None) -> FastAPI:
     app.add_api_route("/healthz", _health, methods=["GET", "HEAD"])
     if checkup:
         app.add_api_route("/readyz", lambda: _readiness(checkup), methods=["GET", "HEAD"])
-    for part in (login, inbox, fleet, incident_pages, site_pages, api):
+    for part in (login, inbox, fleet, incident_pages, site_pages, work, api):
         app.include_router(part.router)
     app.add_exception_handler(HTTPException, _explain)
     app.add_exception_handler(PvsentryError, _explain)
@@ -45,8 +46,11 @@ def _readiness(checkup: Checkup) -> Response:
 
 def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
-        return problem(request, error.status_code, error.detail)
+        return problem(request, error.status_code, error.detail, may_pass=error.status_code == 429)
     if isinstance(error, InputError) and request.state.user:
         return problem(request, 400, str(error))
     log.error("%s", error)
-    return problem(request, 503, str(error) if request.state.user else "See the desk's log.")
+    message = str(error) if request.state.user else "See the desk's log."
+    if isinstance(error, Unavailable) and not wants_json(request):
+        message = "The database is not answering. Try again in a minute."
+    return problem(request, 503, message, may_pass=True)

@@ -14,7 +14,7 @@ from pvsentry.times import midnight, parse_instant, to_datetime
 from pvsentry_analytics.jobs.preview import Preview, preview
 from pvsentry_app.desk.accounts import Accounts
 from pvsentry_app.desk.rights import Rights
-from pvsentry_app.desk.sessions import Attempts, Sessions
+from pvsentry_app.desk.sessions import Attempts, Sessions, Unsent
 from pvsentry_influx.client import Client, Server
 from pvsentry_influx.connect import prepare
 from pvsentry_influx.incidents import Revision, find_incident, sites_with_incident
@@ -35,9 +35,11 @@ class Desk:
         self.link_key = link_key
         self.cookie = f"pvsentry_{port}"
         self.accounts, self.sessions, self.attempts = Accounts(), Sessions(), Attempts()
+        self.unsent = Unsent()
         self._server = server
         self._prepared = threading.Event()
         self._previewing = threading.Lock()
+        self._previewed: list[object] = []
 
     def seen_with(self, rights: Rights | None) -> "Desk":
         """Return this desk with only the sites that `rights` show, or with none."""
@@ -75,10 +77,15 @@ class Desk:
     def preview(
         self, client: Client, site: Site, settings: Mapping[str, str], span: Mapping[str, str]
     ) -> Preview:
-        """Run a threshold preview, unless one is running: each takes a processor for a while."""
-        if not self._previewing.acquire(blocking=False):
+        """Run a threshold preview, unless one is running: each takes a processor for a while.
+
+        A repeat of the one that is running, as after a double tap, waits for its turn.
+        """
+        wanted = [site.id, dict(settings), period(site, span)]
+        if not self._previewing.acquire(blocking=wanted == self._previewed):
             raise HTTPException(429, "Another preview is running. Try again when it is done.")
         try:
+            self._previewed[:] = wanted
             return preview(client, site, settings, *period(site, span))
         finally:
             self._previewing.release()

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter, Request, Response
 
+from pvsentry.actions import Action, in_force
+from pvsentry.outlook import Loss, Outlook
 from pvsentry.times import DAY, now
 from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_app.desk.context import Database, TheDesk
 from pvsentry_app.desk.freshness import doubt
 from pvsentry_app.desk.responses import page, paged
@@ -14,8 +17,9 @@ from pvsentry_app.reports.charts import Chart
 from pvsentry_app.reports.pictures import energy_chart
 from pvsentry_app.reports.records import Stored
 from pvsentry_app.reports.traces import Traces
+from pvsentry_influx.actions import read_actions, sites_with_actions
 from pvsentry_influx.client import Client
-from pvsentry_influx.fleet import Standing, last_analyses, last_days, standings
+from pvsentry_influx.fleet import last_analyses, last_days
 from pvsentry_site.site import Site
 
 router = APIRouter()
@@ -26,18 +30,18 @@ _DAYS = 30
 
 @dataclass(frozen=True)
 class Line:
-    """A site's standing, why that may be out of date, and the start of its last day with output."""
+    """A site's stored sums, and why they may be out of date."""
 
     site: Site
-    standing: Standing
+    outlook: Outlook
     doubt: str | None
-    last_day: int | None
 
 
 @dataclass(frozen=True)
 class Month:
     """The 30 days up to a site's last: their plot, the last one's kWh and the share of expected."""
 
+    last_day: int
     chart: Chart | None
     last_kwh: float
     of_expected: float | None
@@ -48,18 +52,25 @@ class Month:
 def fleet(request: Request, desk: TheDesk, client: Database) -> Response:
     """Show one page of the sites, or of those whose id or name contains `q`."""
     wanted = request.query_params.get("q", "").strip()
-    stand, analysed, days = standings(client), last_analyses(client), last_days(client)
-    lines = [
-        Line(site, stand[name], doubt(site, analysed.get(name)), days.get(name))
+    sites = [
+        site
         for name, site in desk.sites.items()
         if wanted.casefold() in f"{name} {site.info.name or ''}".casefold()
     ]
+    sums, analysed = outlooks(client, sites), last_analyses(client)
+    lines = [Line(site, sums[site.id], doubt(site, analysed.get(site.id))) for site in sites]
     shown, number, pages = paged(request, sorted(lines, key=_need), _PAGE_ROWS)
+    names = [line.site.id for line in shown]
+    days, in_maintenance = (
+        last_days(client, names),
+        sites_with_actions(client, "maintenance", current=True),
+    )
     return page(
         request,
         "fleet.html",
         lines=lines,
-        rows=[(line, _month(client, line)) for line in shown],
+        rows=[(line, _month(client, line.site, days.get(line.site.id))) for line in shown],
+        windows={name: _windows(client, name) for name in in_maintenance & set(names)},
         wanted=wanted,
         number=number,
         pages=pages,
@@ -68,21 +79,35 @@ def fleet(request: Request, desk: TheDesk, client: Database) -> Response:
 
 
 def _need(line: Line) -> tuple[object, ...]:
-    """A site that is not being watched ranks with those that have a warning."""
-    counts, standing = line.standing.counts, line.standing
-    rank = 0 if counts["critical"] else 1 if counts["warning"] or line.doubt else 2
-    return rank, -standing.lost_money, -standing.lost_kwh, line.site.id
+    """Rank by danger, severity and loss a day. A site that is not watched counts as a warning."""
+    outlook, visit = line.outlook, line.outlook.visit
+    is_doubtful = line.doubt or any("critical" in one for one in outlook.silenced.values())
+    rank = (
+        0
+        if "critical" in outlook.counts
+        else 1
+        if "warning" in outlook.counts or is_doubtful
+        else 2
+    )
+    daily = (visit and visit.per_day) or Loss(0, 0)
+    losses = daily.money or 0, daily.kwh, outlook.lost_money, outlook.lost_kwh
+    return not (visit and visit.danger), rank, *(-loss for loss in losses), line.site.id
 
 
-def _month(client: Client, line: Line) -> Month | None:
-    if line.last_day is None:
+def _windows(client: Client, site_id: str) -> list[Action]:
+    actions = in_force(read_actions(client, site_id))
+    return [one for one in actions if one.kind == "maintenance" and one.is_during(now())]
+
+
+def _month(client: Client, site: Site, last_day: int | None) -> Month | None:
+    if last_day is None:
         return None
-    site = line.site
     traces = Traces(Stored(client, site.id), Layout(site, {}))
-    span = traces.whole_days((line.last_day, line.last_day), _DAYS - 1)
+    span = traces.whole_days((last_day, last_day), _DAYS - 1)
     days = traces.days(site.id, span)
     due = days["expected_wh"].sum()
     return Month(
+        last_day,
         energy_chart(traces, site.id, span),
         days["energy_wh"].dropna().iloc[-1] / 1000,
         days["compared_wh"].sum() / due if due > 0 else None,

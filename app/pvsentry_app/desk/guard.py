@@ -10,7 +10,7 @@ from fastapi.responses import RedirectResponse
 
 from pvsentry.errors import InputError
 from pvsentry_app.desk.context import Desk, TheDesk
-from pvsentry_app.desk.responses import problem, wants_json
+from pvsentry_app.desk.responses import form_address, problem, wants_json
 from pvsentry_app.desk.rights import Rights, Role
 from pvsentry_app.reports.render import content_policy
 
@@ -76,24 +76,26 @@ async def _refusal(request: Request) -> Response | None:
     state.user, state.csrf, state.body, state.form = None, None, b"", {}
     desk: Desk = request.app.state.desk
     state.rights, state.desk = None, desk.seen_with(None)
-    if request.scope["path"] not in _PUBLIC:
-        try:
-            _identify(request, desk)
-        except InputError as error:
-            log.error("%s", error)
-            return problem(request, 503, "The accounts cannot be read. See the desk's log.")
-        if state.user is None:
-            return _ask_to_sign_in(request)
-        state.desk = desk.seen_with(state.rights)
-    if request.method in _READING:
+    if request.method not in _READING:
+        async for chunk in request.stream():
+            state.body += chunk
+            if len(state.body) > MAX_BODY_BYTES:
+                return problem(request, 413, f"A request may have up to {MAX_BODY_BYTES:,} bytes.")
+        state.form = dict(parse_qsl(state.body.decode(errors="replace")))
+    if request.scope["path"] in _PUBLIC:
         return None
-    async for chunk in request.stream():
-        state.body += chunk
-        if len(state.body) > MAX_BODY_BYTES:
-            return problem(request, 413, f"A request may have up to {MAX_BODY_BYTES:,} bytes.")
-    state.form = dict(parse_qsl(state.body.decode(errors="replace")))
-    if state.csrf and not same_secret(state.form.pop("csrf", ""), state.csrf):
-        return problem(request, 403, "This form has expired. Load the page again, and repeat it.")
+    try:
+        _identify(request, desk)
+    except InputError as error:
+        log.error("%s", error)
+        return problem(request, 503, "The accounts cannot be read. See the desk's log.")
+    if state.user is None:
+        return _ask_to_sign_in(request, desk)
+    state.desk = desk.seen_with(state.rights)
+    is_checked = state.csrf and request.method not in _READING
+    if is_checked and not same_secret(state.form.pop("csrf", ""), state.csrf):
+        message = "That page was opened before you last signed in, so its form has expired."
+        return problem(request, 403, message, may_pass=True)
     return None
 
 
@@ -108,12 +110,14 @@ def _identify(request: Request, desk: Desk) -> None:
             state.user, state.rights, state.csrf = session.user, rights, session.csrf
 
 
-def _ask_to_sign_in(request: Request) -> Response:
+def _ask_to_sign_in(request: Request, desk: Desk) -> Response:
     if wants_json(request):
         response = problem(request, 401, "Send a valid token as `Authorization: Bearer`.")
         response.headers["WWW-Authenticate"] = "Bearer"
         return response
     query = request.scope["query_string"].decode(errors="replace")
     wanted = request.scope["path"] + (f"?{query}" if query else "")
-    back = urlencode({"next": wanted if request.method in _READING else "/"})
-    return RedirectResponse(f"/login?{back}", 303)
+    if request.method not in _READING:
+        address = form_address(request)
+        wanted = f"/unsent/{desk.unsent.keep(address, request.state.form)}" if address else "/"
+    return RedirectResponse(f"/login?{urlencode({'next': wanted})}", 303)

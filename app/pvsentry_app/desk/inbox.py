@@ -1,20 +1,23 @@
 """The inbox: what needs somebody now, and the history."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
 
 from pvsentry.errors import InputError, suggest
+from pvsentry.outlook import Loss
 from pvsentry.times import now
+from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_app.desk.context import Database, Desk, TheDesk, period
 from pvsentry_app.desk.freshness import doubt
 from pvsentry_app.desk.responses import csv_download, page, paged
 from pvsentry_app.desk.rights import allow
 from pvsentry_app.reports.ledger import Entry, by_need, read_entries
 from pvsentry_app.reports.spreadsheet import incidents_csv
-from pvsentry_influx.client import Client
+from pvsentry_influx.client import Client, Forbidden
 from pvsentry_influx.fleet import last_analyses
+from pvsentry_site.site import Site
 
 router = APIRouter()
 
@@ -28,14 +31,27 @@ _PAGE_ROWS = 100
 def inbox(request: Request, desk: TheDesk, client: Database) -> Response:
     """Show one page of one view."""
     query = {name: value for name in _FILTERS if (value := request.query_params.get(name))}
-    views = _views(desk, client, query)
-    view = query.get("view", "open")
+    view, error = query.get("view", "open"), None
+    sites = desk.chosen(query.get("site"))
+    per_day = _losses_per_day(client, sites)
+    try:
+        views = _views(desk, client, query, per_day)
+    except Forbidden:
+        raise
+    except InputError as refusal:
+        views, error = {name: [] for name in (*VIEWS, view)}, str(refusal)
     entries, number, pages = paged(request, views[view], _PAGE_ROWS)
     analysed = last_analyses(client)
-    sites = desk.chosen(query.get("site"))
     return page(
         request,
         "inbox.html",
+        400 if error else 200,
+        error=error,
+        per_day=per_day,
+        quiet=sum(
+            entry.incident.severity == "critical" and not entry.review.is_false
+            for entry in views["silenced"] * (view == "open")
+        ),
         entries=entries,
         tabs=[(name, title, len(views[name])) for name, title in VIEWS.items()],
         view=view,
@@ -52,11 +68,19 @@ def inbox(request: Request, desk: TheDesk, client: Database) -> Response:
 def export(request: Request, desk: TheDesk, client: Database) -> Response:
     """Send every row of a view."""
     query = request.query_params
-    entries = _views(desk, client, query)[query.get("view", "open")]
-    return csv_download(incidents_csv(entries), "incidents")
+    per_day = _losses_per_day(client, desk.chosen(query.get("site")))
+    entries = _views(desk, client, query, per_day)[query.get("view", "open")]
+    return csv_download(incidents_csv(entries, desk.sites), "incidents")
 
 
-def _views(desk: Desk, client: Client, query: Mapping[str, str]) -> dict[str, list[Entry]]:
+def _losses_per_day(client: Client, sites: Sequence[Site]) -> dict[str, Loss]:
+    found = outlooks(client, sites).values()
+    return {key: loss for outlook in found for key, loss in outlook.per_day.items()}
+
+
+def _views(
+    desk: Desk, client: Client, query: Mapping[str, str], per_day: Mapping[str, Loss]
+) -> dict[str, list[Entry]]:
     if (view := query.get("view", "open")) not in VIEWS:
         raise InputError(f"There is no view {view[:40]!r}. {suggest(view[:40], VIEWS)}")
     entries = [
@@ -67,7 +91,7 @@ def _views(desk: Desk, client: Client, query: Mapping[str, str]) -> dict[str, li
     ]
     at = now()
     newest_first = sorted(entries, key=lambda entry: entry.incident.start, reverse=True)
-    unended = by_need(entry for entry in newest_first if not entry.incident.end)
+    unended = by_need((entry for entry in newest_first if not entry.incident.end), per_day)
     return {
         "open": [entry for entry in unended if not entry.review.silence(at)],
         "silenced": [entry for entry in unended if entry.review.silence(at)],
@@ -78,10 +102,12 @@ def _views(desk: Desk, client: Client, query: Mapping[str, str]) -> dict[str, li
 
 def _matches(entry: Entry, query: Mapping[str, str]) -> bool:
     incident = entry.incident
-    notes = (action.text for action in entry.review.history)
-    text = " ".join([incident.id, incident.asset, *incident.affected, incident.summary, *notes])
+    notes = (f"{one.text} {one.user} {one.assignee}" for one in entry.review.history)
+    cause = incident.fault, incident.fault.replace("_", " ")
+    places = incident.site, incident.asset, *incident.affected
+    text = " ".join([incident.id, *cause, *places, incident.summary, *notes]).casefold()
     return (
         query.get("severity") in (None, "", incident.severity)
         and query.get("fault") in (None, "", incident.fault, incident.category)
-        and query.get("q", "").strip().casefold() in text.casefold()
+        and all(word in text for word in query.get("q", "").casefold().split())
     )

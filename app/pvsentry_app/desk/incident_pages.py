@@ -5,13 +5,16 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 from pvsentry.errors import InputError
 from pvsentry.review import subject_of, successor
-from pvsentry_analytics.jobs.answers import record_action
+from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_app.desk.context import Database, TheDesk
+from pvsentry_app.desk.forms import assignees, back_to, in_plain_words, record_form, saved
 from pvsentry_app.desk.responses import page
 from pvsentry_app.desk.rights import allow
 from pvsentry_app.reports.documents import incident_html
 from pvsentry_app.reports.story import read_story
-from pvsentry_influx.incidents import read_incidents
+from pvsentry_influx.client import Client
+from pvsentry_influx.incidents import Revision, read_incidents
+from pvsentry_site.site import Site
 
 router = APIRouter(prefix="/incidents/{incident_id}")
 
@@ -25,7 +28,7 @@ def show(incident_id: str, request: Request, desk: TheDesk, client: Database) ->
         subject = subject_of(revision.incident, revision.time)
         if heir := successor(subject, read_incidents(client, site.id)):
             return RedirectResponse(f"/incidents/{heir.id}", 303)
-    return page(request, "incident.html", story=read_story(client, site, revision))
+    return _page(request, client, site, revision)
 
 
 @router.post("")
@@ -33,18 +36,31 @@ def show(incident_id: str, request: Request, desk: TheDesk, client: Database) ->
 def answer(incident_id: str, request: Request, desk: TheDesk, client: Database) -> Response:
     """Record what a form of the page says, or show the page again with what was wrong."""
     site, revision = desk.incident(client, incident_id)
-    form = request.state.form
-    wanted = form if form.get("kind") == "undo" else form | {"incident": incident_id}
     try:
-        record_action(client, site, request.state.user, wanted)
+        action = record_form(request, client, site, incident_id)
     except InputError as error:
-        story = read_story(client, site, revision)
-        return page(request, "incident.html", 400, story=story, error=str(error))
-    return RedirectResponse(f"/incidents/{revision.incident.id}", 303)
+        return _page(request, client, site, revision, in_plain_words(error))
+    return back_to(request, f"/incidents/{revision.incident.id}", action.id)
 
 
 @router.get("/report")
 @allow("viewer")
 def report(incident_id: str, desk: TheDesk, client: Database) -> Response:
-    """Send the report for the grid operator."""
+    """Send the incident's report, which is made to be printed."""
     return HTMLResponse(incident_html(read_story(client, *desk.incident(client, incident_id))))
+
+
+def _page(
+    request: Request, client: Client, site: Site, revision: Revision, error: str | None = None
+) -> Response:
+    story = read_story(client, site, revision)
+    return page(
+        request,
+        "incident.html",
+        400 if error else 200,
+        error=error,
+        story=story,
+        outlook=outlooks(client, [site])[site.id],
+        assignees=assignees(request, site),
+        saved=saved(request, story.review.history),
+    )

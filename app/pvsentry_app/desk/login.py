@@ -4,7 +4,7 @@ import math
 import re
 import secrets
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
 from pvsentry_app.desk.context import Desk, TheDesk
@@ -47,6 +47,15 @@ def login(request: Request, desk: TheDesk) -> Response:
     return _signed_in(request, desk, name, proof)
 
 
+@router.get("/unsent/{secret}")
+@allow("viewer")
+def unsent(secret: str, request: Request, desk: TheDesk) -> Response:
+    """Offer to send the form that arrived after the sign-in had expired."""
+    if not (kept := desk.unsent.find(secret)):
+        raise HTTPException(404, "That answer is no longer kept. Enter it again.")
+    return page(request, "problem.html", resend=kept[0], typed=kept[1])
+
+
 @router.post("/logout")
 @allow("viewer")
 def logout(request: Request, desk: TheDesk) -> Response:
@@ -63,7 +72,10 @@ def _form(request: Request, desk: Desk, status: int = 200, error: str | None = N
     token = request.cookies.get(name, "")
     token = token if re.fullmatch("[0-9a-f]{64}", token) else secrets.token_hex(32)
     nobody = not desk.accounts.names("users")
-    response = page(request, "login.html", status, csrf=token, error=error, nobody=nobody)
+    is_kept = request.query_params.get("next", "").startswith("/unsent/")
+    response = page(
+        request, "login.html", status, csrf=token, error=error, nobody=nobody, unsent=is_kept
+    )
     return _with_cookie(request, response, name, token)
 
 

@@ -1,6 +1,7 @@
 """Pages, downloads and errors as the desk sends them."""
 
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse
@@ -33,11 +34,28 @@ def paged(request: Request, rows: list[_Row], size: int) -> tuple[list[_Row], in
     return rows[(number - 1) * size : number * size], number, pages
 
 
-def problem(request: Request, status: int, message: str) -> Response:
-    """Say what went wrong: as JSON to programs, and as a page to people."""
+def problem(request: Request, status: int, message: str, *, may_pass: bool = False) -> Response:
+    """Say what went wrong: as JSON to programs, and as a page to people.
+
+    The page keeps a comment that was typed. If the trouble `may_pass`, it offers to send the whole
+    form again.
+    """
     if wants_json(request):
         return JSONResponse({"error": message}, status)
-    return page(request, "problem.html", status, error=message)
+    resend = form_address(request) if may_pass and request.state.user else None
+    return page(request, "problem.html", status, error=message, resend=resend)
+
+
+def form_address(request: Request) -> str | None:
+    """Return where an answer was sent to, unless it came from another site's page."""
+    path, query = (
+        quote(request.scope["path"]),
+        request.scope["query_string"].decode(errors="replace"),
+    )
+    is_own = request.headers.get("sec-fetch-site", "same-origin") == "same-origin"
+    if not (is_own and request.state.form and path.startswith(("/incidents/", "/sites/"))):
+        return None
+    return f"{path}?{query}" if query else path
 
 
 def wants_json(request: Request) -> bool:

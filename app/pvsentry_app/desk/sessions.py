@@ -5,9 +5,11 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import islice
 
 SESSION_SECONDS = 12 * 3600
 _MOST_SESSIONS = 10_000
+_MOST_UNSENT, _MOST_FIELDS = 200, 20
 _WINDOW_SECONDS = 15 * 60
 _MOST_FAILURES = {"name": 5, "address": 20, "all": 1000}
 
@@ -50,6 +52,27 @@ class Sessions:
         """Sign a browser out."""
         with self._lock:
             self._open.pop(secret, None)
+
+
+class Unsent:
+    """The latest forms that arrived after a sign-in had expired, kept until their user is back."""
+
+    def __init__(self) -> None:
+        self._forms: dict[str, tuple[str, dict[str, str]]] = {}
+        self._lock = threading.Lock()
+
+    def keep(self, address: str, form: dict[str, str]) -> str:
+        """Keep a form and where it was sent, and return the secret that finds it."""
+        secret = secrets.token_urlsafe()
+        with self._lock:
+            if len(self._forms) >= _MOST_UNSENT:
+                del self._forms[next(iter(self._forms))]
+            self._forms[secret] = address, dict(islice(form.items(), _MOST_FIELDS))
+        return secret
+
+    def find(self, secret: str) -> tuple[str, dict[str, str]] | None:
+        """Return the address and the fields of a form that is still kept."""
+        return self._forms.get(secret)
 
 
 class Attempts:

@@ -3,14 +3,16 @@
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.responses import HTMLResponse
 
+from pvsentry.actions import in_force
 from pvsentry.errors import InputError
 from pvsentry.thresholds import all_thresholds
-from pvsentry_analytics.jobs.answers import record_action
+from pvsentry.times import now
 from pvsentry_analytics.jobs.promotions import Promotions
 from pvsentry_analytics.jobs.retrain import retrain, roll_back
 from pvsentry_app.desk.context import Database, TheDesk, period
+from pvsentry_app.desk.forms import assignees, back_to, in_plain_words, record_form, saved
 from pvsentry_app.desk.guard import require
 from pvsentry_app.desk.responses import csv_download, page
 from pvsentry_app.desk.rights import allow
@@ -48,12 +50,14 @@ def submit(site_id: str, request: Request, desk: TheDesk, client: Database) -> R
             case "retrain":
                 return _site_page(request, client, site, trials=retrain(client, site))
             case "rollback":
-                roll_back(client, site)
+                number = form.get("number", "")[:9]
+                retired = roll_back(client, site, int(number) if number.isdecimal() else None)
+                done = f"model-{retired.number}"
             case _:
-                record_action(client, site, request.state.user, form)
+                done = record_form(request, client, site).id
     except InputError as error:
-        return _site_page(request, client, site, status=400, error=str(error))
-    return RedirectResponse(f"/sites/{site.id}", 303)
+        return _site_page(request, client, site, status=400, error=in_plain_words(error))
+    return back_to(request, f"/sites/{site.id}", done)
 
 
 @router.get("/report")
@@ -61,20 +65,43 @@ def submit(site_id: str, request: Request, desk: TheDesk, client: Database) -> R
 def report(site_id: str, request: Request, desk: TheDesk, client: Database) -> Response:
     """Send the report of a period, as a page or with `format=csv` as a file."""
     site = desk.site(site_id)
-    found = stored_period(client, site, *period(site, request.query_params))
+    try:
+        found = stored_period(client, site, *period(site, request.query_params))
+    except InputError as error:
+        typed = {"asked": {}, "report_days": request.query_params}
+        return _site_page(request, client, site, status=400, error=str(error), **typed)
     if request.query_params.get("format") == "csv":
         return csv_download(period_csv([found]), site.id)
     return HTMLResponse(period_html([found]))
 
 
 def _site_page(request: Request, client: Client, site: Site, **values: Any) -> Response:
-    work = [action for action in read_actions(client, site.id) if not action.subject]
+    actions, asked = read_actions(client, site.id), values.get("asked", request.query_params)
+    try:
+        view = site_view(client, site, asked)
+    except InputError as error:
+        view, values = site_view(client, site, {}), {"status": 400, "error": str(error)} | values
+    promotions = Promotions(site, client.server.database).all()
+    done = request.query_params.get("done")
     shown: dict[str, Any] = {
         "site": site,
-        "work": work,
+        "view": view,
+        "asked": asked,
+        "report_days": {},
+        "saved": saved(request, actions),
+        "work": [action for action in actions if not action.subject],
+        "windows": [
+            one
+            for one in in_force(actions)
+            if one.kind == "maintenance" and (one.until or 0) > now()
+        ],
+        "assignees": assignees(request, site),
         "thresholds": all_thresholds(),
-        "promotions": Promotions(site, client.server.database).all(),
+        "promotions": promotions,
+        "rolled_back": next(
+            (one.number for one in promotions if one.rolled_back and done == f"model-{one.number}"),
+            0,
+        ),
         "trials": None,
-        "view": site_view(client, site, request.query_params),
     }
     return page(request, "site.html", **shown | values)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from urllib.parse import urlencode
 
 from pvsentry.errors import InputError, suggest
+from pvsentry.outlook import Outlook
 from pvsentry.times import DAY, now
+from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_app.desk.context import period
 from pvsentry_app.desk.freshness import doubt
 from pvsentry_app.reports.axes import Span
 from pvsentry_app.reports.ledger import Entry, by_need, read_entries
-from pvsentry_app.reports.overview import Overview, build_overview
+from pvsentry_app.reports.overview import Overview, build_overview, concerns
 from pvsentry_app.reports.period import Period, build_period
 from pvsentry_app.reports.traces import Traces, stored_traces
 from pvsentry_influx import schema
@@ -30,13 +32,15 @@ class SiteView:
     Attributes:
         query: What the address chose.
         doubt: Why it may be out of date.
-        open: The incidents that need an answer, whatever the period.
+        listed: The open incidents, silenced ones too. For one asset, only those that concern it,
+            and then those that ended in the period.
         choices: The assets that have an output to show.
     """
 
     query: dict[str, str]
     doubt: str | None
-    open: list[Entry]
+    outlook: Outlook
+    listed: list[Entry]
     choices: list[str]
     period: Period | None = None
     overview: Overview | None = None
@@ -57,15 +61,20 @@ class SiteView:
 def site_view(client: Client, site: Site, given: Mapping[str, str]) -> SiteView:
     """Read what the address asks for: by default the last 30 days that were analysed."""
     query = {name: value.strip() for name in _CHOICES if (value := given.get(name))}
-    traces, entries, at = stored_traces(client, site), read_entries(client, site), now()
+    traces, entries = stored_traces(client, site), read_entries(client, site)
     choices = [name for kind in ("inverter", "string") for name in traces.layout.groups[kind].ids]
     if (name := query.get("asset") or site.id) not in {site.id, *choices}:
         raise InputError(
             f"There is no inverter or string {name[:100]!r}. {suggest(name[:100], choices)}"
         )
-    unanswered = by_need(e for e in entries if not e.incident.end and not e.review.silence(at))
-    shared = query, doubt(site, last_analysis(client, site.id)), unanswered, choices
-    if not (span := _span(traces, query)):
+    span, outlook = _span(traces, query), outlooks(client, [site])[site.id]
+    own = [e for e in entries if not e.review.is_false and concerns(traces, e.incident, name)]
+    listed = by_need((entry for entry in own if not entry.incident.end), outlook.per_day)
+    if name != site.id:
+        listed += [e for e in reversed(own) if span and e.incident.end and e.overlaps(*span)]
+        listed.sort(key=lambda entry: (bool(entry.incident.end), entry.incident.asset != name))
+    shared = query, doubt(site, last_analysis(client, site.id)), outlook, listed, choices
+    if not span:
         return SiteView(*shared)
     found = build_period(traces, [entry for entry in entries if entry.overlaps(*span)], *span)
     return SiteView(*shared, found, build_overview(traces, name, span, found.real))

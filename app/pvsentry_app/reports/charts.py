@@ -7,11 +7,12 @@ out in percent, and take their colours from the style sheet, by the role of each
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from pvsentry.faults import SEVERITIES
 from pvsentry_app.reports.axes import Axis, Span, Tick
 from pvsentry_app.reports.formatting import unit_name
 from pvsentry_app.reports.rasters import Raster
@@ -32,13 +33,40 @@ _STRAY_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Band:
-    """An incident in the lane of its severity, above a plot."""
+    """An incident above a plot, with its place and width in percent."""
 
     left: float
     width: float
     severity: str
     label: str
     incident: str
+
+
+class Mark(NamedTuple):
+    """A band's lane, and the place and width of the area that answers a tap."""
+
+    band: Band
+    lane: int
+    left: float
+    width: float
+
+
+def in_lanes(bands: Sequence[Band], least_width: float, most_lanes: int) -> list[Mark]:
+    """Widen bands to `least_width` and stack them so that none covers another.
+
+    The gravest and longest are placed first. Those that fit in no lane are left out.
+    """
+    ranks: dict[str, int] = {name: rank for rank, name in enumerate(SEVERITIES)}
+    marks: list[Mark] = []
+    for band in sorted(bands, key=lambda band: (ranks[band.severity], -band.width)):
+        width = max(band.width, least_width)
+        left = round(min(max(band.left - (width - band.width) / 2, 0), 100 - width), 2)
+        taken = {
+            one.lane for one in marks if one.left < left + width and left < one.left + one.width
+        }
+        if (lane := min(set(range(most_lanes)) - taken, default=None)) is not None:
+            marks.append(Mark(band, lane, left, width))
+    return marks
 
 
 @dataclass(frozen=True)

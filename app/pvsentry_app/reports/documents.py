@@ -38,7 +38,8 @@ def write_report(path: Path, subject: Story | Sequence[Period]) -> None:
     as_csv = path.suffix.lower() == ".csv"
     if isinstance(subject, Story):
         entry = Entry(subject.incident, subject.review)
-        content = incidents_csv([entry]) if as_csv else incident_html(subject).encode()
+        sites = {subject.site.id: subject.site}
+        content = incidents_csv([entry], sites) if as_csv else incident_html(subject).encode()
     else:
         content = period_csv(subject) if as_csv else period_html(subject).encode()
     try:

@@ -5,7 +5,7 @@ import re
 from datetime import datetime
 
 from pvsentry.channels import CHANNELS
-from pvsentry.times import from_datetime, to_datetime
+from pvsentry.times import from_datetime, spell_time, to_datetime
 from pvsentry_site.site import Site
 
 _UNITS = {"W/m2": "W/m²", "degC": "°C", "um/m": "µm/m", "deg": "°", "ohm": "Ω"}
@@ -19,15 +19,34 @@ _ENDINGS = {
     "hours": "h",
     "strain": "um/m",
     "_deviation": "deg",
+    "tilt_limit": "deg",
+    "angle": "deg",
+    "strain_limit": "um/m",
+    "strain_per_kelvin": "µm/m per K",
+    "temperature_change": "K",
+    "vibration_peak": "g",
+    "other_racks": "g",
+    "swing": "V",
+    "low_limit": "V",
+    "high_limit": "V",
+    "_mv": "mV",
+    "_power": "W",
+    "minutes": "min",
+    "_days": "days",
+    "percent_per_year": "% a year",
+    "factor": "×",
 }
 _SHARES = re.compile(r"(^|_)(loss|ratio|share)(_|$)|^soiling_rate$")
+_SUN = 1000  # W/m², the irradiance to which `light` is normalised
 _CENTS_BELOW = 100
 _TERMS = {"Mppt": "MPPT", "Dc ": "DC ", "Ac ": "AC ", " kwh": " kWh"}
 
 
-def local_time(moment: datetime | int, site: Site, pattern: str = "%Y-%m-%d %H:%M") -> str:
-    """Spell a datetime or an instant in the site's time zone."""
+def local_time(moment: datetime | int, site: Site, pattern: str | None = None) -> str:
+    """Spell a datetime or an instant in the site's time zone, by default with the zone's name."""
     instant = from_datetime(moment) if isinstance(moment, datetime) else moment
+    if pattern is None:
+        return spell_time(instant, site.zone)
     return to_datetime(instant, site.zone).strftime(pattern)
 
 
@@ -83,8 +102,12 @@ def percent(share: float | None, places: int = 1) -> str:
     return "unknown" if share is None or share != share else number(100 * share, "", places) + "%"
 
 
-def fact(name: str, value: float, currency: str) -> str:
-    """Spell a number of an incident's evidence, in the unit that its name implies."""
+def fact(name: str, value: float, currency: str, unit: str | None = None) -> str:
+    """Spell a number of an incident's evidence, in `unit` or else the one that its name implies."""
+    if unit is not None:
+        return number(value, unit)
+    if name == "light":
+        return number(value * _SUN, "W/m2")
     if name.endswith("code"):
         return f"{value:.0f}"
     if name.startswith("money"):
@@ -93,8 +116,8 @@ def fact(name: str, value: float, currency: str) -> str:
         return energy(value)
     if _SHARES.search(name):
         return percent(value, int(abs(value) < 0.1))
-    unit = next((unit for ending, unit in _ENDINGS.items() if name.endswith(ending)), "")
-    return number(value, _CHANNEL_UNITS.get(name, unit))
+    implied = next((unit for ending, unit in _ENDINGS.items() if name.endswith(ending)), "")
+    return number(value, _CHANNEL_UNITS.get(name, implied))
 
 
 def unit_name(unit: str) -> str:

@@ -1,14 +1,16 @@
 """Stored incidents together with what people made of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from pvsentry.faults import SEVERITIES
 from pvsentry.incident import Incident, by_start
+from pvsentry.outlook import Loss
 from pvsentry.review import Review, review_all, subject_of
 from pvsentry.times import now
-from pvsentry_influx.actions import read_actions
+from pvsentry_analytics.metrics.visits import is_danger
+from pvsentry_influx.actions import read_actions, read_checks
 from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import read_incidents
 from pvsentry_site.site import Site
@@ -33,17 +35,23 @@ def read_entries(
     """Return a site's standing incidents, or those that overlap `start` ≤ time < `stop`."""
     incidents = read_incidents(client, site.id)
     reviews = review_all(incidents, read_actions(client, site.id))
+    if any(review.work for review in reviews.values()):
+        for check in read_checks(client, site.id):
+            if check.incident in reviews:
+                reviews[check.incident].checks[check.action] = check
     entries = (Entry(incident, reviews[incident.id]) for incident in incidents)
     return [entry for entry in entries if entry.overlaps(start, stop)]
 
 
-def by_need(entries: Iterable[Entry]) -> list[Entry]:
-    """Sort by severity, and then by the money and the energy lost."""
+def by_need(entries: Iterable[Entry], per_day: Mapping[str, Loss]) -> list[Entry]:
+    """Sort dangers to people first, then by severity, the loss a day by id, and the loss so far."""
 
-    def need(entry: Entry) -> tuple[int, float, float]:
+    def need(entry: Entry) -> tuple[float, ...]:
         incident = entry.incident
+        daily = per_day.get(incident.id) or Loss(0, 0)
+        losses = daily.money, daily.kwh, incident.lost_money, incident.lost_kwh
         rank = SEVERITIES.index(incident.severity)
-        return rank, -(incident.lost_money or 0), -(incident.lost_kwh or 0)
+        return not is_danger(incident), rank, *(-(loss or 0) for loss in losses)
 
     return sorted(entries, key=need)
 
@@ -54,7 +62,7 @@ def _reviews_document(entries: Iterable[Entry]) -> dict[str, Any]:
     return {
         entry.incident.id: entry.review.to_dict(at)
         for entry in entries
-        if entry.review.history or entry.review.silence(at)
+        if entry.review.history or entry.review.work or entry.review.silence(at)
     }
 
 

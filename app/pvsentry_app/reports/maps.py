@@ -16,6 +16,7 @@ from pvsentry_influx import schema
 from pvsentry_site.site import Site
 
 RATIO_KEY = ("0", "125%")
+_GAPS_JUDGED = 9  # neighbouring gaps, whose median is the logging interval
 _FINE_DAYS = 200
 _PEAK_QUANTILE = 0.999  # a logger's spike must not darken all the rest
 _LEAST_JUDGED_SHARE = 0.08  # of the peak; in fainter light the ratio is mostly the model's error
@@ -64,8 +65,20 @@ class Calendar:
         return pd.Index(self.origin + DAY // 2 + DAY * np.arange(self.days))
 
     def cells(self, curve: Curve) -> pd.DataFrame:
-        """Return a curve that has the calendar's `step` as hour of the day × noon."""
-        values = curve.reindex(np.arange(*self.span, self.step)).to_numpy(float)
+        """Return a curve that has the calendar's `step` as hour of the day × noon.
+
+        The value of a logger that is slower than the step stands until its next one is due.
+        """
+        known, steps = curve.dropna(), np.arange(*self.span, self.step)
+        values = curve.reindex(steps).to_numpy(float)
+        if len(known) > 1:
+            times = known.index.to_numpy(np.int64)
+            gaps = pd.Series(np.diff(times, append=2 * times[-1] - times[-2]))
+            interval = gaps.rolling(_GAPS_JUDGED, center=True, min_periods=1).median().to_numpy()
+            latest = np.maximum(np.searchsorted(times, steps, side="right") - 1, 0)
+            age = steps - times[latest]
+            stands = (age >= 0) & (age < np.minimum(interval[latest], HOUR))
+            values = np.where(stands, known.to_numpy(float)[latest], values)
         hours = np.arange(0, DAY, self.step) / HOUR
         return pd.DataFrame(values.reshape(self.days, -1).T, hours, self.noons)
 

@@ -37,7 +37,7 @@ def build_overview(
     traces: Traces, name: str, span: Span, incidents: Sequence[Incident]
 ) -> Overview:
     """Draw a period, with those of the `incidents` that concern `name` marked."""
-    marked = [one for one in incidents if _concerns(traces, one, name)]
+    marked = [one for one in incidents if concerns(traces, one, name)]
     last_day, energy = (
         chart and with_incidents(chart, marked, traces)
         for chart in (
@@ -71,7 +71,7 @@ def _last_day(traces: Traces, name: str, span: Span) -> Span:
     return traces.whole_days((last, last))
 
 
-def _concerns(traces: Traces, incident: Incident, name: str) -> bool:
+def concerns(traces: Traces, incident: Incident, name: str) -> bool:
     """Tell whether an incident is on an asset, above it or below it."""
     layout = traces.layout
     if name not in layout.assets:

@@ -13,6 +13,7 @@ from pvsentry.actions import Action, in_force
 from pvsentry.faults import FAULTS, SEVERITIES
 from pvsentry.times import now, zone_name
 from pvsentry_app.reports import formatting
+from pvsentry_app.reports.charts import in_lanes
 from pvsentry_site.site import Site
 
 _WORK = {"wash": "a wash", "repair": "a repair", "rezero": "a re-zeroing"}
@@ -40,13 +41,18 @@ def action_words(action: Action, site: Site) -> str:
         return f"recorded {_WORK[action.kind]} of {place} on {start}"
     confirms = action.subject and action.subject.fault == action.fault
     ruled = "confirmed the cause as" if confirms else "corrected the cause to"
+    due = formatting.local_day(action.until or 0, site)
+    count = len(action.incidents)
+    work = "it" if action.subject else f"the site's {count} open fault{'s' * (count != 1)}"
     return {
         "acknowledge": "acknowledged it",
         "comment": "commented",
-        "correct": f"{ruled} {action.fault}",
+        "correct": f"{ruled} {formatting.words(action.fault).lower()}",
         "false": "marked it as false",
         "shelve": f"shelved it until {until}",
         "maintenance": f"set maintenance of {place} from {start} to {until}",
+        "assign": f"assigned {work} to {action.assignee}" + f", due {due}" * bool(action.until),
+        "visit": f"planned a visit for {due}",
         "undo": f"undid action {action.undoes}",
     }[action.kind]
 
@@ -79,6 +85,8 @@ def _environment() -> Environment:
         "action_words": action_words,
         "zone_name": zone_name,
         "in_force": in_force,
+        "zip": zip,
+        "in_lanes": in_lanes,
     }
     environment.globals |= {
         "style": Markup(_style()),  # noqa: S704 (our own file)

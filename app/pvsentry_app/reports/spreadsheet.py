@@ -3,12 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from pvsentry.actions import in_force
 from pvsentry.times import iso, now, to_datetime
 from pvsentry_app.reports.ledger import Entry
 from pvsentry_app.reports.period import Period
+from pvsentry_site.site import Site
 
 Cell = str | float | None
 # Also after `;`, a tab or a line end, at which a spreadsheet of another locale starts a new cell.
@@ -17,17 +18,20 @@ _INCIDENT = (
     *("id", "site", "asset", "fault", "category", "severity", "start", "detected", "end"),
     *("lost_kwh", "lost_money", "currency", "confidence", "summary", "action"),
 )
+_REVIEW = (
+    *("silenced", "notes", "status", "marked_false", "acknowledged_by", "assigned_to", "repair"),
+    *("timezone", "start_local"),
+)
 _PERIOD = ("site", "section", "name", "value", "unit", "start", "end", "asset", "text")
 
 
-def incidents_csv(entries: Iterable[Entry]) -> bytes:
-    """Return a row for each incident, with people's notes on it."""
-    at = now()
+def incidents_csv(entries: Iterable[Entry], sites: Mapping[str, Site]) -> bytes:
+    """Return a row for each incident, with people's answers. Times are in UTC, but `start_local`."""
     rows = (
-        [*map(entry.incident.to_dict().get, _INCIDENT), entry.review.silence(at), _notes(entry)]
+        [*map(entry.incident.to_dict().get, _INCIDENT), *_review(entry, sites[entry.incident.site])]
         for entry in entries
     )
-    return to_csv((*_INCIDENT, "silenced", "notes"), rows)
+    return to_csv((*_INCIDENT, *_REVIEW), rows)
 
 
 def period_csv(periods: Iterable[Period]) -> bytes:
@@ -43,6 +47,21 @@ def to_csv(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> bytes:
     for row in rows:
         writer.writerow(_FORMULA.sub(r"\1'", c) if isinstance(c, str) else c for c in row)
     return text.getvalue().encode("utf-8-sig", errors="replace")
+
+
+def _review(entry: Entry, site: Site) -> list[Cell]:
+    incident, review = entry.incident, entry.review
+    return [
+        review.silence(now()),
+        _notes(entry),
+        "marked false" if review.is_false else "closed" if incident.end else "open",
+        "yes" if review.is_false else "no",
+        review.acknowledgement.user if review.acknowledgement else None,
+        review.assignment.assignee if review.assignment else None,
+        review.last_check.outcome if review.last_check else None,
+        site.info.timezone,
+        incident.start.astimezone(site.zone).isoformat(timespec="seconds"),
+    ]
 
 
 def _notes(entry: Entry) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pvsentry.channels import CHANNELS
 from pvsentry.incident import Incident
 from pvsentry.review import CORRECTED_BY, DETECTED_AS, Review, as_detected, subject_of
 from pvsentry_analytics.jobs.publish import last_seen
@@ -26,6 +27,7 @@ class Story:
     Attributes:
         detected: The incident before any correction, and `corrected_by` who changed it.
         place: The asset's ancestors and the asset, outermost first.
+        units: The units of those numbers of the evidence whose names do not imply one.
         reasons: The features that decided it, if a classifier did.
         explained: The other assets whose symptoms it accounts for.
         related: Other incidents of the same time on the same part of the plant.
@@ -43,6 +45,7 @@ class Story:
     channels: list[Chart]
     readings: list[Reading]
     evidence: dict[str, Any]
+    units: dict[str, str]
     reasons: list[dict[str, Any]]
     drawing: Drawing
     explained: list[str]
@@ -72,6 +75,7 @@ def read_story(client: Client, site: Site, revision: Revision) -> Story:
         channels=channels,
         readings=readings,
         evidence=_shown(incident.evidence),
+        units=_units(incident, traces.kind(incident.asset)),
         reasons=incident.evidence.get("classifier", {}).get("reasons", []),
         drawing=draw_array(layout, incident),
         explained=sorted({*incident.affected, *below} - {incident.asset}),
@@ -83,8 +87,20 @@ def read_story(client: Client, site: Site, revision: Revision) -> Story:
     )
 
 
+def _units(incident: Incident, kind: str) -> dict[str, str]:
+    """Return the units that depend on the channel concerned, or on the kind of asset."""
+    evidence = incident.evidence
+    channel = CHANNELS.get(kind, {}).get(str(evidence.get("channel")))
+    unit = evidence.get("unit", channel.unit if channel else None)
+    found = dict.fromkeys(("value", "low", "high", "limit"), unit) if unit else {}
+    # Inverters are judged by their power. A string may be judged by its current instead.
+    if output := evidence.get("unit") or (kind != "string" and "W"):
+        found |= dict.fromkeys(("output", "expected"), output)
+    return found
+
+
 def _shown(evidence: Mapping[str, Any]) -> dict[str, Any]:
-    hidden = {DETECTED_AS, CORRECTED_BY, "classifier", "events"}
+    hidden = {DETECTED_AS, CORRECTED_BY, "classifier", "events", "unit"}
     return {
         name: value for name, value in evidence.items() if name not in hidden and value is not None
     }

@@ -1,16 +1,17 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from pvsentry.errors import InputError
 from pvsentry.times import HOUR, iso, now, to_datetime
 from pvsentry_analytics.engine.core import Engine
-from pvsentry_analytics.jobs import publish
+from pvsentry_analytics.jobs import answers, publish
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_influx.actions import read_actions, silenced_incidents
-from pvsentry_influx.incidents import read_incidents
-from tests.support.desk import alerting, analysed, command, open_string
+from pvsentry_influx.incidents import Revision, read_incidents, write_revisions
+from tests.support.desk import alerting, analysed, command, incident, open_string
 
 PLANT = open_string()
 SITE = PLANT.site()
@@ -18,9 +19,9 @@ SITE = PLANT.site()
 
 @pytest.fixture
 def found(client):
-    (incident,) = analysed(client, SITE, PLANT.frame())
-    assert alerting(client) == [(incident.id, "string_open")]
-    return incident
+    (one,) = analysed(client, SITE, PLANT.frame())
+    assert alerting(client) == [(one.id, "string_open")]
+    return one
 
 
 def act(client, kind, **fields):
@@ -127,3 +128,34 @@ def test_the_command_line_acts_and_lists(client, found, tmp_path):
     listed = json.loads(command("incidents", "--site", site, "--json"))
     assert listed["incidents"] == [found.to_dict()]
     assert listed["reviews"][found.id]["silenced"] == "shelved"
+
+
+def test_a_repeated_request_is_recorded_once_even_from_two_threads(client, monkeypatch):
+    write_revisions(client, [Revision(incident("a", "string_open", "s3"), 1)])
+    requests = [
+        ("acknowledge", {"incident": "a"}),
+        ("comment", {"incident": "a", "text": "Called"}),
+        ("correct", {"incident": "a", "fault": "shading"}),
+        ("false", {"incident": "a"}),
+        ("shelve", {"incident": "a", "until": "4h"}),
+        ("assign", {"incident": "a", "assignee": "maria", "due": "3d"}),
+        ("repair", {"incident": "a"}),
+        ("maintenance", {"asset": "inv2", "until": "1h"}),
+        ("visit", {"due": "9d"}),
+    ]
+    with ThreadPoolExecutor(2) as pool:
+        for kind, fields in requests:
+            first, second = [pool.submit(act, client, kind, **fields) for _ in range(2)]
+            assert first.result() == second.result()
+    undo = {"undoes": first.result().id}
+    assert act(client, "undo", **undo) == act(client, "undo", **undo)
+    assert [one.kind for one in read_actions(client, "plant")] == [*dict(requests), "undo"]
+
+    assert act(client, "visit", due="9d").id != undo["undoes"]
+    keyed = record_action(client, SITE, "scada", {"kind": "wash"}, key="job 7")
+    monkeypatch.setattr(answers, "now", lambda: now() + HOUR)
+    assert record_action(client, SITE, "scada", {"kind": "wash"}, key="job 7") == keyed
+    with pytest.raises(InputError, match="used for another request"):
+        record_action(client, SITE, "scada", {"kind": "repair"}, key="job 7")
+    act(client, "shelve", incident="a", until="4h")
+    assert [one.kind for one in read_actions(client, "plant")][-3:] == ["visit", "wash", "shelve"]

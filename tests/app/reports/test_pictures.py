@@ -114,7 +114,10 @@ def test_summer_time_makes_no_jump_in_a_carpet_and_the_sun_is_in_its_place():
 
 def test_the_incident_is_marked_on_the_days_and_its_string_leads_the_heat_map(period):
     band = period.overview.energy.bands[0]
-    assert (band.severity, band.label) == ("critical", "String open: s3, from 2026-06-11 10:20")
+    assert (band.severity, band.label) == (
+        "critical",
+        "String open: s3, from 2026-06-11 10:20 UTC+01",
+    )
     assert band.left == pytest.approx(100 * (3 + 10.33 / 24) / 6, abs=0.05)
     assert [found.rows[0][0] for found in period.overview.heat_maps] == ["inv2", "s3"]
 
