@@ -135,6 +135,9 @@ services:
   analytics:
     <<: *pvsentry
     command: [analyze, --site=/sites]
+    # PVSENTRY_ROUTES, and the addresses that the routes name with to_env.
+    env_file:
+      - {path: "${PVSENTRY_SITES:-./sites}/routes/.env", required: false}
     environment:
       <<: *database
       PVSENTRY_INFLUX_USER: analytics

@@ -127,7 +127,7 @@ def deliver(plugin: Any, message: Message) -> Receipt:
 def _fitted(plugin: Any, message: Message) -> tuple[str, str]:
     """Return a title and a body that the service has room for."""
     room = plugin.body_maxlen if is_mail(plugin) else min(plugin.body_maxlen, _MOST_BYTES)
-    title = cut(message.title, plugin.title_maxlen or room // 2)
+    title = cut(" ".join(message.title.split()), plugin.title_maxlen or room // 2)
     # Many services count the title as part of the body, and Apprise puts markup between them.
     return title, message.text(room - len(title.encode()) - len("<b></b><br/>"))
 

@@ -13,7 +13,7 @@ from pvsentry_site.site import Site
 # All empirical. Sites whose loggers report every five minutes show one outage that far apart.
 _CYCLES_OF_CALM = 6
 _LONGEST_ROUND = 3 * MINUTE
-_LONGEST_WAIT = 15 * MINUTE
+_LONGEST_WAIT = 10 * MINUTE
 
 
 def cycle(sites: Sequence[Site]) -> int:

@@ -25,6 +25,7 @@ from pvsentry_site.site import Site
 log = logging.getLogger(__name__)
 
 _NOTICES_KEPT = 3 * DAY
+_Key = tuple[str, int, str]
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ class _Item:
     targets: Sequence[Target]
     compose: Callable[[], Message]
 
+    @property
+    def key(self) -> _Key:
+        return self.topic, self.due, self.sites[0].id
+
 
 class Mailer:
     """Sends each such message once to each target, through restarts and takeovers.
@@ -66,8 +71,8 @@ class Mailer:
     def __init__(self) -> None:
         self.missed: dict[str, set[str]] = {}
         self._courier = Courier()
-        self._done: set[tuple[str, int, str, Target]] = set()
-        self._composed: dict[tuple[str, int, str], Message] = {}  # kept for a retry
+        self._done: set[tuple[_Key, Target]] = set()
+        self._composed: dict[_Key, Message] = {}  # kept for a retry
         self._errors: set[str] = set()
 
     def run(
@@ -81,20 +86,21 @@ class Mailer:
             *(_notice_item(routes, ours[notice.site], notice) for notice in notices),
             *(item for item in _scheduled(client, routes, sites) if item.sites[0].id in ours),
         ]
-        due: dict[Target, dict[tuple[str, int, str], Letter]] = defaultdict(dict)
+        due: dict[Target, dict[_Key, Letter]] = defaultdict(dict)
         composed, self._composed = self._composed, {}
+        current = {item.key for item in items}
+        self._done = {pair for pair in self._done if pair[0] in current}
         unwritten: dict[str, set[str]] = {}
         for item in items:
             if not (targets := self._awaiting(client, item)):
                 continue
-            key = item.topic, item.due, item.sites[0].id
-            if (message := composed.get(key) or self._compose(item)) is None:
+            if (message := composed.get(item.key) or self._compose(item)) is None:
                 unwritten[item.sites[0].id] = {target.name for target in targets}
                 continue
-            self._composed[key] = message
+            self._composed[item.key] = message
             news = {(site.id, item.topic): Told(False, "info", now()) for site in item.sites}
             for target in targets:
-                due[target][key] = Letter(message, news)
+                due[target][item.key] = Letter(message, news)
         letters = {target: list(some.values()) for target, some in due.items()}
         missed = unwritten | self._courier.send(client, letters)
         for name in set().union(*missed.values()) - set().union(*self.missed.values()):
@@ -102,12 +108,11 @@ class Mailer:
         self.missed = missed
 
     def _awaiting(self, client: Client, item: _Item) -> list[Target]:
-        key = item.topic, item.due, item.sites[0].id
         # At PagerDuty and its kind, any message would be a page.
-        targets = [t for t in item.targets if not t.keeps_alerts and (*key, t) not in self._done]
+        targets = [t for t in item.targets if not t.keeps_alerts and (item.key, t) not in self._done]
         sent = read_sent(client, item.topic, item.due) if targets else set()
         had = [t for t in targets if any((site.id, t.key) in sent for site in item.sites)]
-        self._done.update((*key, target) for target in had)
+        self._done.update((item.key, target) for target in had)
         return [target for target in targets if target not in had]
 
     def _compose(self, item: _Item) -> Message | None:

@@ -193,7 +193,7 @@ def test_pagerduty_gets_the_incident_as_fields(client, service):
         (f"discord://{'1' * 18}/{'t' * 68}", "content", 2000),
         ("pagerduty://routingkey@apikey", "payload", 1024),
         ("ntfy://127.0.0.1:{port}/solar", "message", 4096),
-        ("hassio://127.0.0.1:{port}/long-lived-token", "message", 2000),
+        ("hassio://127.0.0.1:{port}/long-lived-token/notify.mobile_app_x", "message", 2000),
     ],
 )
 def test_a_burst_fits_each_service_and_keeps_its_link(
