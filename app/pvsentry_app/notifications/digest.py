@@ -1,17 +1,18 @@
 """A route's daily or weekly digest: what is open, what it costs, and what has ended."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from pvsentry.faults import SEVERITIES
 from pvsentry.recipients import desk_url
-from pvsentry.times import DAY, from_datetime, now
+from pvsentry.times import DAY, from_datetime, now, to_datetime
 from pvsentry_app.notifications.cases import Case, read_cases
 from pvsentry_app.notifications.messages import Message
 from pvsentry_app.notifications.routes import Route
 from pvsentry_app.notifications.wording import daily, loss, subject
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import newest_heartbeat
+from pvsentry_influx.notifications import read_told
 from pvsentry_site.site import Site
 
 _PERIODS = {"daily": timedelta(days=1), "weekly": timedelta(days=7)}
@@ -31,6 +32,10 @@ def due(route: Route, local: datetime) -> datetime | None:
 def compose(client: Client, route: Route, sites: Sequence[Site], when: datetime) -> Message:
     """Return the digest that fell due at `when`. It never says all is well of an unseen site."""
     since = when - _PERIODS[route.digest or "daily"]
+    # After a stop of several periods, one digest covers all the time since the last.
+    sent = (told for topic, told in read_told(client, sites[0].id).items() if "digest-" in topic)
+    if last := max((one.time for told in sent for one in told.values()), default=0):
+        since = min(since, to_datetime(last, when.tzinfo or UTC))
     cases = [
         case
         for site in sites
@@ -46,9 +51,9 @@ def compose(client: Client, route: Route, sites: Sequence[Site], when: datetime)
     counts = {"open": len(still), "resolved": len(ended), "without recent readings": len(unseen)}
     tally = ", ".join(f"{count} {state}" for state, count in counts.items() if count)
     lines = [
-        f"{_incidents(still, 'is', 'are')} open at {place}{daily(still, ', losing about {} a day')}."
+        f"{_incidents(still, 'is', 'are')} open{daily(still, ', losing about {} a day')}."
         if still
-        else f"No incident is open at {place}."
+        else "No incident is open."
     ]
     if ended:
         lines.append(

@@ -109,7 +109,9 @@ class Mailer:
 
     def _awaiting(self, client: Client, item: _Item) -> list[Target]:
         # At PagerDuty and its kind, any message would be a page.
-        targets = [t for t in item.targets if not t.keeps_alerts and (item.key, t) not in self._done]
+        targets = [
+            t for t in item.targets if not t.keeps_alerts and (item.key, t) not in self._done
+        ]
         sent = read_sent(client, item.topic, item.due) if targets else set()
         had = [t for t in targets if any((site.id, t.key) in sent for site in item.sites)]
         self._done.update((item.key, target) for target in had)

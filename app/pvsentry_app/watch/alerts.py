@@ -127,7 +127,7 @@ def _message(event: TroubleEvent, *, detailed: bool = True) -> Message:
     alert = f"pvsentry-{event.kind}-{event.since}"
     if not event.is_over:
         title = f"[{kind.severity}] pvsentry on {host}: {kind.headline}"
-        body = f"Since {_spelt(event.since)}, {kind.headline}.\nTo do: {kind.action}"
+        body = f"This began at {_spelt(event.since)}.\nTo do: {kind.action}"
         tone = "failure" if kind.severity == "critical" else "warning"
         return Message(title, body, tone, alert, event.details if detailed else ())
     title = f"[resolved] pvsentry on {host}: {kind.recovery}"

@@ -125,15 +125,16 @@ def test_a_digest_comes_once_a_day_and_after_a_stop(world, mailbox, monkeypatch)
     for moment in ("06-10 23:00", "06-11 06:59", "06-11 09:00", "06-11 09:01"):
         world.at(moment)
         world.news()
+    world.end(outage(2, id="missed"))
     world.at("06-14 12:00")
     Notifier().run_once(world.client, world.sites)  # nothing has been analysed for days
     assert [mail["Subject"] for mail in mailbox] == [
         "Daily digest for 2 sites: all is well",
         "Daily digest for 2 sites: 1 open, 1 resolved",
-        "Daily digest for 2 sites: 1 open, 2 without recent readings",
+        "Daily digest for 2 sites: 1 open, 1 resolved, 2 without recent readings",
     ]
     lines = mailbox[1].get_content().splitlines()
-    assert re.fullmatch(r"1 incident is open at 2 sites, losing about .* EUR\) a day.", lines[0])
+    assert re.fullmatch(r"1 incident is open, losing about .* EUR\) a day.", lines[0])
     assert lines[2].startswith("Open: underperformance on inv at r0 (warning) since 2026-06-10")
     assert lines[3:] == ["Resolved: inverter_outage on inv at r2.", "http://localhost:8080"]
 
