@@ -50,7 +50,7 @@ def command(
     elif influx:
         from pvsentry_collector.influxdb.proposal import propose_from_influx
 
-        proposal = propose_from_influx(influx, database, site_id, timezone or None)
+        proposal = propose_from_influx(influx, database, site_id, timezone or None, pv or ())
     else:
         proposal = propose(files_in(files or []), site_id, timezone or None, pv or ())
     hand_over(proposal, out, force=force, as_json=as_json)

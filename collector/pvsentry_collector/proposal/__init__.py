@@ -1,11 +1,14 @@
-"""Proposing a site file from the headings, units and values of exports.
+"""Proposing a site file from the names, units and values of series.
 
-`sample` reads a table as named series, and `runs` joins the tables that follow each other.
-`columns` says what each series is: `vocabulary` reads its heading, `values` checks it, and `output`
-chooses the PV output. `sources` names the assets; `document` and `account` put it all in words.
+`roles.assign_roles` says what each series is, whatever its source. `vocabulary` reads a name, `names`
+corrects it by the other series, `output` scores the candidates for the PV output, and `assets`
+places the rest. For files, `sample` reads a table as series, `runs` joins the tables that follow each
+other, and `sources` gathers them. `document` and `account` put the result in words.
 """
 
 from pvsentry_collector.proposal.document import Proposal
 from pvsentry_collector.proposal.proposing import propose
+from pvsentry_collector.proposal.roles import Roles, assign_roles, could_matter
+from pvsentry_collector.proposal.signals import Guess, Signal
 
-__all__ = ["Proposal", "propose"]
+__all__ = ["Guess", "Proposal", "Roles", "Signal", "assign_roles", "could_matter", "propose"]

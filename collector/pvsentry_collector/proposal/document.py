@@ -1,6 +1,6 @@
 """Writing the proposed site file."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,18 +8,22 @@ from typing import Any
 from pvsentry.errors import InputError
 from pvsentry_collector.proposal.canonical import parent_of
 from pvsentry_collector.proposal.entries import Entry
-from pvsentry_collector.proposal.formatting import printable, toml_comment, toml_key, toml_value
+from pvsentry_collector.proposal.formatting import (
+    listed,
+    printable,
+    toml_comment,
+    toml_key,
+    toml_value,
+)
 from pvsentry_collector.proposal.signals import Guess
 from pvsentry_collector.proposal.sources import Draft
 
 MARK = "CHECK:"
 _MOST_UNREAD_LISTED = 60
-_OPTIONAL = """\
-# latitude = 49.3    # with the place, a dark day can be told from night
-# longitude = 11.9
-# tariff = 0.12      # per kWh, to put a price on losses
-# currency = "EUR"
-"""
+_NO_PLACE = (
+    "# latitude = 49.3    # with the place, a dark day can be told from night",
+    "# longitude = 11.9",
+)
 
 
 @dataclass(frozen=True)
@@ -43,17 +47,12 @@ class Proposal:
 
 def site_text(draft: Draft, site_id: str, timezone: str | None, doubts: list[str]) -> str:
     """Return the site file of a draft."""
-    unset = f'  # {MARK} SET THIS to the zone of the files\' clock, like "Europe/Berlin"'
     lines = [
         "# Proposed by pvsentry init. Look over each line that is marked to be checked, then run",
         "#   pvsentry diagnose FILE... --site THIS_FILE",
         *(line for doubt in doubts for line in toml_comment(f"{MARK} {doubt}")),
-        "",
-        "[site]",
-        f"id = {toml_value(site_id)}",
-        f"timezone = {toml_value(timezone or 'UTC')}{'' if timezone else unset}",
-        _OPTIONAL,
-        *_assets(draft.assets),
+        *site_lines(site_id, timezone),
+        *asset_lines(draft.assets),
     ]
     for entry in draft.entries:
         for pattern in draft.patterns(entry):
@@ -61,7 +60,28 @@ def site_text(draft: Draft, site_id: str, timezone: str | None, doubts: list[str
     return "\n".join(lines)
 
 
-def _assets(kinds: dict[str, str]) -> Iterator[str]:
+def marked(line: str, doubts: Sequence[str]) -> str:
+    """Return a line with a comment that marks it to be checked, if there are doubts."""
+    return line + (f"  # {MARK} {printable('; '.join(doubts))}" if doubts else "")
+
+
+def site_lines(
+    site_id: str, timezone: str | None, place: Mapping[str, float] | None = None
+) -> Iterator[str]:
+    """Yield the table `[site]`. `place` has the latitude and longitude, if they are known."""
+    unset = [] if timezone else ['SET THIS to the plant\'s zone, like "Europe/Berlin"']
+    yield from ("", "[site]", f"id = {toml_value(site_id)}")
+    yield marked(f"timezone = {toml_value(timezone or 'UTC')}", unset)
+    yield from (f"{key} = {value}" for key, value in place.items()) if place else _NO_PLACE
+    yield from (
+        "# tariff = 0.12      # per kWh, to put a price on losses",
+        '# currency = "EUR"',
+        "",
+    )
+
+
+def asset_lines(kinds: Mapping[str, str]) -> Iterator[str]:
+    """Yield the table `[assets]`, given the kind of each."""
     yield "# Sizes are learned from the data. Give dc_kw, ac_kw, tilt and azimuth if you know them."
     yield "# A DC input that never carries current counts as unused until it has modules or dc_kw:"
     yield '#   "inv1.2" = { kind = "string", parent = "inv1", modules = 12 }'
@@ -70,10 +90,8 @@ def _assets(kinds: dict[str, str]) -> Iterator[str]:
     for asset, kind in kinds.items():
         parent = parent_of(asset, inverters) if kind == "string" else None
         table = toml_value({"kind": kind} | ({"parent": parent} if parent else {}))
-        orphan = kind == "string" and inverters and not parent
-        yield f"{toml_key(asset)} = {table}" + (
-            f"  # {MARK} name its inverter as parent" if orphan else ""
-        )
+        orphan = kind == "string" and bool(inverters) and not parent
+        yield marked(f"{toml_key(asset)} = {table}", ["name its inverter as parent"] * orphan)
     yield ""
 
 
@@ -81,18 +99,16 @@ def _source(entry: Entry, pattern: dict[str, str]) -> Iterator[str]:
     yield "[[sources]]"
     yield 'kind = "file"'
     for key, value in (pattern | entry.settings).items():
-        yield f"{key} = {toml_value(value)}"
+        yield from [f"{key} = {toml_value(value)}"] * (value != [])
     for doubt in entry.doubts:
         yield from toml_comment(f"{MARK} {doubt}")
     yield ""
     yield "[sources.columns]"
-    for guess in entry.guesses:
+    for guess in entry.roles.guesses:
         column = _column(guess) | ({"optional": True} if "name_column" in entry.settings else {})
-        mark = f"  # {MARK} {printable('; '.join(guess.doubts))}" if guess.doubts else ""
-        yield f"{toml_key(guess.signal.key)} = {toml_value(column)}{mark}"
-    if unread := list(entry.reasons):
-        more = ", ..." * (len(unread) > _MOST_UNREAD_LISTED)
-        yield from toml_comment(f"Not read: {', '.join(unread[:_MOST_UNREAD_LISTED])}{more}")
+        yield marked(f"{toml_key(guess.signal.key)} = {toml_value(column)}", guess.doubts)
+    if unread := list(entry.roles.left_out):
+        yield from toml_comment(f"Not read: {listed(unread, _MOST_UNREAD_LISTED)}")
     yield ""
 
 
@@ -104,6 +120,6 @@ def _column(guess: Guess) -> dict[str, Any]:
         "unit": guess.unit,
         "energy": guess.energy,
         "scale": guess.scale != 1 and guess.scale,
-        "add": guess.add,
+        "add": guess.add or guess.earlier,
     }
     return {key: value for key, value in keys.items() if value}

@@ -27,3 +27,15 @@ def toml_value(value: Any) -> str:
         pairs = (f"{toml_key(key)} = {toml_value(one)}" for key, one in value.items())
         return "{ " + ", ".join(pairs) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def rounded(amount: float, unit: str) -> str:
+    """Spell an amount in W or Wh with a prefix, to about three digits."""
+    size, prefix = (1e6, "M") if amount >= 1e7 else (1e3, "k")
+    digits = 0 if amount >= 100 * size else 1 if amount >= size else 2
+    return f"{amount / size:,.{digits}f} {prefix}{unit}"
+
+
+def listed(names: list[str], most: int = 4) -> str:
+    """Join the first few names, and count the rest."""
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -4,88 +4,84 @@ from collections.abc import Iterator, Sequence
 
 from pvsentry.times import HOUR
 from pvsentry_collector.proposal import values
-from pvsentry_collector.proposal.magnitudes import unit_for
 from pvsentry_collector.proposal.signals import Guess
-from pvsentry_collector.proposal.streams import Family
+from pvsentry_collector.proposal.streams import Flow
 from pvsentry_collector.proposal.values import Trace
 
+_LEAST_SHARE = 0.02  # of the output's peak: below it, a power is in kW or is a gadget's; empirical
+_ENDS = ({"battery", "charge", "discharge"}, {"grid", "import", "export"}, {"load", "home"})
 
-def guess_flows(unused: Sequence[Family], output: Family, charge: Trace | None) -> list[Guess]:
+
+def guess_flows(unused: Sequence[Flow], output: Flow, charge: Trace | None) -> Iterator[Guess]:
     """Map the flows of a house beside its output. `charge` is the battery's state of charge."""
-    by_role: dict[str | None, Family] = {}
-    usable = [family for family in unused if _is_usable(family, output)]
-    for family in sorted(
-        usable, key=lambda f: (f.lead.sort != "power", len(f.lead.signal.meaning.text))
+    by_role: dict[str | None, Flow] = {}
+    for flow in sorted(
+        unused,
+        key=lambda f: (
+            not f.energy,
+            f.lead.sort != "power",
+            len(f.meaning.device),
+            len(f.meaning.text),
+        ),
     ):
-        family.factor = family.factor or output.factor
-        by_role.setdefault(_role(family), family)
-    return list(_flows(by_role, output.watts, charge))
-
-
-def _role(family: Family) -> str | None:
-    meaning = family.lead.signal.meaning
-    if meaning.role == "battery" and meaning.has("from|aus|vom|van"):
-        return "discharge"
-    # "Battery to grid" and "consumption from PV" are shares of a flow, not the flow.
-    ends = ({"battery", "charge", "discharge"}, {"grid", "import", "export"}, {"load", "home"})
-    if sum(bool(meaning.marks & end) for end in ends) > 1 or "solar" in meaning.marks:
-        return None
-    return "grid" if not meaning.role and "meter" in meaning.marks else meaning.role
-
-
-def _is_usable(family: Family, output: Family) -> bool:
-    lead = family.lead
-    sized = family.factor or (not output.lead.signal.meaning.unit and lead.sort == output.lead.sort)
-    fine = 0 < values.spacing(lead.signal.trace) <= HOUR
-    return bool(
-        sized and fine and lead.sort != "counter" and family.split == "whole" and not lead.is_idle
-    )
-
-
-def _written(family: Family) -> Trace:
-    return values.scaled(family.rate, family.lead.sign)
-
-
-def _flows(
-    by_role: dict[str | None, Family], output: Trace, charge: Trace | None
-) -> Iterator[Guess]:
-    surplus = [output]
-    if (load := by_role.get("load")) and values.shape_of(load.rate) != "two-way":
+        if _settle_unit(flow, output):
+            by_role.setdefault(_role(flow), flow)
+    surplus = [output.watts]
+    load = by_role.get("load")
+    if load and load.energy and not values.is_two_way(load.rate, 0.02 * values.peak(load.rate)):
         surplus.append(values.scaled(load.watts, -1))
-        yield _guess(load, "meter", "load_power", load.lead.sign)
+        yield from load.guesses("meter", "load_power")
     battery = by_role.get("battery")
     sign = battery and values.battery_sign(_written(battery), charge, values.added(surplus))
-    if battery and sign and not _one_way(battery, by_role, "charge"):
+    if battery and sign and not _one_way(battery, by_role, "charge", "discharge"):
         surplus.append(values.scaled(battery.watts, -sign * battery.lead.sign))
-        yield _guess(battery, "battery", "dc_power", sign)
+        yield from battery.guesses("battery", "dc_power", sign)
     else:
         charging, discharging = by_role.get("charge"), by_role.get("discharge")
         yield from _difference(charging, discharging, "battery", "dc_power")
     grid = by_role.get("grid")
     sign = grid and values.grid_sign(_written(grid), values.added(surplus))
-    if grid and sign and not _one_way(grid, by_role, "export"):
-        yield _guess(grid, "meter", "grid_power", sign)
+    if grid and sign and not _one_way(grid, by_role, "export", "import"):
+        yield from grid.guesses("meter", "grid_power", sign)
     else:
         yield from _difference(by_role.get("export"), by_role.get("import"), "meter", "grid_power")
 
 
-def _one_way(family: Family, by_role: dict[str | None, Family], half: str) -> bool:
-    """Say whether a flow has lost its sign, where another column has one of its directions."""
-    return half in by_role and family.rate.values.min() >= 0
+def _role(flow: Flow) -> str | None:
+    meaning = flow.meaning
+    if meaning.role == "battery" and meaning.has("from"):
+        return "discharge"
+    # "Battery to grid" and "consumption from PV" are shares of a flow, not the flow.
+    if sum(meaning.has(*end) for end in _ENDS) > 1 or (
+        meaning.has("solar") and meaning.role == "part"
+    ):
+        return None
+    return "grid" if not meaning.role and meaning.has("meter") else meaning.role
 
 
-def _difference(
-    plus: Family | None, minus: Family | None, kind: str, channel: str
-) -> Iterator[Guess]:
-    """Give a flow from its two directions. Where times differ, as in a long table, they cannot add."""
-    if plus and minus and plus.lead.sort == minus.lead.sort:
-        yield _guess(plus, kind, channel, plus.lead.sign)
-        less = _guess(minus, kind, channel, -minus.lead.sign)
+def _settle_unit(flow: Flow, output: Flow) -> bool:
+    """Give a flow the output's unit if it states none, and return whether it can be read."""
+    lead, least = flow.lead, _LEAST_SHARE * values.peak(output.watts)
+    if not flow.meaning.unit and lead.sort == output.lead.sort:
+        flow.set_factor(1e3 if abs(flow.rate.values).max(initial=0) < least else 1.0)
+        flow.set_factor(flow.factor if output.meaning.unit else output.factor)
+    fine = 0 < lead.step <= HOUR and lead.sort != "counter"
+    return bool(flow.factor and fine and flow.split == "whole")
+
+
+def _written(flow: Flow) -> Trace:
+    return values.scaled(flow.rate, flow.lead.sign)
+
+
+def _one_way(flow: Flow, by_role: dict[str | None, Flow], *halves: str) -> bool:
+    """Return whether a flow has lost its sign, where other series have its two directions."""
+    return by_role.keys() >= set(halves) and flow.rate.values.min() >= 0
+
+
+def _difference(plus: Flow | None, minus: Flow | None, kind: str, channel: str) -> Iterator[Guess]:
+    """Give a flow as the difference of its two directions."""
+    if plus and minus and plus.lead.sort == minus.lead.sort and plus.energy + minus.energy:
+        yield from plus.guesses(kind, channel)
+        (less,) = minus.guesses(kind, channel, -minus.lead.sign)
         less.add = True
         yield less
-
-
-def _guess(family: Family, kind: str, channel: str, sign: int) -> Guess:
-    unit, scale = unit_for(family)
-    energy = "interval" if family.lead.sort == "interval" else None
-    return Guess(family.lead.signal, kind, channel, unit, scale=scale * sign, energy=energy)

@@ -1,308 +1,319 @@
-"""Which columns are the plant's PV output. Headings nominate, and values decide.
+"""Choosing the PV output. Each flow that could be it gets points, and the best must lead clearly.
 
-Every nominee must follow the sun. Nominees overlap (AC and DC, power and its counter, inverters
-and their total), so they are never added up: of those that hold all the energy, one is chosen.
+Flows overlap: AC and DC, power and its counter, inverters and their total. So they compete and are
+not added up. `plant` makes one more competitor of the flows that are separate inverters.
 """
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from pvsentry.errors import InputError
 from pvsentry.times import HOUR
+from pvsentry_collector.files.periods import SHORTEST_DAY
 from pvsentry_collector.proposal import values
-from pvsentry_collector.proposal.magnitudes import settle_units
-from pvsentry_collector.proposal.streams import Family, as_devices, is_sum, names_its_quantity
-from pvsentry_collector.proposal.unnamed import WHOLE, by_values, doubted, is_copy, undecided
+from pvsentry_collector.proposal.formatting import listed
+from pvsentry_collector.proposal.plant import as_inputs, separate_inverters
+from pvsentry_collector.proposal.streams import Flow
+from pvsentry_collector.proposal.units import settle_units
 from pvsentry_collector.proposal.values import Trace
-from pvsentry_collector.proposal.words import MARKERS
 
-_SAME_FLOW = 0.12  # scatter between two measures of one flow, by the hour
+# The points are empirical. First those for a name:
+NAMED = 6  # "PV energy", "AC power"
+PLAIN = 4  # "Power", "Solar" with no quantity or unit, or the sum of where the output went
+FEEDS_ALL = 3  # "Export", at a plant that has no house to serve first
+UNKNOWN = 1  # a power or an energy, but of what is not understood
+# Then those for the values:
+SUNNY = 1
+ALONE = 1  # there is no other power or energy
+BORNE_OUT = 2  # another series, or a sum of others, is the same flow
+CONTRADICTED = -5  # it is only a part, a surplus, or another quantity
+# The output needs this many points, and this many more than any flow of another size.
+ENOUGH = LEAD = 2
+
+WHOLE = 0.85  # of a flow's energy is still the same flow: AC against DC, and a few missing cells
 _STANDBY = 0.03  # of its export: the most that a plant with no house draws at night
 _LARGEST_HOUSE_W = 100_000
-_BARE_DEVICE = re.compile(rf"({MARKERS['inverter']}|ac)( (ac|dc|mppt?|total|\d+))*")
+_NOON = (9, 16)  # on a local clock, even in the far west of a zone in summer
+_MOST_FLOWS = 80
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What else a table tells of its plant: volts times amperes in W, a battery, and so on."""
+    """What else is known of the plant. `products` are voltage times current on each side, in W."""
 
-    products: Sequence[Trace]
+    flows: Sequence[Flow]
+    products: dict[str, Trace]
     has_battery: bool
     has_irradiance: bool
-    has_load: bool
 
-    def settle_units(self, group: Sequence[Family]) -> None:
-        """Give each family its factor to W."""
-        housed = self.has_load or self.has_battery
-        settle_units(group, self.products, metered=self.has_irradiance, housed=housed)
-
-
-@dataclass(frozen=True)
-class Output:
-    """The chosen family, and the others that measure the same flow, best first."""
-
-    chosen: Family
-    echoes: list[Family] = field(default_factory=list)
+    def settle_units(self, flows: Sequence[Flow]) -> None:
+        """Give each flow its factor to W."""
+        housed = any(one.meaning.role in {"load", "import", "self"} for one in self.flows)
+        products = list(self.products.values())
+        settle_units(
+            flows, products, metered=self.has_irradiance, housed=housed or self.has_battery
+        )
 
 
-def find_output(everything: Sequence[Family], setting: Setting) -> Output | None:
-    """Return the output, or None if nothing could be. Raises `InputError` if several could."""
-    live = [family for family in everything if not family.lead.is_idle]
-    possible = [f for f in live if _could_be_output(f) and not _is_import(f, live)]
-    moving = [family for family in possible if any(one.signal.is_live for one in family.members)]
-    if any(_role(family) in {None, "pv"} for family in moving):
-        possible = moving
-    else:  # a column that stands still is a rating or a setting, unless it is all there is
-        possible = [f for f in possible if f in moving or _is_named(f) or _is_plain(f)]
-    named = _with_siblings([family for family in possible if _is_named(family)])
-    plain = [family for family in possible if _is_plain(family)]
-    unknown = [f for f in possible if not _is_named(f) and not _is_plain(f) and not _role(f)]
-    trusted = [*named, *(family for family in plain if family.sunny or not named)]
-    if setting.has_battery and (solar := [f for f in named if _role(f) or _is_dc(f)]):
-        trusted = solar  # a hybrid's AC power includes its battery
-    if not trusted:
-        found = _from_parts(possible, live, setting) or by_values(unknown, live)
-        trusted = [found] if found else []
-    if not trusted:
+def choose_output(setting: Setting) -> Flow | None:
+    """Return the PV output, or None if no flow could be it. Raises `InputError` if several could."""
+    flows = _scored(setting)
+    best = max(flows, key=lambda flow: flow.score, default=None)
+    if best is None or (best.score < ENOUGH and _count_unknown(flows) < 2):
         return None
-    trusted.sort(key=lambda family: _preference(family, setting))
-    others = [f for f in possible if not any(f.lead in one.members for one in trusted)]
-    others = [f for f in others if _is_plain(f) or _is_named(f) or not _role(f) or _feeds(f, live)]
-    setting.settle_units(trusted)
-    whole = _fullest(trusted)
-    echoes = [family for family in others if _is_echo(family, whole)]
-    ranked = sorted(
-        whole if setting.has_battery else whole + echoes, key=lambda f: _preference(f, setting)
+    rivals = [one for one in flows if not _is_as_large(one, best) and one.score > best.score - LEAD]
+    if best.score < ENOUGH or any(one.score >= ENOUGH for one in rivals):
+        raise _undecided([best, *rivals])
+    same = [one for one in flows if one is best or _may_stand_for(one, best)]
+    for flow in [one for one in same if one.split == "devices"]:
+        as_inputs(flow, same)
+    chosen = min(same, key=lambda flow: _preference(flow, setting))
+    if chosen.question:
+        raise InputError(chosen.question)
+    if best.evidence["name"] <= UNKNOWN:
+        chosen.doubts.append("its name is not understood, so it is taken by its values")
+    elif best.evidence["name"] == FEEDS_ALL:
+        chosen.doubts.append("it goes to the grid, and is taken to be all that the plant made")
+    return chosen
+
+
+def _scored(setting: Setting) -> list[Flow]:
+    """Return the flows that could be the output, each with its unit and its evidence."""
+    flows = [flow for flow in setting.flows if _could_be_output(flow)]
+    # A series that stands still is a rating or a setting, unless it is all there is.
+    flows = [flow for flow in flows if any(one.is_live for one in flow.members)] or flows
+    flows += _sum_of_parts(setting)
+    for flow in flows:
+        flow.evidence = {"name": _points_for_name(flow, setting), "sun": SUNNY * bool(flow.sunny)}
+    flows.sort(key=lambda flow: (-flow.evidence["name"], _preference(flow, setting)))
+    setting.settle_units(flows := flows[:_MOST_FLOWS])
+    flows = [flow for flow in flows if not _includes_battery(flow, flows, setting)]
+    for flow in flows:
+        flow.evidence |= _points_for_values(flow, flows, setting)
+    if plant := separate_inverters([flow for flow in flows if flow.score >= ENOUGH], setting.flows):
+        flows.append(plant)
+    parts = [one for one in flows if any(_holds_more(other, one, setting) for other in flows)]
+    for flow in parts:
+        flow.evidence["part"] = CONTRADICTED
+    return flows
+
+
+def _could_be_output(flow: Flow) -> bool:
+    lead, meaning = flow.lead, flow.meaning
+    # A power for each day is its peak as likely as its mean.
+    peaks = lead.step >= SHORTEST_DAY and lead.sort == "power" and not meaning.has("mean")
+    possible = meaning.role in {None, "pv", "grid", "export"} and not meaning.has("limit")
+    return bool(possible and lead.amount and flow.sunny is not False and not peaks)
+
+
+def _sum_of_parts(setting: Setting) -> list[Flow]:
+    """Return the sum of where the output went, if the names tell of all those places."""
+    flows = [one for one in setting.flows if one.sunny is not False and one.lead.sort != "counter"]
+    parts, used, fed = (
+        [one for one in flows if one.meaning.role == role] for role in ("part", "self", "export")
     )
-    _check_nothing_is_left(ranked[0], [f for f in trusted if f is not ranked[0]])
-    rest = [family for family in (*ranked[1:], *trusted, *echoes) if family is not ranked[0]]
-    return Output(ranked[0], list(dict.fromkeys(rest)))
-
-
-def _role(family: Family) -> str | None:
-    return family.lead.signal.meaning.role
-
-
-def _is_dc(family: Family) -> bool:
-    return family.lead.signal.meaning.is_dc
-
-
-def _could_be_output(family: Family) -> bool:
-    lead = family.lead
-    meaning = lead.signal.meaning
-    if "limit" in meaning.marks:
-        return False
-    if (
-        lead.is_totals
-        and lead.sort == "power"
-        and not meaning.has("avg|average|mean|mittelwert\\w*")
-    ):
-        return False  # a day's peak, as likely as its mean
-    return family.sunny is not False
-
-
-def _is_import(family: Family, live: Sequence[Family]) -> bool:
-    """Say whether a column with no role falls as export rises, or is too small to hold it."""
-
-    def opposes(fed: Family) -> bool:
-        share = fed.energy / max(family.energy, 1e-9) if fed.factor and family.factor else 1
-        exceeds = share > 1.1 and not _is_named(family) and family.split == "whole"
-        return exceeds or (share > _STANDBY and values.correlation(family.rate, fed.rate) < 0)
-
-    exports = (one for one in live if _role(one) == "export" and one.sunny is not False)
-    return not _role(family) and any(map(opposes, exports))
-
-
-def _is_named(family: Family) -> bool:
-    """Say whether a heading claims to be output."""
-    meaning = family.lead.signal.meaning
-    if meaning.role:
-        return meaning.role == "pv"
-    sided = meaning.marks & {"ac", "dc", "inverter"} or family.split == "devices"
-    if not meaning.quantity:
-        return bool(_BARE_DEVICE.fullmatch(meaning.text) and family.sunny)
-    return bool(sided)
-
-
-def _is_plain(family: Family) -> bool:
-    """Say whether a heading is just power or energy, with no word that might say of what."""
-    meaning = family.lead.signal.meaning
-    bare = meaning.quantity and not meaning.role and not meaning.label and not _is_named(family)
-    unnumbered = not any(map(str.isdigit, meaning.text)) and meaning.text != ""
-    return bool(bare and (names_its_quantity(family.lead.signal) or unnumbered))
-
-
-def _feeds(family: Family, live: Sequence[Family]) -> bool:
-    """Say whether "grid" may mean an inverter's own AC side, as it does where there is no house."""
-    housed = any(
-        _role(one) in {"load", "self"}
-        or (_is_drawn(one, live) and one.energy > _STANDBY * family.energy)
-        for one in live
-    )
-    fed = _role(family) == "grid" or "export" in family.lead.signal.meaning.marks
-    return fed and not housed
-
-
-def _is_drawn(family: Family, live: Sequence[Family]) -> bool:
-    unsunny = _is_plain(family) and family.sunny is False
-    return _role(family) == "import" or unsunny or _is_import(family, live)
-
-
-def _all_fed(family: Family, setting: Setting) -> Family:
-    """Take what goes to the grid for the output, unless a house may have had its share first."""
-    lasting = values.flows_all_day(family.rate)
-    if lasting is None:
-        lasting = _role(family) == "grid" or values.peak(family.watts) > _LARGEST_HOUSE_W
-    if not lasting and not setting.products:
-        raise InputError(
-            f"no column is PV output: {family.title} may be only what was left to export. Export "
-            "the production too or, if the plant feeds all that it makes into the grid, add "
-            f'--pv "{family.lead.signal.key}".'
-        )
-    return doubted(family, "it goes to the grid, and is taken to be all that the plant made")
-
-
-def _preference(family: Family, setting: Setting) -> tuple[object, ...]:
-    lead = family.lead
-    meaning, dc = lead.signal.meaning, _is_dc(family)
-    coarse = values.spacing(lead.signal.trace) > HOUR
-    sorts = ("interval", "counter", "power") if coarse else ("power", "interval", "counter")
-    return (
-        family.split == "inputs" and lead.sort != "power",
-        not (family.split == "devices" and not dc),
-        sorts.index(lead.sort),
-        (not dc, 0) if setting.has_battery else (dc, "ac" not in meaning.marks and lead.is_totals),
-        family.split in {"inputs", "parts"},
-        not (_is_named(family) or _is_plain(family)),
-        "meter" in meaning.marks,
-        # Of two counters, the one that moves in finer steps, and then the one that never restarts.
-        -round(len(set(lead.rate.values[:5000].tolist())) ** 0.25) if lead.sort == "counter" else 0,
-        "resets" in meaning.marks and lead.sort == "counter",
-    )
-
-
-def _with_siblings(named: list[Family]) -> list[Family]:
-    """Join the likes of `PV east` and `PV west`, if their values are those of arrays."""
-    kin: dict[object, list[Family]] = {}
-    for family in named:
-        meaning = family.lead.signal.meaning
-        marks = meaning.marks - {"home", "inverter"}
-        key = (marks, meaning.unit, meaning.quantity, family.lead.sort)
-        kin.setdefault(key if family.split in {"whole", "devices"} else family, []).append(family)
-    return [one for group in kin.values() for one in _joined(group)]
-
-
-def _joined(group: list[Family]) -> list[Family]:
-    labelled = [family for family in group if _is_labelled(family)]
-    bare = [family for family in group if family not in labelled]
-    if len(group) < 2 or not labelled:
-        return group
-    largest = max(group, key=lambda family: family.energy)
-    rest = [family for family in group if family is not largest]
-    if len(rest) > 1 and is_sum(largest.rate, [family.rate for family in rest]):
-        return [largest, as_devices(rest, "taken as an inverter, as they add up to the total")]
-    if bare and max(family.energy for family in bare) > 0.97 * largest.energy:
-        return group
-    distinct = [f for n, f in enumerate(labelled) if not any(is_copy(f, o) for o in labelled[:n])]
-    if not bare and len(distinct) < 2:
-        return group
-    twice = len(distinct) == 2 and is_sum(distinct[0].rate, [distinct[1].rate], 0.005)
-    if bare or twice or not all(values.alike(largest.rate, one.rate) for one in distinct):
-        raise undecided(group, "any or all of them may be the output")
-    return [as_devices(distinct, "taken to be an inverter of its own")]
-
-
-def _is_labelled(family: Family) -> bool:
-    meaning = family.lead.signal.meaning
-    return bool(meaning.label or meaning.device)
-
-
-def _fullest(trusted: list[Family]) -> list[Family]:
-    """Return the families that hold all the energy."""
-
-    def floor(family: Family) -> float:
-        if family.lead.sort != "counter":
-            return family.energy
-        ticks = family.rate.values[family.rate.values > 0]
-        step = values.spacing(family.rate) / HOUR
-        return family.energy - float(ticks.min(initial=values.peak(family.rate))) * step * (
-            family.factor or 1
-        )
-
-    def borne_out(family: Family) -> bool:
-        return any(
-            o is not family and WHOLE < o.energy / family.energy < 1 / WHOLE for o in trusted
-        )
-
-    trusted = [family for family in trusted if family.energy > 0] or trusted[:1]
-    # A counter's glitches must not outvote power that another column bears out.
-    sure = [f for f in trusted if f.lead.sort != "counter" or borne_out(f)]
-    judges = sure if any(f.lead.sort != "counter" and borne_out(f) for f in trusted) else trusted
-    most = max(map(floor, judges))
-    top = max(family.energy for family in judges)
-    return [family for family in trusted if WHOLE * most <= family.energy <= top * 1.001]
-
-
-def _is_echo(family: Family, whole: Sequence[Family]) -> bool:
-    """Say whether a column with an unhelpful heading is the output once more, and fix its unit."""
-    for known in whole:
-        if values.scatter(family.rate, known.rate, HOUR) > _SAME_FLOW:
-            continue
-        needed = values.ratio(known.watts, family.rate)
-        factor = family.factor or values.thousands(needed, 1.12)
-        # Export is a little under the output, and so is AC under DC; nothing else may be.
-        least = 0.9 if _is_dc(known) and _role(family) != "export" else 0.97
-        if (
-            factor
-            and least < factor / needed < 1.04
-            and family.energy * factor / (family.factor or 1) > WHOLE * known.energy
-        ):
-            family.factor = factor
-            return True
-    return False
-
-
-def _check_nothing_is_left(chosen: Family, others: Sequence[Family]) -> None:
-    """Refuse if a second source of PV stands beside the chosen one, and may not be part of it."""
-    lesser = [family for family in others if family.energy < WHOLE * chosen.energy]
-    total = "total" in chosen.lead.signal.meaning.marks and not _is_labelled(chosen)
-    summed = abs(sum(family.energy for family in lesser) / max(chosen.energy, 1e-9) - 1) < 0.05
-    if chosen.split == "inputs" or total or summed:
-        return
-    for other in others:
-        meaning = other.lead.signal.meaning
-        named = _is_named(other) and other.split == "whole" and other.energy > 0.05 * chosen.energy
-        if not named or (other.lead.sort, other.factor) != (chosen.lead.sort, chosen.factor):
-            continue
-        if other in lesser:
-            apart = bool(meaning.label) or ("solar" in meaning.marks and not meaning.device)
-        else:
-            differs = values.scatter(other.rate, chosen.rate, HOUR) > _SAME_FLOW
-            apart = differs and _is_labelled(other) and _is_labelled(chosen)
-        if apart and values.alike(other.rate, chosen.rate):
-            raise undecided([chosen, other], "the second may be a part of the first, or add to it")
-
-
-def _from_parts(
-    possible: Sequence[Family], live: Sequence[Family], setting: Setting
-) -> Family | None:
-    """Add up where the output went, if no column says how much there was."""
-    parts = [family for family in possible if _role(family) == "part"]
-    used, fed = ([f for f in possible if _role(f) == role] for role in ("self", "export"))
     if len(parts) < 2 and len(used) == len(fed) == 1 and not setting.has_battery:
         parts = used + fed
-    if len(parts) == 1 and "charge" not in parts[0].lead.signal.meaning.marks:
-        parts = []
-    if not parts and not any(_role(f) is None and f.sunny for f in possible):
-        parts = [family for family in possible if _feeds(family, live) and family.sunny][:1]
-        return _all_fed(parts[0], setting) if parts else None
-    if (
-        not parts
-        or len({(f.lead.sort, f.factor) for f in parts}) > 1
-        or parts[0].lead.sort == "counter"
-    ):
-        return None
-    members = [one for family in parts for one in family.members]
-    doubt = "no column has the whole output, so its parts are added up"
-    return Family(members, "parts", [(None, None)] * len(members), parts[0].factor, [doubt])
+    charging = any(one.meaning.has("charge") for one in parts)  # all that a charge controller makes
+    if len(parts) + charging < 2 or len({(one.lead.sort, one.factor) for one in parts}) > 1:
+        return []
+    members = [one.meaning_with(device=(), role="part") for flow in parts for one in flow.members]
+    whole = Flow(
+        members, "parts", doubts=["no series has the whole output, so its parts are added"]
+    )
+    whole.set_factor(parts[0].factor)
+    return [whole] * bool(whole.energy)
+
+
+def _points_for_name(flow: Flow, setting: Setting) -> int:
+    meaning = flow.meaning
+    if meaning.role in {"grid", "export"}:
+        return FEEDS_ALL if _feeds_all(flow, setting) else CONTRADICTED
+    if meaning.role == "part":
+        return PLAIN
+    sided = meaning.has("ac", "dc", "inverter", "maker")
+    if not meaning.quantity:
+        return PLAIN if meaning.role or (sided and flow.sunny and not meaning.label) else 0
+    if meaning.role or sided:
+        return NAMED
+    numbered = meaning.device and not meaning.pattern and flow.split == "whole"
+    return UNKNOWN if meaning.label or numbered or not meaning.text else PLAIN
+
+
+def _feeds_all(flow: Flow, setting: Setting) -> bool:
+    """Return whether what goes to the grid is all the output, as no house has had its share first."""
+    if not flow.sunny or _has_house(flow, setting):
+        return False
+    lasting = values.flows_all_day(flow.rate)
+    if lasting is None:
+        lasting = flow.meaning.role == "grid" or values.peak(flow.watts) > _LARGEST_HOUSE_W
+    return lasting or bool(setting.products)
+
+
+def _has_house(flow: Flow, setting: Setting) -> bool:
+    """Return whether the flow's own device, or the plant, measures something that draws power."""
+    return any(
+        one.meaning.role in {"load", "self"}
+        or (one.energy > _STANDBY * flow.energy and _is_drawn(one, flow))
+        for one in setting.flows
+        if one is not flow and one.lead.amount and one.meaning.quantity
+    )
+
+
+def _is_drawn(flow: Flow, fed: Flow) -> bool:
+    """Return whether a flow is bought: by its name, or as it falls while `fed` rises."""
+    if flow.meaning.role:
+        return flow.meaning.role == "import"
+    return flow.sunny is False or values.correlation(flow.means, fed.means) < 0
+
+
+def _includes_battery(flow: Flow, flows: Sequence[Flow], setting: Setting) -> bool:
+    """Return whether it is a hybrid's AC side, which differs from the PV side by the battery."""
+    if not setting.has_battery or flow.meaning.role in {"pv", "part"} or flow.meaning.is_dc:
+        return False
+    solar = [
+        one.mean_watts
+        for one in flows
+        if (one.meaning.role in {"pv", "part"} or one.meaning.is_dc)
+        and (one.devices & flow.devices or () in one.devices | flow.devices)
+    ]
+    return bool(solar) and not any(values.scatter(flow.means, one) < 0.02 for one in solar)
+
+
+def _points_for_values(flow: Flow, flows: Sequence[Flow], setting: Setting) -> dict[str, int]:
+    typed = [one for one in setting.flows if one.meaning.quantity and not one.meaning.role]
+    others = [one for one in flows if one is not flow]
+    sorts = {one.lead.sort for one in others if _agree(one, flow) and not _are_peers(one, flow)}
+    if not flow.meaning.quantity:
+        # With no unit, only a counter shows that a series is a power and no voltage or current.
+        counted = (one for one in others if one.lead.sort != flow.lead.sort and _agree(one, flow))
+        borne_out = any(
+            abs(values.ratio(one.mean_watts, flow.mean_watts) - 1) < 0.06 for one in counted
+        )
+        wrong = not sorts and any(
+            one.meaning.quantity and values.scatter(one.means, flow.means) < values.SAME_SHAPE
+            for one in others
+            if one.evidence["name"] >= PLAIN
+        )
+    else:
+        smaller = [one.mean_watts for one in others if one.energy < WHOLE * flow.energy]
+        is_total = flow.sunny and values.best_subset(flow.mean_watts, smaller[:10]).error < 0.02
+        borne_out = bool(sorts or is_total)
+        wrong = flow.evidence["name"] in {PLAIN, UNKNOWN} and _is_metered_exchange(flow, setting)
+    unknown = flow.evidence["name"] == UNKNOWN
+    untimely = unknown and flow.sunny and not _NOON[0] <= values.solar_noon(flow.rate) <= _NOON[1]
+    return {
+        "alone": ALONE * (typed == [flow] and unknown),
+        "borne out": BORNE_OUT * borne_out,
+        "wrong": CONTRADICTED * bool(wrong or untimely),
+    }
+
+
+def _agree(one: Flow, other: Flow) -> bool:
+    return values.agreement(one.mean_watts, other.mean_watts) == 1
+
+
+def _are_peers(one: Flow, other: Flow) -> bool:
+    """Return whether two flows may be alike only because they are neighbours on one roof."""
+    return one.lead.sort == other.lead.sort and one.devices != other.devices
+
+
+def _is_metered_exchange(flow: Flow, setting: Setting) -> bool:
+    """Return whether a flow is one direction of a grid meter, going by the other direction."""
+    others = [one for one in setting.flows if one is not flow and one.meaning.quantity]
+    others = [one for one in others if one.energy > _STANDBY * flow.energy]
+    if flow.meaning.role:
+        return False
+    if exports := [
+        one for one in others if one.meaning.role == "export" and one.sunny is not False
+    ]:
+        return any(
+            values.correlation(flow.means, one.means) < 0
+            or (one.factor and flow.split == "whole" and one.energy > 1.1 * flow.energy)
+            for one in exports
+        )
+    # Output that is beside an import has an export beside it too, which is a smaller flow of the day.
+    alone = not any(one.sunny is not False and one.energy < WHOLE * flow.energy for one in others)
+    bought = (one for one in others if one.meaning.role in {None, "import"} and not one.sunny)
+    return bool(
+        flow.sunny
+        and alone
+        and any(values.gives_way(one.rate, flow.rate) for one in bought)
+        and not values.flows_all_day(flow.rate)
+    )
+
+
+def _holds_more(whole: Flow, part: Flow, setting: Setting) -> bool:
+    """Return whether a flow shows that another, with less energy, is only a part of the output."""
+    name, tick = whole.evidence["name"], 0.0
+    if whole.lead.sort == "counter":
+        if part.evidence["borne out"] > whole.evidence["borne out"] and part.lead.sort != "counter":
+            return False  # its glitches must not outvote power that another series bears out
+        rises = whole.watts.values[whole.watts.values > 0]
+        tick = float(rises.min(initial=values.peak(whole.watts))) * whole.lead.step / HOUR
+    credible = whole.score >= ENOUGH and "unsure" not in whole.evidence
+    if not credible or WHOLE * (whole.energy - tick) <= part.energy:
+        return False
+    if name == NAMED or set(part.members) < set(whole.members):
+        return True
+    rank = min(part.evidence["name"], PLAIN)
+    if name < rank or not (name and whole.sunny) or whole.meaning.role == "part":
+        return False
+    within = values.lies_within(part.mean_watts, whole.mean_watts)
+    return within and (name == PLAIN or _has_house(whole, setting))
+
+
+def _count_unknown(flows: Sequence[Flow]) -> int:
+    return sum(one.evidence["name"] == UNKNOWN and one.score > 0 for one in flows)
+
+
+def _is_as_large(one: Flow, other: Flow) -> bool:
+    """Return whether two flows hold the same energy, but for losses and a counter's coarse ticks."""
+    settled = "part" not in one.evidence and min(one.score, other.score) >= NAMED
+    counted = "counter" in {one.lead.sort, other.lead.sort} and one.devices == other.devices
+    return WHOLE < one.energy / other.energy < 1 / WHOLE or (settled and counted)
+
+
+def _may_stand_for(flow: Flow, best: Flow) -> bool:
+    """Return whether a flow is another measure of the best. With a poor name, it must be close."""
+    if not _is_as_large(flow, best) or "part" in flow.evidence or flow.evidence["wrong"]:
+        return False
+    if flow.evidence["name"] >= min(best.evidence["name"], PLAIN):
+        return flow.score >= ENOUGH
+    # AC is a little under DC. Export is a little under the output too, and must not pass for it.
+    least = 0.9 if best.meaning.is_dc and flow.meaning.role != "export" else 0.97
+    close = values.scatter(flow.means, best.means) < values.SAME_SHAPE / (1 + (flow.score < 0) * 5)
+    return close and least < flow.energy / best.energy < 1.04
+
+
+def _preference(flow: Flow, setting: Setting) -> tuple[object, ...]:
+    """Order the measures of one flow: inverters before their total, power, and then the AC side."""
+    lead, meaning, dc = flow.lead, flow.meaning, flow.meaning.is_dc
+    sorts = (
+        ("interval", "counter", "power") if lead.step > HOUR else ("power", "interval", "counter")
+    )
+    daily = lead.step >= SHORTEST_DAY
+    return (
+        flow.split == "inputs" and lead.sort != "power",
+        not (flow.split == "devices" and not (dc and meaning.role != "pv")),
+        sorts.index(lead.sort),
+        setting.has_battery and flow.split in {"inputs", "parts"},
+        dc != setting.has_battery,
+        daily and not meaning.has("ac"),
+        flow.split in {"inputs", "parts"},
+        flow.evidence["name"] < PLAIN,
+        meaning.has("meter"),
+        # Of two counters, the one that moves in finer steps, and then the one that never restarts.
+        -round(len(set(lead.rate.values[:5000].tolist())) ** 0.25) * (lead.sort == "counter"),
+        meaning.has("resets") and lead.sort == "counter",
+        len(meaning.label),
+    )
+
+
+def _undecided(flows: Sequence[Flow]) -> InputError:
+    keys = list(dict.fromkeys(f"'{one.signal.key}'" for flow in flows for one in flow.members))
+    return InputError(
+        f"cannot tell the PV output among {listed(keys, _MOST_LISTED)}: it may be one of "
+        f'them, or their sum. Name it, like --pv "{flows[0].lead.signal.key}", once for each inverter.'
+    )

@@ -2,21 +2,20 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from pvsentry.errors import InputError, suggest
-from pvsentry.units import convertible, unit_in
+from pvsentry.errors import InputError
 from pvsentry_collector.files.containers import open_parts
-from pvsentry_collector.files.header import NotThisTable, fold
+from pvsentry_collector.files.header import NotThisTable
 from pvsentry_collector.files.reader import check_file
 from pvsentry_collector.proposal import values
-from pvsentry_collector.proposal.account import account_of
-from pvsentry_collector.proposal.columns import UNEXPLAINED, Named
+from pvsentry_collector.proposal.account import account_of_roles, why_no_output
 from pvsentry_collector.proposal.document import Proposal, site_text
 from pvsentry_collector.proposal.entries import Entry
-from pvsentry_collector.proposal.formatting import printable
+from pvsentry_collector.proposal.formatting import listed, printable
+from pvsentry_collector.proposal.runs import name_of
 from pvsentry_collector.proposal.sample import NoRows, sample_of
 from pvsentry_collector.proposal.sources import Draft
 from pvsentry_site.sitefile import parse_site
@@ -29,7 +28,7 @@ _DAY_FIRST_ZONES = re.compile(
     r"(Europe|Australia|Africa)/.*|Pacific/Auckland|Asia/Kolkata|America/Sao_Paulo"
 )
 _MOST_NOTES = 3
-_MOST_REASONS = 6
+_MOST_ENTRIES = 6
 _FILES_TRIED = 5
 
 
@@ -40,13 +39,13 @@ def propose(
 
     Raises `InputError` if no file can be read, or none holds any output.
     """
-    draft, keys = Draft(), set[str]()
+    draft = Draft()
     for path in paths:
         try:
-            keys |= _learn(draft, path, ZoneInfo(timezone or "UTC"))
+            _learn(draft, path, ZoneInfo(timezone or "UTC"))
         except InputError as error:
             draft.errors[path] = error
-    draft.settle(_named(output, keys) if keys else {})
+    draft.settle(output)
     _require_output(draft)
     for entry in draft.entries:
         _settle_dates(entry, timezone)
@@ -70,7 +69,7 @@ def propose(
         doubts += [note for note in dict.fromkeys(found) if "passed over sheet" not in note][
             :_MOST_NOTES
         ]
-    account = [*account_of(draft.entries), *_canonical_account(draft), *map(printable, general)]
+    account = [*_account(draft.entries), *_canonical_account(draft), *map(printable, general)]
     if not timezone:
         account.append("No --timezone was given, so times with no offset are taken as UTC.")
     return Proposal(
@@ -81,8 +80,8 @@ def propose(
     )
 
 
-def _learn(draft: Draft, path: Path, zone: ZoneInfo) -> set[str]:
-    """Add a file's tables to the draft, and return the keys of their series."""
+def _learn(draft: Draft, path: Path, zone: ZoneInfo) -> None:
+    """Add a file's tables to the draft."""
     with open_parts(path) as parts:
         samples, unfit = [], []
         for part in parts:
@@ -94,53 +93,39 @@ def _learn(draft: Draft, path: Path, zone: ZoneInfo) -> set[str]:
             raise unfit[0] if unfit else InputError("it holds no table.")
     for sample in samples:
         draft.add(path, sample)
-    return {key for sample in samples for key in sample.series}
 
 
-def _named(output: Sequence[str], keys: set[str]) -> Named:
-    by_fold = {fold(key): key for key in keys}
-    named: dict[str, str | None] = {}
-    for given in output:
-        name, _, unit = (
-            (given, "", "") if fold(given) in by_fold or "=" not in given else given.rpartition("=")
+def _account(entries: Sequence[Entry]) -> Iterator[str]:
+    for entry in entries[:_MOST_ENTRIES]:
+        yield printable(listed(list(dict.fromkeys(map(name_of, entry.run.samples))), 1))
+        whole = all(sample.is_whole for sample in entry.run.samples)
+        yield from account_of_roles(
+            entry.roles, [*entry.outputs.values()], entry.doubts, whole=whole
         )
-        if fold(name) not in by_fold:
-            raise InputError(f"--pv: there is no column '{name}'. {suggest(name, keys)}")
-        if unit and not (convertible(unit, "W") or convertible(unit, "Wh")):
-            raise InputError(f"--pv: '{unit}' is no unit of power or energy. Use W, kW, Wh or kWh.")
-        named[by_fold[fold(name)]] = unit or None
-    return named
+    if len(entries) > _MOST_ENTRIES:
+        yield f"And {len(entries) - _MOST_ENTRIES} more sources."
 
 
 def _require_output(draft: Draft) -> None:
     """Refuse unless there is something to diagnose, and drop the tables of which nothing is read."""
-    has_racks = any(guess.kind == "structure" for entry in draft.entries for guess in entry.guesses)
+    has_racks = any(
+        guess.kind == "structure" for entry in draft.entries for guess in entry.roles.guesses
+    )
     found = draft.canonical or has_racks or any(entry.outputs for entry in draft.entries)
-    read = {path for entry in draft.entries if entry.guesses and found for path in entry.run.paths}
+    read = {
+        path for entry in draft.entries if entry.roles.guesses and found for path in entry.run.paths
+    }
     for entry in draft.entries:
         for path in entry.run.paths[:1] if not found else entry.run.paths:
             if path not in read:
-                draft.errors.setdefault(path, InputError(f"{path}: {_no_output(entry)}"))
+                draft.errors.setdefault(
+                    path, InputError(f"{path}: no column is PV output {why_no_output(entry.roles)}")
+                )
     if not found:
         raise InputError(
             "\n".join(map(str, draft.errors.values())) or "There are only headers, and no readings."
         )
-    draft.entries = [entry for entry in draft.entries if entry.guesses]
-
-
-def _no_output(entry: Entry) -> str:
-    reasons = sorted(
-        entry.reasons.items(), key=lambda pair: (pair[1] != UNEXPLAINED, "not needed" in pair[1])
-    )
-    seen = [f"'{key}': {reason.replace('not needed, or ', '')}" for key, reason in reasons]
-    seen += [f"'{guess.signal.key}': {guess.channel}" for guess in entry.guesses]
-    more = f"; and {len(seen) - _MOST_REASONS} more" * (len(seen) > _MOST_REASONS)
-    example = reasons[0][0] if reasons else "Power"
-    option = f'--pv "{example}"' if unit_in(example) else f'--pv "{example}=W" (or =kW, =Wh, =kWh)'
-    return printable(
-        f"no column is PV output ({'; '.join(seen[:_MOST_REASONS])}{more}). Export the production "
-        f"too, or name its column and unit, like {option}."
-    )
+    draft.entries = [entry for entry in draft.entries if entry.roles.guesses]
 
 
 def _settle_dates(entry: Entry, timezone: str | None) -> None:
@@ -177,10 +162,10 @@ def _order_of_files(entry: Entry) -> bool | None:
 
 
 def _clock_doubts(entry: Entry) -> list[str]:
-    family = max(entry.outputs.values(), key=lambda one: one.energy, default=None)
-    if family is None or not family.sunny or any(s.has_offsets for s in entry.run.samples):
+    flow = max(entry.outputs.values(), key=lambda one: one.energy, default=None)
+    if flow is None or not flow.sunny or any(s.has_offsets for s in entry.run.samples):
         return []
-    noon = values.solar_noon(family.rate)
+    noon = values.solar_noon(flow.rate)
     if 9.5 <= noon <= 15.5 or re.search("utc|gmt", str(entry.settings["time"]), re.IGNORECASE):
         return []
     return [

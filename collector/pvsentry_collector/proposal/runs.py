@@ -10,7 +10,7 @@ import numpy as np
 from pvsentry_collector.proposal.sample import Sample
 from pvsentry_collector.proposal.series import Series
 from pvsentry_collector.proposal.signals import Signal
-from pvsentry_collector.proposal.values import Trace, spacing, trace
+from pvsentry_collector.proposal.values import NOTHING, Trace, spacing, trace
 
 _DATE_IN_NAME = re.compile(r"\d{2,4}([-_.]\d\d){1,2}(\d\d)?|\d{6,14}")
 _MOST_READINGS = 20_000_000  # kept of one run, at 16 bytes each
@@ -63,7 +63,7 @@ class Run:
         firsts: dict[str, Series] = {}
         for sample in self.samples:
             for key, series in sample.series.items():
-                if key not in firsts or (series.meaning.unit and not firsts[key].meaning.unit):
+                if key not in firsts or (series.signal.unit and not firsts[key].signal.unit):
                     firsts[key] = series
                 for device, piece in series.traces.items():
                     pieces.setdefault(key, {}).setdefault(device, []).append(piece)
@@ -82,7 +82,9 @@ def shape_of(sample: Sample) -> object:
     keys = (
         ()
         if "name_column" in sample.settings
-        else tuple((key, one.meaning.unit, one.meaning.role) for key, one in sample.series.items())
+        else tuple(
+            (k, s.signal.meaning.unit, s.signal.meaning.role) for k, s in sample.series.items()
+        )
     )
     return repr(sample.settings), keys, daily
 
@@ -131,12 +133,10 @@ def _differ(one: Trace, other: Trace) -> bool:
 def signals_of(series: dict[str, Series], device: str) -> list[Signal]:
     """Return one device's series. One that it lacks is taken from the device with the most of it."""
     found = []
-    for key, one in series.items():
-        own = one.traces.get(device)
-        if own is None or not len(own.times):
-            own = max(one.traces.values(), key=lambda t: len(t.times), default=None)
-        if own is not None:
-            found.append(Signal(key, one.title, own, one.meaning, one.group))
+    for one in series.values():
+        own = one.traces.get(device, NOTHING)
+        fullest = max(one.traces.values(), key=lambda t: len(t.times), default=NOTHING)
+        found.append(replace(one.signal, trace=own if len(own.times) else fullest))
     return found
 
 

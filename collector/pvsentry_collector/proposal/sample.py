@@ -103,7 +103,7 @@ def sample_of(part: Part, zone: tzinfo) -> Sample:
 def _topic(part: Part) -> str:
     """Return "consumption" if a file or sheet is named so, as its columns may be just "energy"."""
     meaning = meaning_of(f"{part.sheet or ''} {PurePosixPath(part.names[-1]).stem}")
-    return "consumption" * ("load" in meaning.marks and not meaning.marks & {"solar", "made"})
+    return "consumption" * (meaning.has("load") and not meaning.has("solar", "made"))
 
 
 def _settings(header: Header, layout: Layout) -> Settings:

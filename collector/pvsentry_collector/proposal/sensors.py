@@ -1,82 +1,78 @@
-"""Weather, structure, voltages and currents: columns that a heading names well enough."""
+"""Weather, structure, voltages and currents: the series that a name describes well enough."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from pvsentry.channels import CHANNELS
 from pvsentry.units import convertible
-from pvsentry_collector.files.mapping import asset_id
 from pvsentry_collector.proposal import values
-from pvsentry_collector.proposal.magnitudes import in_own_unit, settle_sensor_unit
-from pvsentry_collector.proposal.signals import Guess, Signal
+from pvsentry_collector.proposal.signals import Guess
+from pvsentry_collector.proposal.streams import Stream
 from pvsentry_collector.proposal.values import Trace
 from pvsentry_collector.proposal.vocabulary import Meaning
 
 _STRUCTURE = {"vibration", "strain", "tilt_x", "tilt_y"}
 _WEATHER = {"relative_humidity", "wind_speed", "precipitation", "snow_depth", "illuminance"}
-_MOST_STRING_AMPS = 400  # above it, a current with no unit is in mA
-_BACKFLOW_AMPS = 0.5
+_MOST_STRING_AMPS = 400  # above it, a current with no unit is in mA; empirical
+_HEADROOM = 1.2  # from the highest output to a rating that it never shows; empirical
 
 Place = tuple[str, str, str | None]
 """A kind of asset, a channel, and what had to be assumed."""
+Sensors = dict[Stream, Guess]
 
 
-def guess_sensors(signals: Sequence[Signal]) -> list[Guess]:
-    """Interpret the columns that are not power or energy. Of rivals, the plainest comes first."""
-    has_inverter = any(s.meaning.quantity in {"power", "energy"} for s in signals)
-    repeats = Counter((s.title, s.group) for s in signals)
-    groups = {s.title: {o.group for o in signals if o.title == s.title} for s in signals if s.group}
-    turns: Counter[tuple[str, str]] = Counter()
-    guesses = []
-    for signal in signals:
-        turns[signal.title, signal.group] += 1
-        if not (place := _place(signal.meaning, has_inverter=has_inverter)):
-            continue
-        guess = _guess(signal, place)
-        if len(groups.get(signal.title, ())) > 1 and not guess.asset:
-            guess.asset = asset_id(signal.group)
-        elif repeats[signal.title, signal.group] > 1 and guess.kind == "inverter":
-            turn = str(turns[signal.title, signal.group])
-            if guess.channel.startswith("dc_") and not guess.input:
-                guess.input = turn
-                guess.doubts.append("columns of one name are taken as DC inputs in turn")
-            else:
-                guess.asset = guess.asset or f"inv{turn}"
-        if _is_borne_out(guess):
-            guesses.append(guess)
-    return sorted(
-        guesses, key=lambda g: (bool(g.doubts), not g.signal.trace.values.any() and not g.input)
+def guess_sensors(streams: Sequence[Stream]) -> Sensors:
+    """Interpret the series that are not power or energy. Of rivals, the plainest comes first."""
+    has_inverter = any(one.meaning.quantity in {"power", "energy"} for one in streams)
+    places = ((one, _place(one.meaning, has_inverter=has_inverter)) for one in streams)
+    guesses = [(one, _guess(one, place)) for one, place in places if place]
+    guesses.sort(
+        key=lambda pair: (
+            bool(pair[1].doubts),
+            not (pair[1].input or pair[0].signal.trace.values.any()),
+            len(pair[0].meaning.label),
+        )
     )
+    return {one: guess for one, guess in guesses if _is_borne_out(guess)}
 
 
-def _guess(signal: Signal, place: Place) -> Guess:
-    (kind, channel, doubt), meaning = place, signal.meaning
-    prefix = {"inverter": "inv", "weather": "met"}.get(kind)
-    guess = Guess(signal, kind, channel, meaning.unit, doubts=[doubt] if doubt else [])
-    guess.asset = prefix + meaning.device if prefix and meaning.device else None
+def _guess(stream: Stream, place: Place) -> Guess:
+    (kind, channel, doubt), meaning = place, stream.meaning
+    guess = Guess(stream.signal, kind, channel, meaning.unit, doubts=[doubt] if doubt else [])
     guess.input = meaning.input if kind == "inverter" and channel.startswith("dc_") else None
-    if guess.unit and not convertible(guess.unit, CHANNELS[kind][channel].unit):
-        guess.doubts.append(f"its heading says {guess.unit}, which does not fit")
+    unit, series = CHANNELS[kind][channel].unit, stream.signal.trace
+    if guess.unit and not convertible(guess.unit, unit):
+        guess.doubts.append(f"its name says {guess.unit}, which does not fit")
         guess.unit = None
-    settle_sensor_unit(guess)
-    unstated = guess.input and channel == "dc_current" and not guess.unit
-    if unstated and values.peak(signal.trace) > _MOST_STRING_AMPS:
-        guess.unit = "mA"
-        guess.doubts.append("no unit is given, and one input cannot carry so many amperes")
+    top, least = values.peak(series), series.values.min()
+    sizes = {
+        "kW/m2": unit == "W/m2" and 0.05 < top < 2 and least > -0.1,
+        "degF": channel == "temp_air" and top > 65 and least > 20,
+        "fraction": unit == "%" and 0 < top <= 1,
+        "mA": guess.input and channel == "dc_current" and top > _MOST_STRING_AMPS,
+    }
+    if not guess.unit and (fitting := [name for name, fits in sizes.items() if fits]):
+        guess.unit = fitting[0]
+        guess.doubts.append(f"no unit is given, and values reach {top:.3g}")
     return guess
 
 
 def _is_borne_out(guess: Guess) -> bool:
-    """Say whether the values could be those of the channel."""
-    channel, series = CHANNELS[guess.kind][guess.channel], in_own_unit(guess)
-    possible = (series.values >= channel.low) & (series.values <= channel.high)
+    """Return whether the values could be those of the channel."""
+    channel, series = CHANNELS[guess.kind][guess.channel], guess.converted
     if channel.unit == "W/m2":
         return values.follows_sun(series) is not False and values.spacing(series) <= 4 * 3_600_000
-    if guess.input and channel.name == "dc_current" and values.is_two_way(series, _BACKFLOW_AMPS):
-        return False  # a hybrid has its battery on one of its inputs
+    possible = (series.values >= channel.low) & (series.values <= channel.high)
     # Portals fill the columns of sensors that a plant lacks with zeros.
     absent = guess.kind in {"weather", "battery"} and not series.values.any()
     return bool(possible.mean() > 0.5) and not (absent and channel.name != "precipitation")
+
+
+def is_implausible(stream: Stream) -> bool:
+    """Return whether a name is a sensor's, but the values are not possible in its unit."""
+    place = _place(stream.meaning, has_inverter=True)
+    return bool(place and stream.is_live and not _is_borne_out(_guess(stream, place)))
 
 
 def _place(meaning: Meaning, *, has_inverter: bool) -> Place | None:
@@ -88,78 +84,82 @@ def _place(meaning: Meaning, *, has_inverter: bool) -> Place | None:
     if quantity in _STRUCTURE | _WEATHER:
         return "structure" if quantity in _STRUCTURE else "weather", quantity, None
     if quantity == "irradiance":
-        return _irradiance(meaning)
+        if meaning.has("horizontal") and not meaning.has("plane", "module"):
+            return "weather", "ghi", None
+        doubt = 'taken to be in the plane of the modules; if it is horizontal, write "ghi"'
+        return "weather", "poa_global", None if meaning.has("plane", "module") else doubt
     if quantity in {"voltage", "current", "frequency", "error_code"}:
         return _electrical(quantity, meaning)
-    if quantity == "power" and "limit" in meaning.marks and meaning.role in {None, "pv"}:
-        return ("inverter", "power_limit", None) if meaning.unit else None
-    return None
+    is_limit = quantity == "power" and meaning.has("limit") and meaning.role in {None, "pv"}
+    return (
+        ("inverter", "power_limit", None) if is_limit and convertible(meaning.unit, "W") else None
+    )
 
 
-def _irradiance(meaning: Meaning) -> Place:
-    if meaning.has(r"poa|po airr\w+|gti|plane|tilted|inclin\w+|modul\w*"):
-        return "weather", "poa_global", None
-    if meaning.has(r"ghi|global\w*|horizontal\w*"):
-        return "weather", "ghi", None
-    doubt = 'taken to be in the plane of the modules; if it is horizontal, write "ghi"'
-    return "weather", "poa_global", doubt
-
-
-def _temperature(meaning: Meaning, *, has_inverter: bool) -> Place | None:
-    if "battery" in meaning.marks:
+def _temperature(meaning: Meaning, *, has_inverter: bool) -> Place:
+    if meaning.has("battery"):
         return "battery", "temp_battery", None
-    if meaning.has(
-        r"t?amb\w*|t?air|outdoor|outside|aussen\w*|umgebung\w*|luft\w*|exter\w+|buiten\w*"
-    ):
+    if meaning.has("air"):
         return "weather", "temp_air", None
-    if meaning.has(r"ref\w*|sensor temp\w*|cmp"):
-        return None
-    if meaning.has(r"t?mod\w*|t?cell|bom|back|pv|panel"):
-        return "weather", "temp_module", None
-    if (
-        meaning.has(r"inv\w*|heat ?sink|intern\w+|cabinet|radiator|kuhlk\w+")
-        or "inverter" in meaning.marks
-    ):
+    if meaning.has("inverter", "inside"):
         return "inverter", "temp_inverter", None
-    doubt = "the heading does not say of what"
-    if has_inverter and meaning.device is None:
-        return "inverter", "temp_inverter", doubt
-    return "weather", "temp_air", doubt
+    if meaning.has("module", "solar"):
+        return "weather", "temp_module", None
+    doubt = "the name does not say of what"
+    is_own = has_inverter and not meaning.has("station")
+    return ("inverter", "temp_inverter", doubt) if is_own else ("weather", "temp_air", doubt)
 
 
 def _electrical(quantity: str, meaning: Meaning) -> Place | None:
     measured = quantity in {"voltage", "current"}
-    if "battery" in meaning.marks:
-        plain = measured and not meaning.marks & {"charge", "discharge"} and not meaning.has("cell")
+    if meaning.has("battery"):
+        plain = measured and not meaning.has("charge", "discharge", "module")
         return ("battery", f"dc_{quantity}", None) if plain else None
     if meaning.role == "load":
         return ("controller", f"load_{quantity}", None) if measured else None
-    if meaning.role not in {None, "pv", "grid"} or "meter" in meaning.marks:
+    if meaning.role not in {None, "pv", "grid"} or meaning.has("meter"):
         return None
     if not measured:
         return "inverter", quantity, None
     if meaning.is_dc:
         return "inverter", f"dc_{quantity}", None
-    if quantity == "current" and ("phase" in meaning.marks or meaning.has("ac [123]")):
+    numbered_phase = meaning.has("ac") and meaning.device and not meaning.has("inverter")
+    if quantity == "current" and (meaning.has("phase") or (numbered_phase and not meaning.stem)):
         return None
-    sided = meaning.marks & {"ac", "grid", "phase"}
-    if not sided and meaning.label:
-        return None
+    sided = meaning.has("ac", "grid", "phase")
     return "inverter", f"ac_{quantity}", None if sided else "taken to be on the AC side"
 
 
-def volt_amperes(guesses: Sequence[Guess]) -> dict[str, list[Trace]]:
-    """Return voltage times current in W, for each place that has both, by `dc` and `ac`."""
-    first: dict[tuple[object, ...], Guess] = {}
-    for guess in guesses:
-        first.setdefault((guess.kind, guess.asset, guess.input, guess.channel), guess)
-    found: dict[str, list[Trace]] = {"dc": [], "ac": []}
-    by_input = any(guess.input and guess.channel == "dc_current" for guess in guesses)
-    for (kind, asset, number, channel), amperes in first.items():
-        side = str(channel)[:2]
-        volts = first.get((kind, asset, number, f"{side}_voltage"))
-        volts = volts or first.get((kind, asset, None, f"{side}_voltage"))
-        twice = by_input and side == "dc" and not number
-        if kind == "inverter" and str(channel).endswith("_current") and volts and not twice:
-            found[side].append(values.multiplied(in_own_unit(volts), in_own_unit(amperes)))
-    return found
+def volt_amperes(sensors: Sensors) -> Iterator[tuple[Stream, Guess, Trace]]:
+    """Yield each current that has a voltage beside it, and their product in W."""
+    first: dict[tuple[object, ...], tuple[Stream, Guess]] = {}
+    for one, guess in sensors.items():
+        first.setdefault((guess.kind, one.meaning.device, guess.input, guess.channel), (one, guess))
+    by_input = {key[:2] for key in first if key[2] and key[3] == "dc_current"}
+    for (kind, device, number, _), (one, amperes) in first.items():
+        voltage = amperes.channel.replace("current", "voltage")
+        volts = first.get((kind, device, number, voltage)) or first.get(
+            (kind, device, None, voltage)
+        )
+        twice = voltage == "dc_voltage" and not number and (kind, device) in by_input
+        if voltage != amperes.channel and volts and not twice:
+            yield one, amperes, values.multiplied(volts[1].converted, amperes.converted)
+
+
+def limit_in_percent(stream: Stream, watts: Trace) -> Guess | None:
+    """Return a power limit in percent as one in W, by the rating that the output shows."""
+    meaning, (_, readings) = stream.meaning, stream.signal.trace
+    fits = (
+        meaning.has("limit")
+        and meaning.quantity in {"power", None}
+        and meaning.role in {None, "pv"}
+    )
+    if not fits or meaning.unit not in {"%", None} or not 1 < readings.max() <= 110:
+        return None
+    percent, power = values.side_by_side([stream.signal.trace, watts])[1].T
+    lowered = (percent > 5) & (percent < 100) & (power > 0)
+    shown = 100 * np.quantile(power[lowered] / percent[lowered], 0.9) if lowered.any() else 0
+    top = values.peak(watts)
+    rating = float(f"{shown if shown > top else _HEADROOM * top:.3g}")
+    doubt = f"it is in percent of the inverter's rating, which is taken to be {rating:,.0f} W"
+    return Guess(stream.signal, "inverter", "power_limit", None, scale=rating / 100, doubts=[doubt])

@@ -19,8 +19,9 @@ from pvsentry_collector.files.reshaped import MAX_NAMES, joined_names
 from pvsentry_collector.files.surroundings import decimal_custom
 from pvsentry_collector.files.tables import Table
 from pvsentry_collector.proposal.layout import Layout
-from pvsentry_collector.proposal.values import Trace, trace
-from pvsentry_collector.proposal.vocabulary import Meaning, meaning_of
+from pvsentry_collector.proposal.signals import Signal
+from pvsentry_collector.proposal.values import NOTHING, Trace, trace
+from pvsentry_collector.proposal.vocabulary import meaning_of
 
 _UNIT_IN_CELL = re.compile(r"[-+−]?[\d.,' ]*\d ?(\D{1,5})")
 
@@ -29,9 +30,7 @@ _UNIT_IN_CELL = re.compile(r"[-+−]?[\d.,' ]*\d ?(\D{1,5})")
 class Series:
     """A column, or a name of a long table, with its readings by device: "" if rows name none."""
 
-    title: str
-    meaning: Meaning
-    group: str
+    signal: Signal
     traces: dict[str, Trace]
 
 
@@ -123,20 +122,18 @@ def wide_series(
     if len(positions) > 1:
         titles |= set.intersection(*(set(header.groups(position)) for position in positions))
     for number, (position, unit) in enumerate(zip(positions, units, strict=True)):
-        title = header.title(position)
-        heading = title if header.cells(position) else ""
-        meaning = meaning_of(
-            heading,
-            " | ".join([*(g for g in header.groups(position) if g not in titles), topic]),
-            unit,
+        key, name = (
+            column_key(header, position),
+            header.title(position) * bool(header.cells(position)),
         )
+        above = " | ".join([*(g for g in header.groups(position) if g not in titles), topic])
         traces = {}
         if number in marks or not is_text(cells[position].type):
             numbers = _numbers(cells[position], marks.get(number, "."), in_cells[number])
             traces = {name: trace(times[rows], numbers[rows]) for name, rows in devices.items()}
         yield (
-            column_key(header, position),
-            Series(title, meaning, _own_group(header, position), traces),
+            key,
+            Series(Signal(key, name, unit, NOTHING, _own_group(header, position), above), traces),
         )
 
 
@@ -165,15 +162,7 @@ def long_series(
     for name, rows in by_name.items():
         devices = rows_by_name(None if owners is None else owners.take(arrow.wrapped(rows)))
         traces = {one: trace(times[rows][own], numbers[rows][own]) for one, own in devices.items()}
-        unit = next(
-            filter(
-                None,
-                (
-                    unit_in(as_text(cells[p])[int(rows[0])].as_py() or "", whole=True)
-                    for p in layout.names
-                ),
-            ),
-            None,
-        )
-        meaning = meaning_of(f"{name} {shared}".strip(), "", unit or header.unit(position))
-        yield name, Series(name, meaning, "", traces)
+        naming = (as_text(cells[p])[int(rows[0])].as_py() or "" for p in layout.names)
+        units = [*(unit_in(cell, whole=True) for cell in naming), header.unit(position)]
+        unit = next(filter(None, units), None)
+        yield name, Series(Signal(name, f"{name} {shared}".strip(), unit, NOTHING), traces)

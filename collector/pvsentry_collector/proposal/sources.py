@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 from glob import escape
 from itertools import count
@@ -15,22 +15,13 @@ from pvsentry.errors import InputError
 from pvsentry.times import DAY
 from pvsentry_collector.proposal import values
 from pvsentry_collector.proposal.canonical import kind_with
-from pvsentry_collector.proposal.columns import Named, Reading, interpret
 from pvsentry_collector.proposal.entries import Entry, entry_for, is_busy
+from pvsentry_collector.proposal.roles import Roles, assign_roles, named_outputs
 from pvsentry_collector.proposal.runs import Run, liveliness, name_of, shape_of, signals_of, undated
 from pvsentry_collector.proposal.sample import Sample
 from pvsentry_collector.proposal.series import Series
-from pvsentry_collector.proposal.signals import Guess
-from pvsentry_collector.proposal.streams import is_sum
+from pvsentry_collector.proposal.signals import DEFAULT_IDS, Guess
 
-PREFIXES = {
-    "inverter": "inv",
-    "weather": "met",
-    "meter": "meter",
-    "battery": "battery",
-    "controller": "controller",
-    "structure": "rack",
-}
 _DEVICES_TRIED = 3
 _SAME_PLANT = 0.06  # between the daily energy of two measures of it, such as DC and AC
 
@@ -49,7 +40,7 @@ class Draft:
     @property
     def assets(self) -> dict[str, str]:
         """The kind of each asset that headings name."""
-        mapped = {g.asset: g.kind for entry in self.entries for g in entry.guesses if g.asset}
+        mapped = {g.asset: g.kind for entry in self.entries for g in entry.roles.guesses if g.asset}
         kinds = {a: kind_with(a, channels) for a, channels in self.canonical.items()} | mapped
         if not {"inverter", "string", "controller"} & set(kinds.values()):
             # A meter's power counts as no output, so where it is all there is, it is the plant.
@@ -72,25 +63,27 @@ class Draft:
             runs.append(run := Run())
         run.add(path, sample)
 
-    def settle(self, named: Named) -> None:
+    def settle(self, pv: Sequence[str]) -> None:
         """Interpret each shape of table once, and name its assets."""
         shapes = self._by_shape()
         firsts = (one for runs in shapes for one in runs[0].samples[0].series.values())
-        metered = any(one.meaning.quantity == "irradiance" for one in firsts)
+        metered = any(one.signal.meaning.quantity == "irradiance" for one in firsts)
+        keys = [key for runs in shapes for run in runs for s in run.samples for key in s.series]
+        named = named_outputs(pv, keys) if keys else {}
         for runs in shapes:
             series = [run.series() for run in runs]
             try:
-                reading = _reading_of(series, named, metered=metered)
+                roles = _roles_of(series, named, metered=metered)
             except InputError as error:
                 path = runs[0].paths[0]
                 self.errors |= {path: InputError(f"{path}: {error}")}
                 continue
             for run, own in zip(runs, series, strict=True):
-                entry = entry_for(run, own, reading)
+                entry = entry_for(run, own, roles)
                 outputs = entry.outputs.values()
                 if outputs and not named and all(f.sunny is False and is_busy(f) for f in outputs):
                     reasons = dict.fromkeys(own, "does not follow the sun")
-                    entry = Entry(run, entry.settings, [], [], {}, reasons)
+                    entry = Entry(run, entry.settings, Roles(None, [], [], reasons), {})
                 self.entries.append(entry)
         self._mark_echoes()
         for entry in self.entries:
@@ -139,13 +132,13 @@ class Draft:
         made.sort(
             key=lambda entry: (
                 values.spacing(entry.watts),
-                -len(entry.outputs) - len(entry.sources),
+                -len(entry.outputs) - len(entry.roles.sources),
             )
         )
         if len(made) > 2:
             largest = max(made, key=lambda entry: sum(f.energy for f in entry.outputs.values()))
             parts = [entry for entry in made if entry is not largest]
-            if is_sum(largest.watts, [part.watts for part in parts], 0.004):
+            if values.is_sum(largest.watts, [part.watts for part in parts], 0.004):
                 _as_echo(largest, parts)
                 made = parts
         for number, entry in enumerate(made):
@@ -158,36 +151,28 @@ class Draft:
     def _name_assets(self, entry: Entry) -> None:
         """Name a table's devices. One that another table measures at the same times is a second."""
         in_rows = None
-        if "asset_column" in entry.settings and entry.guesses:
-            kinds = [guess.kind for guess in entry.guesses]
+        if "asset_column" in entry.settings and entry.roles.guesses:
+            kinds = [guess.kind for guess in entry.roles.guesses]
             in_rows = "inverter" if "inverter" in kinds else kinds[0]
             entry.settings["asset_kind"] = in_rows
-        devices: dict[tuple[str, str | None], list[Guess]] = {}
-        for guess in entry.guesses:
-            if guess.asset or guess.kind != in_rows:
-                devices.setdefault((guess.kind, guess.asset), []).append(guess)
+        devices: dict[tuple[str, str], list[Guess]] = {}
+        for guess in entry.roles.guesses:
+            devices.setdefault((guess.kind, guess.asset or ""), []).append(guess)
         for (kind, wanted), guesses in devices.items():
-            name = self._free_name(kind, wanted, guesses, _span(entry), echo=not entry.counts)
+            lone = wanted == DEFAULT_IDS[kind] and sum(one == kind for one, _ in devices) == 1
+            name = self._free_name(wanted, guesses, _span(entry), lone=lone, echo=not entry.counts)
             for guess in guesses:
-                guess.asset = name
+                guess.asset = None if lone and kind == in_rows else name
 
     def _free_name(
-        self,
-        kind: str,
-        wanted: str | None,
-        guesses: list[Guess],
-        span: tuple[int, int],
-        *,
-        echo: bool,
+        self, wanted: str, guesses: list[Guess], span: tuple[int, int], *, lone: bool, echo: bool
     ) -> str:
         places = {
             (g.input, "output" if g.channel in {"ac_power", "energy_total"} else g.channel)
             for g in guesses
         }
-        numbered = (
-            PREFIXES[kind] + ("" if n == 1 and kind != "inverter" else str(n)) for n in count(1)
-        )
-        names = (wanted + f"-{n}" * (n > 1) for n in count(1)) if wanted else numbered
+        stem = wanted.removesuffix("1") if lone else f"{wanted}-"
+        names = (f"{stem}{n}" if n > 1 else wanted for n in count(1))
 
         def free(name: str) -> bool:
             spans = (one for place in places for one in self._claims.get((name, *place), ()))
@@ -199,22 +184,27 @@ class Draft:
         return name
 
 
-def _reading_of(series: list[dict[str, Series]], named: Named, *, metered: bool) -> Reading:
+def _roles_of(
+    series: list[dict[str, Series]], named: dict[str, str | None], *, metered: bool
+) -> Roles:
     """Interpret runs of one shape by their liveliest device that has any output."""
     devices = [
         (n, d, changes) for n, one in enumerate(series) for d, changes in liveliness(one).items()
     ]
     devices.sort(key=lambda device: -device[2])
     for number, device, _ in devices[:_DEVICES_TRIED] or [(0, "", 0)]:
-        reading = interpret(signals_of(series[number], device), named, metered=metered)
-        if reading.output:
+        pv = [f"{key}={unit or ''}" for key, unit in named.items() if key in series[number]]
+        roles = assign_roles(signals_of(series[number], device), pv, metered=metered)
+        if roles.output:
             break
-    return reading
+    return roles
 
 
 def _span(entry: Entry) -> tuple[int, int]:
     """Return the times of an entry, without the edges at which files may overlap."""
-    traces = [entry.watts] if entry.outputs else [guess.signal.trace for guess in entry.guesses]
+    traces = (
+        [entry.watts] if entry.outputs else [guess.signal.trace for guess in entry.roles.guesses]
+    )
     times = max((one.times for one in traces), key=len)
     return (
         (int(times[len(times) // 10]), int(times[-1 - len(times) // 10])) if len(times) else (0, 0)
@@ -264,14 +254,16 @@ def _as_echo(entry: Entry, others: list[Entry]) -> None:
     entry.counts = False
     name = name_of(others[0].run.samples[0])
     lone = len(others) == 1 and all(
-        "asset_column" not in one.settings and {g.asset for g in one.sources} == {None}
+        "asset_column" not in one.settings and len({g.asset for g in one.roles.sources}) == 1
         for one in (entry, others[0])
     )
     if lone:
         entry.doubts.append(f"it has the same output as {name}, and fills in only what that lacks.")
         return
     entry.doubts.append(f"it has the same output as {name}, so it is read as a meter.")
-    entry.guesses = [g for g in entry.guesses if g.kind != "inverter" or g in entry.sources]
-    for guess in entry.sources:
-        guess.kind, guess.input, guess.asset = "meter", None, f"{guess.asset or 'pv'}-total"
+    entry.roles.guesses[:] = [
+        g for g in entry.roles.guesses if g.kind != "inverter" or g in entry.roles.sources
+    ]
+    for guess in entry.roles.sources:
+        guess.kind, guess.input, guess.asset = "meter", None, f"{guess.asset}-total"
         guess.channel = guess.channel if guess.channel in CHANNELS["meter"] else "ac_power"

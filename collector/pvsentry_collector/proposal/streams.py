@@ -1,4 +1,4 @@
-"""Columns of power or energy as rates that can be compared, and the sets that belong together."""
+"""Series of power or energy as rates that can be compared, and the sets of them that add up."""
 
 import re
 from collections import Counter
@@ -11,94 +11,132 @@ import numpy as np
 
 from pvsentry.times import DAY, HOUR
 from pvsentry.units import conversion
-from pvsentry_collector.files.mapping import asset_id
+from pvsentry_collector.files.counters import looks_like_counter
 from pvsentry_collector.files.periods import SHORTEST_DAY
 from pvsentry_collector.proposal import values
-from pvsentry_collector.proposal.signals import Signal
+from pvsentry_collector.proposal.signals import Guess, Signal
 from pvsentry_collector.proposal.values import Trace
-from pvsentry_collector.proposal.vocabulary import multiple_in
+from pvsentry_collector.proposal.vocabulary import Meaning
 
 Sort = Literal["power", "interval", "counter"]
 Split = Literal["whole", "devices", "inputs", "parts"]
+Device = tuple[str, ...]
 
-_SERIAL = re.compile(r"\d{5}")
-_BACKFLOW = 0.03  # of the largest of its like: more than a standby draw or an offset
-_EXACT = 0.012  # scatter that rounding leaves; two real arrays differ by more
+_BACKFLOW = 0.03  # of the largest of its like: more than a standby draw or an offset; empirical
+_EXACT = 0.004  # the scatter that rounding leaves; two real arrays differ by more; empirical
+_PREFIXES = {1.0: "", 1e3: "k", 1e6: "M"}
 
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """A column as a rate: its own unit per hour if it is energy. `sign` makes output positive."""
+    """A signal, and its meaning once the names and values of the others are taken into account."""
 
     signal: Signal
-    sort: Sort
-    sign: int
-    rate: Trace
+    meaning: Meaning
+    known_sort: Sort | None = None
+
+    @cached_property
+    def sign(self) -> int:
+        """The factor that makes it mostly positive."""
+        return values.output_sign(self.signal.trace)
+
+    @cached_property
+    def sort(self) -> Sort:
+        """Whether it is power, energy per interval or a counter. The values outrank the name."""
+        meaning, series = self.meaning, values.scaled(self.signal.trace, self.sign)
+        if self.known_sort:
+            return self.known_sort
+        coarse, brief = self.step >= SHORTEST_DAY, np.ptp(series.times) < SHORTEST_DAY
+        if meaning.quantity == "power" and (meaning.unit or brief):
+            # Power that only rises, day after day, is a counter whose unit has lost its h.
+            rising = self.step <= HOUR and not brief and looks_like_counter(*series)
+            return "counter" if rising else "power"
+        counter = values.is_counter(series)
+        if counter is None and meaning.quantity != "power":
+            counter = self._counts_by_name()
+        if counter:
+            return "counter"
+        return "interval" if coarse or meaning.quantity == "energy" else "power"
+
+    def _counts_by_name(self) -> bool:
+        meaning, (times, readings) = self.meaning, self.signal.trace
+        if not self.is_live:
+            daily = self.step >= SHORTEST_DAY or not (times % DAY).any()
+            return bool(readings.any() and (not daily or meaning.has("lifetime", "total")))
+        if self.step >= SHORTEST_DAY:
+            return meaning.has("lifetime")
+        return meaning.quantity == "energy" or meaning.has("lifetime", "resets")
+
+    @cached_property
+    def step(self) -> int:
+        """The usual time between readings, in ms."""
+        return values.spacing(self.signal.trace)
+
+    @cached_property
+    def rate(self) -> Trace:
+        """The flow, mostly positive: power as it is written, and energy in its unit per hour."""
+        series = values.scaled(self.signal.trace, self.sign)
+        if self.sort == "counter":
+            return values.counter_rate(series)
+        return series if self.sort == "power" else values.scaled(series, HOUR / (self.step or DAY))
 
     @cached_property
     def sunny(self) -> bool | None:
         """Whether it follows the sun, or None if its values cannot tell."""
         return values.follows_sun(self.rate)
 
-    @property
-    def is_idle(self) -> bool:
-        """Whether it never flows."""
-        return not self.rate.values.any()
+    @cached_property
+    def amount(self) -> float:
+        """The rate added up over the hours."""
+        if len(self.rate.times) == 1 and self.sort == "interval":
+            return float(self.rate.values[0]) * DAY / HOUR
+        return values.integral(Trace(self.rate.times, np.maximum(self.rate.values, 0)))
 
     @property
-    def is_totals(self) -> bool:
-        """Whether it has a reading a day, or fewer."""
-        return values.spacing(self.signal.trace) >= SHORTEST_DAY
+    def is_live(self) -> bool:
+        """Whether it ever changes."""
+        return bool(np.ptp(self.signal.trace.values))
 
+    @property
+    def stated_factor(self) -> float | None:
+        """What takes its rate to W, if its unit is stated."""
+        unit = self.meaning.unit
+        base = "W" if self.meaning.quantity == "power" else "Wh"
+        return conversion(unit, base)[0] * self.meaning.multiple if unit else None
 
-def stream_of(signal: Signal) -> Stream:
-    """Tell power, energy per interval and counters apart, by the values before the heading."""
-    meaning, series = signal.meaning, signal.trace
-    sign = values.output_sign(series)
-    series = values.scaled(series, sign)
-    counter = values.is_counter(series)
-    step = values.spacing(series)
-    if meaning.quantity == "power" and np.ptp(series.times) < SHORTEST_DAY:
-        counter = False  # through a morning, power only rises too
-    # With no unit, "power" may be a counter or a day's energy in a poor translation.
-    if meaning.quantity == "power" and (meaning.unit or not (counter or step >= SHORTEST_DAY)):
-        return Stream(signal, "power", sign, series)
-    if counter is None:
-        counter = _counts_by_default(signal, series)
-    if counter:
-        return Stream(signal, "counter", sign, values.counter_rate(series))
-    if meaning.quantity is None and step < SHORTEST_DAY:
-        return Stream(signal, "power", sign, series)
-    return Stream(signal, "interval", sign, values.scaled(series, HOUR / (step or DAY)))
-
-
-def _counts_by_default(signal: Signal, series: Trace) -> bool:
-    marks = signal.meaning.marks
-    if not signal.is_live:
-        daily = values.spacing(series) >= SHORTEST_DAY or not (series.times % DAY).any()
-        return bool(series.values.any() and (not daily or marks & {"lifetime", "total"}))
-    if values.spacing(series) >= SHORTEST_DAY:
-        return "lifetime" in marks
-    return signal.meaning.quantity == "energy" or bool(marks & {"lifetime", "resets"})
+    def meaning_with(self, **changes: object) -> "Stream":
+        """Return the stream with some attributes of its meaning changed."""
+        return replace(self, meaning=replace(self.meaning, **changes))  # type: ignore[arg-type]
 
 
 @dataclass(eq=False)
-class Family:
+class Flow:
     """Streams of one sort that add up to one flow, such as the power of each inverter.
 
-    `names` has the device or input of each. `factor` takes their rates to W, once it is known.
+    Attributes:
+        factors: What takes each member's rate to W. Empty until the unit is known.
+        evidence: The points for and against its being the PV output, by their reason.
+        question: What the user must be asked before it can be used.
+        inputs: Its DC inputs, if only their values show that they are.
     """
 
     members: list[Stream]
     split: Split = "whole"
-    names: list[tuple[str | None, str | None]] = field(default_factory=lambda: [(None, None)])
-    factor: float | None = None
+    factors: list[float] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    evidence: dict[str, int] = field(default_factory=dict)
+    question: str | None = None
+    inputs: "Flow | None" = None
 
-    @property
+    @cached_property
     def lead(self) -> Stream:
         """The first member that flows."""
-        return next((one for one in self.members if not one.is_idle), self.members[0])
+        return next((one for one in self.members if one.amount), self.members[0])
+
+    @property
+    def meaning(self) -> Meaning:
+        """The meaning of its lead."""
+        return self.lead.meaning
 
     @property
     def title(self) -> str:
@@ -106,181 +144,130 @@ class Family:
         more = f" and {len(self.members) - 1} like it" * (len(self.members) > 1)
         return f"'{self.lead.signal.key}'{more}"
 
+    @property
+    def devices(self) -> set[Device]:
+        """The devices of its members."""
+        return {one.meaning.device for one in self.members}
+
+    @property
+    def factor(self) -> float | None:
+        """What takes its lead's rate to W, if that is known."""
+        return self.factors[self.members.index(self.lead)] if self.factors else None
+
+    def set_factor(self, factor: float | None) -> None:
+        """Give all members one unit."""
+        self.factors = [factor] * len(self.members) if factor else []
+
     @cached_property
     def rate(self) -> Trace:
-        """The sum of the members, as written."""
-        return values.added([one.rate for one in self.members])
+        """The sum of the members, in the unit of the lead."""
+        shares = [one / (self.factor or 1) for one in self.factors] or [1.0] * len(self.members)
+        pairs = zip(self.members, shares, strict=True)
+        return values.added([values.scaled(one.rate, share) for one, share in pairs])
+
+    @cached_property
+    def means(self) -> Trace:
+        """The rate by the hour, on which flows are compared whatever their clocks and paces."""
+        return values.coarsened(self.rate)
 
     @property
     def watts(self) -> Trace:
         """The sum of the members in W."""
         return values.scaled(self.rate, self.factor or 1)
 
-    @cached_property
-    def sunny(self) -> bool | None:
-        """Whether the sum follows the sun."""
-        if len(self.members) == 1:
-            return self.lead.sunny
-        most = sum(bool(one.sunny) for one in self.members[:50]) * 2 >= len(self.members[:50])
-        return most or values.follows_sun(self.rate)
-
-    @cached_property
-    def _written(self) -> float:
-        if len(self.members) > 1:
-            return sum(Family([one])._written for one in self.members)
-        if len(self.rate.times) == 1 and self.lead.sort == "interval":
-            return float(self.rate.values[0]) * DAY / HOUR
-        return values.integral(Trace(self.rate.times, np.maximum(self.rate.values, 0)))
+    @property
+    def mean_watts(self) -> Trace:
+        """The `means` in W."""
+        return values.scaled(self.means, self.factor or 1)
 
     @property
     def energy(self) -> float:
         """What flowed, in Wh."""
-        return self._written * (self.factor or 1)
+        factors = self.factors or [1.0] * len(self.members)
+        return sum(one.amount * factor for one, factor in zip(self.members, factors, strict=True))
+
+    @cached_property
+    def sunny(self) -> bool | None:
+        """Whether the sum follows the sun, or None if its values cannot tell."""
+        some = self.members[:50]
+        most = sum(bool(one.sunny) for one in some) * 2 >= len(some)
+        return self.lead.sunny if len(some) == 1 else most or values.follows_sun(self.rate)
+
+    @property
+    def score(self) -> int:
+        """The sum of the evidence."""
+        return sum(self.evidence.values())
+
+    def guesses(self, kind: str, channel: str, sign: int | None = None) -> list[Guess]:
+        """Return each member as a channel, by default with the sign that makes it positive."""
+        found = []
+        for one, factor in zip(self.members, self.factors, strict=True):
+            base, unit = "W" if one.sort == "power" else "Wh", one.signal.meaning.unit
+            as_stated = (one.signal.meaning.quantity == "power") == (base == "W")
+            if not (unit and as_stated and conversion(unit, base)[0] == factor):
+                size = min(_PREFIXES, key=lambda size: abs(np.log10(factor / size) + 0.4))
+                unit = _PREFIXES[size] + base
+            scale = float(f"{factor / conversion(unit, base)[0]:.6g}")
+            scale *= sign or (one if one.amount else self.lead).sign
+            scale = int(scale) if scale.is_integer() else scale
+            guess = Guess(one.signal, kind, channel, unit, scale=scale, doubts=list(self.doubts))
+            guess.energy = None if one.sort == "power" else one.sort
+            found.append(guess)
+        return found
 
 
-def stated_factor(stream: Stream) -> float | None:
-    """Return what takes a stream's rate to W, if its unit is stated."""
-    unit = stream.signal.meaning.unit
-    if not unit:
-        return None
-    base = "W" if stream.sort == "power" else "Wh"
-    return conversion(unit, base)[0] * multiple_in(stream.signal.title)
+def flow_of(members: list[Stream]) -> Flow:
+    """Return streams of one name as a flow, in the unit that they state."""
+    meaning, devices = members[0].meaning, {one.meaning.device for one in members}
+    numbered_phases = (
+        devices == {("1",), ("2",), ("3",)}
+        and meaning.has("ac")
+        and not (meaning.has("inverter") or members[0].signal.device)
+        and members[0].step < SHORTEST_DAY
+    )
+    if numbered_phases:
+        members = [one.meaning_with(device=(), marks=meaning.marks | {"phase"}) for one in members]
+    split: Split = "devices" if len(members) > 1 else "whole"
+    split = "inputs" if meaning.input else "parts" if members[0].meaning.has("phase") else split
+    flow = Flow(members, split)
+    flow.set_factor(members[0].stated_factor)
+    return flow
 
 
-def families(streams: Sequence[Stream]) -> list[Family]:
-    """Gather the streams whose headings differ only in a number, a phase or the device above."""
-    alike: dict[tuple[object, ...], list[Stream]] = {}
+def flows_of(streams: Sequence[Stream]) -> list[Flow]:
+    """Gather the streams whose names differ only in a number, an input or a phase."""
+    alike: dict[object, list[Stream]] = {}
     for stream in streams:
-        meaning = stream.signal.meaning
-        template = re.sub(r"\b\d+\b", "#", meaning.text)
-        if "phase" in meaning.marks:
-            template = re.sub(r"\b(phs ?)?[a-cr-w]\b", "#", template)
-        if meaning.input:
-            template = re.sub(rf"\b{meaning.input}\b", "#", template)
-        alike.setdefault((template, meaning.unit, meaning.role), []).append(stream)
-    return [family for group in alike.values() for family in _split_up(group)]
+        one = stream.meaning
+        numbered = len(one.device) > len(one.stem)
+        name = (one.pattern, one.stem, one.input_word, one.unit, one.role)
+        key = (name, numbered, bool(one.input)) if _is_counted(one, numbered=numbered) else stream
+        alike.setdefault(key, []).append(stream)
+    return [flow_of(members) for group in alike.values() for members in _split_up(group)]
 
 
-def _split_up(group: list[Stream]) -> list[Family]:
-    """Leave out the members that are not like the rest: a total, a battery, or another sort."""
-    live = [one for one in group if not one.is_idle]
-    if len(live) < 1 or len(group) < 2 or not _are_numbered(group):
-        return [_single(one) for one in group]
-    sort = Counter(one.sort for one in live).most_common(1)[0][0]
-    group = [one if one.sort == sort else as_sort(one, sort) for one in group]
-    sunny = any(one.sunny for one in group)
+def _is_counted(meaning: Meaning, *, numbered: bool) -> bool:
+    """Return whether the numbers in a name count devices or their parts, and not merely columns."""
+    serial = any(re.search(r"\d.{4}", word) for word in meaning.device)
+    named = meaning.role or meaning.has("ac", "dc", "inverter", "maker")
+    typed = meaning.quantity and (serial or (meaning.pattern and not meaning.label))
+    return bool((numbered or meaning.input or meaning.has("phase")) and (named or typed))
+
+
+def _split_up(group: list[Stream]) -> list[list[Stream]]:
+    """Set apart the members that are not like the rest: a total, a meter or a load."""
+    if len(group) == 1:
+        return [group]
+    # One that hardly moves says little of its own sort.
+    sort = Counter(one.sort for one in group if one.amount).most_common(1) or [(group[0].sort, 0)]
+    group = [
+        one if one.sort == sort[0][0] else replace(one, known_sort=sort[0][0]) for one in group
+    ]
     least = _BACKFLOW * max(values.peak(one.rate) for one in group)
-    unsunny = [one for one in group if sunny and one.sunny is False]
+    unsunny = [one for one in group if one.sunny is False] * any(one.sunny for one in group)
     apart = [s for s in unsunny if values.is_restless(s.rate) or values.is_two_way(s.rate, least)]
-    rest = [one for one in group if one not in apart]
-    if total := total_among(rest):
-        apart.append(total)
-        rest.remove(total)
-    return [_family(rest) if len(rest) > 1 else _single(rest[0]), *map(_single, apart)]
-
-
-def as_sort(stream: Stream, sort: Sort) -> Stream:
-    """Read a stream as its siblings are read, as one that hardly moves says little of itself."""
-    series = values.scaled(stream.signal.trace, stream.sign)
-    if sort == "interval":
-        series = values.scaled(series, HOUR / (values.spacing(series) or DAY))
-    return replace(
-        stream, sort=sort, rate=values.counter_rate(series) if sort == "counter" else series
-    )
-
-
-def _are_numbered(group: list[Stream]) -> bool:
-    """Say whether the numbers in some headings count devices, and not merely columns."""
-    meaning = group[0].signal.meaning
-    spellings = {(one.signal.meaning.text, one.signal.group) for one in group}
-    if len(spellings) == 1 < len({one.signal.title for one in group}):
-        return False  # they differ in a sign only, as "Solar" and "Solar+" do
-    if meaning.role or meaning.device or meaning.marks & {"ac", "dc", "inverter"}:
-        return True
-    serials = all(_SERIAL.search(f"{one.signal.title} {one.signal.group}") for one in group)
-    named = names_its_quantity(group[0].signal) and not meaning.label
-    return bool(meaning.quantity) and (serials or named)
-
-
-def names_its_quantity(signal: Signal) -> bool:
-    """Say whether a heading has a word for power or energy, and not only a unit."""
-    return bool(signal.meaning.quantity) and not re.fullmatch(
-        r"[\d ]*\w{1,3}[\d ]*", signal.meaning.text
-    )
-
-
-def _single(stream: Stream) -> Family:
-    meaning = stream.signal.meaning
-    device = f"inv{meaning.device}" if meaning.device else None
-    split: Split = "inputs" if meaning.input else "parts" if "phase" in meaning.marks else "whole"
-    return Family([stream], split, [(device, meaning.input)], stated_factor(stream))
-
-
-def _family(members: list[Stream]) -> Family:
-    meanings = [one.signal.meaning for one in members]
-    numbers = differing_numbers([meaning.text for meaning in meanings])
-    groups = [one.signal.group for one in members]
-    devices = [
-        f"inv{meaning.device}"
-        if meaning.device
-        else asset_id(group)
-        if len(set(groups)) > 1
-        else None
-        for meaning, group in zip(meanings, groups, strict=True)
-    ]
-    first, factor = meanings[0], stated_factor(members[0])
-    per_device = Counter(devices)
-    phases = "ac" in first.marks and set(numbers) == {"1", "2", "3"} and not first.device
-    if "phase" in first.marks or (phases and not members[0].is_totals):
-        return Family(members, "parts", [(device, None) for device in devices], factor)
-    if max(per_device.values()) == 1 and len({meaning.input for meaning in meanings}) == 1:
-        return Family(members, "devices", [(device, None) for device in devices], factor)
-    turns: Counter[object] = Counter()
-    names: list[tuple[str | None, str | None]] = []
-    for meaning, device, number in zip(meanings, devices, numbers, strict=True):
-        turns[device, number] += 1
-        turn = str(turns[device, number])
-        if not first.is_dc:
-            names.append(
-                (f"inv{number or turn}" + f"-{turn}" * (bool(number) and turn != "1"), None)
-            )
-        elif meaning.input and not device and numbers.count(number) > 1:
-            names.append((f"inv{turn}", meaning.input))  # the columns repeat for each inverter
-        else:
-            names.append((device, meaning.input or number or turn))
-    return Family(members, "inputs" if first.is_dc else "devices", names, factor)
-
-
-def differing_numbers(texts: list[str]) -> list[str]:
-    """Return for each heading the numbers in which it differs from the others."""
-    found = [re.findall(r"\b\d+\b", text) for text in texts]
-    places = [n for n, column in enumerate(zip(*found, strict=False)) if len(set(column)) > 1]
-    return ["-".join(numbers[n].lstrip("0") or "0" for n in places) for numbers in found]
-
-
-def is_sum(whole: Trace, parts: Sequence[Trace], slack: float = _EXACT) -> bool:
-    """Say whether one series is the others added up, reading by reading."""
-    total = values.added(parts)
-    return abs(values.ratio(whole, total) - 1) < slack and values.scatter(whole, total) < 2 * slack
-
-
-def total_among(streams: Sequence[Stream]) -> Stream | None:
-    """Return the stream that is the sum of the others, if one is."""
-    live = [one for one in streams if not one.is_idle]
-    if len(live) < 3:
-        return None
-    largest = max(live, key=lambda one: values.integral(one.rate))
-    parts = [one.rate for one in live if one is not largest]
-    return largest if is_sum(largest.rate, parts, _EXACT / 3) else None
-
-
-def as_devices(group: Sequence[Family], doubt: str) -> Family:
-    """Return whole streams as the inverters of one plant, each going by the words of its heading."""
-    members = [one for family in group for one in family.members]
-    words = [one.signal.meaning.text.split() for one in members]
-    shared = set.intersection(*map(set, words))
-    own = [asset_id("-".join(w for w in some if w not in shared) or "inv") for some in words]
-    names: list[tuple[str | None, str | None]] = [
-        (name if own.count(name) == 1 else f"{name}-{n}", None) for n, name in enumerate(own, 1)
-    ]
-    return Family(members, "devices", names, group[0].factor, [doubt])
+    largest, *rest = sorted((one for one in group if one not in apart), key=lambda s: -s.amount)
+    parts = [one.rate for one in rest if one.amount]
+    if len(parts) > 1 and values.is_sum(largest.rate, parts, _EXACT):
+        apart.append(largest)
+    return [[one for one in group if one not in apart], *([one] for one in apart)]

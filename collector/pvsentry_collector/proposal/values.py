@@ -5,7 +5,7 @@ whenever the series rests, and a log kept in UTC passes like one in local time.
 """
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,7 +16,6 @@ from pvsentry_collector.files.counters import counter_power, looks_like_counter
 
 Times = NDArray[np.int64]
 Floats = NDArray[np.float64]
-Shape = Literal["pv", "negative pv", "load", "two-way", "idle"]
 
 _NIGHT_HOURS = 4  # the shortest night south of the polar circle
 _DARK = 0.015  # of the brightest hour: standby draw and meter noise stay below it
@@ -26,6 +25,19 @@ _CLEAR_BELL = 0.93
 _COARSEST = 4 * HOUR  # with fewer readings than this a day has no shape
 _NEAR_DAYS = 5  # on either side, within which days are about as long
 _GAP = 2.5  # times the usual spacing
+# The ends of 16 and 32 bits under each usual scale, and the nines of older programs.
+_ENDS = [-(2**15), 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1, 2**32 - 1]
+_SENTINELS = [*np.outer(_ENDS, [1, 0.1, 0.01, 0.001]).ravel(), -999, -9999, -99999]
+_EDGE = 8  # values at each end of a range, among which its sentinels are
+_DAYS_COMPARED = 4
+_MOST_SUMMED_IN_FULL = 12
+_LEAST_FACTOR, _MOST_FACTOR = (
+    0.88,
+    1.1,
+)  # AC is a little under DC, and either may stand for the other
+
+SAME_SHAPE = 0.12
+"""The `scatter`, by the hour, that two measures of one flow stay under; empirical."""
 
 
 class Trace(NamedTuple):
@@ -33,6 +45,9 @@ class Trace(NamedTuple):
 
     times: Times
     values: Floats
+
+
+NOTHING = Trace(np.empty(0, np.int64), np.empty(0))
 
 
 def trace(times: NDArray[np.int64], values: NDArray[np.float64]) -> Trace:
@@ -50,10 +65,26 @@ def scaled(series: Trace, factor: float) -> Trace:
     return Trace(series.times, series.values * factor)
 
 
+def sentinels(readings: Floats) -> list[float]:
+    """Return the values by which a logger says "no reading", if they lie far beyond all others."""
+    distinct = np.unique(readings)
+    distinct = np.unique([*distinct[:_EDGE], *distinct[-_EDGE:]])
+    marked = np.isclose(distinct[:, None], _SENTINELS, rtol=1e-7, atol=0).any(axis=1)
+    usual = abs(distinct[~marked]).max(initial=0)
+    return [float(one) for one in distinct[marked] if abs(one) > 1.5 * usual and not marked.all()]
+
+
+def without(series: Trace, missing: Sequence[float]) -> Trace:
+    """Return a series without the readings that have one of some values."""
+    real = ~np.isin(series.values, missing)
+    return series if real.all() else Trace(series.times[real], series.values[real])
+
+
 def spacing(series: Trace) -> int:
     """Return the usual time between readings, or 0 if there is just one."""
     steps = np.diff(series.times)
-    return int(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0
+    middle = (len(steps) - 1) // 2
+    return int(np.partition(steps, middle)[middle]) if len(steps) else 0
 
 
 def peak(series: Trace) -> float:
@@ -194,22 +225,6 @@ def output_sign(power: Trace) -> int:
     return -1 if peak(scaled(power, -1)) > 5 * max(peak(power), 0) else 1
 
 
-def shape_of(power: Trace) -> Shape | None:
-    """Say what a power series looks like, or None if it cannot tell.
-
-    `two-way` is the grid or a battery. Export and self-consumption look like `pv`: they are told
-    from it by being smaller, and not `alike`.
-    """
-    if not len(power.values) or not power.values.any():
-        return "idle"
-    sign = output_sign(power)
-    upright = scaled(power, sign)
-    sunny = follows_sun(upright)
-    if sunny is False:
-        return "two-way" if np.mean(upright.values < -0.02 * peak(upright)) > 0.03 else "load"
-    return None if sunny is None else "pv" if sign > 0 else "negative pv"
-
-
 def side_by_side(traces: Sequence[Trace], step: int = 0) -> tuple[Times, Floats]:
     """Return the start of each step of a common grid, and steps × series of means or NaN."""
     step = max(step, MINUTE, *map(spacing, traces))
@@ -224,6 +239,13 @@ def side_by_side(traces: Sequence[Trace], step: int = 0) -> tuple[Times, Floats]
         sums = np.bincount(rows, one.values, len(grid))
         table[counts > 0, column] = sums[counts > 0] / counts[counts > 0]
     return grid * step, table
+
+
+def coarsened(series: Trace) -> Trace:
+    """Return the means of each hour, or of each ten minutes if there is less than half a day."""
+    brief = len(series.times) < 2 or series.times[-1] - series.times[0] < DAY / 2
+    times, table = side_by_side([series], 10 * MINUTE if brief else HOUR)
+    return Trace(times, table[:, 0])
 
 
 def added(traces: Sequence[Trace]) -> Trace:
@@ -268,18 +290,81 @@ def correlation(one: Trace, other: Trace) -> float:
     return float(np.corrcoef(first, second)[0, 1])
 
 
+def agreement(one: Trace, other: Trace) -> float | None:
+    """Return the power of 1000 between two series, if they are one flow but for that, or None."""
+    step = thousands(ratio(one, other), 1.15)
+    # A counter ticks coarsely and is stamped otherwise than power, which three hours even out.
+    return step if step and scatter(one, other, 3 * HOUR) < 2.5 * SAME_SHAPE else None
+
+
+def is_sum(whole: Trace, parts: Sequence[Trace], slack: float) -> bool:
+    """Say whether one series is the others added up, reading by reading, within a share `slack`."""
+    total = added(parts)
+    return abs(ratio(whole, total) - 1) < slack and scatter(whole, total) < 2 * slack
+
+
+class Fit(NamedTuple):
+    """The sum of `members`, times `factor`, misses the target by the share `error`."""
+
+    members: list[int]
+    factor: float
+    error: float
+
+
+def best_subset(target: Trace, parts: Sequence[Trace]) -> Fit:
+    """Return the parts whose sum is nearest to a power. Of many, only all and each are tried."""
+    table = side_by_side([target, *parts])[1]
+    table = np.nan_to_num(table[~np.isnan(table[:, 0])]).clip(min=0)
+    table = table[table[:, 1:].any(axis=1)]  # parts may have been added to a database later
+    wanted, given = table[:, 0], table[:, 1:]
+    if not wanted.any():
+        return Fit([], 1, np.inf)
+    if len(parts) <= _MOST_SUMMED_IN_FULL:
+        choices = (np.arange(1, 2 ** len(parts))[:, None] >> np.arange(len(parts))) & 1
+    else:
+        likely = np.linalg.lstsq(given, wanted)[0] > 0.5
+        choices = np.vstack([likely, np.ones(len(parts)), np.eye(len(parts))])
+    own = ((choices @ (given.T @ given)) * choices).sum(axis=1)
+    shared = choices @ (given.T @ wanted)
+    factors = np.clip(shared / np.maximum(own, 1e-12), _LEAST_FACTOR, _MOST_FACTOR)
+    squares = wanted @ wanted - 2 * factors * shared + factors**2 * own
+    best = int(squares.argmin())
+    error = float(np.sqrt(max(squares[best], 0) / (wanted @ wanted)))
+    return Fit(np.flatnonzero(choices[best]).tolist(), float(factors[best]), error)
+
+
+def lies_within(part: Trace, whole: Trace) -> bool:
+    """Say whether one flow is hardly ever above another."""
+    below, above = _paired(part, whole)
+    return bool(len(below) and np.mean(below > 1.05 * above + 0.02 * peak(whole)) < 0.02)
+
+
+def gives_way(drawn: Trace, fed: Trace) -> bool:
+    """Say whether one flow all but stops while another is strong, as import does during export."""
+    ours, theirs = _paired(drawn, fed)
+    strong, idle = theirs > 0.3 * peak(fed), theirs <= 0
+    return bool(strong.any() and idle.any() and abs(ours[strong]).mean() < 0.2 * ours[idle].mean())
+
+
 def alike(one: Trace, other: Trace) -> bool:
     """Say whether two series could be arrays under one sky, though they may face different ways.
 
     Export is not like output, as it starts only once the house is served; nor is self-consumption,
-    which does not grow on a bright day.
+    which does not grow on a bright day. The first or last days will do, as one may be at fault.
     """
     times, table = side_by_side([one, other], 15 * MINUTE)
     both = ~np.isnan(table).any(axis=1)
     table, days = np.maximum(table[both], 0), np.unique(times[both] // DAY, return_inverse=True)[1]
+    spans = [days >= 0]
+    if len(days) and days[-1] >= _DAYS_COMPARED and spacing(one) < _COARSEST:
+        spans += [days < _DAYS_COMPARED, days > days[-1] - _DAYS_COMPARED]
+    return any(_alike(table[rows], days[rows] - days[rows][:1]) for rows in spans)
+
+
+def _alike(table: Floats, days: NDArray[np.intp]) -> bool:
     if not table.any(axis=0).all():
         return False
-    table /= table.max(axis=0)
+    table = table / table.max(axis=0)
     daily = np.column_stack([np.bincount(days, column) for column in table.T])
     # Days on which one of them was out say nothing of what it is.
     working = (daily > 0.03 * daily.max(axis=0)).all(axis=1)

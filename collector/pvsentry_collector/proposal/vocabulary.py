@@ -1,42 +1,38 @@
-"""What a column's heading says. It is a hint, which the values may bear out or not."""
+"""What the name of a series says, by the words of `vocabulary.toml` and `layouts.toml`."""
 
 import re
+import tomllib
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
+from importlib.resources import files
 
 from pvsentry.units import convertible, unit_in
-from pvsentry_collector.proposal.words import (
-    EXTREMES,
-    FILLERS,
-    MARKERS,
-    NOT_A_SENSOR,
-    NOT_READ,
-    PHRASES,
-    QUANTITIES,
-    ROLES,
-)
 
-ELECTRICAL = {"power", "energy", "voltage", "current", "frequency", "error_code"}
+FLOWS = {"power", "energy", None}
+"""The quantities of a series that may be a flow of energy. None is a name that states none."""
 
 _CASE_CHANGE = re.compile(
     r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\D)(?=\d)|(?<=\d)(?=\D)"
 )
-_HOURS = re.compile(r"(?<![a-z])([km])?w[·⋅*./ -]?(?:hours?|hrs?|hs|h)(?![^\W\d_])", re.IGNORECASE)
-_ACCENTS = re.compile("[\u0300-\u036f]")
-_ENGLISH = {phrase: english for english, some in PHRASES.items() for phrase in some.split()}
-_PHRASE = re.compile("|".join(map(re.escape, sorted(_ENGLISH, key=len, reverse=True))))
-_LETTERS = str.maketrans({"ł": "l", "ø": "o", "ı": "i", "ß": "ss", "đ": "d"})
-_SYMBOLS = {
-    "p": "power",
-    "w": "power",
-    "e": "energy",
-    "u": "voltage",
-    "v": "voltage",
-    "i": "current",
-}
+_RESPELT = (
+    (r"__\d+$", ""),  # a database's own column number
+    (r"(?i)kilo ?watts?", "kW"),
+    (r"(?i)mega ?watts?", "MW"),
+    (r"(?i)(?<![a-z])([km]?)w[·⋅*./ -]?(?:hours?|hrs?|hs|h)(?![^\W\d_])", r" \1wh "),
+    (r"kW(h?)", r" kw\1"),
+    (r"KW(h?)", r" kw\1"),
+    (r"MW(h?)", r" mw\1"),
+    (r"(?i)квт[·⋅*./ -]?(ч|год)\w*", " kwh "),
+    (r"(?i)квт", " kw "),
+    (r"(?i)\bвт\b", " w "),
+    (r"SoC", "soc"),
+    (r"(?<![^\W_])A\+|\+A(?![^\W_])", " a plus "),
+    (r"(?<![^\W_])A[-−](?![^\W_])|(?<![^\W_])[-−]A(?![^\W_])", " a minus "),
+)
+_LETTERS = str.maketrans({"ł": "l", "ø": "o", "ı": "i", "ß": "ss", "đ": "d", "ς": "σ"})
 _UNIT_WORDS = {"kw": "kW", "mw": "MW", "w": "W", "kwh": "kWh", "mwh": "MWh", "wh": "Wh"}
-_UNIT_WORDS |= {"watt": "W", "watts": "W", "enwh": "Wh", "вт": "W", "квт": "kW", "квтч": "kWh"}
+_UNIT_WORDS |= {"watt": "W", "watts": "W", "enwh": "Wh"}
 _BY_UNIT = {
     "W/m2": "irradiance",
     "Wh": "energy",
@@ -52,34 +48,40 @@ _OTHER_UNIT = re.compile(
     r"[€$£¥]|wh ?/|w ?/ ?k?wp|[\[(](h|s|min|kg|t|k?ω|k?ohm)[\])]", re.IGNORECASE
 )
 _MULTIPLE = re.compile(r"万|萬|[\[(（][x×*]? ?(0[.,]0*1|10+) ?[kM]?Wh?[\])）]")
-_DEVICE = rf"(?:{MARKERS['inverter']}|sys|system) (\d{{1,4}})"
-_INPUT = (
-    r"(?:string|str|mppt?|pv|fv|cb|combiner|fotov|input|dc|arrays?|channel|ch) (\d{1,3}|[a-h](?= ))"
+_BRACKETS = re.compile(r"[\[(（][^\[\]()（）]{1,12}[\])）]")
+_LAST_NUMBER = re.compile(
+    r"\b(?:volt\w*|current|amps?|power|watt|\w*leistung|\w*spannung|\w*strom) "
+    r"(\d\d?|[b-h]|(?<!current )a)(?: state)?$"
 )
-_STATION = r"(?:station|met) (\d{1,3})"
+_LEAST_SERIAL_PIECES = 4
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """What a heading seems to hold.
+    """What a name suggests.
 
     Attributes:
-        quantity: A key of `QUANTITIES`; None if it names none, and "other" if it is not to be read.
-        role: Which flow: "pv", "part" of it, another key of `ROLES`, or None if it does not say.
-        marks: The keys of `MARKERS` and `ROLES` that it has words for.
-        device: The number of its inverter or weather station.
-        input: The number of its DC input.
-        label: The words that mean nothing here, such as a roof's name.
-        text: The heading as plain words.
+        quantity: One of the vocabulary's; None if it states none, and "other" if it is of no use.
+        multiple: How many of its unit it counts in, as in `(0.1kWh)`.
+        role: "pv", a "part" of that, another of the vocabulary's roles, or None.
+        marks: The vocabulary's roles, markers and sorts of device that it has words for.
+        device: The numbers, serial numbers and unknown words, which tell devices apart.
+        label: The unknown words of the name itself.
+        input: The number of its DC input, and `input_word` what that is called, such as "mppt".
+        pattern: The remaining words, which the same series of another device would share.
+        text: The whole name as plain words.
     """
 
     quantity: str | None
     unit: str | None
+    multiple: float
     role: str | None
     marks: frozenset[str]
-    device: str | None
+    device: tuple[str, ...]
+    label: tuple[str, ...]
     input: str | None
-    label: str
+    input_word: str
+    pattern: str
     text: str
 
     @property
@@ -87,120 +89,192 @@ class Meaning:
         """Whether it is on the side of the modules."""
         return "dc" in self.marks and "ac" not in self.marks
 
-    def has(self, pattern: str) -> bool:
-        """Say whether the heading has any of some words."""
-        return _has(pattern, self.text)
+    @property
+    def stem(self) -> tuple[str, ...]:
+        """The words of `device`, without its numbers."""
+        return tuple(word for word in self.device if word.isalpha() and len(word) > 1)
+
+    def has(self, *marks: str) -> bool:
+        """Return whether it has any of these marks."""
+        return not self.marks.isdisjoint(marks)
 
 
-@lru_cache(maxsize=8192)
-def spelt_out(heading: str) -> str:
-    """Return a heading as lower-case words, so that `Sys1Vdc` is `sys 1 voltage dc`."""
-    plain = unicodedata.normalize("NFKD", heading[:200])
-    plain = unicodedata.normalize("NFC", _ACCENTS.sub("", plain))
-    plain = _PHRASE.sub(lambda found: f" {_ENGLISH[found[0]]} ", plain)
-    plain = re.sub(r"__\d+$", "", plain)  # a database's own column number
-    plain = re.sub(r"(?i)kilo ?watts?", "kW", re.sub(r"(?i)mega ?watts?", "MW", plain))
-    plain = re.sub(r"([kKM])W[·⋅]?(h?)", lambda m: f" {m[1].lower()}w{m[2]}", plain)
-    plain = _HOURS.sub(lambda found: f" {(found[1] or '').lower()}wh ", plain)
-    plain = (
-        re.sub(r"(?i)квт[·⋅*./ -]?(ч|год)\w*", "квтч", plain)
-        .replace("кВт", "квт")
-        .replace("SoC", "soc")
+def _plain(text: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", text)
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", decomposed))
+
+
+def _pattern(words: str) -> str:
+    return (
+        "|".join(_plain(words).translate(_LETTERS).split()).replace("*", r"\w*").replace("_", " ")
     )
-    plain = _CASE_CHANGE.sub(" ", plain).lower().translate(_LETTERS)
-    text = " ".join(re.split(r"[\W_]+", plain)).strip()
-    text = re.sub(
-        r"\b([pweuvi]) ?(ac|dc|pv|str|mpp|bat)\b", lambda m: f"{_SYMBOLS[m[1]]} {m[2]}", text
-    )
-    text = re.sub(r"\b((?:ac|dc|pv) \d\d?) ([pui])$", lambda m: f"{m[1]} {_SYMBOLS[m[2]]}", text)
-    return re.sub(r"^p(?= |$)|(?<= )p$", "power", text)
+
+
+_TABLES, _LAYOUTS = (
+    tomllib.loads((files(__package__) / name).read_text("utf-8"))
+    for name in ("vocabulary.toml", "layouts.toml")
+)
+_ENGLISH = {_plain(p): word for word, some in _TABLES.pop("phrases").items() for p in some.split()}
+_PHRASE = "|".join(map(re.escape, sorted(_ENGLISH, key=len, reverse=True)))
+_WORDS = {name: _pattern(words) for table in _TABLES.values() for name, words in table.items()}
+_KNOWN = tuple(name for name in _WORDS if name not in {*_TABLES["devices"], "home", "no_sensor"})
 
 
 @cache
-def _compiled(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{pattern})\b")
+def _compiled(*lists: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{'|'.join(_WORDS.get(name, name) for name in lists)})\b")
 
 
-def _has(pattern: str, text: str) -> bool:
-    return _compiled(pattern).search(text) is not None
+def _has(text: str, *lists: str) -> bool:
+    return any(_compiled(name).search(text) for name in lists)
 
 
-def _number(pattern: str, text: str) -> str | None:
-    found = _compiled(pattern).search(text + " ")
-    return found[found.lastindex or 0].lstrip("0") or "0" if found else None
+@lru_cache(maxsize=8192)
+def spelt_out(name: str) -> str:
+    """Return a name as lower-case words, so that `Sys1Vdc` is `sys 1 voltage dc`."""
+    text = re.sub(_PHRASE, lambda found: f" {_ENGLISH[found[0]]} ", _plain(name[:200]))
+    for old, new in _RESPELT:
+        text = re.sub(old, new, text)
+    text = _CASE_CHANGE.sub(" ", text).lower().translate(_LETTERS)
+    text = " ".join(re.findall(r"[^\W_]+", text))
+    for renamings in _LAYOUTS.values():
+        for old, new in renamings.items():
+            text = _compiled(old).sub(new, text).strip()
+    return " ".join(text.split())
 
 
 def names_a_quantity(heading: str) -> bool:
-    """Say whether a cell is the name of a measurement, rather than a unit or a title."""
+    """Return whether a cell is the name of a measurement, rather than a unit or a title."""
     if not any(map(str.isalpha, heading)) or len(heading) > 200:
         return False
     text = spelt_out(heading)
     bare_unit = len(text.split()) < 3 and unit_in(heading, whole=True) == heading.strip("[]() ")
-    patterns = (*QUANTITIES.values(), ROLES["made"], ROLES["load"])
-    return not bare_unit and _has("|".join(patterns), text)
+    return not bare_unit and _has(text, *_TABLES["quantities"], "made", "load")
 
 
-def multiple_in(heading: str) -> float:
-    """Return how many of its unit a column counts in, as in `(0.1kWh)` or `(万kWh)`."""
-    found = _MULTIPLE.search(heading)
-    return float((found[1] or "1e4").replace(",", ".")) if found else 1
-
-
-def meaning_of(heading: str, groups: str = "", unit: str | None = None) -> Meaning:
-    """Interpret a column's name, the headings above it and its stated unit."""
-    text, above = spelt_out(heading), spelt_out(groups)
-    unit = unit or unit_in(heading)
-    by_unit = next((name for base, name in _BY_UNIT.items() if convertible(unit, base)), None)
-    # In a path like power.solar.voltage, the last part names the quantity.
-    quantity = by_unit or _quantity(spelt_out(heading.rpartition(".")[2])) or _quantity(text)
-    if not unit and quantity in {"power", "energy", None}:
-        worded = "Wh" if _has("watt ?hours?", text) else None
-        unit = worded or next(
-            (_UNIT_WORDS[w] for w in text.split()[::-1] if w in _UNIT_WORDS), None
-        )
-        quantity = quantity if not unit else "energy" if convertible(unit, "Wh") else "power"
-    if _is_not_read(quantity, heading, text, unit):
+@lru_cache(maxsize=8192)
+def meaning_of(name: str, unit: str | None = None, device: str = "", context: str = "") -> Meaning:
+    """Interpret a name, with its stated unit, its device's name and any headings above it."""
+    serials: list[str] = []
+    bare = _BRACKETS.sub(lambda found: " " if unit_in(found[0]) else found[0], name)
+    text, owner = (
+        spelt_out(_without_serials(one, serials)) for one in (_MULTIPLE.sub(" ", bare), device)
+    )
+    above = f"{owner} {spelt_out(context)}"
+    multiple = _MULTIPLE.search(name)
+    quantity, unit = _quantity(name, text, unit or unit_in(name))
+    marks = _marks(text)
+    # The device, or a heading that spans columns, speaks where the name itself does not.
+    marks |= _marks(owner) & {"inverter", "maker", "place", "total", "station"}
+    marks |= _marks(above) & {"meter"}
+    if not marks & _TABLES["roles"].keys():
+        marks |= _marks(above) & {"battery", "load", "solar"}
+        marks |= _marks(owner) & _TABLES["roles"].keys()
+    if not marks & {"ac", "dc"}:
+        marks |= _marks(owner) & {"ac", "dc"}
+    if _is_of_no_use(quantity, unit, name, text) or _has(owner, "forecast", "appliance"):
         quantity = "other"
-    marks = {name for name, words in (MARKERS | ROLES).items() if _has(words, text)}
-    # A heading that spans columns, such as a device's name, speaks for those that do not.
-    if not marks & ROLES.keys():
-        marks |= {name for name in ("battery", "load", "solar") if _has(ROLES[name], above)}
-    marks |= {"meter"} if _has(MARKERS["meter"], above) else set()
-    place = f"{text} | {above}"
-    meaning = Meaning(
+    rest, word, number = _without_input(f"{owner} | {text}", marks)
+    own, theirs = (_unknown(part) for part in reversed(rest.split("|")))
+    words = _compiled("phase").sub("phase", rest.partition("|")[2]).split()
+    return Meaning(
         quantity,
         unit,
+        float((multiple[1] or "1e4").replace(",", ".")) if multiple else 1,
         _role(marks),
         frozenset(marks),
-        _number(_DEVICE if quantity in ELECTRICAL or "inverter" in marks else _STATION, place),
-        None,
-        _label(text),
+        (*theirs, *own, *serials),
+        tuple(one for one in own if one.isalpha() and len(one) > 1),
+        number,
+        word,
+        " ".join(one for one in words if one not in own),
         text,
     )
-    numbered = _number(_INPUT, text) or _number(r"(?:voltage|current|power) (\d{1,2})", text)
-    return replace(meaning, input=numbered) if meaning.is_dc else meaning
 
 
-def _quantity(text: str) -> str | None:
-    return next((name for name, words in QUANTITIES.items() if _has(words, text)), None)
+def _without_serials(text: str, serials: list[str]) -> str:
+    """Move serial numbers from a text to a list, since words would be seen in their pieces."""
+
+    def moved(found: re.Match[str]) -> str:
+        pieces = _CASE_CHANGE.sub(" ", found[0]).lower().split()
+        digits = sum(map(str.isdigit, pieces))
+        worded = any(len(piece) > 2 and _has(piece, *_WORDS) for piece in pieces)
+        if len(pieces) < _LEAST_SERIAL_PIECES or not digits or worded:
+            return found[0]
+        serials.append(found[0])
+        return " "
+
+    return re.sub(r"[A-Za-z0-9]{8,40}", moved, text)
 
 
-def _is_not_read(quantity: str | None, heading: str, text: str, unit: str | None) -> bool:
+def _marks(text: str) -> set[str]:
+    names = (*_TABLES["roles"], *_TABLES["markers"], *_TABLES["devices"])
+    return {name for name in names if _has(text, name)} if text.strip() else set()
+
+
+def _quantity(name: str, text: str, unit: str | None) -> tuple[str | None, str | None]:
+    """Return the quantity and the unit, which may be a mere word of the name."""
+    by_unit = [quantity for base, quantity in _BY_UNIT.items() if convertible(unit, base)]
+    # In a path like power.solar.voltage, the last part names the quantity.
+    parts = (spelt_out(name.rpartition(".")[2]), text)
+    by_word = (one for part in parts for one in _TABLES["quantities"] if _has(part, one))
+    quantity = by_unit[0] if by_unit else next(by_word, None)
+    if unit or quantity not in FLOWS:
+        return quantity, unit
+    spelt = re.sub("watt ?hours?", "wh", spelt_out(name)).split()
+    unit = next((_UNIT_WORDS[word] for word in reversed(spelt) if word in _UNIT_WORDS), None)
+    return quantity if not unit else "energy" if unit.endswith("h") else "power", unit
+
+
+def _is_of_no_use(quantity: str | None, unit: str | None, name: str, text: str) -> bool:
     if quantity == "state_of_charge":
-        return _has(rf"{EXTREMES}|target|limit\w*", text)
-    if quantity == "irradiance" and _has("direct|normal", text):
-        return True
-    fitting = not unit or convertible(unit, "W") or convertible(unit, "Wh")
-    if quantity in {"power", "energy", None} and not fitting:
+        return _has(text, "extreme", "limit", "forecast", "appliance")
+    if quantity == "irradiance" and _has(text, "direct|normal"):
         return True
     # The highest reading of a counter in each period is how dashboards export it.
-    unread = [NOT_READ, *[EXTREMES] * (quantity != "energy")]
-    unread += [NOT_A_SENSOR] * (quantity not in {"power", "energy"})
-    return bool(_OTHER_UNIT.search(heading)) or any(_has(words, text) for words in unread)
+    lists = ["forecast", "appliance", "other", *["extreme"] * (quantity != "energy")]
+    lists += ["no_sensor"] * (quantity not in {"power", "energy"})
+    lists += ["reference"] * (quantity == "temperature")
+    misfit = quantity in FLOWS and unit and not (convertible(unit, "W") or convertible(unit, "Wh"))
+    return bool(_OTHER_UNIT.search(name) or _has(text, *lists)) or bool(
+        misfit and not _has(text, "limit")
+    )
+
+
+def _without_input(text: str, marks: set[str]) -> tuple[str, str, str | None]:
+    """Return a name without the number of its DC input, the word for that input, and the number."""
+    if "ac" in marks or not marks & {"dc", "inverter", "maker"}:
+        return text, "", None
+    numbered = rf"\b({_WORDS['dc'].replace('solar|', '')}|channel|ch) (\d{{1,3}}|[a-h](?= \w))\b"
+    if found := re.findall(numbered, text):
+        marks.add("dc")
+        words, numbers = zip(*found, strict=True)
+        number = "-".join(one.lstrip("0") or "0" for one in numbers)
+        return re.sub(numbered, "input", text), " ".join(words), number
+    if "dc" in marks and (last := _LAST_NUMBER.search(text)):
+        return text[: last.start(1)] + text[last.end(1) :], "", last[1]
+    return text, "", None
+
+
+def _unknown(text: str) -> list[str]:
+    """Return the words and numbers that the vocabulary does not explain, and an inverter's letter."""
+    letters = [
+        found[0][-1] for found in _compiled(f"(?:{_WORDS['inverter']}) [a-h]").finditer(text)
+    ]
+    kept = {
+        word for found in _compiled("maker", "place").finditer(text) for word in found[0].split()
+    }
+    known = {
+        position
+        for name in _KNOWN
+        for found in _compiled(name).finditer(text)
+        for position in range(*found.span())
+    }
+    words = re.finditer(r"\S+", text)
+    return [*(one[0] for one in words if one.start() not in known or one[0] in kept), *letters]
 
 
 def _role(marks: set[str]) -> str | None:
-    solar = bool(marks & {"solar", "made"})
     if "solar" in marks and not marks & {"import", "discharge"}:
         # "PV to house" is a part of the output, and "PV house" is the output of that roof.
         going = marks & {"self", "export", "charge", "load"}
@@ -211,10 +285,6 @@ def _role(marks: set[str]) -> str | None:
     others = ("self", "export", "import", "discharge", "charge", "battery", "load")
     if role := next((role for role in others if role in marks), None):
         return role
-    return "pv" if solar else "load" if "home" in marks else "grid" if "grid" in marks else None
-
-
-def _label(text: str) -> str:
-    known = [*QUANTITIES.values(), *MARKERS.values(), FILLERS, EXTREMES, r"\d+"]
-    known += [words for role, words in ROLES.items() if role != "home"]
-    return "-".join(_compiled("|".join(known)).sub(" ", text).split())
+    if marks & {"solar", "made"}:
+        return "pv"
+    return "load" if "home" in marks else "grid" if "grid" in marks else None

@@ -35,7 +35,7 @@ def diagnosed(site, capsys, **options):
 
 
 @pytest.mark.parametrize(
-    ("layout", "string"), [("home_assistant", "inverter.pv2"), ("telegraf", "south.pv2")]
+    ("layout", "string"), [("home_assistant", "inv1.2"), ("telegraf", "south.2")]
 )
 def test_a_real_roof_with_an_opened_string_gives_that_one_alarm(
     theirs, real_data, tmp_path, capsys, layout, string
@@ -65,9 +65,9 @@ def test_a_range_is_diagnosed_and_imported_though_the_weather_falls_silent_or_fa
         )
         sources = json.loads(capsys.readouterr().out)["sources"]
         service.model = lambda name, second: 15 if second < 1_748_822_400 and "2m" in name else None
-        assert diagnosed(site, capsys)[0] == [("string_open", "inverter.pv2")]
+        assert diagnosed(site, capsys)[0] == [("string_open", "inv1.2")]
         service.refusal = 503, {}
-        assert diagnosed(site, capsys)[0] == [("string_open", "inverter.pv2")]
+        assert diagnosed(site, capsys)[0] == [("string_open", "inv1.2")]
     assert [source["readings"] for source in sources] == [3 * 24, 6 * 2]
     assert [row["ghi"] for row in client.rows('SELECT "ghi" FROM "weather"')] == [11, 12]
     assert tomllib.loads(text)["sources"][0]["password_env"] == "PVSENTRY_SOURCE_PASSWORD"
@@ -90,5 +90,5 @@ def test_the_documented_annotation_finds_the_incident(theirs, client, tmp_path):
         bounded = query.replace("${__from:raw}", str(start)).replace("${__to:raw}", str(stop))
         return [(row["fault"], row["asset"]) for row in client.rows(bounded)]
 
-    assert regions(1_749_100_000_000, 1_749_110_000_000) == [("string_open", "inverter.pv2")]
+    assert regions(1_749_100_000_000, 1_749_110_000_000) == [("string_open", "inv1.2")]
     assert regions(1_748_736_000_000, 1_748_900_000_000) == []

@@ -28,7 +28,7 @@ def mapping(proposal):
         names = [point.measurement, *point.tags.values(), point.field]
         name = names[-2] or names[0] if point.field == "value" else point.field
         unit = f" {point.unit}" if point.unit else ""
-        key = f"{point.asset} {point.channel}"
+        key = f"{point.asset}{f'.{point.input}' if point.input else ''} {point.channel}"
         found[key] = f"{found.get(key, '')} {'-' * (point.scale < 0)}{name}{unit}".strip()
     return found
 
@@ -36,54 +36,55 @@ def mapping(proposal):
 LAYOUTS = {
     "home_assistant": {
         "garage ac_power": "garage_ac_power",
-        "garage.mppt1 dc_power": "garage_mppt1_power",
-        "garage.mppt1 dc_voltage": "garage_mppt1_voltage",
-        "inverter ac_power": "inverter_active_power",
-        "inverter.pv1 dc_current": "inverter_pv_1_current",
-        "inverter.pv1 dc_voltage": "inverter_pv_1_voltage",
-        "inverter.pv2 dc_current": "inverter_pv_2_current",
-        "inverter.pv2 dc_voltage": "inverter_pv_2_voltage",
+        "garage.1 dc_power": "garage_mppt1_power",
+        "garage.1 dc_voltage": "garage_mppt1_voltage",
+        "inv1 ac_power": "inverter_active_power",
+        "inv1.1 dc_current": "inverter_pv_1_current",
+        "inv1.1 dc_voltage": "inverter_pv_1_voltage",
+        "inv1.2 dc_current": "inverter_pv_2_current",
+        "inv1.2 dc_voltage": "inverter_pv_2_voltage",
         "meter grid_power": "power_meter_active_power",
         "meter load_power": "house_consumption",
     },
     "telegraf": {
         "garage ac_power": "AC_Power",
-        "garage.pv1 dc_power": "PV1_Power",
-        "garage.pv1 dc_voltage": "PV1_Voltage",
+        "garage.1 dc_power": "PV1_Power",
+        "garage.1 dc_voltage": "PV1_Voltage",
         "south ac_power": "AC_Power",
-        "south.pv1 dc_power": "PV1_Power",
-        "south.pv1 dc_voltage": "PV1_Voltage",
-        "south.pv2 dc_power": "PV2_Power",
-        "south.pv2 dc_voltage": "PV2_Voltage",
+        "south.1 dc_power": "PV1_Power",
+        "south.1 dc_voltage": "PV1_Voltage",
+        "south.2 dc_power": "PV2_Power",
+        "south.2 dc_voltage": "PV2_Voltage",
         "meter grid_power": "-Active_Power",
     },
     "evcc": {
-        "inverter1 ac_power": "1",
-        "inverter2 ac_power": "2",
+        "inv1 dc_power": "1",
+        "inv2 dc_power": "2",
         "battery dc_power": "-batteryPower",
         "battery state_of_charge": "batterySoc",
         "meter grid_power": "-gridPower",
         "meter load_power": "homePower",
     },
     "solectrus": {
-        "senec ac_power": "inverter_power",
-        "senec.mpp1 dc_power": "mpp1_power",
-        "senec.mpp2 dc_power": "mpp2_power",
-        "senec.mpp3 dc_power": "mpp3_power",
+        "inv1 ac_power": "inverter_power",
+        "inv1.1 dc_power": "mpp1_power",
+        "inv1.2 dc_power": "mpp2_power",
+        "inv1.3 dc_power": "mpp3_power",
+        "inv1 temp_inverter": "case_temp",
         "battery dc_power": "bat_power_plus -bat_power_minus",
         "battery state_of_charge": "bat_fuel_charge",
         "meter grid_power": "grid_power_minus -grid_power_plus",
         "meter load_power": "house_power",
     },
     "solaranzeige": {
-        "inverter ac_power": "Wirkleistung",
-        "inverter dc_power": "Leistung",
-        "inverter ac_voltage": "Spannung",
-        "inverter temp_inverter": "Temperatur",
-        "inverter.string1 dc_voltage": "Spannung_String_1",
-        "inverter.string1 dc_current": "Strom_String_1",
-        "inverter.string2 dc_voltage": "Spannung_String_2",
-        "inverter.string2 dc_current": "Strom_String_2",
+        "inv1 ac_power": "Wirkleistung",
+        "inv1 dc_power": "Leistung",
+        "inv1 ac_voltage": "Spannung",
+        "inv1 temp_inverter": "Temperatur",
+        "inv1.1 dc_voltage": "Spannung_String_1",
+        "inv1.1 dc_current": "Strom_String_1",
+        "inv1.2 dc_voltage": "Spannung_String_2",
+        "inv1.2 dc_current": "Strom_String_2",
         "meter grid_power": "Einspeisung -Bezug",
         "meter load_power": "Verbrauch",
     },
@@ -93,7 +94,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_usual_layouts_are_known(theirs, layout):
     proposal = propose(theirs, getattr(layouts, layout)(R))
-    assert (mapping(proposal), proposal.doubts) == (LAYOUTS[layout], 0)
+    assert mapping(proposal) == LAYOUTS[layout]
     assert ("on_change = true" in proposal.text) == (layout == "home_assistant")
 
 
@@ -111,10 +112,10 @@ CASES = {
         ],
         {
             "inv1 ac_power": "inv1_power",
-            "inv1.s1 dc_power": "s1_power",
-            "inv1.s2 dc_power": "s2_power",
+            "inv1.1 dc_power": "s1_power",
+            "inv1.2 dc_power": "s2_power",
             "inv2 ac_power": "inv2_power",
-            "inv2.s3 dc_power": "s3_power",
+            "inv2.3 dc_power": "s3_power",
         },
     ),
     "roofs that add up to an inverter are its strings, and solar gadgets are not": (
@@ -124,9 +125,9 @@ CASES = {
             entities("W", shelly_plug_s_1_power=H.washing),
         ],
         {
-            "inverter ac_power": "inverter_power",
-            "inverter.east dc_power": "pv_east_power",
-            "inverter.west dc_power": "pv_west_power",
+            "inv1 ac_power": "inverter_power",
+            "inv1.east dc_power": "pv_east_power",
+            "inv1.west dc_power": "pv_west_power",
         },
     ),
     "a hybrid's AC power is not its PV output": (
@@ -140,11 +141,11 @@ CASES = {
             entities("%", byd_state_of_charge=H.soc, hall_humidity=H.room),
         ],
         {
-            "solarnet ac_power": "solarnet_power_photovoltaics",
-            "solarnet.pv1 dc_voltage": "symo_dc_voltage",
-            "solarnet.pv1 dc_current": "symo_dc_current",
-            "solarnet.pv2 dc_voltage": "symo_dc_voltage_2",
-            "solarnet.pv2 dc_current": "symo_dc_current_2",
+            "inv1 dc_power": "solarnet_power_photovoltaics",
+            "inv1.1 dc_voltage": "symo_dc_voltage",
+            "inv1.1 dc_current": "symo_dc_current",
+            "inv1.2 dc_voltage": "symo_dc_voltage_2",
+            "inv1.2 dc_current": "symo_dc_current_2",
             "battery dc_power": "-solarnet_power_battery",
             "battery state_of_charge": "byd_state_of_charge",
             "meter load_power": "-solarnet_power_load",
@@ -156,9 +157,9 @@ CASES = {
             entities("W", sb_metering_power_supplied=EXPORT, sb_metering_power_absorbed=IMPORT),
         ],
         {
-            "sb ac_power": "sb_grid_power",
-            "sb.pva dc_power": "sb_pv_power_a",
-            "sb.pvb dc_power": "sb_pv_power_b",
+            "inv1 ac_power": "sb_grid_power",
+            "inv1.a dc_power": "sb_pv_power_a",
+            "inv1.b dc_power": "sb_pv_power_b",
             "meter grid_power": "sb_metering_power_supplied -sb_metering_power_absorbed",
         },
     ),
@@ -174,18 +175,18 @@ CASES = {
                 solar_energy_today=(R.inv1.groupby(R.index.date).cumsum() / 3000).round(2),
             )
         ],
-        {"solaredge ac_power": "solaredge_lifetime_energy kWh"},
+        {"inv1 ac_power": "solaredge_lifetime_energy kWh"},
     ),
     "a renamed sensor is one inverter": (
         [
             entities("W", pv_power=R.inv1[:"2025-06-03"]),
             entities("kW", roof_pv=R.inv1["2025-06-04":] / 1000),
         ],
-        {"roof ac_power": "roof_pv kW pv_power"},
+        {"inv1 ac_power": "roof_pv kW pv_power"},
     ),
     "the size gives the unit, and twins are two inverters": (
         [lines(f"inverter,id={n}", power=R.inv2 / 1000) for n in (1, 2)],
-        {"inverter1 ac_power": "power kW", "inverter2 ac_power": "power kW"},
+        {"inv1 ac_power": "power kW", "inv2 ac_power": "power kW"},
     ),
     "serial numbers are not read as words": (
         [
@@ -204,12 +205,12 @@ CASES = {
             for n, works in ((1, 1), (2, 0))
         ],
         {
-            f"inverter{n}{part}": field
+            f"inv{n}{part}": field
             for n in (1, 2)
             for part, field in {
                 " ac_power": "Pac",
-                ".dc1 dc_power": "Pdc1",
-                ".dc2 dc_power": "Pdc2",
+                ".1 dc_power": "Pdc1",
+                ".2 dc_power": "Pdc2",
             }.items()
         },
     ),
@@ -218,7 +219,7 @@ CASES = {
             lines("pv,host=a1", power=R.inv1[:"2025-06-03"]),
             lines("pv,host=b2", power=R.inv1["2025-06-04":]),
         ],
-        {"inverter ac_power": "power"},
+        {"inv1 ac_power": "power"},
     ),
     "topics name devices and inputs": (
         [
@@ -231,9 +232,9 @@ CASES = {
             }.items()
         ],
         {
-            "inverter-11418291 ac_power": "solar/11418291/0/power",
-            "inverter-11418291.ch1 dc_power": "solar/11418291/1/power",
-            "inverter-11418291.ch2 dc_power": "solar/11418291/2/power",
+            "inv1 ac_power": "solar/11418291/0/power",
+            "inv1.1 dc_power": "solar/11418291/1/power",
+            "inv1.2 dc_power": "solar/11418291/2/power",
         },
     ),
     "inputs are known in other languages": (
@@ -242,17 +243,17 @@ CASES = {
             entities("W", onduleur_puissance_chaine_1=R.p1, onduleur_puissance_chaine_2=R.p2),
         ],
         {
-            "onduleur ac_power": "onduleur_puissance_de_sortie kW",
-            "onduleur.chaine1 dc_power": "onduleur_puissance_chaine_1",
-            "onduleur.chaine2 dc_power": "onduleur_puissance_chaine_2",
+            "inv1 ac_power": "onduleur_puissance_de_sortie kW",
+            "inv1.1 dc_power": "onduleur_puissance_chaine_1",
+            "inv1.2 dc_power": "onduleur_puissance_chaine_2",
         },
     ),
     "inputs that bear their inverter's name do not count twice": (
         [entities("W", wr_leistung=R.inv1, wr_dach_leistung=R.p1, wr_gaube_leistung=R.p2)],
         {
-            "wr ac_power": "wr_leistung",
-            "wr.dach dc_power": "wr_dach_leistung",
-            "wr.gaube dc_power": "wr_gaube_leistung",
+            "inv1 ac_power": "wr_leistung",
+            "inv1.dach dc_power": "wr_dach_leistung",
+            "inv1.gaube dc_power": "wr_gaube_leistung",
         },
     ),
     "a weather station is read": (
@@ -262,9 +263,9 @@ CASES = {
             entities("°F", station_outdoor_temperature=2 * H.room, oven_temperature=H.room),
         ],
         {
-            "inverter ac_power": "pv_power",
-            "weather ghi": "station_solar_radiation W/m²",
-            "weather temp_air": "station_outdoor_temperature °F",
+            "inv1 ac_power": "pv_power",
+            "met ghi": "station_solar_radiation W/m²",
+            "met temp_air": "station_outdoor_temperature °F",
         },
     ),
 }
@@ -295,25 +296,24 @@ def test_home_assistant_s_other_settings_and_its_home_are_understood(theirs):
 def test_raw_registers_have_their_markers_left_out_and_their_scale_doubted(theirs):
     asleep = R.inv2.where(R.u3 > 0, -(2**31))
     tenths = {"pv1_power": 10 * R.p3, "pv1_voltage": 10 * R.u3, "pv1_current": 10 * amps(R, 3)}
-    text = propose(theirs, lines("modbus", ac_power=asleep, **tenths)).text
-    point = parse_site(tomllib.loads(text)).sources[0].points[0]
+    proposal = propose(theirs, lines("modbus", ac_power=asleep, **tenths))
+    point = parse_site(tomllib.loads(proposal.text)).sources[0].points[0]
     assert (point.field, point.scale, point.missing) == ("ac_power", 1, [-2_147_483_648])
-    assert "voltage times current is 10 times this" in text
+    assert "'modbus pv1_voltage' (its values do not fit its name" in " ".join(proposal.account)
 
 
 def test_the_account_says_what_was_taken_and_ignored(theirs):
     proposal = propose(theirs, entities("W", pv_power=R.inv2, washing_machine_power=H.washing))
-    assert proposal.account == [
-        "PV output: pv_power",
-        "Readings from 2025-06-01 to 2025-06-06",
-        f"In the last 6 days of them: about {R.inv2.sum() / 3000:.0f} kWh, "
-        f"with a peak of {R.inv2.max() / 1000:.1f} kW",
-        "Ignored: washing_machine_power",
+    assert proposal.account[1:] == [
+        "  PV output  'pv_power': power in W",
+        "  Span       2025-06-01 00:00 to 2025-06-06 19:00, every 15 min",
+        f"  Energy     about {R.inv2.sum() / 3000:.1f} kWh, with a peak of {R.inv2.max() / 1000:.1f} kW",
+        "  Ignored    'washing_machine_power' (not needed, or not understood)",
     ]
 
 
 def test_a_database_with_no_pv_output_is_refused(theirs):
-    with pytest.raises(InputError, match=r"looks like PV output\. It has: grid_export, fridge"):
+    with pytest.raises(InputError, match=r"looks like PV output \('grid_export': may be only"):
         propose(theirs, entities("W", grid_export=EXPORT, fridge=H.load))
 
 

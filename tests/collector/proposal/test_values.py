@@ -17,22 +17,21 @@ def of(values, rows=slice(None), shift=0):
 
 
 @pytest.mark.parametrize(
-    ("series", "shape"),
+    ("series", "verdict"),
     [
-        (of(PV), "pv"),
-        (of(PV, shift=9 * HOUR), "pv"),
-        (of(PV, PV > 0), "pv"),
-        (of(12 - PV), "negative pv"),
-        (of(LOAD), "load"),
-        (of(PV + 400), "load"),
-        (of(PV - LOAD), "two-way"),
-        (of(0 * PV), "idle"),
+        (of(PV), True),
+        (of(PV, shift=9 * HOUR), True),
+        (of(PV, PV > 0), True),
+        (of(LOAD), False),
+        (of(PV + 400), False),
+        (of(PV - LOAD), False),
+        (of(0 * PV), False),
         (of(PV, slice(40, 52)), None),
         (of(LOAD, (HOURS > 7) & (HOURS < 19)), None),
     ],
 )
-def test_the_shape_of_a_series(series, shape):
-    assert v.shape_of(series) == shape
+def test_what_follows_the_sun(series, verdict):
+    assert v.follows_sun(series) is verdict
 
 
 def test_power_agrees_with_its_counter_but_for_the_unit():

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,18 +13,19 @@ from pvsentry.times import DAY, HOUR, MINUTE, now
 from pvsentry.units import unit_in
 from pvsentry_collector.influxdb import steps
 from pvsentry_collector.influxdb.fetch import Fetcher
-from pvsentry_collector.influxdb.proposal.naming import Naming, naming_of, phrase
 from pvsentry_collector.influxdb.reader import EARLIEST
-from pvsentry_collector.proposal.values import Shape, Trace, shape_of
+from pvsentry_collector.proposal import Signal, could_matter, values
+from pvsentry_collector.proposal.roles import named_outputs
+from pvsentry_collector.proposal.values import NOTHING, Trace
+from pvsentry_collector.proposal.vocabulary import meaning_of
 from pvsentry_influx import schema
 from pvsentry_influx.foreign import ForeignDatabase, Selection, numbers
 from pvsentry_site.sources.points import Point
 
 MAX_SERIES = 20_000
 BUCKET = 15 * MINUTE
-RECENT, _WEEK = 28 * DAY, 7 * DAY
-RETIRED = 14 * DAY
-"""A series that ended this long before the others is no longer written."""
+_LEAST_BUCKETS = 200  # in a short history, which is sampled more finely
+_RECENT, _WEEK = 28 * DAY, 7 * DAY
 _EARLIER_WEEKS = 3
 _DUSK = 0.05  # of the peak
 # What Telegraf says about the computer that it runs on.
@@ -39,20 +39,15 @@ _DESCRIPTIVE = re.compile(
 )
 # Tags that say where a value came from. They change with a new container, or tell devices apart.
 _ORIGINS = {"host", "url", "server", "address", "agent_host", "source"}
-_NOTHING = Trace(np.empty(0, np.int64), np.empty(0))
-# The ends of 16 and 32 bits, as they come out of each usual scale.
-_REGISTER_LIMITS = np.outer(
-    [-(2**15), 2**15 - 1, 2**16 - 1, -(2**31), 2**31 - 1, 2**32 - 1], [1, 0.1, 0.01, 0.001]
-).ravel()
-_BEYOND = 1.5
 _REGISTER_TYPES = {"holding_register", "input_register"}
 
 
 @dataclass(eq=False)
 class Found:
-    """A series, with its first and `last` time, and a sample of each bucket's mean and last value.
+    """A series, with its `first` and `last` time.
 
-    `missing` are the numbers by which it says that it has no reading.
+    Once it is sampled, `signal` has each bucket's mean, `closings` its last value, and `pace` the
+    usual time between its points in ms.
     """
 
     measurement: str
@@ -60,27 +55,15 @@ class Found:
     field: str
     first: int
     last: int
-    naming: Naming
-    is_entity: bool = False
-    trace: Trace = _NOTHING
-    closings: Trace = _NOTHING
-    missing: tuple[float, ...] = ()
-
-    @cached_property
-    def shape(self) -> Shape | None:
-        """What the sample looks like."""
-        return shape_of(self.trace)
+    signal: Signal
+    closings: Trace = NOTHING
+    pace: int = 0
 
     @property
     def point(self) -> Point:
         """The series as a source would name it, mapped to nothing yet."""
         names: dict[str, Any] = {"measurement": self.measurement, "tags": self.tags}
         return Point.model_construct(**names, field=self.field, channel="")
-
-    @property
-    def title(self) -> str:
-        """The name by which its owner knows it."""
-        return self.tags["entity_id"] if self.is_entity else self.point.title.removesuffix(" value")
 
 
 @dataclass(frozen=True)
@@ -93,37 +76,37 @@ class Survey:
     on_change: bool
 
 
-def survey(database: ForeignDatabase) -> Survey:
-    """Look through a database. Raises `InputError` if it is empty, too large or pvsentry's own."""
+def survey(database: ForeignDatabase, pv: Sequence[str]) -> Survey:
+    """Look through a database. Raises `InputError` if it is empty, too large or pvsentry's own.
+
+    A series is sampled if its name is of use or is in `pv`; if none is, all are.
+    """
     name, fields = database.server.database, database.fields()
     if "schema_version" in fields.get(schema.META, ()):
         raise InputError(f"{name} is pvsentry's own database. Name the one with your readings.")
-    found: list[Found] = []
-    others: list[str] = []
-    for measurement, types in fields.items():
-        for title, one in _listed(database, measurement, types):
-            if one is None:
-                others.append(title)
-                continue
-            found.append(one)
-            if len(found) > MAX_SERIES:
-                raise InputError(
-                    f"{name} has over {MAX_SERIES:,} series. Write the points by hand."
-                )
-    if not (found or others):
+    every = [one for pair in fields.items() for one in _listed(database, *pair)]
+    if not every:
         raise InputError(f"{name} holds no numbers. Check --database.")
-    on_change = any(one.is_entity for one in found) or _never_repeats(database, found)
-    if found:
-        _sample(database, found, on_change=on_change)
-    return Survey([one for one in found if len(one.trace.times)], others, fields, on_change)
+    named = named_outputs(pv, [one.signal.key for one in every])
+    found = [
+        one
+        for one in every
+        if one.signal.key in named
+        or could_matter(one.signal.name, one.signal.unit, one.signal.device)
+    ] or every
+    if len(found) > MAX_SERIES:
+        raise InputError(f"{name} has over {MAX_SERIES:,} series. Write the points by hand.")
+    on_change = any("entity_id" in one.tags for one in found) or _never_repeats(database, found)
+    _sample(database, found, on_change=on_change)
+    others = [one.signal.key for one in every if not len(one.signal.trace.times)]
+    return Survey([one for one in found if len(one.signal.trace.times)], others, fields, on_change)
 
 
 def _listed(
     database: ForeignDatabase, measurement: str, types: Mapping[str, str]
-) -> Iterator[tuple[str, Found | None]]:
-    """Yield the title of each series of a measurement, with the series if its name is of use."""
+) -> Iterator[Found]:
+    """Yield the series of a measurement, unless it is about the computer."""
     if _MACHINE.fullmatch(measurement):
-        yield measurement, None
         return
     for name in sorted(types, key=lambda name: name != "value"):
         if types[name] == "boolean" or name.endswith("_str"):
@@ -140,12 +123,27 @@ def _listed(
         unsaid |= {key for key in _ORIGINS if len({dict(tags).get(key) for tags in spans}) < 2}
         for tags, (first, last, unit) in identities.items():
             told = {key: value for key, value in tags if key not in unsaid}
-            naming = naming_of(phrase(measurement, told, name), unit)
-            one = Found(measurement, dict(tags), name, first, last, naming) if naming else None
-            yield (
-                " ".join(filter(None, [measurement, *told.values(), name * (name != "value")])),
-                one,
-            )
+            signal = _named(measurement, told, name, unit)
+            yield Found(measurement, dict(tags), name, first, last, signal)
+
+
+def _named(measurement: str, tags: Mapping[str, str], field: str, unit: str | None) -> Signal:
+    """Split the names of a series into what it measures and which device it is of.
+
+    Telegraf has the device in a tag and the quantity in the field. With a field called `value`, the
+    quantity is in a topic or, as evcc has it, in the measurement.
+    """
+    # A tag's key counts only where its value is not enough: `mppt=1`, `loadpoint=Garage`.
+    said = [
+        f"{key} {value}" if len(value) < 3 or meaning_of(key).quantity == "other" else value
+        for key, value in tags.items()
+        if value
+    ]
+    parts = [measurement, *said, *[field] * (field != "value")]
+    key = " ".join(filter(None, [measurement, *tags.values(), field * (field != "value")]))
+    telling = (n for n in reversed(range(len(parts))) if could_matter(parts[n]))
+    name = parts.pop(-1 if field != "value" else next(telling, 0))
+    return Signal(key, name, unit, NOTHING, " ".join(parts))
 
 
 _Tags = tuple[tuple[str, str], ...]
@@ -163,7 +161,7 @@ def _spans(database: ForeignDatabase, measurement: str, name: str) -> _Spans:
 
 def _entities(
     database: ForeignDatabase, measurement: str, spans: _Spans, types: Mapping[str, str]
-) -> Iterator[tuple[str, Found | None]]:
+) -> Iterator[Found]:
     """Yield Home Assistant's sensors. The unit is the measurement, a tag or a field."""
     units = {}
     if "unit_of_measurement_str" in types:
@@ -178,9 +176,9 @@ def _entities(
             units[entity] = units.get(entity) or tags.get("unit_of_measurement")
     for entity, span in merged.items():
         unit = units[entity] or unit_in(measurement, whole=True)
-        naming = naming_of([entity], unit) if unit else None
-        tags = {"entity_id": entity}
-        yield entity, Found(measurement, tags, "value", *span, naming, True) if naming else None
+        # An entity with no unit is a count or a state.
+        signal = Signal(entity, entity if unit else "", unit, NOTHING)
+        yield Found(measurement, {"entity_id": entity}, "value", *span, signal)
 
 
 def _by_identity(spans: _Spans) -> dict[_Tags, tuple[int, int, str | None]]:
@@ -223,7 +221,7 @@ def _overlap(members: Sequence[_Tags], spans: _Spans) -> bool:
 
 def _never_repeats(database: ForeignDatabase, found: Sequence[Found]) -> bool:
     """Return whether power is written on change: it rests at zero for hours, but never repeats."""
-    powers = [one for one in found if one.naming.quantity == "power"][:20]
+    powers = [one for one in found if one.signal.meaning.quantity == "power"][:20]
     if not powers:
         return False
     stop = max(one.last for one in powers) + 1
@@ -236,10 +234,11 @@ def _never_repeats(database: ForeignDatabase, found: Sequence[Found]) -> bool:
 
 def _windows(found: Sequence[Found]) -> list[tuple[int, int]]:
     """Return the last four weeks, and some earlier ones, since a fault or a winter may fill those."""
-    leading = [one for one in found if one.naming.has("pv", "inverter", "maker", "string")] or found
+    hints = ("solar", "made", "inverter", "maker", "dc")
+    leading = [one for one in found if one.signal.meaning.has(*hints)] or found
     first = min(one.first for one in leading) // BUCKET * BUCKET
     stop = (max(one.last for one in leading) // BUCKET + 1) * BUCKET
-    recent = max(first, stop - RECENT)
+    recent = max(first, stop - _RECENT)
     starts = np.linspace(first, recent, _EARLIER_WEEKS, endpoint=False).astype(np.int64)
     edges = sorted({*(starts // BUCKET * BUCKET).tolist(), recent})
     earlier = [(a, min(a + _WEEK, b)) for a, b in pairwise(edges)]
@@ -247,47 +246,41 @@ def _windows(found: Sequence[Found]) -> list[tuple[int, int]]:
 
 
 def _sample(database: ForeignDatabase, found: Sequence[Found], *, on_change: bool) -> None:
-    fetcher = Fetcher(database, [one.point for one in found])
-    pieces: list[list[steps.Trace]] = [[] for _ in found]
-    closings: list[list[steps.Trace]] = [[] for _ in found]
-    for start, stop in _windows(found):
-        means = fetcher.aggregates("mean", start, stop, BUCKET)
-        lasts = fetcher.aggregates("last", start, stop, BUCKET)
+    fetcher, windows = Fetcher(database, [one.point for one in found]), _windows(found)
+    bucket = BUCKET if windows[-1][1] - windows[0][0] > _LEAST_BUCKETS * BUCKET / 3 else MINUTE
+    pieces: list[list[tuple[steps.Trace, ...]]] = [[] for _ in found]
+    for start, stop in windows:
         before = fetcher.latest_before(start, range(len(found))) if on_change else {}
-        for index, (mean, last) in enumerate(zip(means, lasts, strict=True)):
-            closings[index].append(last)
+        asked = (fetcher.aggregates(one, start, stop, bucket) for one in ("last", "mean", "count"))
+        for index, (last, mean, count) in enumerate(zip(*asked, strict=True)):
             known = steps.Trace.joined([before.get(index, last), last])
+            rests = _rests(known, start, stop, found[index]) if on_change else last
             # A field of text has no mean, and its last value stands in.
-            pieces[index] += [_rests(known, start, stop) if on_change else last, last, mean]
-    for one, parts, ends in zip(found, pieces, closings, strict=True):
-        one.trace, one.closings = (
-            Trace(*steps.Trace.joined(parts)),
-            Trace(*steps.Trace.joined(ends)),
+            pieces[index].append((steps.Trace.joined([rests, last, mean]), last, count))
+    for one, parts in zip(found, pieces, strict=True):
+        means, one.closings, counts = (
+            Trace(*steps.Trace.joined(p)) for p in zip(*parts, strict=True)
         )
-        if missing := _sentinels(one.closings):  # which spoil the means too
-            times, values = one.closings
-            is_real = ~np.isin(values, missing)
-            one.trace = one.closings = Trace(times[is_real], values[is_real])
-            one.missing = missing
+        each = int(np.median(counts.values)) if len(counts.values) else 1
+        one.pace = (values.spacing(one.closings) or DAY) // each
+        sample = (
+            one.closings if values.sentinels(one.closings.values) else means
+        )  # they spoil means
+        if one.signal.meaning.quantity == "energy" and values.is_counter(sample) is False:
+            sample = values.scaled(sample, each)  # energy per interval adds up within a bucket
+        one.signal = replace(one.signal, trace=sample)
 
 
-def _sentinels(sample: Trace) -> tuple[float, ...]:
-    """Return the values that are a register's "not available", and far beyond all others."""
-    values = np.unique(sample.values)
-    is_marker = np.isclose(values[:, None], _REGISTER_LIMITS, rtol=1e-6, atol=0).any(axis=1)
-    usual = abs(values[~is_marker]).max(initial=0)
-    return tuple(values[is_marker & (abs(values) > _BEYOND * usual)].tolist())
-
-
-def _rests(lasts: steps.Trace, start: int, stop: int) -> steps.Trace:
+def _rests(lasts: steps.Trace, start: int, stop: int, found: Found) -> steps.Trace:
     """Return the buckets in which a value that is written on change stood, roughly."""
     if not len(lasts.times):
         return lasts
-    times = np.arange(start, stop, BUCKET)
+    times = np.arange(start, min(stop, found.last + DAY), BUCKET)
     latest = np.searchsorted(lasts.times, times) - 1
-    values, ages = lasts.values[latest], times - lasts.times[latest]
+    levels, ages = lasts.values[latest], times - lasts.times[latest]
+    if found.signal.meaning.quantity == "energy":
+        return steps.Trace(times[latest >= 0], levels[latest >= 0])
     # An inverter that goes to sleep leaves its last few watts behind.
-    is_small = abs(values) <= _DUSK * abs(lasts.values).max()
+    is_small = abs(levels) <= _DUSK * abs(lasts.values).max()
     stands = (latest >= 0) & (is_small | (ages <= HOUR))
-    values = np.where(is_small & (ages > HOUR), 0, values)
-    return steps.Trace(times[stands], values[stands])
+    return steps.Trace(times[stands], np.where(is_small & (ages > HOUR), 0, levels)[stands])
