@@ -6,6 +6,9 @@ not added up. `plant` makes one more competitor of the flows that are separate i
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
 
 from pvsentry.errors import InputError
 from pvsentry.times import HOUR
@@ -182,32 +185,56 @@ def _includes_battery(flow: Flow, flows: Sequence[Flow], setting: Setting) -> bo
 
 
 def _points_for_values(flow: Flow, flows: Sequence[Flow], setting: Setting) -> dict[str, int]:
-    typed = [one for one in setting.flows if one.meaning.quantity and not one.meaning.role]
-    others = [one for one in flows if one is not flow]
-    sorts = {one.lead.sort for one in others if _agree(one, flow) and not _are_peers(one, flow)}
+    name, others = flow.evidence["name"], [one for one in flows if one is not flow]
+    same = [one for one in others if _agree(one, flow) and not _are_peers(one, flow)]
     if not flow.meaning.quantity:
-        # With no unit, only a counter shows that a series is a power and no voltage or current.
-        counted = (one for one in others if one.lead.sort != flow.lead.sort and _agree(one, flow))
-        borne_out = any(
-            abs(values.ratio(one.mean_watts, flow.mean_watts) - 1) < 0.06 for one in counted
-        )
-        wrong = not sorts and any(
-            one.meaning.quantity and values.scatter(one.means, flow.means) < values.SAME_SHAPE
-            for one in others
-            if one.evidence["name"] >= PLAIN
-        )
-    else:
-        smaller = [one.mean_watts for one in others if one.energy < WHOLE * flow.energy]
-        is_total = flow.sunny and values.best_subset(flow.mean_watts, smaller[:10]).error < 0.02
-        borne_out = bool(sorts or is_total)
-        wrong = flow.evidence["name"] in {PLAIN, UNKNOWN} and _is_metered_exchange(flow, setting)
-    unknown = flow.evidence["name"] == UNKNOWN
-    untimely = unknown and flow.sunny and not _NOON[0] <= values.solar_noon(flow.rate) <= _NOON[1]
+        return _points_with_no_unit(flow, same, others)
+    typed = [one for one in setting.flows if one.meaning.quantity and not one.meaning.role]
+    smaller = [one.mean_watts for one in others if one.energy < WHOLE * flow.energy]
+    is_total = flow.sunny and values.best_subset(flow.mean_watts, smaller[:10]).error < 0.02
+    untimely = flow.sunny and not _NOON[0] <= values.solar_noon(flow.rate) <= _NOON[1]
+    wrong = (
+        (name == UNKNOWN and untimely)
+        or (name in {PLAIN, UNKNOWN} and _is_metered_exchange(flow, setting))
+        or (flow.meaning.label and _is_share(flow, others, setting))
+    )
     return {
-        "alone": ALONE * (typed == [flow] and unknown),
-        "borne out": BORNE_OUT * borne_out,
-        "wrong": CONTRADICTED * bool(wrong or untimely),
+        "alone": ALONE * (typed == [flow] and name == UNKNOWN),
+        "borne out": BORNE_OUT * bool(same or is_total),
+        "wrong": CONTRADICTED * bool(wrong),
     }
+
+
+def _points_with_no_unit(flow: Flow, same: list[Flow], others: list[Flow]) -> dict[str, int]:
+    """Only a counter shows that such a series is a power, and no voltage or current."""
+    misses = [
+        abs(values.ratio(one.mean_watts, flow.mean_watts) - 1)
+        for one in same
+        if one.lead.sort != flow.lead.sort and (flow.lead.sort == "power" or flow.evidence["name"])
+    ]
+    related = [
+        one for one in others if values.scatter(one.means, flow.means) < 2 * values.SAME_SHAPE
+    ]
+    # Beside a known power of another size it is another quantity, and else it may be a part.
+    known = not same and any(
+        one.meaning.quantity and one.evidence["name"] >= PLAIN for one in related
+    )
+    larger = any(1 / WHOLE < values.ratio(one.means, flow.means) < 5 for one in related)
+    return {
+        "borne out": BORNE_OUT * bool(misses) + (min(misses, default=1) < 0.03),
+        "wrong": CONTRADICTED * bool(known or (larger and not flow.evidence["name"])),
+    }
+
+
+def _is_share(flow: Flow, others: Sequence[Flow], setting: Setting) -> bool:
+    """Return whether a flow is what a load takes of a larger one, or what the load leaves of it."""
+    loads = [one for one in setting.flows if one.sunny is False and one.factor and one.energy]
+    for whole, load in product([f for f in others if f.energy > flow.energy][:5], loads[:5]):
+        own, made, drawn = values.side_by_side([f.mean_watts for f in (flow, whole, load)])[1].T
+        used = np.minimum(made, drawn)
+        if min(np.nansum(abs(own - share)) for share in (used, made - used)) < 0.1 * np.nansum(own):
+            return True
+    return False
 
 
 def _agree(one: Flow, other: Flow) -> bool:
@@ -280,7 +307,7 @@ def _may_stand_for(flow: Flow, best: Flow) -> bool:
     if not _is_as_large(flow, best) or "part" in flow.evidence or flow.evidence["wrong"]:
         return False
     if flow.evidence["name"] >= min(best.evidence["name"], PLAIN):
-        return flow.score >= ENOUGH
+        return flow.score >= (ENOUGH if flow.evidence["name"] else best.score)
     # AC is a little under DC. Export is a little under the output too, and must not pass for it.
     least = 0.9 if best.meaning.is_dc and flow.meaning.role != "export" else 0.97
     close = values.scatter(flow.means, best.means) < values.SAME_SHAPE / (1 + (flow.score < 0) * 5)

@@ -48,7 +48,9 @@ def separate_inverters(flows: Sequence[Flow], everything: Sequence[Flow]) -> Flo
         return None
     plant = as_devices(flows)
     plant.evidence = max((one.evidence for one in kept), key=lambda own: sum(own.values())).copy()
-    if odd or _may_count_twice(kept, overall):
+    housed = any(one.sunny is False and one.energy and one.meaning.quantity for one in everything)
+    unnamed = any(not (_is_device(one) or one.meaning.role or one.meaning.marks) for one in kept)
+    if odd or (housed and unnamed) or _may_count_twice(kept, overall):
         plant.evidence["unsure"] = 0
     if not all(_is_device(one) for one in flows):
         plant.doubts.append("taken to be an inverter of its own")

@@ -1,5 +1,6 @@
 """Weather, structure, voltages and currents: the series that a name describes well enough."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -31,7 +32,7 @@ def guess_sensors(streams: Sequence[Stream]) -> Sensors:
         key=lambda pair: (
             bool(pair[1].doubts),
             not (pair[1].input or pair[0].signal.trace.values.any()),
-            len(pair[0].meaning.label),
+            len(pair[0].meaning.label) - pair[0].meaning.has("plane"),
         )
     )
     return {one: guess for one, guess in guesses if _is_borne_out(guess)}
@@ -123,8 +124,8 @@ def _electrical(quantity: str, meaning: Meaning) -> Place | None:
         return "inverter", quantity, None
     if meaning.is_dc:
         return "inverter", f"dc_{quantity}", None
-    numbered_phase = meaning.has("ac") and meaning.device and not meaning.has("inverter")
-    if quantity == "current" and (meaning.has("phase") or (numbered_phase and not meaning.stem)):
+    numbered_phase = re.search(r"\bac [123]\b", meaning.text)
+    if quantity == "current" and (meaning.has("phase") or numbered_phase):
         return None
     sided = meaning.has("ac", "grid", "phase")
     return "inverter", f"ac_{quantity}", None if sided else "taken to be on the AC side"

@@ -307,7 +307,7 @@ def test_the_account_says_what_was_taken_and_ignored(theirs):
     assert proposal.account[1:] == [
         "  PV output  'pv_power': power in W",
         "  Span       2025-06-01 00:00 to 2025-06-06 19:00, every 15 min",
-        f"  Energy     about {R.inv2.sum() / 3000:.1f} kWh, with a peak of {R.inv2.max() / 1000:.1f} kW",
+        "  Energy     about 57.1 kWh, with a peak of 1.7 kW",
         "  Ignored    'washing_machine_power' (not needed, or not understood)",
     ]
 
