@@ -89,6 +89,24 @@ def last_reading(client: Client, site_id: str, start: int, stop: int) -> int | N
     return max((row["time"] for row in rows), default=None)
 
 
+def asset_span(
+    client: Client, site_id: str, kind: str, asset: str, until: int, *, producing: bool = False
+) -> tuple[int, int] | None:
+    """Return the times of an asset's first and last reading, or of those that show it `producing`."""
+    output = 'AND ("ac_power" > 20 OR "dc_power" > 20 OR "dc_current" > 0.2)' * producing
+    times = [
+        row["time"]
+        for order in ("ASC", "DESC")
+        for row in client.rows(
+            f'SELECT *::field FROM "{kind}" WHERE "site" = $site AND "asset" = $asset {output} '
+            f"AND time >= 0ms AND time <= {until:d}ms ORDER BY time {order} LIMIT 1",
+            site=site_id,
+            asset=asset,
+        )
+    ]
+    return (times[0], times[-1]) if times else None
+
+
 def read_readings(client: Client, site_id: str, start: int, stop: int) -> Iterator[Block]:
     """Yield a site's readings in `start` ≤ time < `stop`. Ask for at most a day at a time."""
     alike: dict[bytes, list[Block]] = {}

@@ -17,6 +17,8 @@ NOTICE = "notice"
 NOTIFICATION = "notification"
 OUTLOOK = "outlook"
 REPAIR_CHECK = "repair_check"
+REMOVED_ASSET = "removed_asset"
+SITE_EDIT = "site_edit"
 
 HOURLY = "hourly"
 DAILY = "daily"
@@ -43,3 +45,10 @@ ROLLED_UP = (
 def hourly_twin(measurement: str) -> str:
     """Return the name of the rollup of one of `ROLLED_UP`."""
     return f"{measurement}_hourly"
+
+
+# Every measurement that the analysis derives from readings.
+FIGURES = (
+    *(PERFORMANCE, HOURLY, DAILY, SOILING, DEGRADATION, PROFILE, DUST_MODEL, DUST_FIT),
+    *(STRUCTURE_STATE, BATTERY_STATE, *map(hourly_twin, ROLLED_UP)),
+)

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pvsentry.assets import Asset
 from pvsentry.errors import InputError, suggest
 from pvsentry.settings import Date, Identifier, Table
+from pvsentry.thresholds import parse_thresholds
 
 MAX_CHANGES = 5000
 _UNDATED_ASSET_KEYS = {"kind", "from", "until", "replaces"}
@@ -41,8 +42,9 @@ def changed(table: _T, changes: Iterable[Change], day: dt.date) -> _T:
     for change in changes:
         if change.date <= day:
             values = dict(change.given)
-            if isinstance(table, Asset) and "thresholds" in values:
-                values["thresholds"] = table.thresholds | values["thresholds"]
+            thresholds = values.pop("thresholds", None)
+            if thresholds and isinstance(table, Asset):
+                values["thresholds"] = table.thresholds | thresholds
             table = table.model_copy(update=values)
     return table
 
@@ -137,14 +139,16 @@ def checked(changes: Sequence[Change], info: Table, assets: Assets) -> list[Chan
         try:
             _check_subject(change, assets)
             tables[change.asset] = table = _validated(tables[change.asset], change)
-            values = {key: getattr(table, key) for key in change.given}
-            for key, value in values.items():
+            values = {key: getattr(table, key) for key in change.given.keys() - {"thresholds"}}
+            thresholds = parse_thresholds(change.given.get("thresholds", {}))
+            for key, value in (values | thresholds).items():
                 if made.setdefault((change.date, change.asset, key), value) != value:
                     raise InputError(
                         f"another change gives {key} a different value on {change.date}. Keep one."
                     )
         except InputError as error:
             raise InputError(f"changes[{number}]: {error}") from None
+        values |= {"thresholds": thresholds} if thresholds else {}
         found.append(change.model_copy(update=values))
     return found
 
@@ -224,7 +228,9 @@ def _check_subject(change: Change, assets: Assets) -> None:
     if change.asset is None:
         if key := min(change.given.keys() & _UNDATED_SITE_KEYS, default=None):
             raise InputError(f"{key} cannot have a date. Correct it in [site].")
-        if key := min(change.given.keys() & Asset.model_fields.keys(), default=None):
+        if key := min(
+            change.given.keys() & Asset.model_fields.keys() - {"thresholds"}, default=None
+        ):
             raise InputError(f'{key} is a key of an asset. Say which, like asset = "inv1".')
         return
     if change.asset not in assets:
@@ -241,9 +247,10 @@ def _validated(table: _T, change: Change) -> _T:
     """Return a table with a change made, checked as the table itself was."""
     fields = type(table).model_fields
     before = {fields[key].alias or key: getattr(table, key) for key in table.model_fields_set}
-    before.pop("thresholds", None)  # they are merged, and are already in seconds
+    given = before | change.given
+    given.pop("thresholds", None)  # they are checked apart, and merged
     try:
-        return type(table).model_validate(before | change.given)
+        return type(table).model_validate(given)
     except ValidationError as error:
         first = error.errors()[0]
         problem = first.get("ctx", {}).get("error") or f"{first['msg']}."

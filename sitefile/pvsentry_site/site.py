@@ -156,7 +156,12 @@ class Site(Table):
         if not self.change_dates():
             return self
         assets = history.assets_on(self.assets, self.changes, day)
-        return self.model_copy(update={"info": self.info_on(day), "assets": assets, "changes": []})
+        thresholds = dict(self.thresholds)
+        for change in self.changes:
+            if change.asset is None and change.date <= day:
+                thresholds |= change.given.get("thresholds", {})
+        values = {"info": self.info_on(day), "assets": assets, "thresholds": thresholds}
+        return self.model_copy(update=values | {"changes": []})
 
     def info_on(self, day: date) -> SiteTable:
         """Return the `[site]` table as it was on a local day."""

@@ -53,7 +53,9 @@ def assert_undisturbed(old):
 
 
 def figures(old):
-    return old.client.rows(f'SELECT * FROM "daily" WHERE time < {instant("06-09")}ms')
+    rows = old.client.rows(f'SELECT * FROM "daily" WHERE time < {instant("06-09")}ms')
+    # A field that a later release adds is null in the rows from before it.
+    return [{name: value for name, value in row.items() if value is not None} for row in rows]
 
 
 @pytest.mark.parametrize("expired", [None, "06-04 07:30"])

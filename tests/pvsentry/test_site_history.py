@@ -24,6 +24,7 @@ s2 = { kind = "string", parent = "inv2b" }
 [[changes]]
 date = 2026-07-01
 tariff = 0.2
+thresholds.good_light = 0.2
 tariff_periods = [{ from = "17:00", until = "06:30", days = ["wed"], tariff = 0.5 }]
 [[changes]]
 date = 2026-05-20
@@ -62,6 +63,7 @@ def test_a_change_holds_from_its_day_and_passes_to_the_replacement():
     assert (new.dc_kw, new.tilt, new.ac_kw, new.codes) == (7.5, 30, 6, None)
     assert assets["inv2b.pv1"].modules == 9
     assert assets["inv1"].thresholds == {"outage_hold": 3600, "no_data_hold": 7200}
+    assert [site.on(date(2026, m, 1)).thresholds for m in (6, 7)] == [{}, {"good_light": 0.2}]
     assert site.succession("inv2") == site.succession("inv2b") == ["inv2", "inv2b"]
 
 

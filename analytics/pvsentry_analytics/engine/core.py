@@ -153,7 +153,10 @@ class Engine:
             self._layout, time_index, rows, self.state.memory, self.state.episodes, self._detailed
         )
         day.changes = changes
-        day.retired = {name: at for name, at in self.retired.items() if at < time_index.stop}
+        for name in self._layout.assets if self.retired else ():
+            listed = name if name in self.site.assets else name.rpartition(".")[0]
+            if self.retired.get(listed, time_index.stop) < time_index.stop:
+                day.retired[name] = self.retired[listed]
         self._loader.load(day, sheet)
         return day
 

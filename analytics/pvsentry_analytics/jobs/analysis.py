@@ -13,9 +13,13 @@ from functools import partial
 
 from filelock import FileLock
 
+from pvsentry.errors import PvsentryError
 from pvsentry.incident import Incident
 from pvsentry.times import midnight, now, to_datetime
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_analytics.jobs.cursor import Cursor, earliest
+from pvsentry_analytics.jobs.delays import Delays
+from pvsentry_analytics.jobs.edits import Described, is_edited, report_revision, take_in_edits
 from pvsentry_analytics.jobs.identity import Replayed, Span
 from pvsentry_analytics.jobs.plan import Plan, plan_run, skip_expired
 from pvsentry_analytics.jobs.publish import Published, publish_incidents
@@ -75,6 +79,7 @@ class Analysis:
         self._looked = looked
         self._client = client
         self._site = site
+        self._described = Described(site, {})
         self._job = job
         self._fixed_clock = clock
         self._scheduled = scheduled
@@ -111,6 +116,8 @@ class Analysis:
         failures: dict[str, str] = {}
         for rounds in range(_MOST_ROUNDS + 1):
             with self._workspace.lock():
+                if (reached or self._scheduled) and is_edited(self._site, self._workspace):
+                    return self._give_way()
                 cursor, plan = self._plan(window)
                 if plan is None:
                     return self._finish(cursor, Outcome())
@@ -121,7 +128,9 @@ class Analysis:
                 if window and not reached:
                     cursor.reopen(window[0])
                 origin, stale = self._claim(cursor, plan)
-            walk = Walk(self._client, self._site, self._past_place(origin, stale, plan), stale)
+            start = self._past_place(origin, stale, plan)
+            erase_until = self._midnight(plan.yesterday) if cursor.reopened else 0
+            walk = Walk(self._client, self._described, start, stale, erase_until)
             reached = yield from self._catch_up(walk, plan)
             failures |= walk.engine.failures
         raise AssertionError("the last round takes over")
@@ -137,6 +146,7 @@ class Analysis:
     def _plan(self, window: Span | None) -> tuple[Cursor, Plan | None]:
         client, site = self._client, self._site
         cursor = self._workspace.cursor(partial(has_timeline, client, site.id))
+        self._described = take_in_edits(client, site, self._workspace, cursor, self._clock)
         return cursor, plan_run(
             client,
             site,
@@ -146,6 +156,15 @@ class Analysis:
             scheduled=self._scheduled,
             looked=self._looked,
         )
+
+    def _give_way(self) -> Outcome:
+        """End a replay whose site file is outdated. The run that has the new one goes on with it."""
+        if not self._scheduled:
+            raise PvsentryError(
+                "another process analyses this site with a different site file. "
+                "Give both the same file, and run this again."
+            )
+        return Outcome()
 
     def _day(self, instant: int) -> date:
         return to_datetime(instant, self._site.zone).date()
@@ -203,7 +222,11 @@ class Analysis:
             cursor.backlog = None
         cursor.replaying = None
         self._workspace.install_staged(self._day(reached.since), self._day(plan.origin))
-        outcome = self._run(cursor, plan, reached, stale, backfill=backfill)
+        outcome = self._run(cursor, plan, reached, stale, backfill=backfill, erase=cursor.reopened)
+        if not cursor.is_behind:
+            if cursor.edited:
+                report_revision(self._client, self._site.id, outcome.changes)
+            cursor.reopened = cursor.edited = False
         if cursor.inherited:
             log.warning(
                 "%s: these open incidents have not been found again, and stay open: %s. If one is "
@@ -214,16 +237,25 @@ class Analysis:
         return outcome
 
     def _run(
-        self, cursor: Cursor, plan: Plan, start: Place, stale: int, *, backfill: bool = False
+        self,
+        cursor: Cursor,
+        plan: Plan,
+        start: Place,
+        stale: int,
+        *,
+        backfill: bool = False,
+        erase: bool = False,
     ) -> Outcome:
-        walk = Walk(self._client, self._site, start, stale)
-        days = walk.days(plan.horizon)
+        walk = Walk(self._client, self._described, start, stale, plan.horizon + 1 if erase else 0)
+        days, sheets = walk.days(plan.horizon), []
         for time_index in self._progress(days):
             if time_index.day != start.day:
                 self._workspace.save_checkpoint(time_index.day, walk.engine.state, plan.today)
             sheet = walk.recent(self._workspace, time_index, plan.horizon)
             walk.run(time_index, sheet, plan.horizon)
-        replayed = self._replayed(cursor, plan, start.since)
+            sheets.append((time_index, sheet))
+        awaited = self._awaited(plan, walk.incidents(), sheets)
+        replayed = replace(self._replayed(cursor, plan, start.since), awaited=awaited)
         published = self._publish(cursor, walk.incidents(), replayed, backfill=backfill)
         if len(days) > 1:
             self._workspace.prune(plan.today)
@@ -238,16 +270,29 @@ class Analysis:
         if not plan.is_live:
             return Outcome()
         since = self._midnight(plan.yesterday)
-        walk = Walk(self._client, self._site, Place(plan.yesterday, None, since), plan.stale)
+        walk = Walk(self._client, self._described, Place(plan.yesterday, None, since), plan.stale)
         for time_index in walk.days(plan.horizon):
             sheet = walk.recent(self._workspace, time_index, plan.horizon)
             walk.run(time_index, sheet, plan.horizon, store=False)
         urgent = [i for i in walk.incidents() if i.severity == "critical" or i.fault == "no_data"]
         replayed = self._replayed(cursor, plan, since)
-        replayed = replace(replayed, origin=since, provisional=True, judged=cursor.complete or 0)
+        judged = cursor.published if cursor.edited else cursor.complete
+        replayed = replace(replayed, origin=since, provisional=True, judged=judged or 0)
+        replayed = replace(replayed, awaited=self._awaited(plan, urgent, []))
         return Outcome(
             self._publish(cursor, urgent, replayed).changes, plan.horizon, walk.engine.failures
         )
+
+    def _awaited(
+        self, plan: Plan, found: list[Incident], sheets: list[tuple[TimeIndex, Sheet]]
+    ) -> set[str]:
+        """Return the ids of the silences that are so far only the usual wait for readings."""
+        if not plan.is_live:
+            return set()
+        delays = Delays(self._site, self._workspace.folder / "delays.npz", self._clock)
+        if sheets:
+            delays.learn(sheets)
+        return {incident.id for incident in found if delays.is_awaited(incident)}
 
     def _replayed(self, cursor: Cursor, plan: Plan, since: int) -> Replayed:
         return Replayed(
@@ -258,12 +303,14 @@ class Analysis:
             settled=(cursor.settled_from or 0, cursor.settled or 0),
             late=(cursor.late[0], cursor.late[1]) if cursor.late else None,
             inherited=cursor.inherited,
+            edited=cursor.edited,
         )
 
     def _publish(
         self, cursor: Cursor, found: list[Incident], replayed: Replayed, *, backfill: bool = False
     ) -> Published:
-        published = publish_incidents(self._client, self._site, found, replayed, backfill=backfill)
+        site = self._described.site
+        published = publish_incidents(self._client, site, found, replayed, backfill=backfill)
         if not replayed.provisional:
             cursor.inherited = {
                 k: at for k, at in cursor.inherited.items() if k in published.unfound

@@ -36,6 +36,8 @@ class Cursor:
         late: The first and last time of the readings for that stretch that have come since.
         inherited: The incidents that it left open and that have not been found again, each with
             the instant at which it did.
+        reopened: Whether the replay that is due is to erase the figures that it makes again.
+        edited: Whether an edit of the site file is among its reasons.
     """
 
     timeline: str = field(default_factory=lambda: secrets.token_hex(8))
@@ -57,6 +59,8 @@ class Cursor:
     settled_from: int | None = None
     late: list[int] = field(default_factory=list)
     inherited: dict[str, int] = field(default_factory=dict)
+    reopened: bool = False
+    edited: bool = False
 
     @property
     def is_behind(self) -> bool:
@@ -78,8 +82,9 @@ class Cursor:
             self.late = [min(first, *self.late, last), max(first, *self.late, last)]
 
     def reopen(self, start: int) -> None:
-        """Give a backfill the last word on everything from its start."""
+        """Give a backfill or an edit the last word on everything from its start."""
         self.defer(start)
+        self.reopened = True
         self.settled = self.settled and min(self.settled, start)
         self.inherited = {key: left for key, left in self.inherited.items() if left < start}
 

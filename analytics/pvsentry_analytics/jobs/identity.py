@@ -5,7 +5,7 @@ or a new release can change any of those, and it is still the same trouble to wh
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -51,6 +51,8 @@ class Replayed:
         inherited: By id, when another analysis left the open incidents that it has yet to find.
         provisional: It has not learned the plant, so what it misses means nothing, and nor does
             what it finds from before `judged`, up to when an engine that had learned it has looked.
+        awaited: The ids of the silences that it found, and that late readings will probably fill.
+        edited: It follows an edit of the site file.
     """
 
     origin: int
@@ -63,6 +65,8 @@ class Replayed:
     inherited: Mapping[str, int] = field(default_factory=dict)
     provisional: bool = False
     judged: int = 0
+    awaited: Collection[str] = ()
+    edited: bool = False
 
     def knowing(self, standing: Iterable[Incident]) -> Self:
         """Return this with the silences among the stored incidents that late readings fill.
@@ -89,7 +93,7 @@ class Replayed:
             found.end is not None or self.horizon - self.origin <= HOUR
         )
         was_judged = from_datetime(found.start) < self.judged - HOUR
-        return not (self.is_past(found) or is_of_expiry or was_judged)
+        return not (self.is_past(found) or is_of_expiry or was_judged or found.id in self.awaited)
 
     def missed_onset(self, incident: Incident) -> bool:
         """Tell whether an incident began before the readings that the engine has seen."""
@@ -119,7 +123,9 @@ def recognise(
     left = [one for one in found if one.id not in pairs]
     ranked = [
         (rank, revision.incident.id, one.id, revision)
-        for revision, one in _couples([r for r in candidates if r.incident.id not in taken], left)
+        for revision, one in _couples(
+            site, [r for r in candidates if r.incident.id not in taken], left
+        )
         if (rank := _rank(site, revision, one, replayed))
     ]
     for _, stored_id, found_id, revision in sorted(ranked, key=lambda row: row[:3], reverse=True):
@@ -130,12 +136,13 @@ def recognise(
 
 
 def _couples(
-    stored: Sequence[Revision], found: Sequence[Incident]
+    site: Site, stored: Sequence[Revision], found: Sequence[Incident]
 ) -> Iterator[tuple[Revision, Incident]]:
-    """Yield those on one asset, and those that are both open."""
+    """Yield those on one asset or its replacement, and those that are both open."""
     by_asset: dict[str, list[Incident]] = defaultdict(list)
     for one in found:
-        by_asset[one.asset].append(one)
+        for asset in _with_predecessor(site, one.asset):
+            by_asset[asset].append(one)
     still_open = [one for one in found if one.end is None]
     for revision in stored:
         asset = revision.incident.asset
@@ -150,7 +157,7 @@ def _rank(site: Site, revision: Revision, new: Incident, replayed: Replayed) -> 
     held = is_open and replayed.cannot_disprove(old)
     seen = replayed.inherited.get(old.id, replayed.published)
     exact = new.id == (revision.found_as or old.id)
-    alike = exact or (old.fault, old.asset) == (new.fault, new.asset)
+    alike = exact or (old.fault == new.fault and old.asset in _with_predecessor(site, new.asset))
     if not is_open and replayed.is_past(new):
         return ()
     if new.end and old.id in replayed.inherited and from_datetime(new.end) < seen - _TIME_TO_CLEAR:
@@ -186,6 +193,11 @@ def _is_akin(site: Site, old: Incident, new: Incident, *, held: bool) -> bool:
     if held:
         return new.end is None or not stands_down
     return not stands_down  # whoever was called out must hear that it was only the weather
+
+
+def _with_predecessor(site: Site, asset: str) -> list[str]:
+    listed = site.assets.get(asset)
+    return [asset, listed.replaces] if listed and listed.replaces else [asset]
 
 
 def _touched(site: Site, incident: Incident) -> set[str]:

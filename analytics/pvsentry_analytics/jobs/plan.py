@@ -11,7 +11,7 @@ from pvsentry_analytics.jobs.timestamp_outliers import first_of_history
 from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import has_timeline, newest_heartbeat
 from pvsentry_influx.incidents import latest_revisions
-from pvsentry_influx.readings import last_reading, read_arrivals
+from pvsentry_influx.readings import last_reading, read_arrivals, reading_span
 from pvsentry_site.site import Site
 from pvsentry_site.sources.files import FileSource
 
@@ -20,7 +20,7 @@ REREAD = 10 * MINUTE
 # An arrival may be stamped by a clock that is this far behind ours.
 _CLOCK_SKEW = 10 * MINUTE
 # A site fed by files, whose newest reading is older than this, is an archive and not gone silent.
-_ARCHIVE_AGE = 3 * DAY
+ARCHIVE_AGE = 21 * DAY
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,10 @@ def plan_run(
         start = min(start, resume, *(first for first, _ in late))
     if joining or not (window or (cursor.whole and cursor.horizon is not None)):
         start, stop, cursor.whole = 0, clock + 1, True
+    if not window and cursor.newest is not None and cursor.newest < resume:
+        # What a program wrote directly during a silence is too old to be read again otherwise.
+        late += filter(None, [reading_span(client, site.id, cursor.newest + 1, resume)])
+        start = min([start, *(first for first, _ in late)])
     late += _survey(client, site, cursor, (start, stop), clock)
     if cursor.origin is None or cursor.newest is None:
         return None
@@ -164,6 +168,6 @@ def _is_live(site: Site, cursor: Cursor, clock: int) -> bool:
     newest = cursor.newest or 0
     return (
         _is_collected(site)
-        or clock - newest < _ARCHIVE_AGE + millis(site.analysis.max_delay)
+        or clock - newest < ARCHIVE_AGE + millis(site.analysis.max_delay)
         or (cursor.horizon or 0) > newest
     )

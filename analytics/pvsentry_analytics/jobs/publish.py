@@ -12,7 +12,13 @@ from pvsentry.review import Review, review_all
 from pvsentry.times import HOUR, from_datetime, now
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.outlook import store_outlook
-from pvsentry_analytics.jobs.reconcile import continued, is_disproved, lapsed
+from pvsentry_analytics.jobs.reconcile import (
+    continued,
+    is_disproved,
+    lapsed,
+    on_last_day,
+    withdrawn,
+)
 from pvsentry_analytics.jobs.repairs import check_repairs
 from pvsentry_analytics.jobs.verdicts import settled
 from pvsentry_analytics.jobs.workspace import Workspace
@@ -55,7 +61,10 @@ def publish_incidents(
         replayed = replayed.knowing(_standing(stored).values())
         current = continued(site, stored, found, replayed)
         missed = {key: one for key, one in _standing(stored).items() if key not in current}
-        gone = {key for key, one in missed.items() if is_disproved(one, replayed)}
+        last = {
+            k: end for k, one in missed.items() if (end := on_last_day(site, one, replayed.horizon))
+        }
+        gone = {k for k, one in missed.items() if k not in last and is_disproved(one, replayed)}
         kept = [one for key, one in missed.items() if key not in gone]
         incidents = [revision.incident for revision in current.values()]
         actions = read_actions(client, site.id) if kept or incidents else []
@@ -65,8 +74,9 @@ def publish_incidents(
             for incident in settled(client, site, incidents, reviews, replayed.horizon)
         ]
         ended = {one.id: end for one in kept if (end := lapsed(one, reviews[one.id], replayed))}
+        ended |= last
         news += [replace(stored[key], incident=one) for key, one in ended.items()]
-        news += [replace(stored[key], withdrawn=True) for key in gone]
+        news += [withdrawn(stored[key], replayed) for key in gone]
         changes = [
             replace(revision, time=time, backfill=backfill)
             for revision in news
@@ -110,6 +120,18 @@ def publish_of_sources(
         changes = [Revision(one, time) for one in changed.values()]
         _store(client, site, stored, changes, reviews, time)
         _follow_up(client, site, stored, changes, reviews, actions)
+
+
+def rewrite_incidents(client: Client, site: Site, change: Callable[[Incident], Incident]) -> None:
+    """Store every incident as `change` returns it, with its id and status as they were."""
+    with _revising(client, site) as (stored, time):
+        changes = [
+            replace(revision, incident=incident, time=time)
+            for revision in stored.values()
+            if (incident := change(revision.incident)) != revision.incident
+        ]
+        reviews = review_all(_standing(stored).values(), read_actions(client, site.id))
+        _store(client, site, stored, changes, reviews, time)
 
 
 def last_seen(client: Client, site_id: str, incidents: Iterable[Incident]) -> int:

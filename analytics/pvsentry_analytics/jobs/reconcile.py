@@ -7,8 +7,9 @@ from datetime import timedelta
 
 from pvsentry.actions import WORK, in_force
 from pvsentry.incident import Incident
-from pvsentry.review import UNCONFIRMED, Review
+from pvsentry.review import UNCONFIRMED, WITHDRAWN_BECAUSE, Review
 from pvsentry.times import DAY, from_datetime, to_datetime
+from pvsentry_analytics.engine.service_life import retired
 from pvsentry_analytics.jobs.identity import Replayed, recognise
 from pvsentry_influx.incidents import Revision
 from pvsentry_site.site import Site
@@ -24,6 +25,7 @@ def continued(
     """Return what was found as revisions without a time, by the id that each has for life."""
     ours = [revision for revision in stored.values() if _is_the_engines(revision.incident)]
     pairs = recognise(site, ours, found, replayed)
+    pairs = {k: r for k, r in pairs.items() if not (r.withdrawn and k in replayed.awaited)}
     current = {
         pairs[one.id].incident.id: _continuing(site, pairs[one.id], one, replayed)
         for one in found
@@ -49,6 +51,33 @@ def is_disproved(incident: Incident, replayed: Replayed) -> bool:
         and detected <= replayed.horizon
         and (incident.end is None or detected >= replayed.since)
     )
+
+
+def on_last_day(site: Site, incident: Incident, horizon: int) -> Incident | None:
+    """Return as ended a fault that was found on the day on which its asset was retired.
+
+    The engine no longer judges the asset on that day, so it can neither find nor disprove it.
+    """
+    asset, day = site.assets.get(incident.asset), incident.detected.astimezone(site.zone).date()
+    if not asset or asset.until != day or incident.category == "data":
+        return None
+    return incident if incident.end else retired(incident, horizon)
+
+
+def withdrawn(revision: Revision, replayed: Replayed) -> Revision:
+    """Return a stored incident as withdrawn, with the reason if that is not simply later readings."""
+    incident = revision.incident
+    if replayed.edited:
+        reason = "The site file was edited, and by the new one this was not so."
+    elif incident.fault == "no_data":
+        reason = (
+            "The readings were only late. A delay that recurs is learned; to allow for it at "
+            "once, set analysis.max_delay in the site file."
+        )
+    else:
+        return replace(revision, withdrawn=True)
+    explained = replace(incident, evidence=incident.evidence | {WITHDRAWN_BECAUSE: reason})
+    return replace(revision, incident=explained, withdrawn=True)
 
 
 def lapsed(incident: Incident, review: Review, replayed: Replayed) -> Incident | None:

@@ -7,23 +7,32 @@ from datetime import date
 from pvsentry.incident import Incident
 from pvsentry.times import DAY, HOUR, midnight
 from pvsentry_analytics.engine.sheet import Sheet, TimeIndex, time_indexes
+from pvsentry_analytics.jobs.edits import Described
 from pvsentry_analytics.jobs.workspace import Place, Workspace
 from pvsentry_analytics.pipeline import new_engine
 from pvsentry_influx.actions import with_recorded_work
 from pvsentry_influx.client import Client
-from pvsentry_influx.readings import read_readings
-from pvsentry_influx.results import write_figures
-from pvsentry_site.site import Site
+from pvsentry_influx.readings import first_reading, read_readings
+from pvsentry_influx.results import erase_figures, has_outlived_readings, write_figures
 
+_ERASED_AT_ONCE = 30 * DAY
 _READ_SLICE = 6 * HOUR
 _SERIES_READ_BY_THE_DAY = 100
 
 
 class Walk:
-    """An engine on its way from a `Place`. Figures from the instant `stale` on are stored."""
+    """An engine on its way from a `Place`. Figures from the instant `stale` on are stored.
 
-    def __init__(self, client: Client, site: Site, start: Place, stale: int) -> None:
+    Those that were there are erased first, up to the instant `erase_until`.
+    """
+
+    def __init__(
+        self, client: Client, described: Described, start: Place, stale: int, erase_until: int = 0
+    ) -> None:
+        site = described.site
         self.engine = new_engine(with_recorded_work(client, site), start.state)
+        self.engine.retired = described.left
+        self._erased, self._erase_until = 0, erase_until
         self._client = client
         self._site = site
         self._start = start
@@ -47,6 +56,8 @@ class Walk:
         """Diagnose a day up to `horizon`."""
         figures = self.engine.run(time_index, sheet, horizon)
         if store and time_index.stop > self._stale:
+            if self._erased < min(time_index.stop, self._erase_until):
+                self._erase_ahead(time_index)
             write_figures(self._client, self._site.id, figures, self._stale)
 
     def read(
@@ -68,6 +79,19 @@ class Walk:
         sheet = self.read(time_index, start, stop, [cached.before(row)] if cached else [])
         workspace.cache_sheet(time_index, sheet, stop)
         return sheet
+
+    def _erase_ahead(self, time_index: TimeIndex) -> None:
+        """Erase a month at a time: deleting is slow, and the gap shows until it is filled."""
+        client, site_id = self._client, self._site.id
+        start = self._erased or max(self._stale, time_index.start)
+        # The first day of all may have begun earlier, in a time zone that was since corrected.
+        if not (
+            first_reading(client, site_id, 0, start)
+            or has_outlived_readings(client, site_id, start)
+        ):
+            start = 0
+        self._erased = min(time_index.stop + _ERASED_AT_ONCE, self._erase_until)
+        erase_figures(client, site_id, start, self._erased)
 
     def _slices(self, time_index: TimeIndex, start: int, stop: int) -> Iterator[Sheet]:
         for first in range(start, stop, self._slice):

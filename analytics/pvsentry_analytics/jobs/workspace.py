@@ -3,10 +3,11 @@
 import hashlib
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock
@@ -42,7 +43,7 @@ class Place:
 
 
 class Workspace:
-    """The cursor, and these files by day.
+    """The cursor, the site as last analysed, the delays of its readings, and these files by day.
 
     | Prefix | Holds |
     |---|---|
@@ -70,8 +71,7 @@ class Workspace:
             cursor = None
         if cursor is None or (cursor.grid, cursor.engine) != (self._grid, ENGINE):
             self._remove("sheet", "replay")
-            for day, path in self._files("state").items():
-                path.replace(self._path("seed", day))
+            self.outdate_after(date.min, keep_memory=True)
             cursor = cursor or Cursor()
             cursor.restart(self._grid)
         return cursor
@@ -96,9 +96,40 @@ class Workspace:
         if _is_kept(day, today):
             save_state(state, self._path("state", day))
 
-    def forget_after(self, day: date) -> None:
-        """Drop the checkpoints that follow a day."""
+    def outdate_after(self, day: date, *, keep_memory: bool = False) -> None:
+        """Give up the checkpoints that follow a day. With `keep_memory`, they become seeds."""
+        for taken, path in self._files("state").items():
+            if keep_memory and taken > day:
+                path.replace(self._path("seed", taken))
         self._remove("state", where=lambda taken: taken > day)
+
+    def rename_assets(self, names: Mapping[str, str]) -> None:
+        """Pass what every checkpoint and seed has learned of some assets to their new ids."""
+        for day, path in [*self._files("state").items(), *self._files("seed").items()]:
+            if found := _latest({day: path}):
+                state = found[1]
+                state.discovered = {names.get(k, k): kind for k, kind in state.discovered.items()}
+                for ids in state.memory.ids.values():
+                    if names.keys() & set(ids) and set(names.values()).isdisjoint(ids):
+                        ids[:] = [names.get(name, name) for name in ids]
+                save_state(state, path)
+
+    def forget_seeds(self) -> None:
+        """Drop the seeds, when every reading that taught them can be replayed."""
+        self._remove("seed")
+
+    def description(self) -> dict[str, Any] | None:
+        """Return what `save_description` was last given; None if that is lost."""
+        try:
+            saved: dict[str, Any] = json.loads((self.folder / "site.json").read_bytes())
+            return saved if saved.pop("version") == VERSION else None
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+
+    def save_description(self, description: dict[str, Any]) -> None:
+        """Keep what the site file said, for the next run to compare."""
+        with replacing(self.folder / "site.json") as file:
+            file.write(json.dumps({"version": VERSION, **description}).encode())
 
     def stage(self, day: date, today: date, place: Callable[[], Place]) -> None:
         """Keep a replay's place at the start of `day`, if a checkpoint is kept for that day."""
@@ -128,7 +159,7 @@ class Workspace:
 
     def install_staged(self, since: date, origin: date) -> None:
         """Let the checkpoints of a replay from the day `since` replace those that it outdates."""
-        self.forget_after(since)
+        self.outdate_after(since)
         for day, path in self._files("replay").items():
             path.replace(self._path("state", day))
         self._remove("replay")

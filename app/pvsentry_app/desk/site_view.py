@@ -9,7 +9,7 @@ from pvsentry.outlook import Outlook
 from pvsentry.times import DAY, now
 from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_app.desk.context import period
-from pvsentry_app.desk.freshness import doubt
+from pvsentry_app.desk.freshness import archive_notice, doubt
 from pvsentry_app.reports.axes import Span
 from pvsentry_app.reports.ledger import Entry, by_need, read_entries
 from pvsentry_app.reports.overview import Overview, build_overview, concerns
@@ -17,11 +17,13 @@ from pvsentry_app.reports.period import Period, build_period
 from pvsentry_app.reports.traces import Traces, stored_traces
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client
+from pvsentry_influx.edits import read_edits
 from pvsentry_influx.series import last_analysis
 from pvsentry_site.site import Site
 
 RANGES = {"7": "Week", "30": "Month", "365": "Year", "all": "All"}
 _USUAL_RANGE = "30"
+_EDITS_SHOWN = 30 * DAY
 _CHOICES = ("days", "from", "through", "asset")
 
 
@@ -35,6 +37,7 @@ class SiteView:
         listed: The open incidents, silenced ones too. For one asset, only those that concern it,
             and then those that ended in the period.
         choices: The assets that have an output to show.
+        edits: When the site file was lately edited, and what that changed; newest first.
     """
 
     query: dict[str, str]
@@ -42,6 +45,7 @@ class SiteView:
     outlook: Outlook
     listed: list[Entry]
     choices: list[str]
+    edits: list[tuple[int, str]]
     period: Period | None = None
     overview: Overview | None = None
 
@@ -73,7 +77,8 @@ def site_view(client: Client, site: Site, given: Mapping[str, str]) -> SiteView:
     if name != site.id:
         listed += [e for e in reversed(own) if span and e.incident.end and e.overlaps(*span)]
         listed.sort(key=lambda entry: (bool(entry.incident.end), entry.incident.asset != name))
-    shared = query, doubt(site, last_analysis(client, site.id)), outlook, listed, choices
+    why = doubt(site, last_analysis(client, site.id)) or archive_notice(client, site)
+    shared = query, why, outlook, listed, choices, read_edits(client, site.id, now() - _EDITS_SHOWN)
     if not span:
         return SiteView(*shared)
     found = build_period(traces, [entry for entry in entries if entry.overlaps(*span)], *span)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pvsentry.faults import SEVERITIES, Severity
 from pvsentry.times import DAY, HOUR, from_datetime
+from pvsentry_analytics.jobs.plan import ARCHIVE_AGE
 from pvsentry_app.notifications.cases import CURRENT, JUST_ENDED, Case
 from pvsentry_app.notifications.routing import Offer, Routing
 from pvsentry_app.notifications.targets import Target
@@ -85,7 +86,9 @@ def next_event(case: Case, target: Target, routing: Routing, clock: int) -> Even
 def _opening(event: Event, target: Target) -> Event | None:
     case, clock = event.case, event.state.time
     detected = from_datetime(case.incident.detected)
-    if clock - max(detected, case.horizon or 0) >= CURRENT:
+    # That a whole site has fallen silent is news for as long as it is not taken for an archive.
+    is_silent = (case.incident.fault, case.incident.asset) == ("no_data", case.site.id)
+    if clock - max(detected, case.horizon or 0) >= max(CURRENT, ARCHIVE_AGE * is_silent):
         return None
     if event.kind == "unacknowledged" and case.review.acknowledgement:
         return None

@@ -7,7 +7,7 @@ from typing import Any
 
 from pvsentry.faults import SEVERITIES
 from pvsentry.incident import Incident
-from pvsentry.review import UNCONFIRMED
+from pvsentry.review import UNCONFIRMED, WITHDRAWN_BECAUSE
 from pvsentry_app.notifications.cases import Case
 from pvsentry_app.notifications.events import REPEATS_BEFORE_DAMPING, Event
 from pvsentry_app.notifications.fleet_events import FleetEvent
@@ -164,7 +164,7 @@ def _ending(event: Event) -> list[str]:
     other = next((one for one in others if incident.asset in {one.asset, *one.affected}), None)
     remains = f"Another incident is open there: {other.summary}." if other else ""
     if incident.end is None or event.kind == "withdrawn":
-        why = (
+        why = incident.evidence.get(WITHDRAWN_BECAUSE) or (
             "The missing readings have arrived late."
             if incident.fault == "no_data"
             else "Later readings showed that this alert was wrong."

@@ -82,6 +82,10 @@ class Checkup:
             Trouble("site_file", str(error), path.name, unready=False)
             for path, error in self.fleet.refused.items()
         ]
+        troubles += [
+            Trouble("new_site_file", str(error), name, unready=False)
+            for name, error in self.fleet.broken_by_name().items()
+        ]
         if self._routes and self._routes.refusal:
             troubles.append(Trouble("routes_file", self._routes.refusal, unready=False))
         try:
@@ -113,9 +117,6 @@ class Checkup:
             yield from self._notifications(site, beats.get((site.id, "notify")))
             if has_live_sources(site):
                 yield from self._collector(site, beats.get((site.id, "collect")))
-        for name, error in self.fleet.broken_by_name().items():
-            is_covered = bool(beats.get((name, "analyze"), {}).get("last"))  # by a standby
-            yield Trouble("analysis", str(error), name, unready=not is_covered)
 
     def _notifications(self, site: Site, beat: _Beat | None) -> Iterator[Trouble]:
         if beat is None or _is_late(site, beat):

@@ -68,6 +68,12 @@ KINDS = {
         "Correct the file. The last good routes stay in use, but a restart would be refused.",
         "warning",
     ),
+    "new_site_file": Kind(
+        "a site file does not load",
+        "the site file loads",
+        "Correct the file. Until then its site is not watched. The other sites are.",
+        "warning",
+    ),
     "stopped": Kind(
         "it is not running",
         "it was not running, and is back",

@@ -7,6 +7,7 @@ import pytest
 import requests
 
 from pvsentry.times import DAY, now
+from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.publish import publish_incidents
@@ -93,3 +94,15 @@ def test_the_latest_figures_are_one_whole_row_of_each_asset(client):
     records = Stored(client, "plant")
     assert records.latest("profile", None, 9 * DAY) == {"a": {"x": 3}, "b": {"x": 4}}
     assert records.latest("profile", "y", 9 * DAY) == {"a": {"x": 1, "y": -2}}
+
+
+def test_a_sites_page_tells_of_edits_and_of_readings_that_ended_long_ago(client):
+    plant = open_string()
+    analysed(client, plant.site(), plant.frame())
+    document = plant.document()
+    document["site"]["tariff"] = 0.2
+    analyze_site(client, site := parse_site(document))
+    with desk(client, [site]) as get:
+        _, page = get("/sites/plant")
+    assert "site.tariff went from 0.1 to 0.2" in page
+    assert "The readings of plant end on 2026-06-09 23:55" in page

@@ -99,3 +99,12 @@ def test_a_bad_heartbeat_url_is_refused_without_being_repeated(fleet, monkeypatc
     with pytest.raises(InputError, match="must look like") as caught, analytics(fleet):
         pass
     assert "secret" not in str(caught.value)
+
+
+def test_a_new_site_file_that_does_not_load_is_that_sites_problem_alone(client, hook, tmp_path):
+    (tmp_path / "plant.toml").write_text(SITE)
+    (tmp_path / "new.toml").write_text('[site]\nid = "new"\ntimezon = "UTC"\n')
+    with analytics(Fleet([tmp_path])) as (_, checkup):
+        eventually(lambda: hook.posts and checkup.health().is_ready)
+    assert hook.news() == ["[warning] a site file does not load"]
+    assert "Did you mean 'timezone'?" in hook.posts[0]["message"]
