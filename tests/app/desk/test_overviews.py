@@ -103,6 +103,6 @@ def test_a_sites_page_tells_of_edits_and_of_readings_that_ended_long_ago(client)
     document["site"]["tariff"] = 0.2
     analyze_site(client, site := parse_site(document))
     with desk(client, [site]) as get:
-        _, page = get("/sites/plant")
+        _, page = get("sites/plant")
     assert "site.tariff went from 0.1 to 0.2" in page
     assert "The readings of plant end on 2026-06-09 23:55" in page
