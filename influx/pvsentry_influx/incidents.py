@@ -104,6 +104,16 @@ def read_incidents(
     )
 
 
+def incidents_starting(client: Client, first: int, last: int) -> list[Incident]:
+    """Return the standing incidents of all sites that start from one instant to another."""
+    rows = client.rows(
+        f'SELECT last("record") FROM "{schema.INCIDENT}" WHERE time >= {first:d}ms '
+        f'AND "start_ms" >= {first:d} AND "start_ms" <= {last:d} GROUP BY "site", "incident"'
+    )
+    found = (_read_revision(client, r["last"], r["time"], r["site"], r["incident"]) for r in rows)
+    return [revision.incident for revision in found if not revision.withdrawn]
+
+
 def site_labels(site: Site) -> dict[str, str]:
     """Return the tags `owner` and `tags`, if a site has them, by which alerts can be routed.
 

@@ -4,10 +4,12 @@ import time
 from dataclasses import replace
 from datetime import datetime
 
+from pvsentry.outlook import Loss, Outlook
 from pvsentry.times import MINUTE, from_datetime, now, to_datetime
 from pvsentry_app.notifications.job import Notifier
 from pvsentry_influx.heartbeat import write_heartbeats
 from pvsentry_influx.incidents import Revision, write_revisions
+from pvsentry_influx.outlook import write_outlook
 from pvsentry_site.sitefile import parse_site
 from tests.support.incidents import incident
 
@@ -63,8 +65,12 @@ class World:
         for name in variables:
             self._patch.setenv(name, f"{self.hook.url}/{name}")
 
-    def store(self, *incidents, **marks):
+    def store(self, *incidents, per_day=None, **marks):
+        """`per_day` is the money that each loses a day."""
         write_revisions(self.client, [Revision(one, now(), **marks) for one in incidents])
+        for site in {one.site for one in incidents} if per_day else ():
+            losses = {one.id: Loss(10 * per_day, per_day) for one in incidents}
+            write_outlook(self.client, site, "EUR", Outlook(per_day=losses), now())
 
     def end(self, *incidents):
         self.store(*(replace(one, end=to_datetime(now())) for one in incidents))

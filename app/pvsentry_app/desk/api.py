@@ -13,6 +13,7 @@ from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_analytics.jobs.retrain import retrain, roll_back
 from pvsentry_app.desk.context import Database, TheDesk, period
+from pvsentry_app.desk.events import read_event
 from pvsentry_app.desk.forms import assignees
 from pvsentry_app.desk.rights import allow
 from pvsentry_app.reports.ledger import incidents_document, read_entries
@@ -45,11 +46,13 @@ def incidents(request: Request, desk: TheDesk, client: Database) -> Document:
 @router.get("/incidents/{incident_id}")
 @allow("viewer")
 def incident(incident_id: str, desk: TheDesk, client: Database) -> Document:
-    """Return one incident with its status and review."""
+    """Return one incident with its status, its review and the ids in its fleet event."""
     site, revision = desk.incident(client, incident_id)
     reviews = {entry.incident.id: entry.review for entry in read_entries(client, site)}
+    event = read_event(client, desk.sites, revision.incident)
     return {
         "incident": revision.incident.to_dict(),
+        "fleet_event": event and [one.id for one in event.incidents],
         "status": revision.status,
         "review": reviews.get(incident_id, Review()).to_dict(now()),
     }

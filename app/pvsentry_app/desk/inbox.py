@@ -10,9 +10,11 @@ from pvsentry.outlook import Loss
 from pvsentry.times import now
 from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_app.desk.context import Database, Desk, TheDesk, period
+from pvsentry_app.desk.events import containing, grouped
 from pvsentry_app.desk.freshness import doubt
 from pvsentry_app.desk.responses import csv_download, page, paged
 from pvsentry_app.desk.rights import allow
+from pvsentry_app.notifications.fleet_events import FleetEvent, fleet_events
 from pvsentry_app.reports.ledger import Entry, by_need, read_entries
 from pvsentry_app.reports.spreadsheet import incidents_csv
 from pvsentry_influx.client import Client, Forbidden
@@ -22,7 +24,7 @@ from pvsentry_site.site import Site
 router = APIRouter()
 
 VIEWS = {"open": "Open", "silenced": "Silenced", "history": "History", "all": "All"}
-_FILTERS = ("view", "site", "severity", "fault", "q", "from", "through")
+_FILTERS = ("view", "site", "severity", "fault", "q", "from", "through", "event")
 _PAGE_ROWS = 100
 
 
@@ -35,12 +37,14 @@ def inbox(request: Request, desk: TheDesk, client: Database) -> Response:
     sites = desk.chosen(query.get("site"))
     per_day = _losses_per_day(client, sites)
     try:
-        views = _views(desk, client, query, per_day)
+        views, events = _views(desk, client, query, per_day)
     except Forbidden:
         raise
     except InputError as refusal:
-        views, error = {name: [] for name in (*VIEWS, view)}, str(refusal)
-    entries, number, pages = paged(request, views[view], _PAGE_ROWS)
+        views, events, error = {name: [] for name in (*VIEWS, view)}, [], str(refusal)
+    event = containing(events, query.get("event", ""))
+    rows = grouped(views[view], [] if event else events)
+    entries, number, pages = paged(request, rows, _PAGE_ROWS)
     analysed = last_analyses(client)
     return page(
         request,
@@ -53,6 +57,7 @@ def inbox(request: Request, desk: TheDesk, client: Database) -> Response:
             for entry in views["silenced"] * (view == "open")
         ),
         entries=entries,
+        event=event,
         tabs=[(name, title, len(views[name])) for name, title in VIEWS.items()],
         view=view,
         query=query,
@@ -69,7 +74,7 @@ def export(request: Request, desk: TheDesk, client: Database) -> Response:
     """Send every row of a view."""
     query = request.query_params
     per_day = _losses_per_day(client, desk.chosen(query.get("site")))
-    entries = _views(desk, client, query, per_day)[query.get("view", "open")]
+    entries = _views(desk, client, query, per_day)[0][query.get("view", "open")]
     return csv_download(incidents_csv(entries, desk.sites), "incidents")
 
 
@@ -80,15 +85,21 @@ def _losses_per_day(client: Client, sites: Sequence[Site]) -> dict[str, Loss]:
 
 def _views(
     desk: Desk, client: Client, query: Mapping[str, str], per_day: Mapping[str, Loss]
-) -> dict[str, list[Entry]]:
+) -> tuple[dict[str, list[Entry]], list[FleetEvent]]:
+    """Return the entries of each view that pass the filters, and the fleet events among them."""
     if (view := query.get("view", "open")) not in VIEWS:
         raise InputError(f"There is no view {view[:40]!r}. {suggest(view[:40], VIEWS)}")
     entries = [
         entry
         for site in desk.chosen(query.get("site"))
         for entry in read_entries(client, site, *period(site, query))
-        if _matches(entry, query)
     ]
+    events = fleet_events((entry.incident for entry in entries), desk.sites)
+    entries = [entry for entry in entries if _matches(entry, query)]
+    if query.get("event"):
+        event = containing(events, query["event"])
+        members = {one.id for one in event.incidents} if event else {query["event"]}
+        entries = [entry for entry in entries if entry.incident.id in members]
     at = now()
     newest_first = sorted(entries, key=lambda entry: entry.incident.start, reverse=True)
     unended = by_need((entry for entry in newest_first if not entry.incident.end), per_day)
@@ -97,7 +108,7 @@ def _views(
         "silenced": [entry for entry in unended if entry.review.silence(at)],
         "history": [entry for entry in newest_first if entry.incident.end],
         "all": newest_first,
-    }
+    }, events
 
 
 def _matches(entry: Entry, query: Mapping[str, str]) -> bool:

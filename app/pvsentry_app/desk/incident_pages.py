@@ -7,6 +7,7 @@ from pvsentry.errors import InputError
 from pvsentry.review import subject_of, successor
 from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_app.desk.context import Database, TheDesk
+from pvsentry_app.desk.events import read_event
 from pvsentry_app.desk.forms import assignees, back_to, in_plain_words, record_form, saved
 from pvsentry_app.desk.responses import page
 from pvsentry_app.desk.rights import allow
@@ -60,6 +61,7 @@ def _page(
         400 if error else 200,
         error=error,
         story=story,
+        event=read_event(client, request.state.desk.sites, revision.incident),
         outlook=outlooks(client, [site])[site.id],
         assignees=assignees(request, site),
         saved=saved(request, story.review.history),

@@ -6,9 +6,9 @@ from functools import cached_property
 
 from pvsentry.faults import FAULTS
 from pvsentry.incident import Incident, by_urgency
+from pvsentry.outlook import Loss, Outlook
 from pvsentry.review import Review, review_all
 from pvsentry.times import DAY, HOUR, from_datetime
-from pvsentry_app.notifications.daylight import daily_loss
 from pvsentry_app.notifications.fleet_events import fleet_events
 from pvsentry_app.notifications.targets import Target
 from pvsentry_influx.actions import read_actions
@@ -16,6 +16,7 @@ from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import newest_heartbeat
 from pvsentry_influx.incidents import Revision, latest_revisions
 from pvsentry_influx.notifications import Told, read_told
+from pvsentry_influx.outlook import read_outlooks
 from pvsentry_site.site import Site
 
 # Beyond this age a site's data is history: what was open when it ended may be long repaired.
@@ -33,6 +34,7 @@ class Case:
     Attributes:
         told: What was last told of it, by target's key.
         horizon: The instant of the site's newest analysed reading, if that is known.
+        daily_loss: What it loses a day from now, as the desk shows it, if that is known.
         others: All the cases of its site, itself included, the most urgent first.
         together: The cases of its fleet event, itself included; empty if it is in none.
     """
@@ -42,6 +44,7 @@ class Case:
     review: Review
     told: Mapping[str, Told]
     horizon: int | None
+    daily_loss: Loss | None = None
     others: Sequence["Case"] = field(default=(), repr=False)
     together: Sequence["Case"] = field(default=(), repr=False)
 
@@ -71,11 +74,10 @@ class Case:
         end = self.incident.end
         return from_datetime(end) if end and not self.revision.withdrawn else self.revision.time
 
-    @cached_property
-    def daily_loss(self) -> tuple[float, float | None] | None:
-        """The kWh and the money that it loses a day, if known."""
-        until = min(self.horizon or self.revision.time, self.revision.time)
-        return daily_loss(self.site, self.incident, until)
+    @property
+    def is_answered(self) -> bool:
+        """Whether somebody has acknowledged it, or has been assigned to it."""
+        return bool(self.review.acknowledgement or self.review.assignment)
 
     @cached_property
     def recurrences(self) -> list["Case"]:
@@ -105,10 +107,12 @@ def read_cases(client: Client, site: Site) -> list[Case]:
     told = read_told(client, site.id)
     beat = newest_heartbeat(client, site.id, "data_age_seconds")
     horizon = int(beat["time"] - 1000 * beat["last"]) if beat else None
+    outlook = read_outlooks(client, site.id).get(site.id, Outlook())
     cases: list[Case] = []
     for one in by_urgency(revision.incident for revision in latest.values()):
         review = reviews.get(one.id, Review())
-        cases.append(Case(site, latest[one.id], review, told.get(one.id, {}), horizon, cases))
+        loss = None if one.end else outlook.per_day.get(one.id)
+        cases.append(Case(site, latest[one.id], review, told.get(one.id, {}), horizon, loss, cases))
     return cases
 
 

@@ -82,7 +82,7 @@ def _open_line(case: Case) -> str:
 
 def _need(case: Case) -> tuple[bool, int, float]:
     rank = SEVERITIES.index(case.incident.severity)
-    return not case.is_danger, rank, -(case.daily_loss[0] if case.daily_loss else 0)
+    return not case.is_danger, rank, -(case.daily_loss.kwh if case.daily_loss else 0)
 
 
 def _incidents(cases: Sequence[Case], one: str, many: str) -> str:

@@ -90,7 +90,7 @@ def _opening(event: Event, target: Target) -> Event | None:
     is_silent = (case.incident.fault, case.incident.asset) == ("no_data", case.site.id)
     if clock - max(detected, case.horizon or 0) >= max(CURRENT, ARCHIVE_AGE * is_silent):
         return None
-    if event.kind == "unacknowledged" and case.review.acknowledgement:
+    if event.kind == "unacknowledged" and case.is_answered:
         return None
     earlier = [
         (other, told)
@@ -113,7 +113,7 @@ def _update(event: Event, told: Told, severity: Severity, offer: Offer | None) -
     """Return an escalation or a reminder, if one is due."""
     if _is_graver(severity, told):
         return replace(event, kind="escalated").knowing(severity=severity)
-    if not (offer and offer.remind_after) or event.case.review.acknowledgement:
+    if not (offer and offer.remind_after) or event.case.is_answered:
         return None
     is_due = event.state.time - told.time >= offer.remind_after
     return replace(event, waits=offer.waits) if is_due else None

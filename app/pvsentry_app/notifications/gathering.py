@@ -12,6 +12,7 @@ from pvsentry_site.site import Site
 
 # All empirical. Sites whose loggers report every five minutes show one outage that far apart.
 _CYCLES_OF_CALM = 6
+_TIME_TO_ESTIMATE = 2000  # ms from storing an incident to storing its loss a day
 _LONGEST_ROUND = 3 * MINUTE
 _LONGEST_WAIT = 10 * MINUTE
 
@@ -22,7 +23,7 @@ def cycle(sites: Sequence[Site]) -> int:
 
 
 class Gathering:
-    """Remembers when each stop or silence was first seen."""
+    """Remembers when each open incident was first seen."""
 
     def __init__(self) -> None:
         self._seen: dict[Key, int] = {}
@@ -32,19 +33,21 @@ class Gathering:
     ) -> set[Case]:
         """Return the cases that are not to be announced yet.
 
-        One waits until every site has been analysed once more. A fleet event also waits until it
-        has stopped growing.
+        Any waits a moment for its loss a day, which routes may need. A stop or a silence waits until
+        every site has been analysed once more, and a fleet event until it has stopped growing.
         """
-        alike = [c for c in cases if c.is_open and c.incident.fault in FLEET_SYMPTOMS]
-        self._seen = {c.key: self._seen.get(c.key, min(c.revision.time, clock)) for c in alike}
-        young = [case for case in alike if clock - self._seen[case.key] < _LONGEST_WAIT]
+        still = [case for case in cases if case.is_open]
+        self._seen = {c.key: self._seen.get(c.key, min(c.revision.time, clock)) for c in still}
+        ages = {case: clock - self._seen[case.key] for case in still}
+        waiting = {c for c in still if not c.daily_loss and ages[c] < _TIME_TO_ESTIMATE}
+        young = [c for c in still if c.incident.fault in FLEET_SYMPTOMS and ages[c] < _LONGEST_WAIT]
         if len(sites) < LEAST_SITES or all(case.told for case in young):
-            return set()
+            return waiting
         beats = recent_heartbeats(client, clock - _LONGEST_WAIT)
         frequent = (site for site in sites if millis(site.analysis.every) < _LONGEST_ROUND)
         times = (beats.get((site.id, "analyze"), {}).get("time", 0) for site in frequent)
         all_analysed = max(min(times, default=clock), clock - _LONGEST_ROUND)
-        pace, waiting = cycle(sites), set[Case]()
+        pace = cycle(sites)
         for group in {id(c.together or c): c.together or [c] for c in young}.values():
             seen = [self._seen[case.key] for case in group if case.is_open]
             calm = pace * (_CYCLES_OF_CALM if group[1:] else 1)

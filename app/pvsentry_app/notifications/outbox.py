@@ -46,7 +46,7 @@ class Outbox:
         self._aware = {c: told for c in routed if (told := c.told_to(target)) and told.is_open}
         found = (next_event(case, target, routing, this.clock) for case, routing in routed.items())
         # To acknowledge one site of a fleet event is to acknowledge the event.
-        answered = {id(c.together) for c in routed if c.is_open and c.review.acknowledgement}
+        answered = {id(c.together) for c in routed if c.is_open and c.is_answered}
         self._events = {
             event.case: event
             for event in filter(None, found)

@@ -153,7 +153,11 @@ def _declined(route: Route, is_small: bool) -> str:
 
 
 def _money_a_day(cases: Sequence[Case]) -> float | None:
-    losses = [case.daily_loss[1] if case.daily_loss else None for case in cases]
+    """An incident that has ended counts with all that it lost."""
+    losses = [
+        (c.daily_loss.money if c.daily_loss else None) if c.is_open else c.incident.lost_money
+        for c in cases
+    ]
     return None if None in losses else sum(filter(None, losses))
 
 

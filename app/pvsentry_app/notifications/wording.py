@@ -40,7 +40,7 @@ def single(event: Event, desk_url: str) -> Message:
         lines = [
             f"{incident.summary}.",
             f"Since {_local(incident.start, case.site)}.",
-            f"Lost so far: {loss([incident])}{daily([case], ', about {} a day')}.",
+            f"Lost so far: {loss([incident])}{daily([case], '; about {} a day from now')}.",
             f"To do: {incident.action}.",
             *_notes(event),
         ]
@@ -91,7 +91,7 @@ def fleet_news(kind: str, events: Sequence[Event], desk_url: str) -> Message:
         "Whether they are producing is unknown."
         if whole.is_silence
         else f"Lost so far: {loss(whole.incidents)}"
-        f"{daily([case for case in cases if case.is_open], ', about {} a day')}.",
+        f"{daily([case for case in cases if case.is_open], '; about {} a day from now')}.",
         f"To do: {whole.action}.",
         *_notes(max(events, key=lambda event: event.kind == kind), is_fleet=True),
         f"Sites: {_names(still.sites)}.",
@@ -138,7 +138,7 @@ def loss(incidents: Iterable[Incident]) -> str:
 
 def daily(cases: Iterable[Case], pattern: str) -> str:
     """Spell what some cases lose a day, in a pattern with `{}`; empty if that is unknown."""
-    known = [(*case.daily_loss, case.incident.currency) for case in cases if case.daily_loss]
+    known = [(day.kwh, day.money, c.incident.currency) for c in cases if (day := c.daily_loss)]
     return pattern.format(_sum(known)) if known else ""
 
 

@@ -129,7 +129,7 @@ def test_small_roofs_page_together_and_one_acknowledgement_answers_for_all(world
     world.sites = roofs(4)
     text = '[[routes]]\nto_env = "PAGER"\nseverity = "critical"\nmin_daily_loss = 8\n'
     world.routes(f'{text}remind_after = "1h"', "PAGER")
-    world.store(*(outage(n, lost_money=0.1) for n in range(4)))  # 3.6 a day each
+    world.store(*map(outage, range(4)), per_day=3)
     assert world.news() == [("PAGER", "[critical] 4 sites stopped producing (inverter_outage)")]
     world.wait(61)
     assert world.news() == [("PAGER", "[reminder] 4 sites stopped producing (inverter_outage)")]

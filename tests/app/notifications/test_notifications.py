@@ -52,6 +52,7 @@ def test_from_readings_to_one_mail_and_one_post_for_each_event(
     assert summary.startswith("s3 carries no current")
     assert since == "Since 2026-06-09 11:00 +01."
     assert float(loss.split()[3]) == pytest.approx(4.6, abs=0.8)
+    assert loss.endswith("a day from now.")
     assert action.startswith("To do: Check the string fuse")
     assert (
         link

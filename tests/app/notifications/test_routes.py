@@ -1,7 +1,6 @@
 """Routes, reminders, digests and notices. Each look is by a new process unless it says otherwise."""
 
 import json
-import re
 from datetime import datetime
 
 import pytest
@@ -63,12 +62,11 @@ def test_what_matches_no_route_goes_to_the_default_or_else_to_the_log(on_call, m
 
 def test_a_small_stop_is_a_ticket_that_waits_for_monday_but_a_danger_pages(on_call):
     on_call.at("06-13 10:00")
-    small = {"lost_kwh": 0.4, "lost_money": 0.05}  # in 15 minutes of sun, so about 2 a day
-    on_call.store(outage(0, "string_open", **small), outage(0, "ground_fault", **small))
+    on_call.store(outage(0, "string_open"), outage(0, "ground_fault"), per_day=2)
+    on_call.end(outage(0, lost_money=1.0))
     assert on_call.news() == [("PAGER", "[critical] ground_fault on inv at r0")]
-    record_action(
-        on_call.client, on_call.sites[0], "op", {"kind": "acknowledge", "incident": "gr0"}
-    )
+    on_call.end(outage(0, "ground_fault"))
+    on_call.news()
     on_call.at("06-15 07:59")
     assert on_call.news() == []
     on_call.at("06-15 08:00")
@@ -102,7 +100,7 @@ def test_the_second_recipient_and_reminders_come_until_somebody_acknowledges(
 
 def test_the_second_recipient_is_told_when_the_first_cannot_be_reached(on_call):
     on_call.hook.down, notifier = {"/PAGER"}, Notifier()
-    on_call.store(outage(0))
+    on_call.store(outage(0), per_day=11)
     assert on_call.news(notifier) == []
     on_call.wait(31)
     assert on_call.news(notifier) == [("BOSS", f"[unacknowledged] {STOP}")]
@@ -120,7 +118,7 @@ def test_a_digest_comes_once_a_day_and_after_a_stop(world, mailbox, monkeypatch)
     world.routes(DIGEST)
     monkeypatch.setenv("OWNER", mailbox.url)
     world.news()
-    world.store(outage(0, "underperformance"), outage(1, "string_open"))
+    world.store(outage(0, "underperformance"), outage(1, "string_open"), per_day=2)
     world.end(outage(2))
     for moment in ("06-10 23:00", "06-11 06:59", "06-11 09:00", "06-11 09:01"):
         world.at(moment)
@@ -134,7 +132,7 @@ def test_a_digest_comes_once_a_day_and_after_a_stop(world, mailbox, monkeypatch)
         "Daily digest for 2 sites: 1 open, 1 resolved, 2 without recent readings",
     ]
     lines = mailbox[1].get_content().splitlines()
-    assert re.fullmatch(r"1 incident is open, losing about .* EUR\) a day.", lines[0])
+    assert lines[0] == "1 incident is open, losing about 20.0 kWh (2.00 EUR) a day."
     assert lines[2].startswith("Open: underperformance on inv at r0 (warning) since 2026-06-10")
     assert lines[3:] == ["Resolved: inverter_outage on inv at r2.", "http://localhost:8080"]
 
@@ -228,7 +226,7 @@ def test_the_command_says_who_is_told_and_why(on_call, tmp_path):
     site = tmp_path / "r0.toml"
     site.write_text('[site]\nid = "r0"\ntimezone = "UTC"\nowner = "acme"\n')
     on_call.at("06-10 17:00")
-    on_call.store(outage(0, lost_kwh=0.1, lost_money=0.01))
+    on_call.store(outage(0), per_day=2)
     assert command("routes", "in0", "--site", site).splitlines()[1:] == [
         "on call is not told: the loss is below its min_daily_loss of 10.",
         "office is told: it matches as warning, since the loss is below a route's "
