@@ -80,6 +80,7 @@ def record_action(
     *,
     assignees: Collection[str] | None = None,
     key: str = "",
+    clock: int | None = None,
 ) -> Action:
     """Check a request, store its action, and bring incidents and alert state into line at once.
 
@@ -92,6 +93,7 @@ def record_action(
         request: `kind`, and the text of its `FIELDS`.
         assignees: The users to whom work may be assigned. None accepts any name.
         key: The caller's name for this request, which marks a repeat however late it comes.
+        clock: Stands in for the present instant.
 
     Raises:
         InputError: The request is wrong, and nothing was stored.
@@ -100,7 +102,7 @@ def record_action(
     name = hashlib.sha256(f"{site.id}\n{user}\n{key}".encode()).hexdigest()[:16]
     with Workspace(site, client.server.database).lock("actions.lock"):
         earlier = read_actions(client, site.id)
-        time = max([now(), *(action.time + 1 for action in earlier[-1:])])
+        time = max([clock or now(), *(action.time + 1 for action in earlier[-1:])])
         action = Action(name if key else secrets.token_hex(8), site.id, kind, user, time)
         if keyed := next((one for one in earlier if one.id == action.id), None):
             action = _as_requested_before(keyed, kind, given)

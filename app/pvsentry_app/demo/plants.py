@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pvsentry.readings import Block
 from pvsentry_app.console.inputs import FileBatch
+from pvsentry_app.demo.repair import DEPOT, VISIT_COST
 from pvsentry_app.demo.simulated import SimulatedPlant
 from pvsentry_app.demo.stories import FARM, RIG, ROOFS
 from pvsentry_site.site import Site
@@ -34,11 +35,16 @@ class DemoPlant:
 
 
 def demo_plants() -> list[DemoPlant]:
-    """Return the simulated farm, rig and roofs, and the real plants if their data is installed."""
-    simulated = [SimulatedPlant(scenario) for scenario in (FARM, RIG)]
+    """Return the simulated farm, rig, depot and roofs, and the real plants if they are installed."""
+    simulated = [SimulatedPlant(scenario, visit_cost=VISIT_COST) for scenario in (FARM, RIG)]
+    simulated.append(SimulatedPlant(DEPOT, name="Simulated depot", visit_cost=VISIT_COST))
     simulated += [
         SimulatedPlant(
-            roof, name=roof.id.replace("-", " ").capitalize(), owner=owner, tags=["town"]
+            roof,
+            name=roof.id.replace("-", " ").capitalize(),
+            owner=owner,
+            tags=["town"],
+            visit_cost=VISIT_COST,
         )
         for owner, roofs in ROOFS.items()
         for roof in roofs

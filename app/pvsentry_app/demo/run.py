@@ -10,6 +10,7 @@ from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.schedule import Job
 from pvsentry_app.console.terminal import show_incidents, tracked
 from pvsentry_app.demo.plants import DemoPlant, demo_plants
+from pvsentry_app.demo.repair import DEPOT, play_repair
 from pvsentry_app.running.attend import attend
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.running.services import analytics, whole_stack
@@ -51,6 +52,8 @@ def run_demo(address: tuple[str, int] | None, *, once: bool, as_json: bool) -> N
 
 
 def _load(client: Client, plant: DemoPlant) -> None:
+    if plant.site.id == DEPOT.id:
+        play_repair(client, plant.site, plant.history)
     stored = sum(write_readings(client, plant.site.id, block) for block in plant.history())
     log.info("%s: %s readings stored", plant.site.id, f"{stored:,}")
     outcome = analyze_site(client, plant.site, progress=tracked(f"Analysing {plant.site.id}"))
