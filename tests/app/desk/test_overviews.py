@@ -61,7 +61,7 @@ def test_the_fleet_puts_the_gravest_first_and_never_calls_silence_health(client,
         assert re.findall(r"(\w+) (?:\d+ critical|\d+ warning|none open|\w+ has never)", text) == [
             *("grave", "dear", "unwatched", "calm", "excused")
         ]
-        assert "dear 1 warning bundle lost 39,556 396 MWh" in text
+        assert "dear 1 warning lost 39,556 396 MWh" in text
         assert "pvsentry up. none known" in text
         assert "calm none open 9.0 kWh 4 Oct 2024 90%" in text
         assert "1 site: 0 with a critical" in get("fleet?q=CAL")[1]

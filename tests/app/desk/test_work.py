@@ -9,14 +9,18 @@ from pvsentry.errors import InputError
 from pvsentry.outlook import Loss, Outlook
 from pvsentry.review import review_all, subject_of
 from pvsentry.times import HOUR, from_datetime, now
+from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_analytics.jobs.repairs import check_repairs
+from pvsentry_app.demo.repair import DEPOT, VISIT_COST, play_repair
+from pvsentry_app.demo.simulated import SimulatedPlant
 from pvsentry_app.reports.ledger import by_need, read_entries
 from pvsentry_influx.actions import read_checks
 from pvsentry_influx.lines import point
 from pvsentry_influx.notices import read_notices
 from pvsentry_influx.outlook import read_outlooks, write_outlook
+from pvsentry_influx.readings import write_readings
 from tests.support.desk import analysed, incident, moment
 from tests.support.plant import Plant
 
@@ -107,6 +111,19 @@ def test_the_verdict_on_a_repair_at_noon(client, fault, end, ratios, hours, verd
     ]
     assert said == [verdict] * bool(verdict)
     assert len(client.rows('SELECT "record" FROM "notice"')) == len(said)
+
+
+def test_the_demo_goes_from_an_alarm_through_a_visit_that_pays_to_a_confirmed_repair(client):
+    depot = SimulatedPlant(DEPOT, visit_cost=VISIT_COST)
+    for _ in range(2):
+        play_repair(client, depot.site, depot.history)
+    for block in depot.history():
+        write_readings(client, DEPOT.id, block)
+    analyze_site(client, depot.site)
+    (review,) = (e.review for e in read_entries(client, depot.site) if e.incident.asset == "inv2")
+    assert [one.kind for one in review.history] == ["acknowledge", "assign", "repair", "repair"]
+    assert review.assignment.text.startswith("A visit repays itself in ")
+    assert [review.checks[one.id].outcome for one in review.work] == ["failed", "confirmed"]
 
 
 def test_the_outlook_of_thousands_of_incidents_is_stored_whole_and_can_shrink(client):

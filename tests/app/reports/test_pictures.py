@@ -122,6 +122,13 @@ def test_the_incident_is_marked_on_the_days_and_its_string_leads_the_heat_map(pe
     assert [found.rows[0][0] for found in period.overview.heat_maps] == ["inv2", "s3"]
 
 
+def test_a_slow_logger_leaves_no_stripes_in_a_carpet_and_its_gaps_stay():
+    calendar = Calendar(Plant(days=1).site(), (FIRST, FIRST + 2 * DAY))
+    quarters = pd.Series(1.0, np.arange(FIRST, FIRST + 2 * DAY, HOUR // 4))
+    cells = calendar.cells(quarters.drop(quarters.index[40:44]))
+    assert (cells.shape, cells.isna().sum().tolist()) == ((288, 2), [12, 0])
+
+
 def test_three_dead_days_of_a_year_lead_among_a_thousand_strings():
     noise = np.random.default_rng(1).normal(1, 0.01, (365, 1000))
     ratios = pd.DataFrame(noise, columns=[f"s{n}" for n in range(1000)])
