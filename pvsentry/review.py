@@ -14,6 +14,8 @@ DETECTED_AS = "detected_as"
 CORRECTED_BY = "corrected_by"
 UNCONFIRMED = "unconfirmed"
 """The key of `evidence` on an incident that was closed without a recovery having been seen."""
+RETIRED = "retired"
+"""The key of `evidence` on an incident that ended because its asset left service."""
 WITHDRAWN_BECAUSE = "withdrawn_because"
 """The key of `evidence` that says, in a sentence, why an incident was withdrawn."""
 _VERDICT = ("fault", "category", "severity", "action", "confidence", "summary")

@@ -118,13 +118,13 @@ def _without_repeats_after_kills(
 
 
 def _subject(post: Post) -> tuple[str, str]:
-    since = re.search(f"(?:Since|From) {_MOMENT}", post.body)
+    since = re.search(f"(?:began at|from) {_MOMENT}", post.body)
     return post.title, since[1] if since and " pvsentry on " in post.title else ""
 
 
 def _spans(own: Sequence[Post]) -> list[tuple[float, float]]:
     """Return from when to when pvsentry said that it was blind."""
-    found = (re.search(f"From {_MOMENT} to {_MOMENT}", post.body) for post in own)
+    found = (re.search(f"from {_MOMENT} to {_MOMENT}", post.body) for post in own)
     return [(_seconds(span[1]), _seconds(span[2])) for span in found if span]
 
 

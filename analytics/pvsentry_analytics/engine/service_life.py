@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from pvsentry.incident import Incident
+from pvsentry.review import RETIRED
 from pvsentry.times import from_datetime, to_datetime
 from pvsentry_analytics.engine.episode import Episode, Episodes
 from pvsentry_site.site import Site
@@ -34,7 +35,8 @@ def end_with_asset(
 def retired(incident: Incident, end: int) -> Incident:
     """Return an open incident as ended at an instant, not by a recovery but with its asset."""
     summary = f"{incident.summary}; it ended when the asset left service"
-    return replace(incident, end=to_datetime(end), summary=summary)
+    evidence = incident.evidence | {RETIRED: True}
+    return replace(incident, end=to_datetime(end), summary=summary, evidence=evidence)
 
 
 def void_before_start(

@@ -7,9 +7,9 @@ from typing import Any
 
 from pvsentry.faults import SEVERITIES
 from pvsentry.incident import Incident
-from pvsentry.review import UNCONFIRMED, WITHDRAWN_BECAUSE
+from pvsentry.review import RETIRED, UNCONFIRMED, WITHDRAWN_BECAUSE
 from pvsentry_app.notifications.cases import Case
-from pvsentry_app.notifications.events import REPEATS_BEFORE_DAMPING, Event
+from pvsentry_app.notifications.events import Event
 from pvsentry_app.notifications.fleet_events import FleetEvent
 from pvsentry_app.notifications.messages import Message
 from pvsentry_site.site import Site
@@ -177,17 +177,17 @@ def _ending(event: Event) -> list[str]:
             "Look at the asset if nobody has."
         ]
     recovery = _RECOVERIES.get(incident.fault, "{} no longer shows this fault")
+    if RETIRED in incident.evidence:
+        recovery = "{} has left service"
     lead = "This is over" if event.before else "This came and went before it could be reported"
     span = f"from {_local(incident.start, case.site)} to {_local(incident.end, case.site)}"
-    had_repeated = event.before and event.before.repeats >= REPEATS_BEFORE_DAMPING
-    return [
+    lines = [
         f"{lead}. {remains}" if other else f"{lead}: {recovery.format(incident.asset)}.",
         f"It lasted {span}." + (f" Lost: {loss([incident])}." if incident.lost_kwh else ""),
-        *(
-            ["It kept coming back after that, and has now stayed away for a day."]
-            * bool(had_repeated and not event.state.repeats)
-        ),
     ]
+    if event.before and event.before.repeats > event.state.repeats:
+        lines.append("It kept coming and going, and has now stayed away for a day.")
+    return lines
 
 
 def _notes(event: Event, *, is_fleet: bool = False) -> list[str]:

@@ -9,6 +9,7 @@ import pytest
 
 from pvsentry.errors import InputError
 from pvsentry.times import DAY, HOUR, now
+from pvsentry_analytics.engine.service_life import retired
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_app.notifications.job import Notifier
@@ -184,6 +185,12 @@ def test_an_incident_that_came_and_went_is_told_only_if_it_just_ended(client, ho
     publish(client, ended(incident("a")), ended(incident("b", asset="s2", age=DAY), ago=2 * HOUR))
     notify(client)
     assert hook.titles() == ["[resolved] string_open on s1 at plant"]
+
+
+def test_an_asset_that_was_removed_is_not_said_to_work_again(client, hook):
+    publish(client, incident())
+    publish(client, retired(incident(), now()))
+    assert hook.posts[1]["message"].startswith("This is over: s1 has left service.")
 
 
 def test_markup_in_a_summary_stays_text_in_a_mail(client, mailbox, monkeypatch):
