@@ -11,8 +11,16 @@ from grafana_foundation_sdk.models import dashboard as models
 
 from pvsentry.faults import SEVERITIES
 from pvsentry_grafana.panels import SEVERITY_COLOURS, Built, Panel, link, listing, worded
-from pvsentry_grafana.queries import DATASOURCE, IN_RANGE, Query, latest_incidents, ranked_incidents
+from pvsentry_grafana.queries import (
+    DATASOURCE,
+    IN_RANGE,
+    SITE,
+    Query,
+    latest_incidents,
+    ranked_incidents,
+)
 from pvsentry_grafana.sites import EVERY_SITE, producing_first
+from pvsentry_influx import schema
 
 _KEEP_RANGE = "${__url_time_range}"
 SITE_LINK = link("Show the site", f"/d/pvsentry-site?var-site=${{__value.raw}}&{_KEEP_RANGE}")
@@ -74,6 +82,8 @@ class Board:
             builder.with_variable(extra)
         for severity in SEVERITY_COLOURS:
             builder.annotation(self._regions(severity))
+        if self.name == "site":
+            builder.annotation(_edits())
         for number, panel in enumerate(self.panels, 1):
             builder.with_panel(panel.id(number))
         return dict(json.loads(json.dumps(builder.build(), cls=JSONEncoder)))
@@ -107,6 +117,20 @@ class Board:
             .target(Built(query.model("Anno", "table")))
             .mappings({role: Built({"source": "field", "value": c}) for role, c in roles.items()})
         )
+
+
+def _edits() -> Any:
+    """Return marks at the times when the site file was edited."""
+    query = Query(f'SELECT "text" FROM "{schema.SITE_EDIT}" WHERE {SITE} AND $timeFilter')
+    return (
+        parts.AnnotationQuery()
+        .name("Site file edits")
+        .datasource(DATASOURCE)
+        .enable(True)
+        .icon_color("purple")
+        .target(Built(query.model("Anno", "table")))
+        .mappings({"text": Built({"source": "field", "value": "text"})})
+    )
 
 
 def variable(name: str, label: str, query: str, *, several: bool = False) -> Any:

@@ -211,6 +211,12 @@ class Site(Table):
             self.changes[:] = history.checked(self.changes, self.info, self.assets)
             self.assets.update(history.with_inherited_keys(self.assets, self.changes))
             history.check_parents(self.assets, self.changes, MAX_TREE_DEPTH)
+            lines = history.successions(self.assets)
+            for check in self.checks:  # one that names an asset goes on with its replacements
+                heirs = [
+                    n for a in check.assets if a in lines for n in lines[a][lines[a].index(a) :]
+                ]
+                check.assets[:] = dict.fromkeys([*check.assets, *heirs])
         return self
 
     @model_validator(mode="after")

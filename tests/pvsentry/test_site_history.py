@@ -34,6 +34,11 @@ dc_kw = 7.5
 date = "2026-05-21"
 asset = "inv1"
 thresholds.no_data_hold = "2h"
+[[rules]]
+name = "Hot"
+channel = "temp_inverter"
+above = 80
+assets = ["inv2"]
 """
 
 
@@ -64,7 +69,12 @@ def test_a_change_holds_from_its_day_and_passes_to_the_replacement():
     assert assets["inv2b.pv1"].modules == 9
     assert assets["inv1"].thresholds == {"outage_hold": 3600, "no_data_hold": 7200}
     assert [site.on(date(2026, m, 1)).thresholds for m in (6, 7)] == [{}, {"good_light": 0.2}]
-    assert site.succession("inv2") == site.succession("inv2b") == ["inv2", "inv2b"]
+    assert (
+        site.rules[0].assets
+        == site.succession("inv2")
+        == site.succession("inv2b")
+        == ["inv2", "inv2b"]
+    )
 
 
 def test_each_instant_has_the_tariff_of_its_local_day_and_hour():
