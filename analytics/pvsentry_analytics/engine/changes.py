@@ -7,12 +7,18 @@ from typing import Self
 import numpy as np
 
 from pvsentry_analytics.engine.layout import Layout
+from pvsentry_analytics.engine.memory import Memory, state_array
 from pvsentry_analytics.engine.sheet import Sheet
 
 _SIZES = ("dc_kw", "ac_kw", "modules", "module", "export_limit_kw")
 _ORIENTATION = ("tilt", "azimuth", "tracking")
 _PRODUCERS = ("inverter", "string", "controller")
 _STANDBY = {"ac_power": 20.0, "dc_power": 20.0, "dc_current": 0.2}  # W, W and A; empirical
+_REMEMBERED = ("dc_kw", "ac_kw", "modules", "tilt", "azimuth")
+
+_LEARNED_WITH = state_array(
+    "learned_with", "The site file's sizes and angles, or -1", len(_REMEMBERED)
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,22 @@ class Changes:
                     resized.update(above)
         installed = frozenset(n for n in after.assets if not begun.isdisjoint(after.lineage(n)))
         return cls(begun, installed, frozenset(resized), successors)
+
+
+def corrected_assets(layout: Layout, memory: Memory) -> frozenset[str]:
+    """Return the producers that the memory knew with other sizes or angles, and all above them.
+
+    Besides dated changes, these are corrections to a past whose readings have expired, and so
+    cannot be learned again. The memory then takes the layout's values.
+    """
+    found: set[str] = set()
+    for group in (layout.groups[kind] for kind in ("inverter", "string")):
+        given = np.nan_to_num([group.attribute(key) for key in _REMEMBERED], nan=-1)
+        known = memory.array(group, _LEARNED_WITH)
+        for column in np.flatnonzero(((known != given) & ~np.isnan(known)).any(axis=0)):
+            found.update(layout.lineage(group.ids[column]), [layout.site.id])
+        known[:] = given
+    return frozenset(found)
 
 
 def _describe(

@@ -3,7 +3,7 @@
 import logging
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from pvsentry.errors import PvsentryError
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident
-from pvsentry_analytics.engine.changes import Changes, on_day_of_work
+from pvsentry_analytics.engine.changes import Changes, corrected_assets, on_day_of_work
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episodes
 from pvsentry_analytics.engine.finding import Detector
@@ -141,11 +141,15 @@ class Engine:
         self._closed += end_with_asset(self.site, self.state.episodes, left_at)
 
     def _load(self, time_index: TimeIndex, sheet: Sheet, rows: int) -> Day:
+        layout = self._layout if self._period >= 0 else None
         if (period := bisect_right(self._dates, time_index.day)) != self._period:
             self._period = period
             self._lay_out(time_index)
         self._discover(time_index, sheet, rows)
         changes = self._changes(time_index.day)
+        if self._layout is not layout:
+            corrected = corrected_assets(self._layout, self.state.memory)
+            changes = replace(changes, resized=changes.resized | corrected)
         sheet = on_day_of_work(sheet, changes, self._layout)
         if not (self._loader and self._loader.series == sheet.series):
             self._loader = Loader(self._layout, self.state.memory, sheet.series)

@@ -30,6 +30,7 @@ _LONGEST_VALUE = 100
 # What no stored figure or incident depends on. Sources may also hold secrets.
 _IRRELEVANT: dict[str, Any] = {
     "sources": True,
+    "assets": {"__all__": {"serial"}},
     "analysis": {"every", "max_delay"},
     "info": {"name", "owner", "tags", "visit_cost", "simulated", "budget_kwh", "budget_insolation"},
 }
@@ -144,7 +145,7 @@ def _grid(document: Document) -> tuple[object, object]:
 
 def _periods(site: Site) -> dict[str, str]:
     """Return a hash of the plant from each day on which it changes."""
-    exclude = {"events": True, "assets": {"__all__": {"until"}}}
+    exclude = {"events": True, "assets": {"__all__": {"serial", "until"}}}
     texts = (
         (day, json.dumps(_document(site.on(day), exclude), sort_keys=True))
         for day in (date.min, *site.change_dates())

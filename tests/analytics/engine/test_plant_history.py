@@ -5,7 +5,7 @@ import pytest
 
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.api import frame_to_block
-from pvsentry_analytics.engine.core import Engine, Stage
+from pvsentry_analytics.engine.core import Engine, Stage, State
 from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_analytics.offline import diagnose_blocks
@@ -105,3 +105,13 @@ def test_a_day_knows_its_sizes_what_changed_and_what_a_predecessor_learned():
         ({"inv1b": 5, "inv3": 5}, [], [], False, 13),
         ({"inv1b": 6, "inv2b": 4, "inv3": 6}, ["inv2b"], ["inv2b"], True, 19),
     ]
+
+
+def test_an_asset_counts_as_changed_when_the_memory_knew_it_with_another_size():
+    document, state, seen = Plant(days=1).document(), State(), []
+    stage = Stage("watch", lambda day: seen.append(day.changed(day["inverter"]).tolist()))
+    for number, size in ((8, 3), (9, 4), (10, 4)):
+        document["assets"]["s3"]["dc_kw"] = size
+        index = TimeIndex.of(site := parse_site(document), date(2026, 6, number))
+        Engine(site, [stage], state).run(index, Sheet.overlay([], index), index.stop)
+    assert seen == [[False, False], [False, True], [False, False]]
