@@ -22,7 +22,7 @@ from pvsentry_analytics.faults.output import (
     underperformance,
 )
 from pvsentry_analytics.faults.stoppage import outage, string_open
-from pvsentry_analytics.faults.structure import racks, strain
+from pvsentry_analytics.faults.structure import racks, response
 from pvsentry_analytics.faults.surroundings import shading, snow, soiling
 from pvsentry_analytics.metrics import corrected_reference, extremes, performance, profile
 from pvsentry_analytics.patterns import (
@@ -120,7 +120,7 @@ STAGES = (
     # Last, so that nothing is learned from a cell in which anything was found.
     Stage(
         "learning",
-        strain.learn_thermal_response,
+        response.learn_thermal_response,
         soiling.learn,
         thermal_derating.learn,
         baselines.learn,

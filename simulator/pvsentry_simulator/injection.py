@@ -65,6 +65,8 @@ RECIPES = {
 # No faults, but what a detector must take in its stride.
 CONDITIONS = {
     "storm": Recipe(_WHOLE, 22, (0, 60), days=0.25),
+    "cold_front": Recipe(_WHOLE, 15, (0, 40), days=2),
+    "frost": Recipe(_WHOLE, 2, (0, 10), days=0.4),
     "earthquake": Recipe(_WHOLE, 1.2, (0, 10), days=0.005),
     "shadow": Recipe(_STRING, 0.7, _SHARE),
     "rain": Recipe(_WHOLE, 15, (0, 300), days=0.125),

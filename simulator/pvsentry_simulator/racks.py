@@ -21,6 +21,7 @@ def rack(line: Timeline, name: str, sky: pd.DataFrame, tilt: float) -> dict[str,
     rng, air = line.random(name), sky["temp_air"].to_numpy()
     pressure = sky["wind_speed"].to_numpy() ** 2 * rng.uniform(0.8, 1.2)
     radiated = rng.uniform(*_SUN_HEATING) * sky["poa_global"].to_numpy() / 1000 - _SKY_COOLING
+    radiated -= line.size("frost")
     heated = air + radiated / (1 + sky["wind_speed"].to_numpy() / _HALVING_WIND)
     warming = line.lagged(heated - heated[0], rng.uniform(*_LAG_SECONDS))
     gusts, rattles = rng.lognormal(0, 0.2, (2, len(air)))

@@ -15,6 +15,7 @@ from pvsentry_simulator.windsor import generated_year
 _SEASON_SLIP_DAYS = 10
 _WET_HOURS = 0.12  # of the dark and damp ones
 _SNOW_KELVIN = -12.0
+_FRONT_SECONDS = 1800  # the time constant of the fall in temperature
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,8 @@ def _inject(line: Timeline, sky: pd.DataFrame) -> None:
         for one, _ in line.each(fault):
             target = one.size + 0.4 * line.wander(fault, 0.5)
             sky[channel] += (target - sky[channel]) * line.around(one, hours=2)
+    sky["temp_air"] -= line.lagged(line.size("cold_front"), _FRONT_SECONDS)
+    sky["wind_speed"] *= np.where(line.during("frost"), 0.1, 1)
     for one, _ in line.each("snow"):
         frost = _SNOW_KELVIN + sky["temp_air"] / 5
         sky["temp_air"] += (frost - sky["temp_air"]) * line.around(one, hours=8)

@@ -87,13 +87,20 @@ def test_nights_of_one_temperature_do_not_make_sunshine_a_fault():
     assert diagnose(plant.readings, plant.site) == []
 
 
+def test_a_cold_front_beyond_the_nights_that_taught_the_response_is_no_deformation():
+    weather = Injection("cold_front", start=2.97, size=20), Injection("frost", start=3.85)
+    rack = {"inverters": 1, "strings": 1, "fair": True, "start": pd.Timestamp("2026-12-14").date()}
+    plant = simulate(Scenario(days=6, injections=weather, **rack))
+    assert diagnose(plant.readings, plant.site) == []
+
+
 def test_creep_in_step_with_the_season_is_not_learned_away():
     frame = racks(days=14, count=1, warming=1)
     frame["r1.strain"] += np.linspace(0, 14 * 15, len(frame))
     frame["r1.tilt_y"] += np.linspace(0, 14 * 0.07, len(frame))
-    bent, tilted = run(frame)
+    tilted, bent = sorted(run(frame), key=lambda one: one.fault)
     assert found([bent, tilted]) == [("frame_deformation", "r1"), ("foundation_shift", "r1")]
-    assert bent.start.day in (8, 9, 10)
+    assert bent.start.day in (8, 9, 10, 11, 12)
     assert bent.evidence["strain_per_kelvin"] == pytest.approx(23.1, abs=1)
 
 

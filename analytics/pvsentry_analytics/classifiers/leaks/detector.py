@@ -17,20 +17,34 @@ from pvsentry_analytics.classifiers.leaks import ammeters
 from pvsentry_analytics.classifiers.leaks import features as ends
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
+from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.needs import STRING_OUTPUT, sensor
 from pvsentry_analytics.expected_power.expected import shortfall_watts
-from pvsentry_analytics.nanops import Floats, Mask, all_unknown, any_of, latch, median, where
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    all_unknown,
+    any_of,
+    cusum,
+    fillna,
+    latch,
+    median,
+    where,
+)
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.wording import amount
 
 _LEAKS = np.isin(ends.LABELS, ["ground_fault", "line_to_line"])
 _METER = np.isin(ends.LABELS, ["sensor_implausible"])
-_CLEAR = 3600.0  # s
+_CLEAR = 3600.0  # s of agreement, once a repair is on record
+_UNREPAIRED_WEIGHT = np.float32(1 / 16)  # so a leak that comes only with the dew stays one incident
 _METER_HOLD = 3600.0  # s; a heavy leak, too, can hold one end near zero for a while
 _LEAST_LIGHT = 0.03  # of full sun; below it a string has too little voltage to drive a leak
 _PAIRED = 0.5  # of a leak, to turn up in another string
 _AGREEING = 0.6  # of the smallest leak, so that one which hovers at the limit stays one incident
 _BLIND_WEIGHT = 0.25  # of a step that lacks a string, where the other end of a bridge may be
+
+_SEEN = state_array("leak_seen", "Sums of the difference, the current and the steps of a leak", 3)
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -39,7 +53,7 @@ def detect(day: Day) -> Iterator[Finding]:
     if "return_current" not in assets:
         return
     read = ammeters.ends(day)
-    asked, sound = _screen(day, read)
+    asked, sound, unrepaired = _screen(day, read)
     leaking, fed, blind = np.zeros((3, *assets.shape), bool)
     opinions: dict[int, Opinion] = {}
     for array in arrays(day.layout):
@@ -67,9 +81,9 @@ def detect(day: Day) -> Iterator[Finding]:
     doubtful = asked & ~known & ~fed
     ammeters.learn(day, ~asked & ~known & ~fed)
     score = evidence(leaking, sound | (fed & ~was_open), suspect=asked)
-    yield _leak_finding(
-        day, read, np.where(leaking & blind, _BLIND_WEIGHT * score, score), opinions
-    )
+    score = np.where(leaking & blind, _BLIND_WEIGHT * score, score)
+    score = np.where(sound & unrepaired, _UNREPAIRED_WEIGHT * score, score)
+    yield _leak_finding(day, read, score, known, opinions)
     yield _meter_finding(day, read, evidence(doubtful, sound | known))
 
 
@@ -79,8 +93,12 @@ def _model(wiring: Wiring) -> Classifier:
     return model(wiring)
 
 
-def _screen(day: Day, read: ammeters.Ends) -> tuple[Mask, Mask]:
-    """Return where the ends differ by enough to ask, and where they agree in good light."""
+def _screen(day: Day, read: ammeters.Ends) -> tuple[Mask, Mask, Mask]:
+    """Return where the ends differ enough to ask, where they agree, and where a difference is known.
+
+    Once a difference is known, the ends agree only if they could have shown it and do not: a share
+    of a weak current is lost in the ammeters' offsets, and a fixed leak in the gain of a strong one.
+    """
     group, seen = day["string"].group, light(day)
     flowing = np.full(read.top.shape, np.nan, np.float32)
     for array in arrays(day.layout):
@@ -90,7 +108,27 @@ def _screen(day: Day, read: ammeters.Ends) -> tuple[Mask, Mask]:
     least = np.maximum(least_amps, group.threshold("leak_fraction") * flowing) + read.doubt
     apart = abs(read.bottom - read.top)
     asked = (apart > least) & (seen.daytime | (seen.level >= _LEAST_LIGHT))[:, None]
-    return asked, (apart < _AGREEING * least) & seen.good[:, None] & (flowing > least_amps)
+    agree = (apart < _AGREEING * least) & seen.good[:, None] & (flowing > least_amps)
+    expected = _expected_difference(day, asked, apart, flowing)
+    is_gone = (expected > _AGREEING * least_amps + read.doubt) & (apart < expected / 2)
+    return asked, agree & (is_gone | np.isnan(expected)), ~np.isnan(expected)
+
+
+def _expected_difference(day: Day, asked: Mask, apart: Floats, flowing: Floats) -> Floats:
+    """Return the least difference in A that the one seen so far would make now; NaN if none was.
+
+    It may be a fixed current, as through a resistance, or a share of the string's.
+    """
+    assets = day["string"]
+    is_open = day.was_open(assets, "ground_fault", "ends")
+    is_open |= day.was_open(assets, "sensor_implausible", "ends")
+    earlier, repaired = fillna(day.recall(assets, _SEEN), 0) * is_open, day.events(assets, "repair")
+    amps, current, steps = (
+        cusum(np.where(repaired, -1e9, np.where(asked, values, 0)), start)
+        for values, start in zip((apart, flowing, 1), earlier, strict=True)
+    )
+    day.remember(assets, _SEEN, np.array([amps[-1], current[-1], steps[-1]]))
+    return where(np.minimum(amps / steps, flowing * amps / current), steps >= 1)
 
 
 def _beside(day: Day, marked: Mask) -> Mask:
@@ -116,7 +154,7 @@ def _partner(day: Day, read: ammeters.Ends, row: int, column: int) -> str | None
 
 
 def _leak_finding(
-    day: Day, read: ammeters.Ends, score: Floats, opinions: dict[int, Opinion]
+    day: Day, read: ammeters.Ends, score: Floats, leaking: Mask, opinions: dict[int, Opinion]
 ) -> Finding:
     assets = day["string"]
 
@@ -132,7 +170,7 @@ def _leak_finding(
         lead = f"{assets.ids[column]} leaks current {path}: it carries {words}"
         return decision.verdict(lead, ends.WORDING, facts | {"other_string": other})
 
-    loss = where(shortfall_watts(day, "string"), score > 0) if any_of(score > 0) else None
+    loss = where(shortfall_watts(day, "string"), leaking) if any_of(leaking) else None
     hold = assets.group.threshold("leak_hold")
     return Finding("ground_fault", assets, score, hold, _CLEAR, describe, loss=loss, variant="ends")
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
+from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import sensor
 from pvsentry_analytics.faults.battery.cover import looks_covered
 from pvsentry_analytics.nanops import Mask, delayed, fillna, highest, recently, where
@@ -50,8 +50,11 @@ def detect(day: Day) -> Iterator[Finding]:
 def _voltage_finding(day: Day) -> Finding:
     assets, found = day["battery"], banks(day)
     swung = _swings(day)
-    settled = ~np.isnan(found.voltage) & ~recently(swung, day.rows(_SWINGS_WITHIN_SECONDS))
-    present = (found.unsafe & just_read(day, assets, "dc_voltage", "dc_power")) | swung
+    jumped = swung & ~delayed(found.unsafe, 1, False)  # the return to a safe voltage is no fault
+    present = (found.unsafe & just_read(day, assets, "dc_voltage", "dc_power")) | jumped
+    score = evidence(present, ~np.isnan(found.voltage) & ~found.unsafe)
+    # Sound readings between jumps prove nothing, but date the recovery if no jump follows.
+    score[(score < 0) & recently(swung, day.rows(_SWINGS_WITHIN_SECONDS))] = -FAINT
 
     def describe(row: int, column: int) -> Verdict:
         name, volts = assets.ids[column], found.voltage[:, column]
@@ -78,7 +81,7 @@ def _voltage_finding(day: Day) -> Finding:
     return Finding(
         "battery_fault",
         assets,
-        evidence(present, settled & ~found.unsafe),
+        score,
         assets.group.threshold("battery_hold"),
         _CLEAR,
         describe,

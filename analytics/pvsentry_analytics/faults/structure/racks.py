@@ -9,7 +9,7 @@ from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, eviden
 from pvsentry_analytics.engine.needs import sensor
 from pvsentry_analytics.faults.structure.strain import Strain, strain
 from pvsentry_analytics.faults.structure.zero import from_zero
-from pvsentry_analytics.nanops import Floats, Mask, count, delayed, highest, latch, where
+from pvsentry_analytics.nanops import Floats, Indices, Mask, count, delayed, latch, where
 from pvsentry_analytics.plant.persistence import just_read
 from pvsentry_analytics.plant.weather import weather
 from pvsentry_analytics.wording import amount
@@ -31,7 +31,8 @@ def detect(day: Day) -> Iterator[Finding]:
     bending = strain(day)
     foundation = _foundation(day, tilts)
     yield foundation
-    yield _deformation(day, bending)
+    deformation = _deformation(day, bending)
+    yield deformation
     yield _fastener(day, tilted=foundation.evidence > 0)
 
     def limit(name: str, readings: Floats) -> Floats:
@@ -39,7 +40,7 @@ def detect(day: Day) -> Iterator[Finding]:
 
     fields = {f"{axis}_deviation": change for axis, change in tilts.items()} | {
         "tilt_limit": limit("tilt_limit", np.fmax(*tilts.values())),
-        "compensated_strain": bending.least,
+        "compensated_strain": where(bending.least, ~bending.sunlit | (deformation.evidence == 1)),
         "strain_limit": limit("strain_limit", bending.compensated) + bending.doubt,
         "vibration_peak": assets["vibration"],
         "vibration_limit": limit("vibration_limit", assets["vibration"]),
@@ -74,10 +75,19 @@ def _deformation(day: Day, bending: Strain) -> Finding:
     limit = assets.group.threshold("strain_limit")
 
     def describe(row: int, column: int) -> Verdict:
-        change, warming = bending.least[row, column], bending.warming[row, column]
-        lead = f"{assets.ids[column]} is strained by {amount(change, 'um/m')} from its baseline"
+        rows = _last_hour(day, beyond, row, column)
+        change, error = (
+            float(np.median(one[rows, column])) for one in (bending.least, bending.error)
+        )
+        size, warming = amount(change, "um/m", 2), bending.warming[row, column]
+        if bending.sunlit[row, column]:
+            size += " or more"
+        elif error:
+            size += f", give or take {amount(error, '', 1)},"
+        lead = f"{assets.ids[column]} is strained by {size} from its baseline"
         facts = {
             "compensated_strain": change,
+            "strain_error": error,
             "strain_limit": limit[column],
             "temperature_change": warming,
             "strain_per_kelvin": bending.per_kelvin[column],
@@ -94,12 +104,21 @@ def _deformation(day: Day, bending: Strain) -> Finding:
     beyond = (abs(bending.least) > limit + bending.doubt) & just_read(day, assets, "strain")
     # With the sun on it a rack may hide any damage, unless it has just been given a new baseline.
     rezeroed = latch(day.events(assets, "rezero"), beyond)
-    recovered = np.where(rezeroed, abs(bending.least), bending.most) < _RECOVERED * limit
+    recovered = np.where(
+        rezeroed,
+        abs(bending.least) < _RECOVERED * limit,
+        (bending.most < _RECOVERED * limit) & (bending.most + bending.error < limit),
+    )
     jumped = abs(bending.compensated - delayed(bending.compensated)) > limit
     since_jump = latch(jumped, abs(bending.compensated) < limit)
     score = evidence(beyond, recovered, suspect=since_jump)
     hold = assets.group.threshold("strain_hold")
     return Finding("frame_deformation", assets, score, hold, _CLEAR, describe, revise=True)
+
+
+def _last_hour(day: Day, present: Mask, row: int, column: int) -> Indices:
+    """Return the rows up to `row` of the last hour's worth of steps in which a fault is present."""
+    return np.flatnonzero(present[: row + 1, column])[-day.rows(3600) :]
 
 
 def _fastener(day: Day, tilted: Mask) -> Finding:
@@ -115,22 +134,28 @@ def _fastener(day: Day, tilted: Mask) -> Finding:
     score[day.events(assets, "repair", "rezero")] = -2 * _RATTLE_CLEAR / day.seconds
 
     def describe(row: int, column: int) -> Verdict:
-        strongest = float(highest(where(peak, score > 0)[: row + 1, column]))
-        lead = f"{assets.ids[column]} keeps shaking, at up to {amount(strongest, 'g')}"
+        peaks = peak[: row + 1, column][score[: row + 1, column] > 0]
+        typical = float(np.median(peaks))
+        lead = (
+            f"{assets.ids[column]} keeps shaking, with typical peaks of {amount(typical, 'g', 2)}"
+        )
         facts = {
-            "vibration_peak": strongest,
+            "vibration_typical": typical,
+            "vibration_peak": float(peaks.max()),
             "other_racks": others[row, column],
             "wind_speed": wind[row, 0],
         }
         if not np.isnan(others[row, column]):
-            usual = amount(others[row, column], "g")
+            usual = amount(others[row, column], "g", 2)
             return Verdict(f"{lead}, while the other racks show {usual}", 0.9, facts)
         if not np.isnan(wind[row, 0]):
             return Verdict(f"{lead}, in wind of only {amount(wind[row, 0], 'm/s')}", 0.8, facts)
         return Verdict(f"{lead}; with no second rack or anemometer, it may be wind", 0.6, facts)
 
     hold = assets.group.threshold("vibration_hold")
-    return Finding("loose_fastener", assets, score, hold, _RATTLE_CLEAR, describe, cumulative=True)
+    return Finding(
+        "loose_fastener", assets, score, hold, _RATTLE_CLEAR, describe, cumulative=True, revise=True
+    )
 
 
 def _other_racks(peak: Floats) -> Floats:
