@@ -9,6 +9,7 @@ from benchmarks import (
     classifiers_arrays,
     classifiers_diodes,
     classifiers_location,
+    classifiers_real,
     classifiers_tables,
     classifiers_weather,
 )
@@ -23,6 +24,8 @@ METHODS = {
     "location": classifiers_location.diode_location,
     "ends": classifiers_arrays.both_ends,
     "pvmismatch": classifiers_arrays.other_model,
+    "roof": classifiers_real.real_roof,
+    "weather": classifiers_real.real_weather,
     "farm": classifiers_tables.farm,
     "ordinary": classifiers_tables.ordinary_strings,
 }

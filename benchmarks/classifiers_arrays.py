@@ -29,6 +29,10 @@ INSIDE = {
     "one diode of three shorted": ("module_short", (1 / 3, 1 / 3), "module_short"),
     "hot spot": ("hot_spot", (0.6, 0.95), "hot_spot"),
 }
+UNDER_LOAD = {
+    f"{case}, logged only under load": INSIDE[case]
+    for case in ("hot spot", "shorted module", "one diode of three shorted")
+}
 OPEN_DIODE = {"open bypass diode": ("bypass_diode_open", (0.6, 0.95), "bypass_diode_open")}
 LEAKS = {
     "2.5 hours of daily shade": INSIDE["2.5 hours of daily shade"],
@@ -39,13 +43,17 @@ LEAKS = {
 
 def zones():
     """Yield each fault as zone voltmeters see it, and the paper's recipe on single readings."""
-    yield "Zones (paper: 109 of 109)", _rows("zones", INSIDE)
+    yield (
+        "Zones (paper: 109 of 109)",
+        _rows("zones", INSIDE) + _rows("zones", UNDER_LOAD, dawn=False),
+    )
     yield "The paper's linear SVM, trained at 1,000 W/m² and 25 °C", _zone_recipe()
 
 
 def differential():
     """Yield each fault as differential voltmeters see it."""
-    yield "Differential voltmeters", _rows("differential", INSIDE | OPEN_DIODE)
+    rows = _rows("differential", INSIDE | OPEN_DIODE)
+    yield "Differential voltmeters", rows + _rows("differential", UNDER_LOAD, dawn=False)
 
 
 def both_ends():
@@ -66,14 +74,14 @@ def other_model():
     yield "Curves from PVMismatch, 3 × 10 modules", rows
 
 
-def _rows(sensor, cases):
+def _rows(sensor, cases, dawn=True):
     return [
-        _row(case, due, [_trial(sensor, fault, sizes, TRIALS * k + n) for n in range(TRIALS)])
+        _row(case, due, [_trial(sensor, fault, sizes, TRIALS * k + n, dawn) for n in range(TRIALS)])
         for k, (case, (fault, sizes, due)) in enumerate(cases.items())
     ]
 
 
-def _trial(sensor, fault, sizes, number):
+def _trial(sensor, fault, sizes, number, dawn):
     """Run five days in a season and climate of their own. The fault begins on the third."""
     # Only the second has three diodes a module, and strings long enough to show an open one.
     either = fault != "bypass_diode_open" and sizes != INSIDE["one diode of three shorted"][1]
@@ -94,7 +102,8 @@ def _trial(sensor, fault, sizes, number):
     run = simulate(scenario)
     # A hot spot brings zone voltmeters by itself, and they would answer for the sensor on trial.
     unasked = run.readings.filter(regex=r"z\d+\.dc_voltage").columns if sensor != "zones" else []
-    return diagnose(run.readings.drop(columns=unasked), run.site), string
+    readings = run.readings if dawn else run.readings[run.readings["inv1.ac_power"] > 0]
+    return diagnose(readings.drop(columns=unasked), run.site), string
 
 
 def _row(case, due, trials):

@@ -43,6 +43,8 @@ def diode_location():
             "raised, of 18": len(first),
             "module right": sum(_module(one) == (row - 1) % 9 + 1 for row, one in first.items()),
             "name right": len(first) - len(wrong),
+            "or listed": sum(FAULTS[(row - 1) // 9] in one.evidence.get("also_possible", ())
+                             for row, one in first.items()),
             "surest wrong name": max((one.confidence for one in wrong), default=np.nan),
             "on the healthy row": len(found[0]),
         })  # fmt: skip

@@ -1,4 +1,4 @@
-"""Nuisance causes through `diagnose`, on a generated year that training never saw."""
+"""Nuisance causes through `diagnose`, on a generated year of the study's weather."""
 
 from datetime import timedelta
 
@@ -7,9 +7,8 @@ import pandas as pd
 from sklearn.metrics import f1_score
 from sklearn.tree import DecisionTreeClassifier
 
+from benchmarks import nuisance_year
 from pvsentry_analytics import diagnose
-from pvsentry_analytics.classifiers.weather_trips import features as weather
-from pvsentry_analytics.classifiers.weather_trips import training
 from pvsentry_analytics.nanops import delayed, recently
 from pvsentry_simulator.weather import PLACES
 
@@ -19,7 +18,7 @@ FRESH_SEED = 101
 
 def nuisance_causes():
     """Yield the paper's measure with false alarms, recall by cause, and the warnings' lead."""
-    year = training.year(FRESH_SEED, STEP)
+    year = nuisance_year.year(FRESH_SEED, STEP)
     truth, incidents = year["label"].to_numpy(), _incidents(year)
     found = {"pvsentry": _named(year, incidents), "paper's recipe": _paper_recipe(year)}
     rows = [
@@ -41,11 +40,11 @@ def nuisance_causes():
                 "samples": int(np.sum(truth == label)),
                 "recall %": 100 * np.mean(found["pvsentry"][truth == label] == label),
                 "precision %": 100 * np.mean(truth[found["pvsentry"] == label] == label),
-                "cap %": 100 * training.TRIP_CHANCE.get(cause, 1.0),
+                "cap %": 100 * nuisance_year.TRIP_CHANCE.get(cause, 1.0),
                 "recipe's recall %": 100
                 * np.mean(found["paper's recipe"][truth == label] == label),
             }
-            for label, cause in enumerate(weather.LABELS)
+            for label, cause in enumerate(nuisance_year.LABELS)
             if label
         ],
     )
@@ -56,7 +55,9 @@ def nuisance_causes():
 
 def _incidents(year):
     """The study's trips change no reading. Here they stop the plant, as real ones do."""
-    tripped = year["label"].isin([weather.LABELS.index(cause) for cause in training.TRIP_CHANCE])
+    tripped = year["label"].isin(
+        [nuisance_year.LABELS.index(cause) for cause in nuisance_year.TRIP_CHANCE]
+    )
     frame = year[["temp_air", "relative_humidity", "poa_global"]].add_prefix("met.")
     frame["inv.dc_power"] = year["dc_power"] * ~tripped
     place = PLACES["windsor"]
@@ -66,7 +67,7 @@ def _incidents(year):
 
 
 def _is_cause(incident):
-    return incident.fault in weather.LABELS
+    return incident.fault in nuisance_year.LABELS
 
 
 def _is_warning(incident):
@@ -81,17 +82,17 @@ def _named(year, incidents):
     """Give each lit sample the cause of the incident that covers it, the briefest if several do."""
     labels, lit = (
         np.zeros(len(year), int),
-        year["poa_global"].to_numpy() >= weather.LEAST_IRRADIANCE,
+        year["poa_global"].to_numpy() >= nuisance_year.LEAST_IRRADIANCE,
     )
     causes = [one for one in incidents if _is_cause(one) and not _is_warning(one)]
     for one in sorted(causes, key=lambda one: -_during(year, one).sum()):
-        labels[_during(year, one) & lit] = weather.LABELS.index(one.fault)
+        labels[_during(year, one) & lit] = nuisance_year.LABELS.index(one.fault)
     return labels
 
 
 def _paper_recipe(test):
     """A fine tree on the raw inputs, with one normal sample in 200 and those around each fault."""
-    train = pd.concat([training.year(seed, STEP) for seed in (0, 1, 2)])
+    train = pd.concat([nuisance_year.year(seed, STEP) for seed in (0, 1, 2)])
     faulty = train["label"].to_numpy() > 0
     kept = (
         recently(faulty, 2) | recently(faulty[::-1], 2)[::-1] | (np.arange(len(train)) % 200 == 0)
@@ -103,7 +104,7 @@ def _paper_recipe(test):
 
 def _warnings(year, incidents, cause):
     """A trip is the first of its spell if there was none in the three hours before."""
-    trips = year["label"].to_numpy() == weather.LABELS.index(cause)
+    trips = year["label"].to_numpy() == nuisance_year.LABELS.index(cause)
     spans = [_during(year, one) for one in incidents if one.fault == cause and _is_warning(one)]
     first = trips & ~delayed(recently(trips, 36), 1, False)
     warned = np.any([np.zeros_like(trips), *spans], axis=0)

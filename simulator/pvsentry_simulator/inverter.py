@@ -24,9 +24,12 @@ _STOP_HOURS = (9.0, 15.5)
 
 
 def grid_inverter(
-    line: Timeline, name: str, offer: Offer, dc_watts: float, temp_air: Floats
+    line: Timeline, name: str, offer: Offer, dc_watts: float, temp_air: Floats, least_load: float
 ) -> tuple[dict[str, Floats], Floats]:
-    """Return the inverter's channels, and the share of its strings' offer that it takes."""
+    """Return the inverter's channels, and the share of its strings' offer that it takes.
+
+    Below `least_load`, a share of its rating, it leaves the strings at open circuit.
+    """
     rating, grid = AC_PER_DC * dc_watts, ~line.during("grid_outage")
     stopped = line.during("high_temperature") | line.during("humidity")
     stopped |= line.during("inverter_outage", name) | _recurring_stops(line, name)
@@ -35,7 +38,7 @@ def grid_inverter(
     stopped |= _damp_mornings(line, name, offer.power > 0)
     limit = np.where(line.during("curtailment"), line.size("curtailment").clip(0, 1), 1)
     offered = (offer.power * _EFFICIENCY / rating).clip(max=1)
-    load = np.minimum(offered, limit) * (grid & ~stopped)
+    load = np.minimum(offered, limit) * (grid & ~stopped & (offered >= least_load))
     load, volts = _on_the_grid(line, name, load, offered)
     load, temp = _in_the_heat(line, name, load, temp_air)
     taken = load * rating / _EFFICIENCY

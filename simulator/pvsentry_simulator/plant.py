@@ -26,6 +26,7 @@ from pvsentry_simulator.weather import weather
 
 TRUTH_VERSION = 1
 _LUX_PER_WATT = 115.0
+_STARTING_LOAD = 0.01  # of the rating
 
 Channels = dict[str, dict[str, Floats]]
 
@@ -104,7 +105,9 @@ def _electrics(scenario: Scenario, line: Timeline, sky: pd.DataFrame, let_in: Fl
             found, offer = stand_alone(scenario, line, offer)
         else:
             watts, air = len(names) * scenario.string_watts, sky["temp_air"].to_numpy()
-            found[feeder], share = grid_inverter(line, feeder, offer, watts, air)
+            # Only sensors inside the strings show anything in the minutes before an inverter starts.
+            least = _STARTING_LOAD * scenario.looks_inside
+            found[feeder], share = grid_inverter(line, feeder, offer, watts, air, least)
             offer = offer.taken(share)
         found |= _string_channels(scenario, strings, names, offer)
         if scenario.has("differential"):

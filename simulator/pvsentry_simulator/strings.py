@@ -29,13 +29,17 @@ _IN_CIRCUIT = (
 
 @dataclass(frozen=True)
 class Offer:
-    """Time × strings at the maximum power point, in V and A; `nodes` has a third axis of modules."""
+    """Time × strings at the maximum power point, in V and A; `nodes` has a third axis of modules.
+
+    `open_voltage` and `open_nodes` are the same with no load.
+    """
 
     voltage: Floats
     current: Floats
     return_current: Floats
     open_voltage: Floats
     nodes: Floats
+    open_nodes: Floats
 
     @property
     def power(self) -> Floats:
@@ -52,7 +56,7 @@ class Offer:
             voltage=voltage,
             current=self.current * share / rise,
             return_current=self.return_current * share / rise,
-            nodes=self.nodes * rise[..., None],
+            nodes=self.nodes + (self.open_nodes - self.nodes) * np.sqrt(1 - share)[..., None],
         )
 
 
@@ -86,11 +90,15 @@ class Strings:
             for values in (self._voltage, self._current, self._open)
         )
         returned = current.copy()
-        nodes = voltage[..., None] * np.arange(1, scenario.length + 1) / scenario.length
+        nodes, open_nodes = (
+            volts[..., None] * np.arange(1, scenario.length + 1) / scenario.length
+            for volts in (voltage, unloaded)
+        )
         columns = list(range(len(names)))
         for shared in [columns] if scenario.parallel else [[column] for column in columns]:
             group = [names[column] for column in shared]
             uneven = [line.during(f, name) for f in _IN_CIRCUIT for name in (feeder, *group)]
+            faulty = np.any(uneven, axis=0) & scenario.looks_inside
             shade = np.stack([self._shade(name) for name in group], axis=1)
             uneven.append((shade.max(axis=(1, 2)) > 0) | scenario.looks_inside)
             for rows in _batches(np.any(uneven, axis=0) & (self._light > 0)):
@@ -98,12 +106,16 @@ class Strings:
                 cells = np.ix_(rows, np.array(shared))
                 voltage[cells], current[cells] = point.voltage[:, None], point.string_current
                 returned[cells], nodes[cells] = point.return_current, point.node_voltage
+            for rows in _batches(faulty & (self._light > 0)):
+                point = self._solve(feeder, group, rows, shade[rows], load_resistance=np.inf)
+                cells = np.ix_(rows, np.array(shared))
+                unloaded[cells], open_nodes[cells] = point.voltage[:, None], point.node_voltage
         for column, name in enumerate(names):
             if not scenario.parallel:  # a tracker of its own sees nothing of a string that is cut
                 cut = line.during("string_open", name) | line.during("input_unused", name)
                 voltage[cut, column] = unloaded[cut, column] = 0
         quality = np.array([self._quality(name, _STRING_MISMATCH, 1)[0] for name in names])
-        return Offer(voltage, current * quality, returned * quality, unloaded, nodes)
+        return Offer(voltage, current * quality, returned * quality, unloaded, nodes, open_nodes)
 
     def _quality(self, purpose: str, spread: float, count: int) -> Floats:
         departures = self._line.random(purpose).standard_normal(count).clip(-2, 2)
@@ -126,7 +138,12 @@ class Strings:
         return shade.clip(0, 1)
 
     def _solve(
-        self, feeder: str, names: list[str], rows: np.ndarray, shade: Floats
+        self,
+        feeder: str,
+        names: list[str],
+        rows: np.ndarray,
+        shade: Floats,
+        load_resistance: float | None = None,
     ) -> OperatingPoint:
         def each_string(*faults: str) -> Floats:
             sizes = [sum(self._line.size(fault, name)[rows] for fault in faults) for name in names]
@@ -157,7 +174,9 @@ class Strings:
             bridge=self._bridge(names, rows),
         )
         array = replace(self._one, strings=len(names))
-        return array.solve(light * kept, self.temp_cell[rows], faults)
+        return array.solve(
+            light * kept, self.temp_cell[rows], faults, load_resistance=load_resistance
+        )
 
     def _degraded(self, feeder: str, names: list[str], rows: np.ndarray) -> Floats:
         """Return the share of power lost in full sun, as rows × strings × 1."""

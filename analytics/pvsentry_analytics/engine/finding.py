@@ -57,7 +57,8 @@ class Finding:
         members: For a finding that groups assets, an asset frame and when each asset is concerned.
         distrust: Channels to hide from later detectors, and where.
         explains: Whether later detectors and baselines should leave these cells alone.
-        revise: Whether to word an open incident anew from each day's latest evidence.
+        revise: Whether to word an open incident anew from each day's latest evidence. Given
+            faults, only while its verdict stays among them.
         since: For a fault that earlier days show, the instant at which it began, per asset.
         variant: Tells apart findings of one fault on one asset, such as two stuck channels.
     """
@@ -73,7 +74,7 @@ class Finding:
     members: Sequence[tuple[AssetFrame, Mask]] = ()
     distrust: Sequence[tuple[AssetFrame, str, Mask]] = ()
     explains: bool = True
-    revise: bool = False
+    revise: bool | frozenset[str] = False
     since: Floats | None = None
     variant: str = ""
 

@@ -178,4 +178,10 @@ class _Walk:
         return float(wh.sum()), None if np.isnan(money).all() else float(np.nansum(money))
 
     def _describe(self, episode: Episode, row: int) -> None:
-        episode.verdict = plain(asdict(self._finding.describe(row, self._column)))
+        verdict, among = self._finding.describe(row, self._column), self._finding.revise
+        if (
+            isinstance(among, bool)
+            or not episode.verdict
+            or {episode.verdict["fault"], verdict.fault} <= among
+        ):
+            episode.verdict = plain(asdict(verdict))

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from pvsentry_analytics import diagnose
+from pvsentry_analytics.classifiers.common.look_alikes import LOOK_ALIKES
 from pvsentry_simulator.faults import Bridge
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
-from tests.support.plant import found, local
+from tests.support.plant import Plant, found, local
 from tests.support.rig import SMALL, Rig
 
 pytestmark = pytest.mark.filterwarnings("error:Detector")
@@ -116,6 +117,20 @@ class TestBothEnds:
         rig.columns["s3.return_current"] = np.where(nights | (rig.sun > 0), amps, np.nan)
         assert rig.diagnose() == []
 
+    @pytest.mark.parametrize("until_hour", [24, 11])
+    def test_a_leak_is_one_incident_through_dull_days_and_dry_afternoons(self, until_hour):
+        plant = Plant(days=9, inverters=1, step="15min")
+        plant.ghi[np.isin(plant.index.day, [8, 11, 13])] *= 0.12
+        frame = plant.frame()[plant.ghi > 0]
+        frame["s1.return_current"] = 1.03 * frame["s1.dc_current"] + 0.2
+        frame["s2.return_current"] = 0.98 * frame["s2.dc_current"] - 0.1
+        leaking = frame.index.day.isin(range(10, 15)) & (frame.index.hour < until_hour)
+        frame.loc[leaking, "s2.dc_current"] *= 0.8
+        (incident,) = plant.diagnose(frame)
+        assert (incident.fault, incident.asset) == ("ground_fault", "s2")
+        assert (incident.start.day, incident.end.day in (14, 15)) == (10, True)
+        assert incident.lost_kwh > 2
+
     def test_a_leak_that_an_ammeter_s_gain_would_cancel_is_found(self):
         rig = self.bridged(250)
         rig.columns["s2.return_current"] *= 0.92
@@ -168,6 +183,26 @@ class TestLocation:
         rig.light[rig.between("10:00", "12:30"), 0, 1] *= 0.15
         faults = {one.fault for one in rig.solve().with_voltmeters().diagnose()}
         assert faults <= {"shading"}
+
+    def test_a_long_shadow_that_moves_from_module_to_module_is_no_hot_spot(self):
+        rig = Rig(2, 8, SMALL, blocking_diodes=True)
+        for module, hours in enumerate(
+            [("09:00", "11:30"), ("11:30", "14:00"), ("14:00", "16:30")]
+        ):
+            rig.light[rig.between(*hours), 0, 2 * module] *= 0.15
+        assert not {one.fault for one in rig.solve().with_voltmeters().diagnose()} & LOOK_ALIKES
+
+    @pytest.mark.parametrize("fault", sorted(LOOK_ALIKES))
+    def test_the_open_circuit_at_dawn_tells_a_hot_spot_from_a_short(self, fault):
+        struck = (Injection(fault, start=1.3, module=3),)
+        array = {"inverters": 1, "strings": 2, "modules": 8, "sensors": ("differential",)}
+        plant = simulate(Scenario(days=3, fair=True, racks=0, injections=struck, **array))
+        frame = plant.readings.drop(columns=plant.readings.filter(regex=r"z\d").columns)
+        (first,), (later,) = (diagnose(part, plant.site) for part in (frame[:"2025-06-02"], frame))
+        assert {first.fault, *first.evidence["also_possible"]} >= LOOK_ALIKES
+        assert first.action.startswith("Measure the module's open-circuit voltage")
+        assert (later.id, later.fault) == (first.id, fault)
+        assert "which rules out" in later.summary
 
     def test_a_hot_spot_is_no_open_diode(self):
         rig = Rig(3, 3, SMALL, blocking_diodes=True)

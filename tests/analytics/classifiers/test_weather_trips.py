@@ -24,8 +24,8 @@ def stopped(start="2026-06-09 12:00", end="2026-06-09 13:55", strings=slice(None
 @pytest.mark.parametrize(
     ("weather", "cause", "words"),
     [
-        ({"temp_air": 14}, "high_temperature", "K from the temperature at which inverters trip"),
-        ({"relative_humidity": 38}, "humidity", "points from that at which inverters trip"),
+        ({"temp_air": 14}, "high_temperature", "Inverters may trip from 31 °C"),
+        ({"relative_humidity": 38}, "humidity", "Inverters may trip from 90%"),
     ],
 )
 def test_a_trip_in_such_weather_is_on_record_and_wakes_nobody(weather, cause, words):
@@ -101,3 +101,34 @@ def test_a_thermometer_may_read_a_little_under_the_limit(air, fault):
     frame = readings(plant)
     frame.loc["2026-06-09 12:00":"2026-06-09 14:00", "met.temp_air"] = air
     assert found(plant.diagnose(frame)) == [(fault, "plant")]
+
+
+def stopping_at_noon(days, stops, **weather):
+    """Diagnoses a plant that stops at noon on some days of June, in that weather on others."""
+    plant = Plant(days=days, step="15min", inverters=1)
+    for day in stops:
+        plant.factor.loc[f"2026-06-{day} 12:00" : f"2026-06-{day} 13:00"] = 0
+    frame = plant.frame(strings=False).assign(**{"met.relative_humidity": 60.0})
+    for channel, (value, hours, when) in weather.items():
+        chosen = frame.index.day.isin(when) & frame.index.hour.isin(hours)
+        frame.loc[chosen, f"met.{channel}"] = value
+    incidents = plant.diagnose(frame, strings=False)
+    return [one for one in incidents if "may trip the plant" not in one.summary]
+
+
+def test_a_plant_that_trips_in_milder_heat_has_its_own_limit_after_three_days():
+    days = (11, 14, 17, 20)
+    *first, last = stopping_at_noon(13, days, temp_air=(27.2, (12, 13), days))
+    assert "high_temperature" not in {one.fault for one in first}
+    assert (last.fault, local(last.start)) == ("high_temperature", "20 12:00")
+    assert "It has tripped on 3 days from 27 °C on" in last.summary
+
+
+def test_stops_that_come_in_any_weather_teach_no_limit():
+    found = stopping_at_noon(13, (11, 14, 17, 20), temp_air=(27.2, range(9, 17), range(8, 21)))
+    assert "high_temperature" not in {one.fault for one in found}
+
+
+def test_damp_that_a_plant_has_run_through_does_not_excuse_its_outage():
+    (outage,) = stopping_at_noon(5, [12], relative_humidity=(96, range(24), range(8, 13)))
+    assert (outage.severity, local(outage.start)) == ("critical", "12 12:00")

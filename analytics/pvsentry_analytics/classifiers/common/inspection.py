@@ -106,11 +106,11 @@ class Inspection:
         return self.opinions[column].decide(run_until(self.score[:, column], row), among)
 
     def findings(
-        self, describe: Callable[[int, int], Verdict], *, revise: bool = False
+        self, describe: Callable[[int, int], Verdict], *, revise: bool | frozenset[str] = False
     ) -> list[Finding]:
         """Return the evidence. A string that has stopped is reported as fast as by the rule.
 
-        With `revise`, open incidents are named anew.
+        `revise` is as for a `Finding`.
         """
         day, assets, group = self.day, self.assets, self.assets.group
         # Near open circuit, as under a full battery, a hot spot or a break reads like a sound part.
@@ -119,6 +119,9 @@ class Inspection:
         odd, stopped = self.score > 0, self._of_string(activity(day, "string").idle)
         shaded = usual_shadows(day, assets, self.variant, odd & ~stopped, self.score < 0)
         was_open = day.was_open(assets, self.fault, self.variant)
+        # A string stops once. Its other zones then read whatever the break leaves them.
+        has_one = self._of_string(self._by_string(was_open[None]) > 0)
+        self.score[odd & stopped & has_one & ~was_open] = 0
         self.score[odd & shaded & ~(stopped | self.proven | was_open)] = 0
         hold, faulty = group.threshold("classifier_hold"), self.score > 0
         score, loss = self.score, None

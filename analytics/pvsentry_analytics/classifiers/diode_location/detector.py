@@ -13,7 +13,13 @@ import numpy as np
 
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import DATASHEET, Inspection, fit_to_judge
-from pvsentry_analytics.classifiers.common.voting import Opinion, consult
+from pvsentry_analytics.classifiers.common.look_alikes import (
+    LOOK_ALIKES,
+    proven_fault,
+    with_alternatives,
+    with_proof,
+)
+from pvsentry_analytics.classifiers.common.voting import Opinion, consult, run_until
 from pvsentry_analytics.classifiers.diode_location import features as location
 from pvsentry_analytics.classifiers.diode_location.voltmeters import (
     MeteredArray,
@@ -22,9 +28,18 @@ from pvsentry_analytics.classifiers.diode_location.voltmeters import (
 )
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
 from pvsentry_analytics.engine.needs import Need, sensor
-from pvsentry_analytics.nanops import Floats, Mask, all_unknown, latch, lowest, median, where
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    all_unknown,
+    fillna,
+    latch,
+    lowest,
+    median,
+    where,
+)
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.output import dc_voltage
 from pvsentry_analytics.wording import amount
@@ -45,6 +60,12 @@ _STOPPED_BY_SHORT = 7  # modules; from so many on, the others make up for a shor
 # the faults of one module. The place is much surer than the name.
 _UNPROVEN_CONFIDENCE = 0.6
 
+_DIODE_DROP = 0.5  # V across a bypass diode that conducts; physical
+_PART_OF_A_GROUP = 0.2  # by which the lost voltage must miss whole groups of cells to be no short
+_USUAL_DIODES = 3
+_LEARNING_SECONDS = 3600
+
+_ZEROS = state_array("voltmeter_zeros", "Its median reading in sound hours, by day", HISTORY_DAYS)
 _DIODE_OPEN = state_array("diode_open", "1 while an open diode is known")
 
 
@@ -53,7 +74,7 @@ def detect(day: Day) -> Iterator[Finding]:
     if "differential_voltage" not in day["zone"]:
         return
     inspection, homes = Inspection(day, day["string"], "location"), {}
-    free = fit_to_judge(day)
+    free, sound = fit_to_judge(day), day["zone"].blank(False)
     for array in metered_arrays(day.layout):
         columns = _columns(day, "string", array.strings)
         bus = _bus(day, array)
@@ -61,6 +82,7 @@ def detect(day: Day) -> Iterator[Finding]:
         judged = free[:, columns].all(axis=1) & np.isfinite(found).all(axis=1)
         asked = judged & location.suspicious(array.wiring, found)
         inspection.rule_out(columns, (judged & ~asked)[:, None])
+        sound[:, _columns(day, "zone", array.meters)] = (judged & ~asked)[:, None]
         obtain = partial(_model, day, array, with_bus=bus is not None)
         for opinion in consult(obtain, found[:, None], asked[:, None]).values():
             of_string = [_labels_of(array, string) for string in range(len(columns))]
@@ -72,9 +94,26 @@ def detect(day: Day) -> Iterator[Finding]:
                     (inspection.score[:, column] > 0) & (likeliest != string), column
                 ] = -1
                 inspection.proven[:, column] = _open_diode(day, array, opinion, string)
+                _discount_moving_shade(inspection, array, opinion, string, column)
                 homes[column] = array
     _wait_for_shade(inspection)
-    yield from inspection.findings(partial(_describe, inspection, homes))
+    zeros, readings = day.recall(day["zone"], _ZEROS).copy(), day["zone"]["differential_voltage"]
+    push(zeros, median(where(readings, sound), least=day.rows(_LEARNING_SECONDS)))
+    day.remember(day["zone"], _ZEROS, zeros)
+    yield from inspection.findings(partial(_describe, inspection, homes), revise=LOOK_ALIKES)
+
+
+def _discount_moving_shade(
+    inspection: Inspection, array: MeteredArray, opinion: Opinion, string: int, column: int
+) -> None:
+    """Count a symptom against the fault once it has moved to another module, as shade does."""
+    if inspection.day.was_open(inspection.assets, inspection.fault, inspection.variant)[column]:
+        return
+    chances = opinion.probabilities[:, _labels_of(array, string)]
+    modules = chances.reshape(len(chances), -1, array.wiring.modules).sum(axis=1).argmax(axis=1)
+    odd = (inspection.score[:, column] > 0) & ~inspection.proven[:, column]
+    so_far = np.cumsum(odd[:, None] & (modules[:, None] == np.arange(array.wiring.modules)), axis=0)
+    inspection.score[odd & (modules != so_far.argmax(axis=1)), column] = -1
 
 
 def _open_diode(day: Day, array: MeteredArray, opinion: Opinion, string: int) -> Mask:
@@ -143,7 +182,8 @@ def _describe(
         among = np.where(shorts, 1, _LASTING_SHADE * _labels_of(array, string))
     decision = inspection.decide(row, column, among)
     fault, _, module = decision.label.split()
-    stopped = activity(day, "string").idle[decision.row, column]
+    stopped, is_shown = activity(day, "string").idle[decision.row, column], False
+    possible: list[str] = []
     # With no current, a break reads just like these faults, and is the graver mistake to miss.
     if stopped and (fault != "module_short" or array.wiring.modules >= _STOPPED_BY_SHORT):
         fault, lead = "string_open", f"{name} is open at module {module}, or that module is dark"
@@ -151,14 +191,13 @@ def _describe(
         fault = "string_open"
         lead = f"{name} is open at its positive end, or module {module} is shorted"
     else:
-        if fault != "module_short" and not proven:
-            found = inspection.opinions[column].features[[decision.row]]
-            left = location.module_voltages(array.wiring, found, string)[0, int(module) - 1]
-            fault = "module_short" if abs(left) < _NO_VOLTAGE else "hot_spot"
+        if not proven:
+            fault, is_shown = _short_or_hot(inspection, array, row, column, fault, int(module))
         lead = _FOUND[fault].format(module=module, string=name)
         if not (proven or _calibrated(day, array)):
-            lead += _alternatives(fault, array)
-            decision = replace(decision, confidence=min(decision.confidence, _UNPROVEN_CONFIDENCE))
+            possible = [fault] if is_shown else sorted(LOOK_ALIKES)
+            if "hot_spot" in possible and array.wiring.modules < _LONG_STRING:
+                possible.append("bypass_diode_open")
     if decision.rival and (place := decision.rival.split()[2]) != module:
         lead += f"; it may instead be module {place}"
     volts = dict(zip(array.meters, _readings(day, array)[decision.row], strict=True))
@@ -167,14 +206,44 @@ def _describe(
         for number, (meter, value) in enumerate(volts.items(), 1)
     }
     facts = {"string": name, "module": int(module), "voltages": volts}
-    return replace(decision, rival=None).verdict(lead, wording, facts, fault)
+    verdict = replace(decision, rival=None).verdict(lead, wording, facts, fault)
+    verdict = with_proof(verdict) if is_shown else verdict
+    return with_alternatives(verdict, possible, _UNPROVEN_CONFIDENCE) if possible[1:] else verdict
 
 
-def _alternatives(fault: str, array: MeteredArray) -> str:
-    other = "a hot spot" if fault == "module_short" else "a shorted bypass diode"
-    if array.wiring.modules < _LONG_STRING:
-        other += ", or an open bypass diode under lasting shade,"
-    return f"; {other} reads much the same"
+def _short_or_hot(
+    inspection: Inspection, array: MeteredArray, row: int, column: int, guess: str, module: int
+) -> tuple[str, bool]:
+    """Return `module_short` or `hot_spot`, and whether the other has been ruled out.
+
+    A short takes whole groups of cells, one for each bypass diode. `guess` is the classifier's name.
+    """
+    day, wiring, bus = inspection.day, array.wiring, _bus(inspection.day, array)
+    zeros = median(day.recall(day["zone"], _ZEROS))[_columns(day, "zone", array.meters)]
+    found = location.features(wiring, _readings(day, array) - fillna(zeros, 0), bus)
+    string = array.strings.index(inspection.assets.ids[column])
+    left = location.module_voltages(wiring, found, string)[:, module - 1]
+    # The string's other modules have made up what this one lacks.
+    missing = 1 - left * (wiring.modules - 1) / (wiring.modules - left)
+    # Behind a blocking diode, the last module seems whole whenever no current flows.
+    is_measured = module < wiring.modules or not wiring.blocking_diodes
+    if (
+        bus is not None
+        and is_measured
+        and (shown := proven_fault(inspection, row, column, missing, bus))
+    ):
+        return shown, True
+    steps = run_until(inspection.score[:, column], row)
+    if bus is None or wiring.modules < _STOPPED_BY_SHORT or _calibrated(day, array):
+        is_short = guess == "module_short" or abs(np.median(left[steps])) < _NO_VOLTAGE
+    else:
+        diodes = wiring.module.bypass_diodes if wiring.module else _USUAL_DIODES
+        groups = diodes * float(np.median(missing[steps]))
+        beyond = groups - max(round(groups), 1)
+        drop = _DIODE_DROP * diodes * wiring.modules / float(np.median(bus[steps]))
+        # A hot spot seldom takes more than one group.
+        is_short = groups > 1.5 or -_PART_OF_A_GROUP < beyond < drop / 2
+    return "module_short" if is_short else "hot_spot", False
 
 
 _NEEDS = (

@@ -2,6 +2,7 @@
 
 No current flows in the dark, not even through a leak, so what an ammeter reads then is its zero.
 A difference of gain is the same share at any current, and is taken from bright, sound hours.
+Where the logger sleeps at night, the difference of the zeros is taken from weak, sound hours.
 
 An offset that begins by day reads as a leak until the next night. A leak that is there from the
 first day, and within two ammeters' tolerance in full sun, shows only in weak light.
@@ -13,14 +14,16 @@ import numpy as np
 
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
-from pvsentry_analytics.nanops import Floats, Mask, fillna, median, where
+from pvsentry_analytics.nanops import Floats, Mask, count, fillna, median, where
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 from pvsentry_analytics.plant.sun import elevation
 
 _GAIN_TOLERANCE = 0.1  # between two ammeters that are each up to 5% out
 _OFFSET_TOLERANCE = 0.03  # likewise, of their range
-_USUAL_AMPS = 10.0  # that range, until a day has shown it
+_USUAL_AMPS = 10.0  # that range, until a bright day has shown it
+_BRIGHT_DAYS = 7  # among so many first days, one is taken to have been bright
+_WEAK = 0.15  # of the range; there a difference of gain is small beside the offsets
 _DARK_LIGHT = 0.005  # of full sun
 _DARK_DEGREES = -3
 _DARK_VOLTS = 2.0
@@ -29,6 +32,9 @@ _LEARNING_SECONDS = 1800
 
 _ZEROS = state_array("ammeter_zeros", "What the positive and the negative end read in the dark", 2)
 _GAINS = state_array("ammeter_gain", "The negative end over the positive, by day", HISTORY_DAYS)
+_OFFSETS = state_array(
+    "ammeter_offset", "The ends' difference at weak currents, by day", HISTORY_DAYS
+)
 _RANGE = state_array("ammeter_range", "The highest current that both ends have agreed on")
 
 
@@ -47,26 +53,38 @@ class Ends:
 def ends(day: Day) -> Ends:
     """Return the corrected currents at the positive and negative ends."""
     zeros, (top, bottom) = _zeroed(day)
-    gain = median(day.recall(day["string"], _GAINS))
+    gain, offset = median(day.recall(day["string"], _GAINS)), _offset(day, zeros)
     doubt = _GAIN_TOLERANCE * abs(top) * np.isnan(gain)
-    span = np.fmax(_range(day, top, bottom), fillna(day.recall(day["string"], _RANGE), _USUAL_AMPS))
-    doubt += _OFFSET_TOLERANCE * span * np.isnan(zeros[0])
-    return Ends(top, bottom / fillna(gain, 1), doubt)
+    doubt += _OFFSET_TOLERANCE * _full_scale(day, top, bottom) * np.isnan(offset)
+    return Ends(top, (bottom - fillna(offset, 0)) / fillna(gain, 1), doubt)
 
 
 def learn(day: Day, sound: Mask) -> None:
-    """Remember the zeros, and the gain in the `sound` cells."""
+    """Remember the zeros, and the offset and gain in the `sound` cells."""
     assets, (zeros, (top, bottom)) = day["string"], _zeroed(day)
-    highest = _range(day, top, bottom)[-1]
-    ratios = where(bottom / top, sound & (top > _BRIGHT * highest))
-    today, gains = (
-        median(ratios, least=day.rows(_LEARNING_SECONDS)),
-        day.recall(assets, _GAINS).copy(),
-    )
+    highest, least = _range(day, top, bottom)[-1], day.rows(_LEARNING_SECONDS)
+    gains, offsets = day.recall(assets, _GAINS).copy(), day.recall(assets, _OFFSETS).copy()
+    weak = sound & (top < _WEAK * _full_scale(day, top, bottom))
+    push(offsets, median(where(bottom - top * fillna(median(gains), 1), weak), least=least))
+    offset = np.where(np.isnan(zeros[0]), fillna(median(offsets), 0), 0)
+    bright = sound & ~weak & (top > _BRIGHT * highest)
+    today = median(where((bottom - offset) / top, bright), least=least)
     push(gains, where(today, abs(today - 1) <= _GAIN_TOLERANCE))
     day.remember(assets, _ZEROS, zeros)
+    day.remember(assets, _OFFSETS, offsets)
     day.remember(assets, _GAINS, gains)
     day.remember(assets, _RANGE, highest)
+
+
+def _offset(day: Day, zeros: Floats) -> Floats:
+    """Return the A by which the negative end reads high once the `zeros` are out; NaN if unknown."""
+    return np.where(np.isnan(zeros[0]), median(day.recall(day["string"], _OFFSETS)), 0)
+
+
+def _full_scale(day: Day, top: Floats, bottom: Floats) -> Floats:
+    """Return the ammeters' range in A, which a few dull days understate."""
+    is_new = count(day.recall(day["string"], _GAINS)) < _BRIGHT_DAYS
+    return np.maximum(_range(day, top, bottom), _USUAL_AMPS * is_new)
 
 
 def _zeroed(day: Day) -> tuple[Floats, Floats]:
@@ -95,6 +113,6 @@ def _dark(day: Day) -> Mask:
 
 
 def _range(day: Day, top: Floats, bottom: Floats) -> Floats:
-    """Return the highest current so far, which stands for the range of the ammeters."""
+    """Return the highest current that both ends have agreed on so far, in A."""
     so_far = np.fmax.accumulate(np.minimum(top, bottom))
     return fillna(np.fmax(so_far, day.recall(day["string"], _RANGE)), 0)

@@ -109,16 +109,18 @@ def _screen(day: Day, read: ammeters.Ends) -> tuple[Mask, Mask, Mask]:
     apart = abs(read.bottom - read.top)
     asked = (apart > least) & (seen.daytime | (seen.level >= _LEAST_LIGHT))[:, None]
     agree = (apart < _AGREEING * least) & seen.good[:, None] & (flowing > least_amps)
-    expected = _expected_difference(day, asked, apart, flowing)
-    is_gone = (expected > _AGREEING * least_amps + read.doubt) & (apart < expected / 2)
-    return asked, agree & (is_gone | np.isnan(expected)), ~np.isnan(expected)
+    known, at_current = _known_difference(day, asked, apart, flowing)
+    # It may be a fixed current, as through a resistance, or a share of the string's.
+    expected = known * np.minimum(flowing / at_current, 1)
+    would_show = (expected > _AGREEING * least_amps + read.doubt) | (flowing >= at_current)
+    is_gone = would_show & (apart < expected / 2)
+    return asked, agree & (is_gone | np.isnan(known)), ~np.isnan(known)
 
 
-def _expected_difference(day: Day, asked: Mask, apart: Floats, flowing: Floats) -> Floats:
-    """Return the least difference in A that the one seen so far would make now; NaN if none was.
-
-    It may be a fixed current, as through a resistance, or a share of the string's.
-    """
+def _known_difference(
+    day: Day, asked: Mask, apart: Floats, flowing: Floats
+) -> tuple[Floats, Floats]:
+    """Return the mean difference since the last repair, and the current at it, in A; NaN if none."""
     assets = day["string"]
     is_open = day.was_open(assets, "ground_fault", "ends")
     is_open |= day.was_open(assets, "sensor_implausible", "ends")
@@ -128,7 +130,7 @@ def _expected_difference(day: Day, asked: Mask, apart: Floats, flowing: Floats) 
         for values, start in zip((apart, flowing, 1), earlier, strict=True)
     )
     day.remember(assets, _SEEN, np.array([amps[-1], current[-1], steps[-1]]))
-    return where(np.minimum(amps / steps, flowing * amps / current), steps >= 1)
+    return where(amps / steps, steps >= 1), where(current / steps, steps >= 1)
 
 
 def _beside(day: Day, marked: Mask) -> Mask:

@@ -1,7 +1,7 @@
 """Opens, shorts and hot spots, placed in a zone of a string by the voltage across each zone.
 
-It assumes that at least one zone of a string is sound. A hot spot and a shorted bypass diode differ
-by half a volt, so the choice between them is weak, and the incident says so.
+It assumes that at least one zone of a string is sound. A hot spot and a shorted bypass diode are
+told apart as `look_alikes` describes, and the incident says where that fails.
 """
 
 from collections.abc import Iterator
@@ -12,6 +12,12 @@ import numpy as np
 
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import Inspection, current_share, fit_to_judge
+from pvsentry_analytics.classifiers.common.look_alikes import (
+    LOOK_ALIKES,
+    proven_fault,
+    with_alternatives,
+    with_proof,
+)
 from pvsentry_analytics.classifiers.common.voting import Decision, Opinion, consult, run_until
 from pvsentry_analytics.classifiers.common.wiring import Array, Wiring, arrays
 from pvsentry_analytics.classifiers.zones import features as zones
@@ -31,7 +37,6 @@ _FOUND = {
 _FAULTS = np.isin(zones.LABELS, [*_FOUND])
 _SHADING = zones.LABELS.index("shading")
 _PLAIN_SHADE = 0.8  # the probability at which a step is no evidence of a fault
-_LOOK_ALIKES = {"module_short": "hot_spot", "hot_spot": "module_short"}
 _LOOK_ALIKE_CONFIDENCE = 0.7
 _CONNECTED = 0.2  # of the zones' sum, which a voltmeter on the array's side of a break exceeds
 
@@ -67,7 +72,7 @@ def detect(day: Day) -> Iterator[Finding]:
                 places[inspection.assets.kind, column] = array, string, zone
     trims.learn()
     for inspection in (listed, rest):
-        yield from inspection.findings(partial(_describe, inspection, places))
+        yield from inspection.findings(partial(_describe, inspection, places), revise=LOOK_ALIKES)
 
 
 def _lasting(opinion: Opinion) -> Opinion:
@@ -107,15 +112,14 @@ def _features(day: Day, array: Array, trims: Floats) -> Floats:
 def _decide(inspection: Inspection, row: int, column: int) -> Decision:
     """Name the typical step, as half a volt is lost in the noise of any single one."""
     decision, opinion = inspection.decide(row, column, _FAULTS), inspection.opinions[column]
-    if decision.label not in _LOOK_ALIKES:
+    if decision.label not in LOOK_ALIKES:
         return decision
     typical = median(opinion.features[run_until(inspection.score[:, column], row)])[None]
     chances = opinion.model.probabilities(typical)
     named = _lasting(Opinion(opinion.model, typical, chances)).decide(np.array([0]), _FAULTS)
-    if named.label in _LOOK_ALIKES:
+    if named.label in LOOK_ALIKES:
         decision = replace(named, row=decision.row, steps=decision.steps)
-    confidence = min(decision.confidence, _LOOK_ALIKE_CONFIDENCE)
-    return replace(decision, rival=_LOOK_ALIKES[decision.label], confidence=confidence)
+    return replace(decision, rival=None)
 
 
 def _describe(
@@ -126,7 +130,14 @@ def _describe(
 ) -> Verdict:
     day, decision = inspection.day, _decide(inspection, row, column)
     array, string, zone = places[inspection.assets.kind, column]
-    volts = _volts(day, array)[0][decision.row, string]
+    zone_volts, whole = _volts(day, array)
+    volts, missing = zone_volts[decision.row, string], inspection.opinions[column].features[:, 0]
+    # Behind a blocking diode, a zone with no voltmeter seems whole whenever no current flows.
+    is_measured = zone < len(array.zones[string]) or not array.wiring.blocking_diodes
+    proven = None
+    if decision.label in LOOK_ALIKES and is_measured:
+        proven = proven_fault(inspection, row, column, missing, whole[:, string])
+        decision = replace(decision, label=proven or decision.label)
     amps = dc_current(day, "string")[decision.row, array.strings[string]]
     name, last = day["string"].ids[array.strings[string]], sum(array.wiring.zones[: zone + 1])
     first = last - array.wiring.zones[zone] + 1
@@ -136,7 +147,12 @@ def _describe(
         f"{', '.join(amount(one, 'V') for one in volts)} at {amount(amps, 'A')}"
     )
     facts = {"string": name, "zone": zone + 1, "zone_voltages": volts, "dc_current": amps}
-    return decision.verdict(lead, zones.WORDING, facts)
+    verdict = decision.verdict(lead, zones.WORDING, facts)
+    if proven:
+        return with_proof(verdict)
+    if decision.label in LOOK_ALIKES:
+        return with_alternatives(verdict, sorted(LOOK_ALIKES), _LOOK_ALIKE_CONFIDENCE)
+    return verdict
 
 
 _NEEDS = (sensor("zone", "dc_voltage"), STRING_OUTPUT)

@@ -5,17 +5,16 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from pvsentry_analytics.classifiers.common.cache import cached
-from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.conditions import noisy
-from pvsentry_analytics.classifiers.common.fitting import Examples, fit
-from pvsentry_analytics.classifiers.weather_trips import features as weather
+from pvsentry_analytics.classifiers.weather_trips.conditions import SUDDEN_CLOUD, light_lost
 from pvsentry_analytics.nanops import Floats, cusum, throughout
 from pvsentry_simulator.light import on_the_array
 from pvsentry_simulator.timeline import Timeline
 from pvsentry_simulator.weather import PLACES
 from pvsentry_simulator.weather import weather as sky_of
 
+LABELS = ("healthy", "snow", "humidity", "cloud", "soiling", "high_temperature")
+LEAST_IRRADIANCE = 50.0  # W/m²
 HEAT_LIMIT, DAMP_LIMIT = 31.0, 90.0  # °C, %
 TRIP_CHANCE = {"cloud": 0.5, "high_temperature": 0.4, "humidity": 0.2}
 _TILT = 30.0
@@ -47,13 +46,13 @@ def year(seed: int, step: timedelta) -> pd.DataFrame:
     power = _allowed_watts(light, air) * through_snow * (1 - dust)
     volts = np.where(power > 1, 1.7537 * np.log(np.maximum(power, 1)) + 45.339, 0)
     risky = {
-        "cloud": weather.light_share(light, seconds) < weather.SUDDEN_CLOUD,
+        "cloud": light_lost(light, seconds) > SUDDEN_CLOUD,
         "high_temperature": air > HEAT_LIMIT,
         "humidity": damp > DAMP_LIMIT,
     }
     trips = {name: risky[name] & (rng.random(len(air)) < TRIP_CHANCE[name]) for name in risky}
     causes = {"snow": through_snow < 0.8, **trips, "soiling": dust > 0.05}
-    label = np.select(list(causes.values()), [weather.LABELS.index(name) for name in causes])
+    label = np.select(list(causes.values()), [LABELS.index(name) for name in causes])
     readings = {
         "temp_air": air + rng.normal(0, 0.1, len(air)),
         "relative_humidity": damp + rng.normal(0, 0.3, len(air)),
@@ -62,46 +61,7 @@ def year(seed: int, step: timedelta) -> pd.DataFrame:
         "dc_current": noisy(rng, power / np.maximum(volts, 1), 0.005),
     }
     readings["dc_power"] = readings["dc_voltage"] * readings["dc_current"]
-    return pd.DataFrame(readings | {"label": label * (light >= weather.LEAST_IRRADIANCE)}, index)
-
-
-def features_of(readings: pd.DataFrame, *, ahead: bool = False) -> Floats:
-    """Return the features of a generated year, as they are or as they will be."""
-    seconds = (readings.index[1] - readings.index[0]).total_seconds()
-    air, damp, light, power = (
-        readings[name].to_numpy()
-        for name in ("temp_air", "relative_humidity", "poa_global", "dc_power")
-    )
-    heat, damp = (
-        weather.ahead(margin, seconds) if ahead else margin
-        for margin in (air - HEAT_LIMIT, damp - DAMP_LIMIT)
-    )
-    share = power / np.maximum(_allowed_watts(light, air), 1e-3)
-    return weather.features(heat, damp, light, share, seconds)
-
-
-def examples(seed: int = 0, years: int = 4) -> Examples:
-    """Return the daylight of some years. Each year is a group."""
-    frames = [year(seed + n, timedelta(minutes=15)) for n in range(years)]
-    rows = np.vstack([features_of(frame) for frame in frames])
-    truth = np.concatenate([frame["label"] for frame in frames])
-    groups = np.repeat(range(years), len(frames[0]))
-    found = Examples(list(weather.WORDING), list(weather.LABELS), rows, truth, groups)
-    return found.take(rows[:, 2] >= weather.LEAST_IRRADIANCE)
-
-
-@cached
-def model() -> Classifier:
-    """Return a decision tree, as in the study. It keeps the true shares of the labels.
-
-    Its reach is wide because other climates are hotter or damper than any Windsor year.
-    """
-    from sklearn.tree import DecisionTreeClassifier
-
-    tree = DecisionTreeClassifier(
-        criterion="entropy", max_leaf_nodes=20, min_samples_leaf=30, random_state=0
-    )
-    return fit(examples(), tree, reach=0.6)
+    return pd.DataFrame(readings | {"label": label * (light >= LEAST_IRRADIANCE)}, index)
 
 
 def _allowed_watts(irradiance: Floats, temp_air: Floats) -> Floats:

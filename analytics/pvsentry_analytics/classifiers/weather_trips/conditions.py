@@ -1,0 +1,125 @@
+"""The weather in which a plant trips, learned from when it has run and when it has stopped.
+
+For each of heat, damp and sudden cloud, a histogram holds the hours run and the trips at each
+value. A limit is learned where trips crowd beyond it (a Poisson likelihood-ratio test). Until then
+the limits of the nuisance-fault study stand, but only for weather that the plant has not already
+run through.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import Floats, Mask, delayed, fillna
+from pvsentry_analytics.plant.weather import irradiance_level, weather
+
+SUDDEN_CLOUD = 70.0  # % of the last hour's peak irradiance that is lost; from the study
+SETTINGS = {"high_temperature": "trip_temperature", "humidity": "trip_humidity"}
+_BINS = 100
+# The first bin's lower edge, and the width of a bin: °C, %, % of the light lost, and W/m².
+_SCALES = {"high_temperature": (0, 0.5), "humidity": (0, 1), "cloud": (0, 1), "sun": (0, 12)}
+# The rest are empirical.
+_SENSOR_ERROR = {"high_temperature": 0.5, "humidity": 1.0, "cloud": 0.0}
+_LEAST_PEAK = 300.0  # W/m²; light that fades from less than this is dusk, not cloud
+_LEAST_TRIP_DAYS = 3
+_LEAST_LOG_RATIO = 7.0  # which chance gives about once in a thousand histories
+_HOURS_PER_TRIP = 24  # a plant that runs for longer than this in some weather does not trip in it
+
+_HISTORY = state_array("trip_history", "Hours run and days with a trip, by the weather", 2, _BINS)
+
+
+@dataclass(frozen=True)
+class TripLimit:
+    """Where one kind of weather trips a plant, in that weather's unit.
+
+    Attributes:
+        value: The limit. A default one rises above the weather that the plant has run through.
+        basis: `site file`, `learned`, or `default`.
+        trips: The days with a trip beyond it, and `hours` the hours run there.
+    """
+
+    value: float
+    basis: str
+    trips: float
+    hours: float
+
+    def reached(self, cause: str, values: Floats) -> Mask:
+        """Return where readings reach the limit, given that a weather station may read low."""
+        return values + _SENSOR_ERROR[cause] * (self.basis != "learned") >= self.value
+
+
+def readings(day: Day, cause: str) -> Floats:
+    """Return the weather behind a cause at each step: °C, % of humidity, or % of light lost."""
+    if cause == "cloud":
+        return light_lost(irradiance_level(day), day.seconds)
+    if cause == "sun":
+        return irradiance_level(day)
+    return weather(day, "temp_air" if cause == "high_temperature" else "relative_humidity")
+
+
+def light_lost(irradiance: Floats, seconds: float) -> Floats:
+    """Return the % by which irradiance is below its peak in the last hour, for steps of `seconds`."""
+    peak, covered, steps = irradiance.astype(np.float64), 1, round(3600 / seconds) + 1
+    while covered < steps:
+        more = min(covered, steps - covered)
+        peak[more:] = np.fmax(peak[more:], peak[:-more])
+        covered += more
+    return 100 * np.where(peak >= _LEAST_PEAK, 1 - irradiance / np.maximum(peak, _LEAST_PEAK), 0)
+
+
+def trip_limit(day: Day, cause: str) -> TripLimit:
+    """Return the limit for a cause: the site file's, else a learned one, else the default."""
+    hours, trips = _beyond(day, cause)
+    edges = _SCALES[cause][0] + _SCALES[cause][1] * np.arange(_BINS + 1)
+    default = day.threshold(SETTINGS[cause]) if cause in SETTINGS else SUDDEN_CLOUD
+
+    def limit(value: float, basis: str) -> TripLimit:
+        first = min(int(np.searchsorted(edges, value)), _BINS - 1)
+        return TripLimit(float(value), basis, float(trips[first]), float(hours[first]))
+
+    if SETTINGS.get(cause) in day.site.thresholds:
+        return limit(default, "site file")
+    ratios = _log_ratios(hours, trips)
+    # Heat comes with sunshine, and so does a high grid voltage. Heat must explain the trips better.
+    rival = _log_ratios(*_beyond(day, "sun")).max() if cause == "high_temperature" else 0
+    if ratios.max() > max(_LEAST_LOG_RATIO, rival):
+        return limit(edges[_BINS - 1 - ratios[::-1].argmax()], "learned")
+    withstood = np.flatnonzero(hours > _HOURS_PER_TRIP * (trips + 1))
+    beyond = edges[withstood[-1] + 1] + _SENSOR_ERROR[cause] if len(withstood) else default
+    return limit(max(default, beyond), "default")
+
+
+def learn_trips(day: Day, running: Mask, stopped: Mask) -> None:
+    """Add the steps in which the plant was `running`, and those in which it went to `stopped`.
+
+    A day's trips count as one between them, as they share that day's cause.
+    """
+    trips = stopped & delayed(running, 1, False)
+    for cause, (first, width) in _SCALES.items():
+        values, history = readings(day, cause), _HISTORY.of(cause)
+        known = ~np.isnan(values)
+        bins = ((values[known] - first) // width).clip(0, _BINS - 1).astype(int)
+        weights = (running | trips) * day.seconds / 3600, trips / max(trips.sum(), 1)
+        today = np.array([np.bincount(bins, one[known], _BINS) for one in weights])
+        earlier = fillna(day.recall(day.whole_site, history), 0)
+        day.remember(day.whole_site, history, earlier + today[..., None])
+
+
+def _beyond(day: Day, cause: str) -> Floats:
+    """Return the hours run and the days with a trip, from each bin upwards, as 2 × bins."""
+    history = fillna(day.recall(day.whole_site, _HISTORY.of(cause)), 0)[..., 0]
+    return np.cumsum(history[:, ::-1], axis=1, dtype=np.float64)[:, ::-1]
+
+
+def _log_ratios(hours: Floats, trips: Floats) -> Floats:
+    """Return, for a limit at each bin, the log-likelihood ratio of two trip rates against one.
+
+    It is 0 for a limit beyond which trips are too few or too rare.
+    """
+    share, below = hours / hours[0], trips[0] - trips
+    ratios = trips * np.log(trips / trips[0] / share)
+    ratios += np.where(below > 1e-6, below * np.log(below / trips[0] / (1 - share)), 0)
+    crowded = (trips > _LEAST_TRIP_DAYS - 0.5) & (trips > trips[0] * share)
+    return np.where(crowded & (hours < _HOURS_PER_TRIP * trips), ratios, 0)
