@@ -1,6 +1,7 @@
 """For each fault code, a simulated plant that has the sensors for it and nothing else wrong."""
 
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -53,8 +54,9 @@ _PAGE_FIRST = {"recurring_outage", "late_start", "grid_overvoltage"}
 CODES = sorted(RECIPES.keys() - UNSEEN)
 
 
-def trial(code, seed):
-    """Return the incidents, the asset that was struck, and what `check` would still ask for."""
+@lru_cache(maxsize=1)
+def simulated(code, seed):
+    """Return the simulation of a plant with one fault."""
     rng, (settings, start, sizes) = np.random.default_rng(seed), CASES.get(code, ({}, 3.42, None))
     usual = {"days": 5, "fair": True, "racks": 0, "inverters": 2, "strings": 2}
     usual |= {"modules": int(rng.integers(8, 15)), "start": date(2025, rng.integers(4, 9), 1)}
@@ -63,7 +65,12 @@ def trial(code, seed):
         settings["module"] = Datasheet(**settings["module"])
     size = sizes and rng.uniform(*sizes)
     fault = Injection(code, start=start, size=size, module=int(rng.integers(1, 4)))
-    run = simulate(Scenario(seed=seed, injections=(fault,), **settings))
+    return simulate(Scenario(seed=seed, injections=(fault,), **settings))
+
+
+def trial(code, seed):
+    """Return the incidents, the asset that was struck, and what `check` would still ask for."""
+    run = simulated(code, seed)
     site = parse_site(run.site)
     columns = [column.split(".") for column in run.readings]
     series = frozenset(Series(site.assets[name].kind, name, channel) for name, channel in columns)

@@ -93,16 +93,31 @@ def _dusty(course: Course) -> Charts:
 
 
 def _bent(course: Course) -> Charts:
-    title, strain = "Strain from the baseline, less temperature", {"actual": "compensated_strain"}
+    title, strain = "Strain beyond temperature, by night", {"actual": "compensated_strain"}
     return [_judged(course, schema.STRUCTURE_STATE, title, "um/m", strain)]
 
 
 def _tilted(course: Course) -> Charts:
-    tilts = {f"{axis} from the baseline": f"{axis}_deviation" for axis in ("tilt_x", "tilt_y")}
+    facts = course.incident.evidence
+    axes = sorted(("tilt_x", "tilt_y"), key=lambda axis: -abs(facts.get(f"{axis}_deviation") or 0))
+    tilts = {f"{axis} from the baseline": f"{axis}_deviation" for axis in axes}
     return [
         _judged(course, schema.STRUCTURE_STATE, title, "deg", {"actual": field})
         for title, field in tilts.items()
     ]
+
+
+def _leaking(course: Course) -> Charts:
+    traces, name, span = course.traces, course.name, course.onset
+    ends = {"siblings": "return_current", "actual": "dc_current"}
+    found = traces.readings([name], [*ends.values()], span, traces.step(span))
+    lines = {role: found[channel][name] for role, channel in ends.items()}
+    axis, names = (
+        Axis.of_time(span, course.site.zone),
+        {"siblings": "negative end", "actual": "positive end"},
+    )
+    currents = plot(f"Current at both ends of {name}", "A", axis, lines=lines, names=names)
+    return [course.marked(currents), *_sudden(course)]
 
 
 def _worst_day(course: Course) -> tuple[Chart | None, Span]:
@@ -134,5 +149,7 @@ _BY_FAULT: dict[str, Callable[[Course], Charts]] = {
     "sensor_drift": _drifting,
     "soiling": _dusty,
     "frame_deformation": _bent,
+    "ground_fault": _leaking,
+    "line_to_line": _leaking,
     "foundation_shift": _tilted,
 }

@@ -235,7 +235,7 @@ def _short_or_hot(
         return shown, True
     steps = run_until(inspection.score[:, column], row)
     if bus is None or wiring.modules < _STOPPED_BY_SHORT or _calibrated(day, array):
-        is_short = guess == "module_short" or abs(np.median(left[steps])) < _NO_VOLTAGE
+        is_short = guess == "module_short" or abs(float(np.median(left[steps]))) < _NO_VOLTAGE
     else:
         diodes = wiring.module.bypass_diodes if wiring.module else _USUAL_DIODES
         groups = diodes * float(np.median(missing[steps]))

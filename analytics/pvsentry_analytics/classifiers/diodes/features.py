@@ -16,7 +16,7 @@ WORDING = {
     "least_deficit": "allowing for the sensors' errors, {:+.2f} modules' voltage is still missing",
     "most_deficit": "at most {:+.2f} modules' voltage is missing",
     "beyond_siblings": "it lacks {:+.2f} modules' voltage more than its siblings",
-    "current_share": "it carries {:.0%} of the current that its light allows",
+    "current_share": "it carries {:z.0%} of the current that its light allows",
 }
 LEAST_IRRADIANCE = 20.0  # W/m²; a short and a break differ only at dawn and dusk on some loads
 _BLOCKING_DROP = 0.7  # V

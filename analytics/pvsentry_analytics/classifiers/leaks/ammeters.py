@@ -84,7 +84,7 @@ def _offset(day: Day, zeros: Floats) -> Floats:
 def _full_scale(day: Day, top: Floats, bottom: Floats) -> Floats:
     """Return the ammeters' range in A, which a few dull days understate."""
     is_new = count(day.recall(day["string"], _GAINS)) < _BRIGHT_DAYS
-    return np.maximum(_range(day, top, bottom), _USUAL_AMPS * is_new)
+    return np.asarray(np.maximum(_range(day, top, bottom), _USUAL_AMPS * is_new))
 
 
 def _zeroed(day: Day) -> tuple[Floats, Floats]:

@@ -127,7 +127,7 @@ def _known_difference(
     earlier, repaired = fillna(day.recall(assets, _SEEN), 0) * is_open, day.events(assets, "repair")
     amps, current, steps = (
         cusum(np.where(repaired, -1e9, np.where(asked, values, 0)), start)
-        for values, start in zip((apart, flowing, 1), earlier, strict=True)
+        for values, start in zip((apart, flowing, np.ones_like(apart)), earlier, strict=True)
     )
     day.remember(assets, _SEEN, np.array([amps[-1], current[-1], steps[-1]]))
     return where(amps / steps, steps >= 1), where(current / steps, steps >= 1)

@@ -131,22 +131,24 @@ def _describe(
     day, decision = inspection.day, _decide(inspection, row, column)
     array, string, zone = places[inspection.assets.kind, column]
     zone_volts, whole = _volts(day, array)
-    volts, missing = zone_volts[decision.row, string], inspection.opinions[column].features[:, 0]
+    steps = run_until(inspection.score[:, column], row)
+    amps = dc_current(day, "string")[:, array.strings[string]]
+    shown = steps[fillna(amps[steps], 0).argmax()]  # the last step may be at dusk
+    volts, missing = zone_volts[shown, string], inspection.opinions[column].features[:, 0]
     # Behind a blocking diode, a zone with no voltmeter seems whole whenever no current flows.
     is_measured = zone < len(array.zones[string]) or not array.wiring.blocking_diodes
     proven = None
     if decision.label in LOOK_ALIKES and is_measured:
         proven = proven_fault(inspection, row, column, missing, whole[:, string])
         decision = replace(decision, label=proven or decision.label)
-    amps = dc_current(day, "string")[decision.row, array.strings[string]]
     name, last = day["string"].ids[array.strings[string]], sum(array.wiring.zones[: zone + 1])
     first = last - array.wiring.zones[zone] + 1
     modules = f"module {last}" if first == last else f"modules {first} to {last}"
     lead = (
         f"{name} {_FOUND[decision.label]} in zone {zone + 1} ({modules}): its zones read "
-        f"{', '.join(amount(one, 'V') for one in volts)} at {amount(amps, 'A')}"
+        f"{', '.join(amount(one, 'V') for one in volts)} at {amount(amps[shown], 'A')}"
     )
-    facts = {"string": name, "zone": zone + 1, "zone_voltages": volts, "dc_current": amps}
+    facts = {"string": name, "zone": zone + 1, "zone_voltages": volts, "dc_current": amps[shown]}
     verdict = decision.verdict(lead, zones.WORDING, facts)
     if proven:
         return with_proof(verdict)

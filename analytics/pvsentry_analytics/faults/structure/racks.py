@@ -35,12 +35,15 @@ def detect(day: Day) -> Iterator[Finding]:
     yield deformation
     yield _fastener(day, tilted=foundation.evidence > 0)
 
+    # In sunshine only a lower bound is known, which is worth showing until a night has measured it.
+    shows_by_day = (deformation.evidence == 1) & ~day.was_open(assets, "frame_deformation")
+
     def limit(name: str, readings: Floats) -> Floats:
         return where(assets.group.threshold(name), ~np.isnan(readings))
 
     fields = {f"{axis}_deviation": change for axis, change in tilts.items()} | {
         "tilt_limit": limit("tilt_limit", np.fmax(*tilts.values())),
-        "compensated_strain": where(bending.least, ~bending.sunlit | (deformation.evidence == 1)),
+        "compensated_strain": where(bending.least, ~bending.sunlit | shows_by_day),
         "strain_limit": limit("strain_limit", bending.compensated) + bending.doubt,
         "vibration_peak": assets["vibration"],
         "vibration_limit": limit("vibration_limit", assets["vibration"]),
@@ -75,15 +78,16 @@ def _deformation(day: Day, bending: Strain) -> Finding:
     limit = assets.group.threshold("strain_limit")
 
     def describe(row: int, column: int) -> Verdict:
-        rows = _last_hour(day, beyond, row, column)
+        by_night = _last_hour(day, beyond & ~bending.sunlit, row, column)
+        rows = by_night if len(by_night) else _last_hour(day, beyond, row, column)
         change, error = (
             float(np.median(one[rows, column])) for one in (bending.least, bending.error)
         )
         size, warming = amount(change, "um/m", 2), bending.warming[row, column]
-        if bending.sunlit[row, column]:
-            size += " or more"
-        elif error:
+        if error:
             size += f", give or take {amount(error, '', 1)},"
+        if not len(by_night):
+            size += " or by more if the sun hides some,"
         lead = f"{assets.ids[column]} is strained by {size} from its baseline"
         facts = {
             "compensated_strain": change,
