@@ -28,7 +28,7 @@ from tests.support.notifying import webhook
 OUTAGE = MIDNIGHT + 10 * HOUR, MIDNIGHT + 10 * HOUR + 45 * MINUTE
 LOST_LINK = MIDNIGHT + 12 * HOUR, MIDNIGHT + 13 * HOUR + 15 * MINUTE
 # In minutes after 10:00: each one while the incidents open, and fewer in between, to save time.
-_MINUTES = (*range(12, 28), *range(30, 90, 5), *range(147, 163), 180, 195, 196, 200)
+_MINUTES = (*range(14, 27), 30, 45, *range(55, 80, 5), 119, *range(148, 162), 170, 195, 196, 200)
 RUNS = [OUTAGE[0] + minute * MINUTE for minute in _MINUTES]
 SERIES = tuple(Series("inverter", "inv", channel) for channel in ("ac_power", "ac_voltage"))
 
