@@ -142,7 +142,7 @@ def charged(seed: int) -> dict:
         "sensor": farm["dust_sensor"] or "none",
         "truth": (clean.readings - dusty.readings).filter(like="ac_power").sum().sum() / 4000,
         "incidents": sum(one.lost_kwh for one in incidents if one.fault == "soiling"),
-        "waterfall": sum(-step.kwh for step in period.waterfall if step.name == "soiling"),
+        "waterfall": sum(-step.kwh for step in period.totals.waterfall if step.name == "soiling"),
     }
 
 

@@ -20,6 +20,7 @@ Kind = Literal[
     "maintenance",
     "assign",
     "visit",
+    "reclassify",
     "undo",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -59,6 +60,7 @@ class Action:
         undoes: The id of the action that this one takes back.
         assignee: The user to whom work is assigned.
         incidents: For the assignment of a whole site, the ids of the incidents that were open.
+        category: The availability category that the user chose for the incident.
     """
 
     id: str
@@ -77,6 +79,7 @@ class Action:
     severity: Severity | None = None
     assignee: str = ""
     incidents: list[str] = field(default_factory=list)
+    category: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON form, with times in UTC."""

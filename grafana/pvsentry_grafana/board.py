@@ -19,7 +19,7 @@ from pvsentry_grafana.queries import (
     latest_incidents,
     ranked_incidents,
 )
-from pvsentry_grafana.sites import EVERY_SITE, producing_first
+from pvsentry_grafana.sites import EVERY_OWNER, EVERY_SITE, producing_first
 from pvsentry_influx import schema
 
 _KEEP_RANGE = "${__url_time_range}"
@@ -76,9 +76,14 @@ class Board:
             .refresh("5m")
             .tooltip(models.DashboardCursorSync.CROSSHAIR)
             .links([self._link_to(board) for board in boards if board is not self])
-            .with_variable(sites)
         )
-        for extra in (*self.variables, parts.ConstantVariable("desk").value(desk_url)):
+        owners = [variable("owner", "Owner", EVERY_OWNER, several=True).all_value(".*")]
+        for extra in (
+            *owners * self.fleet,
+            sites,
+            *self.variables,
+            parts.ConstantVariable("desk").value(desk_url),
+        ):
             builder.with_variable(extra)
         for severity in SEVERITY_COLOURS:
             builder.annotation(self._regions(severity))

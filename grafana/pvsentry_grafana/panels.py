@@ -150,13 +150,11 @@ def listing(
     *,
     sort: str | Sequence[str],
     width: int = 24,
-    summed_by: str = "",
     later: tuple[str, str] | None = None,
 ) -> Panel:
     """Return a table of the columns in `shown`, in that order and with those settings.
 
-    It is sorted by the columns in `sort`, downwards by one that starts with `-`. With `summed_by`,
-    rows that agree in that column are added up, and each other column's name gains ` (sum)`.
+    It is sorted by the columns in `sort`, downwards by one that starts with `-`.
     `later` names a column of milliseconds, and a new one that holds the row's time plus those.
     """
     panel = _panel(table.Panel(), title, description, [query], empty, "table")
@@ -164,13 +162,6 @@ def listing(
     if later:
         total = {"left": "Time", "operator": "+", "right": later[0]}
         _transform(panel, "calculateField", mode="binary", binary=total, alias=later[1])
-    if summed_by:
-        sums = {
-            name.removesuffix(" (sum)"): {"operation": "aggregate", "aggregations": ["sum"]}
-            for name in shown
-        }
-        fields = sums | {summed_by: {"operation": "groupby", "aggregations": []}}
-        _transform(panel, "groupBy", fields=fields)
     # Grafana sorts by one field at a time, and keeps the order of equals.
     for key in [sort] if isinstance(sort, str) else reversed(sort):
         _transform(panel, "sortBy", sort=[{"field": key.lstrip("-"), "desc": key.startswith("-")}])

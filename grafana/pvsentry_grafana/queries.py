@@ -163,11 +163,13 @@ def _named(text: str) -> list[str]:
     return [name for name in _INCIDENT_FIELDS if f'"{name}"' in text]
 
 
-def tag_values(tag: str, measurements: str, where: str = "") -> str:
+def tag_values(
+    tag: str, measurements: str, where: str = "", since: int | str = "${__from:raw}"
+) -> str:
     """Return the query of a variable that offers a tag's values.
 
-    A condition also gets the start of the range, without which InfluxDB 3 looks back one day only.
+    A condition also gets a start, by default the range's: InfluxDB 3 would look back one day only.
     """
     return f'SHOW TAG VALUES FROM {measurements} WITH KEY = "{tag}"' + (
-        f" WHERE {where} AND time >= ${{__from:raw}}ms" if where else ""
+        f" WHERE {where} AND time >= {since}ms" if where else ""
     )

@@ -7,7 +7,14 @@ preferred sites first, and Grafana drops the repeats.
 from pvsentry_grafana.queries import tag_values
 from pvsentry_influx import schema
 
-EVERY_SITE = tag_values("site", f'"{schema.HEARTBEAT}", "{schema.INGEST}", "{schema.DAILY}"')
+EVERY_OWNER = tag_values("owner", f'"{schema.OWNER}"', "\"owner\" != ''", 0)
+# Only the last measurement has the tag, so the others match only the `.*` that stands for all owners.
+EVERY_SITE = tag_values(
+    "site",
+    f'"{schema.HEARTBEAT}", "{schema.INGEST}", "{schema.DAILY}", "{schema.OWNER}"',
+    '"owner" =~ /^${owner:regex}$/',
+    0,
+)
 _IN_RANGE = "$timeFilter"
 _WHOLE = "\"kind\" = 'site'"
 

@@ -29,6 +29,10 @@ DUST_MODEL = "dust_model"
 DUST_FIT = "dust_fit"
 STRUCTURE_STATE = "structure_state"
 BATTERY_STATE = "battery_state"
+STATEMENT = "statement"
+CLOSING = "closing"
+LOSS = "loss"
+OWNER = "owner"
 
 # Measurements that have a twin with each field's hourly mean and extremes.
 ROLLED_UP = (

@@ -72,12 +72,20 @@ def read_rows(
 
 
 def read_across(
-    client: Client, measurement: str, site_id: str, kind: str, field: str, span: tuple[int, int]
+    client: Client,
+    measurement: str,
+    site_id: str,
+    kind: str,
+    field: str,
+    span: tuple[int, int],
+    *,
+    positive: bool = False,
 ) -> pd.DataFrame:
-    """Return one figure of every asset of a kind, as times × assets."""
+    """Return one figure of every asset of a kind as times × assets, or only its `positive` cells."""
+    only = f'AND "{field}" > 0 ' if positive else ""
     statement = (
         f'SELECT "{field}" FROM "{measurement}" WHERE "site" = $site AND "kind" = $kind '
-        f'AND {_during(span)} GROUP BY "asset"'
+        f'{only}AND {_during(span)} GROUP BY "asset"'
     )
     return _side_by_side(_by_asset(client.series(statement, site=site_id, kind=kind)), field)
 

@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from pvsentry.assets import Asset
+from pvsentry.availability import USUALLY_EXCLUDED, Category
 from pvsentry.channels import CHANNELS, is_custom_channel
 from pvsentry.errors import InputError, suggest
 from pvsentry.faults import FAULTS, Fault
@@ -42,7 +43,19 @@ class SiteTable(Table):
     currency: str = Field("", max_length=10)
     wash_cost: float | None = Field(None, ge=0)
     visit_cost: float | None = Field(None, ge=0)
+    budget_kwh: list[NonNegativeFloat] | None = None
+    budget_insolation: list[NonNegativeFloat] | None = None
+    budget_file: str | None = Field(None, max_length=1000, pattern=r"^[^\x00]+$")
+    revenue_meters: list[Identifier] | None = Field(None, max_length=100)
+    excluded_categories: list[Category] = Field(list(USUALLY_EXCLUDED), max_length=100)
     simulated: bool = False
+
+    @field_validator("budget_kwh", "budget_insolation")
+    @classmethod
+    def _has_twelve_months(cls, months: list[float] | None) -> list[float] | None:
+        if months is not None and len(months) != 12:
+            raise InputError(f"has {len(months)} numbers. Give twelve, January first.")
+        return months
 
     @model_validator(mode="after")
     def _coordinates_come_in_pairs(self) -> Self:
@@ -223,6 +236,9 @@ class Site(Table):
     def _references_resolve(self) -> Self:
         for asset_id in self.assets:
             self.lineage(asset_id)
+        meters = [name for name, asset in self.assets.items() if asset.kind == "meter"]
+        for name in set(self.info.revenue_meters or ()) - set(meters):
+            raise InputError(f"site.revenue_meters: no meter '{name}'. {suggest(name, meters)}")
         check_shared_assets(self.sources)
         for number, source in enumerate(self.sources, 1):
             try:

@@ -15,6 +15,7 @@ from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.publish import publish_incidents
 from pvsentry_app.demo.plants import demo_plants
+from pvsentry_app.reports.months import publish_statements
 from pvsentry_collector.drain import Drain
 from pvsentry_collector.spool import Spool
 from pvsentry_influx.client import Client
@@ -64,6 +65,7 @@ def load(client, folder):
         for block in blocks:
             write_readings(client, site.id, block)
         assert analyze_site(client, site).failures == {}
+        publish_statements(client, site)
     with closing(Spool(folder / "spool.sqlite", 2**20)) as spool:
         Drain(client.server, "large", spool, []).step(client)
 
@@ -101,6 +103,7 @@ def empty_panels(opened):
     [
         ("fleet", FARM, {}, []),
         ("site", FARM, {}, ["Degradation"]),
+        ("month", FARM, {}, []),
         ("strings", FARM, {}, []),
         ("asset", FARM, {"asset": "s2"}, ["Power", "Temperature"]),
         ("soiling", RIG, {}, []),
@@ -145,8 +148,10 @@ def test_a_site_list_has_the_sites_with_that_data_and_the_recent_ones_first(load
 
     assert offered("battery") == [RIG]
     assert set(offered("structure")) == {FARM, RIG}
-    assert set(offered("site")[:2]) == set(offered("weather")[:2]) == {FARM, RIG}
-    assert set(offered("site")[2:]) == {"large", "serf-west", "snow-field"}
+    assert all(
+        name.startswith("simulated") for name in offered("site")[:2] + offered("weather")[:2]
+    )
+    assert set(offered("site")[2:]) > {"large", "serf-west", "snow-field"}
     assert offered("weather", reading_span(loaded, "snow-field", 0, now())[1])[0] not in (FARM, RIG)
 
 
@@ -225,12 +230,12 @@ def test_every_panel_gives_the_same_energy_for_a_range(loaded, hours):
     assert energy == pytest.approx(hourly["sum"], rel=1e-6 if hours < 744 else 0.1)
 
 
-def test_snow_shows_as_a_depth_a_nuisance_and_a_loss_to_the_environment(loaded):
+def test_snow_shows_as_a_depth_a_nuisance_and_a_loss(loaded):
     weather = view(loaded, "weather", FARM, 30)
     assert weather.show("Snow depth")["met max"].max() > 5
     assert "snow" in set(weather.show("Nuisance causes")["fault"]) & set(weather.regions()["title"])
     lost = view(loaded, "site", FARM, 30).show("Losses by day")
-    assert lost["environment"].max() > lost["equipment"].max() > lost["grid"].max() == 0
+    assert lost["snow"].max() > lost["string_open"].max() > 0
 
 
 def test_the_real_plants_show_their_output_and_nothing_of_sensors_they_lack(loaded):
@@ -252,9 +257,9 @@ def test_an_empty_database_gives_empty_panels_and_no_error(client, name):
 
 
 def test_variables_offer_the_sites_and_their_assets(loaded):
-    assert view(loaded, "fleet", "large").options == {
-        "site": ["large", "serf-west", FARM, RIG, "snow-field"]
-    }
+    everyone = view(loaded, "fleet", "large").options
+    assert everyone["owner"] == ["housing-trust", "school-district"]
+    assert {"large", "serf-west", FARM, RIG, "snow-field", "town-roof-1"} < set(everyone["site"])
     assert view(loaded, "structure", RIG).options["asset"] == ["rack1", "rack2", "rack3"]
     assert {"s24", "inv1", "met"} < set(view(loaded, "asset", "large").options["asset"])
 
@@ -264,10 +269,9 @@ def test_the_site_shows_what_the_incidents_say(loaded):
     table = opened.show("Open incidents")
     assert set(table["incident"]) == {one.id for one in stored if not one.end}
     assert table.set_index("fault").loc["string_open", "action"].startswith("Check the string fuse")
-    losses = opened.show("Losses by cause").set_index("fault")["lost (sum)"]
-    assert losses["inverter_outage"] == sum(
-        i.lost_kwh for i in stored if i.fault == "inverter_outage"
-    )
+    losses = opened.show("Losses by cause").set_index("cause")["lost"]
+    outages = sum(one.lost_kwh for one in stored if one.fault == "inverter_outage")
+    assert losses["inverter_outage"] == pytest.approx(outages, abs=0.01)
     assert opened.show("Inverters").set_index("asset")["availability"].idxmin() == "inv2"
     assert opened.show("Inverters").set_index("asset")["time unknown"].idxmax() == "inv3"
 
@@ -346,14 +350,14 @@ def test_an_incident_counts_nowhere_while_it_is_marked_false(client):
     def counted():
         fleet, one = (View(client, n, now() - DAY, now(), site="plant") for n in ("fleet", "site"))
         shown = [fleet.show("Sites that need attention"), one.regions()]
-        shown += [one.show(title) for title in ("To act on", "Open incidents", "Losses by cause")]
+        shown += [one.show(title) for title in ("To act on", "Open incidents")]
         return [not is_empty(part) for part in shown]
 
-    assert counted() == [True] * 5
+    assert counted() == [True] * 4
     ruling = record_action(client, site, "oncall", {"kind": "false", "incident": "a1"})
-    assert counted() == [False] * 5
+    assert counted() == [False] * 4
     record_action(client, site, "oncall", {"kind": "undo", "undoes": ruling.id})
-    assert counted() == [True] * 5
+    assert counted() == [True] * 4
 
 
 def test_a_revision_from_before_the_false_mark_existed_still_counts(client):

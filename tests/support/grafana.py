@@ -19,6 +19,7 @@ DASHBOARDS = {
     for path in sorted(ROOT.glob("grafana/dashboards/*.json"))
 }
 _PIXELS = 1000
+_DESCENDING = 2
 _INTERVALS = (300, 600, 900, 1200, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 
 
@@ -50,7 +51,11 @@ def expand(query, start, stop, variables=None):
         for name, values in variables.items():
             escaped = [re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", value) for value in values]
             macros[f"${{{name}:regex}}"] = (
-                escaped[0] if len(values) == 1 else f"({'|'.join(escaped)})"
+                values
+                if isinstance(values, str)  # a custom value for "All" is not escaped
+                else escaped[0]
+                if len(values) == 1
+                else f"({'|'.join(escaped)})"
             )
         for macro, value in macros.items():
             query = query.replace(macro, str(value))
@@ -90,8 +95,12 @@ class View:
                 found = self.run(variable["query"]["query"])
                 values = [row[-1] for series in found for row in series.get("values", ())]
                 options = sorted(set(values)) if variable["sort"] else list(dict.fromkeys(values))
+                options = options[::-1] if variable["sort"] == _DESCENDING else options
                 name = variable["name"]
                 self.options[name] = options
+                if variable.get("allValue") and name not in chosen:
+                    self.variables[name] = variable["allValue"]
+                    continue
                 default = options if variable.get("includeAll") else options[:1]
                 self.variables[name] = [chosen[name]] if name in chosen else default or [""]
 
@@ -168,11 +177,6 @@ def _field(column):
 
 def _transform(table, name, options):
     match name:
-        case "groupBy":
-            roles = {field: role["operation"] for field, role in options["fields"].items()}
-            keys = [field for field, role in roles.items() if role == "groupby"]
-            sums = table.groupby(keys)[[field for field in roles if field not in keys]].sum()
-            return sums.add_suffix(" (sum)").reset_index()
         case "calculateField":
             left, operator, right = options["binary"].values()
             assert operator == "+"

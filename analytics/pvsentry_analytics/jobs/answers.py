@@ -8,6 +8,7 @@ from datetime import timedelta
 from typing import Any
 
 from pvsentry.actions import KINDS, WORK, Action, Kind, in_force
+from pvsentry.availability import CATEGORIES
 from pvsentry.errors import InputError, suggest
 from pvsentry.incident import Incident
 from pvsentry.review import subject_of
@@ -53,6 +54,7 @@ FIELDS: dict[Kind, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "maintenance": (("until",), ("asset", "start")),
     "assign": (("assignee",), ("incident", "due")),
     "visit": (("due",), ()),
+    "reclassify": (("incident", "category"), ()),
     "undo": (("undoes",), ()),
 }
 _WHEN_MISSING = {
@@ -177,6 +179,10 @@ def _completed(
     if action.kind == "assign":
         bundle = [] if incident else _bundle(client, site)
         return replace(action, assignee=_assignee(given["assignee"], assignees), incidents=bundle)
+    if action.kind == "reclassify":
+        if (category := given["category"]) not in CATEGORIES:
+            raise InputError(f"category: {category!r} is unknown. {suggest(category, CATEGORIES)}")
+        return replace(action, category=category)
     if action.kind == "undo":
         target = _undone(earlier, given["undoes"])
         return replace(action, undoes=target.id, subject=target.subject, incidents=target.incidents)
@@ -210,7 +216,7 @@ def _content(action: Action) -> tuple[object, ...]:
     shown = None if action.kind == "false" else action.severity  # that ruling itself resets it
     cause = action.fault if action.kind == "correct" else None
     detected = action.subject and action.subject.severity
-    said = action.kind, action.user, action.text, action.assignee, action.incidents
+    said = action.kind, action.user, action.text, action.assignee, action.incidents, action.category
     return *said, cause, shown, detected
 
 

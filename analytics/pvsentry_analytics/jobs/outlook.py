@@ -79,12 +79,11 @@ def store_outlook(
             silenced[why][one.severity] += 1
         else:
             alerting.append(one)
-    alarms = [one for one in alerting if one.severity != "info"]
     outlook = Outlook(
         dict(Counter(one.severity for one in alerting)),
         {why: dict(counts) for why, counts in silenced.items()},
-        sum(one.lost_kwh or 0 for one in alarms),
-        sum(one.lost_money or 0 for one in alarms),
+        sum(one.lost_kwh or 0 for one in alerting),
+        sum(one.lost_money or 0 for one in alerting),
         per_day,
         visit,
     )

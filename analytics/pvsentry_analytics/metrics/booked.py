@@ -3,6 +3,7 @@
 import numpy as np
 
 from pvsentry.times import HOUR
+from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import SITE
 from pvsentry_analytics.nanops import Floats, all_unknown, any_of, fillna, total, where
@@ -37,16 +38,25 @@ def add_booked_energy(day: Day, daily: dict[str, dict[str, Floats]]) -> None:
     ):
         for kind, more in (("inverter", rest), (SITE, rest.sum())):
             daily[kind]["energy_wh"] = daily[kind]["energy_wh"] + more
-    if "energy_day" not in inverters and "energy_spread" not in inverters:
-        return
-    unknown = np.full(len(inverters.ids), np.nan, np.float32)
-    stepwise = daily["inverter"].get("energy_wh", unknown)
+    if _has_totals(day["meter"]):
+        daily["meter"]["energy_wh"] = _with_totals(day["meter"], daily["meter"].get("energy_wh"))
+    if _has_totals(inverters):
+        stepwise = daily["inverter"].get("energy_wh")
+        daily["inverter"]["energy_wh"] = whole = _with_totals(inverters, stepwise)
+        is_by_strings = stepwise is None or all_unknown(stepwise)
+        counted = daily[SITE].get("energy_wh", np.nan) if is_by_strings else np.nan
+        daily[SITE]["energy_wh"] = np.fmax(counted, total(whole[:, None]))
+
+
+def _has_totals(assets: AssetFrame) -> bool:
+    return "energy_day" in assets or "energy_spread" in assets
+
+
+def _with_totals(assets: AssetFrame, stepwise: Floats | None) -> Floats:
+    """Return each asset's energy [Wh] of the day, given that of its steps."""
     # A day's total covers its steps too, and a share of a gap is what they lack. A share of a
     # month, which is at midnight, counts only where nothing finer is known.
-    shares, of_day = inverters["energy_spread"], total(inverters["energy_day"])
+    shares, of_day = assets["energy_spread"], total(assets["energy_day"])
     of_month = where(shares[0], np.isnan(of_day))
-    pieced = total(np.vstack([fillna(stepwise, of_month), shares[1:]]))
-    whole = np.fmax(pieced, of_day)
-    daily["inverter"]["energy_wh"] = whole
-    counted = daily[SITE].get("energy_wh", unknown[:1]) if all_unknown(stepwise) else unknown[:1]
-    daily[SITE]["energy_wh"] = np.fmax(counted, total(whole[:, None]))
+    first = of_month if stepwise is None else fillna(stepwise, of_month)
+    return np.fmax(total(np.vstack([first, shares[1:]])), of_day)

@@ -6,18 +6,20 @@ from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import SITE
 from pvsentry_analytics.metrics.periods import Rollups, by_hour
-from pvsentry_analytics.nanops import Floats, all_unknown, carried, fillna, total, where
+from pvsentry_analytics.nanops import Floats, all_unknown, carried, fillna, mean, total, where
 from pvsentry_analytics.plant.output import PRODUCERS, dc_kw
 from pvsentry_analytics.plant.weather import has_irradiance, has_sensor, plane_irradiance
 
 
 def add_counters(day: Day, rollups: Rollups) -> None:
-    """Add the counter readings of inverters and meters, and the meters' integrated power."""
+    """Add the counter readings of inverters and meters, and the meters' integrated power and price."""
     for assets in (day["inverter"], day["meter"]):
         if "energy_total" in assets:
             rollups.hourly[assets.kind]["counter_wh"] = _last_of_each_hour(day, assets)
     fields = {"energy_wh": "ac_power", "grid_wh": "grid_power"}
     meters = day["meter"]
+    if "price" in meters:
+        rollups.average(SITE, "price", day.price[:, None].astype(np.float32))
     rollups.integrate("meter", {f: meters[one] for f, one in fields.items() if one in meters})
 
 
@@ -41,6 +43,9 @@ def add_insolation(day: Day, rollups: Rollups) -> None:
     sizes = dc_kw(day, kinds[0])
     poa = plane_irradiance(day, kinds[0], np.ones_like(sizes) if np.isnan(sizes).any() else sizes)
     if not all_unknown(poa):
+        # A step that the sensor missed is taken to be like the rest of its hour.
+        hourly = mean(by_hour(day, poa[:, None]), 1)[:, 0]
+        poa = fillna(poa, hourly.repeat(day.rows(3600))[: len(poa)])
         measured = has_sensor(day, "poa_global") or has_sensor(day, "ghi")
         rates = {"insolation_wh_m2": poa, "modelled_insolation_wh_m2": poa * (not measured)}
         rollups.integrate(SITE, {name: values[:, None] for name, values in rates.items()})

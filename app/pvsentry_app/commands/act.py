@@ -8,7 +8,7 @@ from pvsentry_app.console.options import Json, Sites
 
 _KINDS = (
     "acknowledge, comment, correct, false, shelve, assign, visit, wash, repair, rezero, "
-    "maintenance or undo."
+    "maintenance, reclassify or undo."
 )
 
 
@@ -21,6 +21,10 @@ def command(
     text: Annotated[str | None, typer.Option(help="A comment, or a note to any action.")] = None,
     fault: Annotated[
         str | None, typer.Option(metavar="CODE", help="For correct: the real cause.")
+    ] = None,
+    category: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="For reclassify: the availability category."),
     ] = None,
     asset: Annotated[
         str | None,
@@ -57,7 +61,7 @@ def command(
     sites, _ = fleet(site)
     request = {"kind": kind, "text": text, "fault": fault, "asset": asset, "start": start}
     request |= {"until": until, "undoes" if kind == "undo" else "incident": target}
-    request |= {"assignee": assignee, "due": due}
+    request |= {"assignee": assignee, "due": due, "category": category}
     with connect() as client:
         plant = site_of(client, sites, target)
         operators = Accounts().operators(plant) if assignee else None

@@ -28,8 +28,10 @@ def command(
 ) -> None:
     """Run the scheduled jobs; with a range, backfill it and exit."""
     from pvsentry_analytics.jobs.cluster import Cluster
+    from pvsentry_analytics.jobs.schedule import run_job
     from pvsentry_app.console.inputs import refuse, time_range
     from pvsentry_app.notifications.job import Notifier
+    from pvsentry_app.reports.months import statement_job
     from pvsentry_app.running.attend import attend
     from pvsentry_app.running.batch import analyze_now
     from pvsentry_app.running.fleet import Fleet
@@ -53,4 +55,6 @@ def command(
             finally:
                 if notifier:
                     notifier.run_once(client, sites)
+                for plant in sites:
+                    run_job(statement_job(plant, once=True), client.server)
     refuse(list(broken.values()))

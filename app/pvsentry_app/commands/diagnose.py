@@ -42,6 +42,7 @@ def command(
     if report:
         from pvsentry_app.reports.documents import check_destination, write_report
         from pvsentry_app.reports.kept import Kept
+        from pvsentry_app.reports.portfolio import Portfolio
         from pvsentry_app.reports.sources import diagnosed_period
 
         check_destination(report, files or [])
@@ -65,7 +66,7 @@ def command(
         failed_detectors=result.failures,
     )
     if report and kept:
-        write_report(report, [diagnosed_period(plant, kept, result.incidents)])
+        write_report(report, Portfolio([diagnosed_period(plant, kept, result.incidents)]))
         typer.echo(f"Wrote {report}.", err=True)
     batch.files.errors += unread
     batch.refuse()

@@ -18,6 +18,8 @@ from pvsentry_simulator.sitefile import site_document, to_toml
 from pvsentry_site.sitefile import load_site
 
 _VERSION = 1
+_BUDGET_INSOLATION = 160  # kWh/m² a month
+_BUDGET_PERFORMANCE_RATIO = 0.87
 _CYCLE = CYCLE_DAYS * DAY
 
 
@@ -32,7 +34,7 @@ class SimulatedPlant:
         self._scenario = scenario
         self.site_file = state_folder("demo") / f"{scenario.id}.toml"
         document = site_document(scenario)
-        document["site"] |= info
+        document["site"] |= _budget(scenario) | info
         with replacing(self.site_file) as file:
             file.write(to_toml(document).encode())
         self.site = load_site(self.site_file)
@@ -60,6 +62,13 @@ class SimulatedPlant:
             readings = simulate(replace(self._scenario, start=start)).readings
             self._latest = number, frame_to_block(readings, self.site)
         return self._latest[1]
+
+
+def _budget(scenario: Scenario) -> dict[str, object]:
+    """Return a made-up budget, so that the demo's reports have one to show."""
+    kw = scenario.string_watts / 1000 * sum(map(len, scenario.feeders.values()))
+    kwh = round(kw * _BUDGET_INSOLATION * _BUDGET_PERFORMANCE_RATIO, 1)
+    return {"budget_kwh": [kwh] * 12, "budget_insolation": [_BUDGET_INSOLATION] * 12}
 
 
 def _first_day(path: Path, today: date) -> date:

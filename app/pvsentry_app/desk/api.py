@@ -16,7 +16,7 @@ from pvsentry_app.desk.context import Database, TheDesk, period
 from pvsentry_app.desk.events import read_event
 from pvsentry_app.desk.forms import assignees
 from pvsentry_app.desk.rights import allow
-from pvsentry_app.reports.ledger import incidents_document, read_entries
+from pvsentry_app.reports.ledger import Entry, incidents_document, read_entries
 from pvsentry_influx.actions import read_actions
 from pvsentry_influx.client import Client
 from pvsentry_site.site import Site
@@ -49,12 +49,13 @@ def incident(incident_id: str, desk: TheDesk, client: Database) -> Document:
     """Return one incident with its status, its review and the ids in its fleet event."""
     site, revision = desk.incident(client, incident_id)
     reviews = {entry.incident.id: entry.review for entry in read_entries(client, site)}
+    entry = Entry(revision.incident, reviews.get(incident_id, Review()))
     event = read_event(client, desk.sites, revision.incident)
     return {
-        "incident": revision.incident.to_dict(),
+        "incident": entry.incident.to_dict(),
         "fleet_event": event and [one.id for one in event.incidents],
         "status": revision.status,
-        "review": reviews.get(incident_id, Review()).to_dict(now()),
+        "review": entry.review.to_dict(now()),
     }
 
 
@@ -63,7 +64,7 @@ def incident(incident_id: str, desk: TheDesk, client: Database) -> Document:
 def answer(incident_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
     """Record an action on an incident."""
     site, _ = desk.incident(client, incident_id)
-    wanted = _document(request) | {"incident": incident_id}
+    wanted = read_document(request) | {"incident": incident_id}
     return _record(request, client, site, wanted)
 
 
@@ -78,7 +79,7 @@ def actions(site_id: str, desk: TheDesk, client: Database) -> Document:
 @allow("operator")
 def act(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
     """Record an action of any kind."""
-    return _record(request, client, desk.site(site_id), _document(request))
+    return _record(request, client, desk.site(site_id), read_document(request))
 
 
 @router.get("/visits")
@@ -98,7 +99,7 @@ def visits(desk: TheDesk, client: Database, site: str = "") -> Document:
 @allow("operator")
 def preview(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
     """Replay history with the thresholds in `set`, over `from` and `to` if they are given."""
-    wanted = _document(request)
+    wanted = read_document(request)
     settings = wanted.pop("set", None)
     if not isinstance(settings, dict) or wanted.keys() - {"from", "to"}:
         raise InputError('Send {"set": {"outage_hold": "30min"}}, with "from" and "to" if need be.')
@@ -117,7 +118,7 @@ def train(site_id: str, desk: TheDesk, client: Database) -> Document:
 @allow("admin")
 def rollback(site_id: str, request: Request, desk: TheDesk, client: Database) -> Document:
     """Take the latest learned model out of use. With its `number`, a repeat takes no other."""
-    number = _document(request).get("number") if request.state.body.strip() else None
+    number = read_document(request).get("number") if request.state.body.strip() else None
     if not isinstance(number, int | None):
         raise InputError('Send the number of the model, like {"number": 2}, or no body.')
     return {"rolled_back": asdict(roll_back(client, desk.site(site_id), number))}
@@ -129,7 +130,8 @@ def _record(request: Request, client: Client, site: Site, wanted: Document) -> D
     return {"action": action.to_dict()}
 
 
-def _document(request: Request) -> Document:
+def read_document(request: Request) -> Document:
+    """Return a request's body, which must be one JSON object."""
     try:
         document = json.loads(request.state.body)
     except (ValueError, RecursionError):

@@ -7,7 +7,7 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry_app.desk import api, fleet, inbox, incident_pages, login, site_pages, work
+from pvsentry_app.desk import api, fleet, inbox, incident_pages, login, reports, site_pages, work
 from pvsentry_app.desk.context import Desk
 from pvsentry_app.desk.guard import authorize, guard
 from pvsentry_app.desk.responses import problem, wants_json
@@ -25,7 +25,7 @@ def build_app(desk: Desk, checkup: Checkup | None = None) -> FastAPI:
     app.add_api_route("/healthz", _health, methods=["GET", "HEAD"])
     if checkup:
         app.add_api_route("/readyz", lambda: _readiness(checkup), methods=["GET", "HEAD"])
-    for part in (login, inbox, fleet, incident_pages, site_pages, work, api):
+    for part in (login, inbox, fleet, incident_pages, site_pages, work, reports, api):
         app.include_router(part.router)
     app.add_exception_handler(HTTPException, _explain)
     app.add_exception_handler(PvsentryError, _explain)

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Request, Response
 
 from pvsentry.actions import Action, in_force
 from pvsentry.outlook import Loss, Outlook
+from pvsentry.performance import OF_EXPECTED
 from pvsentry.times import DAY, now
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.jobs.outlook import outlooks
@@ -39,7 +40,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Month:
-    """The 30 days up to a site's last: their plot, the last one's kWh and the share of expected."""
+    """A site's last 30 days: their plot, the kWh of the last with output, and the share of expected."""
 
     last_day: int
     chart: Chart | None
@@ -103,12 +104,11 @@ def _month(client: Client, site: Site, last_day: int | None) -> Month | None:
     if last_day is None:
         return None
     traces = Traces(Stored(client, site.id), Layout(site, {}))
-    span = traces.whole_days((last_day, last_day), _DAYS - 1)
+    span = traces.recent_days(last_day, _DAYS)
     days = traces.days(site.id, span)
-    due = days["expected_wh"].sum()
     return Month(
         last_day,
         energy_chart(traces, site.id, span),
-        days["energy_wh"].dropna().iloc[-1] / 1000,
-        days["compared_wh"].sum() / due if due > 0 else None,
+        traces.days(site.id, (last_day, last_day))["energy_wh"].sum() / 1000,
+        OF_EXPECTED.of({str(name): column.sum() for name, column in days.items()}),
     )

@@ -18,6 +18,7 @@ from pvsentry_app.desk.responses import csv_download, page
 from pvsentry_app.desk.rights import allow
 from pvsentry_app.desk.site_view import site_view
 from pvsentry_app.reports.documents import period_html
+from pvsentry_app.reports.portfolio import Portfolio
 from pvsentry_app.reports.sources import stored_period
 from pvsentry_app.reports.spreadsheet import period_csv
 from pvsentry_influx.actions import read_actions
@@ -66,13 +67,13 @@ def report(site_id: str, request: Request, desk: TheDesk, client: Database) -> R
     """Send the report of a period, as a page or with `format=csv` as a file."""
     site = desk.site(site_id)
     try:
-        found = stored_period(client, site, *period(site, request.query_params))
+        found = Portfolio([stored_period(client, site, *period(site, request.query_params))])
     except InputError as error:
         typed = {"asked": {}, "report_days": request.query_params}
         return _site_page(request, client, site, status=400, error=str(error), **typed)
     if request.query_params.get("format") == "csv":
-        return csv_download(period_csv([found]), site.id)
-    return HTMLResponse(period_html([found]))
+        return csv_download(period_csv(found), site.id)
+    return HTMLResponse(period_html(found))
 
 
 def _site_page(request: Request, client: Client, site: Site, **values: Any) -> Response:

@@ -13,7 +13,8 @@ from pvsentry_app.desk.freshness import archive_notice, doubt
 from pvsentry_app.reports.axes import Span
 from pvsentry_app.reports.ledger import Entry, by_need, read_entries
 from pvsentry_app.reports.overview import Overview, build_overview, concerns
-from pvsentry_app.reports.period import Period, build_period
+from pvsentry_app.reports.period import Period
+from pvsentry_app.reports.sources import read_period
 from pvsentry_app.reports.traces import Traces, stored_traces
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client
@@ -81,7 +82,7 @@ def site_view(client: Client, site: Site, given: Mapping[str, str]) -> SiteView:
     shared = query, why, outlook, listed, choices, read_edits(client, site.id, now() - _EDITS_SHOWN)
     if not span:
         return SiteView(*shared)
-    found = build_period(traces, [entry for entry in entries if entry.overlaps(*span)], *span)
+    found = read_period(client, traces, span, with_year=False)
     return SiteView(*shared, found, build_overview(traces, name, span, found.real))
 
 
@@ -95,9 +96,6 @@ def _span(traces: Traces, query: Mapping[str, str]) -> Span | None:
         return None
     first, last = traces.whole_days((int(known[0]), int(known[-1]) + 1))
     if days != "all" and start is None:
-        if stop is None and 0 < now() - last < int(days) * DAY // 2:
-            last = traces.whole_days((now(), now()))[
-                1
-            ]  # a plant that has fallen silent shows a gap
-        first = max(first, traces.whole_days((last - 1, last), int(days) - 1)[0])
+        recent = traces.recent_days(int(known[-1]), int(days), up_to_today=stop is None)
+        first, last = max(first, recent[0]), recent[1]
     return first, last

@@ -11,7 +11,7 @@ from functools import partial
 from pvsentry.errors import PvsentryError
 from pvsentry.recipients import desk_url
 from pvsentry.times import DAY, from_datetime, now, to_datetime
-from pvsentry_app.notifications import digest
+from pvsentry_app.notifications import digest, monthly_report
 from pvsentry_app.notifications.courier import Courier, Letter
 from pvsentry_app.notifications.messages import Message
 from pvsentry_app.notifications.routes import Route, Routes
@@ -43,7 +43,10 @@ class Mailing:
     compose: Callable[[Client, Route, Sequence[Site], datetime], Message]
 
 
-MAILINGS = [Mailing("digest", digest.due, digest.compose)]
+MAILINGS = [
+    Mailing("digest", digest.due, digest.compose),
+    Mailing("report", monthly_report.due, monthly_report.compose),
+]
 
 
 @dataclass(frozen=True)

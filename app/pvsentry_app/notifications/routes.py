@@ -54,6 +54,8 @@ class Route(Table):
     escalate_after: Duration | None = Field(None, ge=_SHORTEST_WAIT)
     escalate_to_env: str = ""
     digest: Literal["daily", "weekly"] | None = None
+    report: Literal["monthly"] | None = None
+    report_day: int = Field(2, ge=1, le=28)
     send_at: time = time(7)
 
     @property

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pvsentry.errors import InputError
 from pvsentry_app.reports.ledger import Entry
-from pvsentry_app.reports.period import Period
+from pvsentry_app.reports.portfolio import Portfolio
 from pvsentry_app.reports.render import render
 from pvsentry_app.reports.spreadsheet import incidents_csv, period_csv
 from pvsentry_app.reports.story import Story
@@ -18,9 +18,9 @@ def incident_html(story: Story) -> str:
     return render("reports/incident.html", story=story)
 
 
-def period_html(periods: Sequence[Period]) -> str:
-    """Return the report on a period, with a part for each site."""
-    return render("reports/period.html", periods=periods)
+def period_html(report: Portfolio, *, brief: bool = False) -> str:
+    """Return the report on a period. A `brief` one has no table of days and no pictures."""
+    return render("reports/period.html", report=report, brief=brief)
 
 
 def check_destination(path: Path, inputs: Sequence[Path] = ()) -> None:
@@ -33,7 +33,7 @@ def check_destination(path: Path, inputs: Sequence[Path] = ()) -> None:
         raise InputError(f"{path} is one of the files to be read. Choose another name.")
 
 
-def write_report(path: Path, subject: Story | Sequence[Period]) -> None:
+def write_report(path: Path, subject: Story | Portfolio, *, brief: bool = False) -> None:
     """Write a report in the format that the file's name ends with."""
     as_csv = path.suffix.lower() == ".csv"
     if isinstance(subject, Story):
@@ -41,7 +41,7 @@ def write_report(path: Path, subject: Story | Sequence[Period]) -> None:
         sites = {subject.site.id: subject.site}
         content = incidents_csv([entry], sites) if as_csv else incident_html(subject).encode()
     else:
-        content = period_csv(subject) if as_csv else period_html(subject).encode()
+        content = period_csv(subject) if as_csv else period_html(subject, brief=brief).encode()
     try:
         path.write_bytes(content)
     except OSError as error:

@@ -81,6 +81,11 @@ def energy(kwh: float | None) -> str:
     return number(kwh / size, unit, 1 if 0.95 <= abs(kwh) < 10 else 2 if 0 < abs(kwh) < 1 else None)
 
 
+def invoiced(kwh: float | None) -> str:
+    """Spell an energy as an invoice would: always in kWh, and to one kWh or better."""
+    return number(kwh, "kWh", int(abs(kwh or 0) < 1000))
+
+
 def energy_unit(largest_kwh: float) -> tuple[str, float, int]:
     """Return the unit, its size in kWh and the decimal places for a column of energies."""
     unit, size = next((one for one in _ENERGY_UNITS if largest_kwh >= 100 * one[1]), ("kWh", 1))

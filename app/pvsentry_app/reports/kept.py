@@ -87,11 +87,13 @@ class Kept:
             found[field] = groups.agg(_COMBINED.get(way, way)).where(groups.count() > 0)
         return found
 
-    def across(self, measurement: str, kind: str, field: str, span: Span) -> pd.DataFrame:
+    def across(
+        self, measurement: str, kind: str, field: str, span: Span, *, positive: bool = False
+    ) -> pd.DataFrame:
         """See `Records`."""
         assets = sorted(name for name, own in self.kinds.items() if own == kind)
         table = self._table(measurement, {a: (measurement, a, field) for a in assets}, span)
-        return table.dropna(axis=1, how="all")
+        return (table[table > 0].dropna(how="all") if positive else table).dropna(axis=1, how="all")
 
     def latest(self, measurement: str, field: str | None, stop: int) -> dict[str, dict[str, float]]:
         """See `Records`."""

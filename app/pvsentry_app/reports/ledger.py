@@ -18,10 +18,17 @@ from pvsentry_site.site import Site
 
 @dataclass(frozen=True)
 class Entry:
-    """One incident and its review."""
+    """One incident and its review. An incident that is marked false has lost nothing."""
 
     incident: Incident
     review: Review
+
+    def __post_init__(self) -> None:
+        if self.review.is_false:
+            kwh, money = (x and 0.0 for x in (self.incident.lost_kwh, self.incident.lost_money))
+            object.__setattr__(
+                self, "incident", replace(self.incident, lost_kwh=kwh, lost_money=money)
+            )
 
     def overlaps(self, start: int | None, stop: int | None) -> bool:
         """Tell whether it touches `start` ≤ time < `stop`. None is no bound."""

@@ -36,7 +36,8 @@ def power_chart(traces: Traces, name: str, span: Span) -> Chart | None:
     if span == traces.whole_days((span[0], span[0])):
         title, span = f"{title} on {local_day(span[0], traces.site)}", _daylight(power, span)
     shown = {role: centred(curve, span, step) for role, curve in curves.items()}
-    return time_chart(title, "W", shown, traces.site, span)
+    chart = time_chart(title, "W", shown, traces.site, span)
+    return chart and replace(chart, names={"siblings": "peers"})
 
 
 def centred(curve: Curve, span: Span, step: int) -> Curve:

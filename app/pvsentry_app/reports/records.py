@@ -24,8 +24,10 @@ class Records(Protocol):
     ) -> dict[str, pd.DataFrame]:
         """Return each field as steps × assets, combined in the words of `Channel.combine`."""
 
-    def across(self, measurement: str, kind: str, field: str, span: Span) -> pd.DataFrame:
-        """Return one figure of every asset of a kind, as times × assets."""
+    def across(
+        self, measurement: str, kind: str, field: str, span: Span, *, positive: bool = False
+    ) -> pd.DataFrame:
+        """Return one figure of every asset of a kind as times × assets, or only its `positive` cells."""
 
     def latest(self, measurement: str, field: str | None, stop: int) -> dict[str, dict[str, float]]:
         """Return each asset's last row before `stop`, or the last that has a `field`."""
@@ -50,9 +52,13 @@ class Stored:
         """See `Records`."""
         return series.read_steps(self.client, measurement, self.site_id, assets, span, step, fields)
 
-    def across(self, measurement: str, kind: str, field: str, span: Span) -> pd.DataFrame:
+    def across(
+        self, measurement: str, kind: str, field: str, span: Span, *, positive: bool = False
+    ) -> pd.DataFrame:
         """See `Records`."""
-        return series.read_across(self.client, measurement, self.site_id, kind, field, span)
+        return series.read_across(
+            self.client, measurement, self.site_id, kind, field, span, positive=positive
+        )
 
     def latest(self, measurement: str, field: str | None, stop: int) -> dict[str, dict[str, float]]:
         """See `Records`."""

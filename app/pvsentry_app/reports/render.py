@@ -10,10 +10,13 @@ from jinja2 import Environment, PackageLoader, PrefixLoader, StrictUndefined
 from markupsafe import Markup
 
 from pvsentry.actions import Action, in_force
+from pvsentry.availability import CATEGORIES, category_of, reclassification
 from pvsentry.faults import FAULTS, SEVERITIES
 from pvsentry.times import now, zone_name
 from pvsentry_app.reports import formatting
 from pvsentry_app.reports.charts import in_lanes
+from pvsentry_app.reports.waterfall import waterfall_table
+from pvsentry_app.reports.wording import line_name, span_name
 from pvsentry_site.site import Site
 
 _WORK = {"wash": "a wash", "repair": "a repair", "rezero": "a re-zeroing"}
@@ -53,6 +56,7 @@ def action_words(action: Action, site: Site) -> str:
         "maintenance": f"set maintenance of {place} from {start} to {until}",
         "assign": f"assigned {work} to {action.assignee}" + f", due {due}" * bool(action.until),
         "visit": f"planned a visit for {due}",
+        "reclassify": f"reclassified it as {formatting.words(action.category).lower()}",
         "undo": f"undid action {action.undoes}",
     }[action.kind]
 
@@ -77,6 +81,8 @@ def _environment() -> Environment:
         "day": formatting.local_day,
         "number": formatting.number,
         "energy": formatting.energy,
+        "invoiced": formatting.invoiced,
+        "line_name": line_name,
         "hours": formatting.hours,
         "fact": formatting.fact,
         "money": formatting.money,
@@ -92,6 +98,11 @@ def _environment() -> Environment:
         "style": Markup(_style()),  # noqa: S704 (our own file)
         "content_policy": content_policy(),
         "energy_unit": formatting.energy_unit,
+        "reclassification": reclassification,
+        "category_of": category_of,
+        "span_name": span_name,
+        "waterfall_table": waterfall_table,
+        "CATEGORIES": {name: formatting.words(name) for name in CATEGORIES},
         "FAULTS": FAULTS,
         "SEVERITIES": SEVERITIES,
     }

@@ -13,7 +13,7 @@ from pvsentry_app.reports.deciding import Reading, deciding_readings
 from pvsentry_app.reports.drawing import Drawing, draw_array
 from pvsentry_app.reports.events import Event, events_of
 from pvsentry_app.reports.evidence import evidence_charts
-from pvsentry_app.reports.ledger import read_entries
+from pvsentry_app.reports.ledger import Entry, read_entries
 from pvsentry_app.reports.traces import stored_traces
 from pvsentry_influx.client import Client
 from pvsentry_influx.incidents import Revision
@@ -62,11 +62,12 @@ def read_story(client: Client, site: Site, revision: Revision) -> Story:
     below = [name for name in layout.assets if incident.asset in layout.lineage(name)[1:]]
     near = {site.id, *place, *below, *incident.affected}
     channels, readings = deciding_readings(traces, incident, subject.seen)
+    review = next((e.review for e in entries if e.incident.id == incident.id), Review())
     return Story(
         site=site,
-        incident=incident,
+        incident=Entry(incident, review).incident,
         status=revision.status,
-        review=next((e.review for e in entries if e.incident.id == incident.id), Review()),
+        review=review,
         detected=as_detected(incident),
         corrected_by=incident.evidence.get(CORRECTED_BY),
         place=place,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvsentry.channels import CHANNELS
-from pvsentry.times import DAY, HOUR, MINUTE, midnight, millis, to_datetime
+from pvsentry.times import DAY, HOUR, MINUTE, midnight, millis, now, to_datetime
 from pvsentry_analytics.engine.layout import SITE, Layout
 from pvsentry_app.reports.axes import Span
 from pvsentry_app.reports.charts import Curve
@@ -20,6 +20,7 @@ from pvsentry_site.site import Site
 ENERGY_FIELDS = ("energy_wh", "expected_wh", "compared_wh")
 _MOST_POINTS = 2000
 _MOST_SIBLINGS = 12
+_ARCHIVE_AFTER = 31 * DAY
 _POWER = {"power": "actual", "expected_power": "expected"}
 _HOURLY_POWER = {"energy_wh": "actual", "expected_wh": "expected"}
 
@@ -53,6 +54,14 @@ class Traces:
         return midnight(first - timedelta(before), zone), midnight(
             last + timedelta(after + 1), zone
         )
+
+    def recent_days(self, last_day: int, count: int, *, up_to_today: bool = True) -> Span:
+        """Return so many days up to today, so that a plant that has fallen silent shows a gap.
+
+        If its last day with output is over a month ago it is an archive, and they end on that day.
+        """
+        end = now() if up_to_today and 0 < now() - last_day < _ARCHIVE_AFTER else last_day
+        return self.whole_days((end, end), count - 1)
 
     def days(self, name: str, span: Span) -> pd.DataFrame:
         """Return `ENERGY_FIELDS` and `ratio` for each day that the span touches."""

@@ -8,6 +8,7 @@ from pvsentry_analytics.jobs.analyze import watch_site
 from pvsentry_analytics.jobs.cluster import Cluster
 from pvsentry_analytics.jobs.retrain import retraining_job
 from pvsentry_analytics.jobs.schedule import Job, analysis_job
+from pvsentry_app.reports.months import statement_job
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.running.retention import retention_jobs, tidying_job
 from pvsentry_influx.client import Client
@@ -38,6 +39,7 @@ class FleetJobs:
             *retention_jobs(sites),
             *map(tidying_job, sites),
             *map(retraining_job, sites),
+            *map(statement_job, sites),
         ]
 
     def _reload_jobs(self) -> list[Job]:

@@ -6,7 +6,7 @@ from pvsentry_grafana.board import Board
 
 # In the order of the links at the top of each.
 _NAMES = (
-    *("fleet", "site", "strings", "asset"),
+    *("fleet", "site", "month", "strings", "asset"),
     *("soiling", "structure", "battery", "weather", "pipeline"),
 )
 

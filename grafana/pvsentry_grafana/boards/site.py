@@ -6,7 +6,6 @@ from pvsentry_grafana.board import ASSET_LINK, KWH, MONEY, SHARE, Board, inciden
 from pvsentry_grafana.panels import RATIO_STEPS, Panel, bars, figure, lines, listing, shaded
 from pvsentry_grafana.queries import (
     DAYS,
-    IN_RANGE,
     OPEN,
     SITE,
     WHOLE_SITE,
@@ -64,7 +63,12 @@ def _figures() -> list[Panel]:
 
     to_act_on = latest_incidents('count("status")', f"{OPEN} AND \"severity\" != 'info'", "")
     return [
-        figure("Energy", "Produced in the range.", "watth", total(indicators.ENERGY)),
+        figure(
+            "Energy",
+            "The integral of power over the range. The Month dashboard has the metered energy.",
+            "watth",
+            total(indicators.ENERGY),
+        ),
         figure(
             "Of expected",
             "Actual over expected energy, where both are known.",
@@ -111,27 +115,26 @@ def _daily(expressions: dict[str, str]) -> list[Query]:
 
 
 def _losses() -> list[Panel]:
-    select = '"fault", "lost_kwh" AS "lost", "lost_money" AS "cost"'
+    days = f'FROM "{schema.LOSS}" WHERE {SITE} AND {DAYS} AND "kwh" > 0 GROUP BY "cause"'
     gauge = {"custom.cellOptions": {"type": "gauge", "mode": "basic"}, "min": 0}
+    empty = "No incident has a known loss in this range"
     return [
         listing(
             "Losses by cause",
-            "The whole known loss of each incident that touches the range, also what it lost "
-            "outside the range, added up by fault.",
-            Query(latest_incidents(select, f'{IN_RANGE} AND "lost_kwh" > 0')),
-            {"fault": {}, "lost (sum)": KWH | gauge, "cost (sum)": MONEY},
-            "No incident in this range has a known loss",
-            sort="-lost (sum)",
+            "What incidents lost on the days of the range, as the report has it: each kWh has one "
+            "cause, and an incident that is marked false has none. It is renewed every hour.",
+            Query(f'SELECT sum("kwh") AS "lost", sum("money") AS "cost" {days}'),
+            {"cause": {}, "lost": KWH | gauge, "cost": MONEY},
+            empty,
+            sort="-lost",
             width=12,
-            summed_by="fault",
         ).height(8),
         bars(
             "Losses by day",
-            "Expected minus actual energy while a fault or the weather accounts for it, including "
-            "spells too short to be incidents. Dust and recurring shade are not included.",
-            "watth",
-            _daily({name: f'"lost_{name}_wh"' for name in ("equipment", "grid", "environment")}),
-            _NO_OUTPUT,
+            "The same losses, day by day.",
+            "kwatth",
+            [Query(f'SELECT "kwh" {days}', "$tag_cause")],
+            empty,
         ),
     ]
 

@@ -8,6 +8,7 @@ from pvsentry_analytics.expected_power.soiling.equation import dust_model
 from pvsentry_app.desk.accounts import Accounts
 from pvsentry_app.desk.server import serving
 from pvsentry_app.reports.documents import period_html
+from pvsentry_app.reports.portfolio import Portfolio
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
@@ -30,7 +31,7 @@ def dusty():
 
 
 def test_the_report_shows_the_equation_its_fit_and_the_three_powers(dusty):
-    page = period_html([dusty[0]])
+    page = period_html(Portfolio([dusty[0]]))
     assert re.search(r"P_L = \S+ \+ [\d.]+·x1 − [\d.]+·x2 . \S+·x1² . \S+·x1·x2 . \S+·x2²", page)
     for words in ("95% interval", "Error on later days", "measured P", "clean P_o", "dusty P_d"):
         assert words in page
@@ -42,14 +43,14 @@ def test_the_waterfall_the_incidents_and_the_truth_agree_on_what_dust_cost(dusty
     clean = simulate(Scenario(days=22, injections=DUST[1:], **FARM)).readings
     truth = (clean - readings).filter(like="ac_power").sum().sum() / 4000
     [incident] = [entry.incident for entry in period.entries]
-    steps = {step.name: step.kwh for step in period.waterfall}
+    steps = {step.name: step.kwh for step in period.totals.expected_waterfall}
     assert incident.lost_kwh == pytest.approx(truth, rel=0.25)  # the lux sensor is 1.5 points out
     assert -steps["soiling"] == pytest.approx(incident.lost_kwh, abs=0.01)
     assert steps["expected"] - steps["actual"] == pytest.approx(truth, rel=0.2)
 
 
 def test_without_a_fit_the_report_says_what_it_needs():
-    assert "The regression is not fitted: it needs" in period_html([report(3, ())[0]])
+    assert "The regression is not fitted: it needs" in period_html(Portfolio([report(3, ())[0]]))
 
 
 def test_the_desk_shows_it_from_the_database(client):

@@ -27,8 +27,8 @@ from pvsentry_app.reports.kept import Kept
 from pvsentry_app.reports.ledger import Entry
 from pvsentry_app.reports.maps import Calendar, heat_map
 from pvsentry_app.reports.pictures import energy_chart, index_chart, power_chart
+from pvsentry_app.reports.portfolio import Portfolio
 from pvsentry_app.reports.traces import Traces
-from pvsentry_app.reports.waterfall import Losses, waterfall
 from pvsentry_site.sitefile import parse_site
 from tests.support.desk import incident
 from tests.support.plant import Plant
@@ -230,7 +230,7 @@ def test_a_report_on_overvoltage_has_the_limit_and_each_event(period):
     found = of_fault(
         "grid_overvoltage", count=140, events=events, trip_voltage=253.0, nominal_voltage=230.0
     )
-    page = period_html([replace(period, entries=[Entry(found, Review())])])
+    page = period_html(Portfolio([replace(period, entries=[Entry(found, Review())])]))
     text = " ".join(re.sub("<[^>]+>", " ", page).split())
     assert "Voltage limit 253 V 10% above the nominal 230 V" in text
     assert "Events 140 Energy lost 3.2 kWh The latest 2 of 140" in text
@@ -273,15 +273,6 @@ def test_before_dawn_the_last_day_is_yesterday():
     plant = Plant(days=2, step="1h")
     early = reported(plant.site(), plant.frame().loc[:"2026-06-09 02:00"])
     assert early.overview.last_day.title == "Power on 8 Jun 2026 (kW)"
-
-
-def test_the_rounded_waterfall_still_adds_up(period):
-    steps = waterfall(
-        395_563.51, 380_049.0, 380_049.0, Losses({"snow": 1_249.0, "soiling": 9_049.0}, 0)
-    )
-    unit, places, values = replace(period, waterfall=steps).printed_waterfall
-    assert (unit, places) == ("MWh", 1)
-    assert values == pytest.approx([395.6, -9.0, -1.2, -5.4, 380.0])
 
 
 @pytest.mark.parametrize(
