@@ -37,10 +37,10 @@ class Installation:
         self._patch.setattr(time, "time_ns", lambda: self._real_time() + self._shift)
         return moment
 
-    def store(self, until, columns=None):
+    def store(self, until):
         """Stores the readings up to a time, of the assets that the site file lists."""
         site, due = self.site, self.frame.index <= until
-        listed = [name for name in columns or self.frame if name.rpartition(".")[0] in site.assets]
+        listed = [name for name in self.frame if name.rpartition(".")[0] in site.assets]
         rows = self.frame.loc[due & ~self._stored, listed]
         write_readings(self.client, "plant", frame_to_block(rows, site))
         self._stored |= due

@@ -47,7 +47,7 @@ class Delays:
     def learn(self, days: Iterable[tuple[TimeIndex, Sheet]]) -> None:
         """Take in the readings that a run has, day by day, and save what they teach."""
         before, first_new = self._usual().max(initial=0), dict[int, float]()
-        unknown = len(self._column)
+        is_first_look = not self._column
         for time_index, sheet in days:
             columns = self._columns(sheet)
             times = time_index.start + time_index.step * np.arange(len(sheet.values))
@@ -58,8 +58,8 @@ class Delays:
             self._newest[columns[some]] = times[::-1][is_new[::-1].argmax(axis=0)[some]]
         columns = np.array(list(first_new), np.intp)
         delays = self._looked - np.array(list(first_new.values()))
-        # Of a series that is seen for the first time, only the age of its newest reading is known.
-        delays = np.where(columns >= unknown, self._clock - self._newest[columns], delays)
+        if is_first_look:  # then only the age of the newest readings is known
+            delays = self._clock - self._newest[columns]
         self._delays[:, columns] = np.vstack([delays.clip(0, _LONGEST), self._delays[:-1, columns]])
         self._save()
         if before < _NOTEWORTHY <= (longest := self._usual().max(initial=0)):

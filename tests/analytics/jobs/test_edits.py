@@ -288,9 +288,13 @@ def test_any_order_of_edits_restarts_and_backfills_ends_as_one_clean_run(
         plant.store(plant.set_clock(moment))
         for key, value in chance.sample(EDITS, chance.randint(0, 2)):
             toggle(plant.document, original, key, value)
-        match chance.choice(["run", "run", "backfill", "killed"]):
+        match chance.choice(["run", "deleted", "backfill", "killed"]):
             case "run":
                 plant.run()
+            case "deleted":
+                table = plant.document["assets"].pop("inv3")
+                plant.run()
+                plant.document["assets"]["inv3"] = table
             case "backfill":
                 start = now() - chance.randint(1, 120) * 3_600_000
                 analyze.analyze_site(client, plant.site, window=(start, now()))
