@@ -30,6 +30,8 @@ def command(
     from pvsentry_analytics.jobs.cluster import Cluster
     from pvsentry_analytics.jobs.schedule import run_job
     from pvsentry_app.console.inputs import refuse, time_range
+    from pvsentry_app.mqtt.connection import configured_broker
+    from pvsentry_app.mqtt.publisher import Publisher
     from pvsentry_app.notifications.job import Notifier
     from pvsentry_app.reports.months import statement_job
     from pvsentry_app.running.attend import attend
@@ -49,12 +51,15 @@ def command(
                 attend(fleet)
             return
         notifier = None if backfill else Notifier()
+        broker = configured_broker()
         with connect() as client:
             try:
                 analyze_now(client, sites, windows, cluster, as_json=as_json)
             finally:
                 if notifier:
                     notifier.run_once(client, sites)
+                if broker:
+                    Publisher(broker, client.server, fleet).once()
                 for plant in sites:
                     run_job(statement_job(plant, once=True), client.server)
     refuse(list(broken.values()))

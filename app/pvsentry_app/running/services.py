@@ -7,6 +7,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pvsentry.threads import kept_running
 from pvsentry_analytics.jobs.cluster import Cluster
 from pvsentry_analytics.jobs.schedule import THREADS, Job, Schedule
+from pvsentry_app.mqtt.connection import configured_broker
+from pvsentry_app.mqtt.publisher import Publisher
 from pvsentry_app.notifications.job import Notifier
 from pvsentry_app.running.fleet import Fleet
 from pvsentry_app.running.jobs import FleetJobs
@@ -25,7 +27,7 @@ def analytics(
     """Run the database, every site's jobs, the notifier and the watch until the block ends."""
     notifier = Notifier()
     jobs, watch = FleetJobs(fleet, cluster), Watch(fleet, notifier.routes)
-    first = jobs.current()
+    first, broker = jobs.current(), configured_broker()
     with watch.lifetime(), ExitStack() as stack:
         server = watch.start_database(stack, _patient_server())
         # On a cluster the threads only wait, so every site can have one.
@@ -35,6 +37,9 @@ def analytics(
         stack.enter_context(schedule.running())
         works = notifier.works(server, schedule.leases, lambda: fleet.sites)
         stack.enter_context(kept_running(works, SECONDS_TO_STOP))
+        if broker:
+            publisher = Publisher(broker, server, fleet, schedule.leases.is_held_elsewhere)
+            stack.enter_context(kept_running([("The MQTT publisher", publisher.run)]))
         yield server, stack.enter_context(watch.running(server, schedule.leases.confirm))
 
 
