@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 # Tests start hundreds of processes, and each would compile what it imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench generate lock
+.PHONY: demo test lint bench generate lock home-assistant
 
 demo: .venv/.demo
 	@exec $(BIN)/pvsentry demo
@@ -31,6 +31,16 @@ generate: .venv/.dev
 ONLY ?= plants causes ageing classifiers every_fault detection scale speed small cycle homes fleet_events importing polling fleet_page dashboards soiling racks_and_banks chaos
 bench: .venv/.dev
 	@set -e; for name in $(ONLY); do $(BIN)/python -m benchmarks.$$name; done
+
+# Runs tests/home_assistant on the real one, with pvsentry from a wheel. It needs Python 3.14.
+HA_PYTHON ?= python3.14
+home-assistant: .venv/.dev
+	test -d build/ha || $(HA_PYTHON) -m venv build/ha
+	build/ha/bin/pip install --quiet --no-compile -r tests/home_assistant/requirements.txt
+	$(PYTHON) -m venv build/installed
+	build/installed/bin/pip install --quiet --no-compile -c requirements.lock .
+	PATH="$(CURDIR)/build/installed/bin:$$PATH" HOME_ASSISTANT_PYTHON="$(CURDIR)/build/ha/bin/python" \
+		$(BIN)/pytest tests/home_assistant
 
 # Pins what is installed now. Upgrade in .venv first.
 lock: .venv/.dev

@@ -4,16 +4,22 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from pvsentry.errors import InputError, PvsentryError
 from pvsentry.readings import Block
-from pvsentry.times import HOUR, millis, now
+from pvsentry.times import HOUR, now
 from pvsentry.timestamp_outliers import Calendar
 from pvsentry_site.site import Site
+from pvsentry_site.sources.archive import ArchiveSource
+from pvsentry_site.sources.home_assistant import HomeAssistantSource
 from pvsentry_site.sources.influxdb import InfluxSource
 from pvsentry_site.sources.open_meteo import OpenMeteoSource
+
+if TYPE_CHECKING:
+    from pvsentry_collector.archive import Archive
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +38,7 @@ class SourceReport:
 
 @dataclass
 class History:
-    """Reads a site's `influxdb` and weather sources. One that fails does not stop the others.
+    """Reads a site's sources that keep a history. One that fails does not stop the others.
 
     `errors` has the failures of the plant's own readings. Weather that fails is only reported.
     """
@@ -42,9 +48,9 @@ class History:
     errors: list[PvsentryError] = field(default_factory=list)
 
     @property
-    def databases(self) -> list[InfluxSource]:
-        """The site's `influxdb` sources."""
-        return [one for one in self.site.sources if isinstance(one, InfluxSource)]
+    def databases(self) -> list[ArchiveSource]:
+        """The site's `influxdb` and `home_assistant` sources."""
+        return [one for one in self.site.sources if isinstance(one, ArchiveSource)]
 
     @property
     def has_weather(self) -> bool:
@@ -52,7 +58,7 @@ class History:
         return any(isinstance(one, OpenMeteoSource) for one in self.site.sources)
 
     def plant_blocks(self, start: int, stop: int, advance: Advance) -> Iterator[Block]:
-        """Yield the readings of the `influxdb` sources in `start` ≤ time < `stop`."""
+        """Yield the readings of those sources in `start` ≤ time < `stop`."""
         for source in self.databases:
             report = self._report(source)
             try:
@@ -88,27 +94,37 @@ class History:
             if report.readings:
                 log.info(CREDIT)
 
-    def _report(self, source: InfluxSource | OpenMeteoSource) -> SourceReport:
+    def _report(self, source: ArchiveSource | OpenMeteoSource) -> SourceReport:
         number = next(n for n, one in enumerate(self.site.sources, 1) if one is source)
         self.reports.append(SourceReport(f"sources[{number}] ({source.kind}, {source.place})"))
         return self.reports[-1]
 
     def _stored(
-        self, source: InfluxSource, start: int, stop: int, advance: Advance
+        self, source: ArchiveSource, start: int, stop: int, advance: Advance
     ) -> Iterator[Block]:
-        from pvsentry_collector.influxdb.reader import Reader, blocks_of
+        from pvsentry_collector.archive import blocks_of
 
-        stop, step = min(stop, now() + 1), millis(self.site.analysis.step)
-        with closing(Reader(source, self.site)) as reader:
-            firsts = reader.first_times(start, stop)
-            points = set(range(len(source.points)))
-            standing = reader.fetcher.latest_before(start, points) if source.on_change else {}
-            for index in sorted(points - firsts.keys() - standing.keys()):
-                log.warning("%s has no values in that time.", source.points[index].title)
-            first = start if standing else min(firsts.values(), default=stop) // step * step
-            for _, last, readings in reader.pages(max(start, first), reader.last_time(start, stop)):
+        with closing(open_archive(source, self.site)) as reader:
+            for _, last, readings in reader.pages(*reader.span(start, min(stop, now() + 1))):
                 yield from blocks_of(readings)
                 advance(last)
+            if reader.mistakes:
+                raise InputError(" ".join(reader.mistakes))
+
+
+def open_archive(source: ArchiveSource, site: Site, *, is_stored: bool = False) -> "Archive":
+    """Return the reader of a source. One whose readings are stored must not be our own database."""
+    if isinstance(source, HomeAssistantSource):
+        from pvsentry_collector.home_assistant.reader import EntityReader
+
+        return EntityReader(source, site)
+    from pvsentry_collector.influxdb.fetch import refuse_own_database
+    from pvsentry_collector.influxdb.reader import Reader
+
+    database = cast("InfluxSource", source)
+    if is_stored:
+        refuse_own_database(database)
+    return Reader(database, site)
 
 
 def _counted(blocks: Iterable[Block], report: SourceReport) -> Iterator[Block]:

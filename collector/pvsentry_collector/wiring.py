@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING
 from pvsentry.errors import InputError
 from pvsentry_collector.feed import Feed, Inlet
 from pvsentry_collector.gateways import gateway
+from pvsentry_collector.history import open_archive
 from pvsentry_collector.polling import Device, Poller
 from pvsentry_collector.spares import WithoutSpares
 from pvsentry_collector.spool import Spool
 from pvsentry_site.site import Site
+from pvsentry_site.sources.archive import ArchiveSource
 from pvsentry_site.sources.base import LiveSource
 from pvsentry_site.sources.folder import FolderSource
 from pvsentry_site.sources.gateways import EnphaseSource, OpenDtuSource, VictronSource
-from pvsentry_site.sources.influxdb import InfluxSource
 from pvsentry_site.sources.messages import HttpPollSource, HttpPushSource, MqttSource
 from pvsentry_site.sources.modbus import ModbusSource, SunSpecSource
 from pvsentry_site.sources.open_meteo import OpenMeteoSource
@@ -83,10 +84,11 @@ class Wiring:
                 from pvsentry_collector.folder import WatchedFolder
 
                 self.feeds.append(WatchedFolder(source, inlet))
-            case InfluxSource():
-                from pvsentry_collector.influxdb.follower import Follower
+            case ArchiveSource():
+                from pvsentry_collector.follower import Follower
 
-                self.feeds.append(Follower(source, inlet))
+                reader = open_archive(source, inlet.site, is_stored=True)
+                self.feeds.append(Follower(source, reader, inlet))
             case OpenMeteoSource():
                 self._add_weather(source, inlet)
 

@@ -33,8 +33,8 @@ def command(
     if not (live := [plant.id for plant in sites if has_live_sources(plant)]):
         advice = InputError(
             f"{', '.join(plant.id for plant in sites)}: no live source. Add [[sources]] of kind "
-            "sunspec, modbus, mqtt, http_poll, http_push, influxdb or folder, or with a map; "
-            "for files, use pvsentry import."
+            "sunspec, modbus, mqtt, http_poll, http_push, influxdb, home_assistant or "
+            "folder, or with a map; for files, use pvsentry import."
         )
         refuse([*broken.values(), advice])
     if once:

@@ -23,6 +23,10 @@ def command(
     database: Annotated[
         str | None, typer.Option(metavar="NAME", help="Its database or bucket.")
     ] = None,
+    home_assistant: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Look through this Home Assistant's entities."),
+    ] = None,
     timezone: Zone = None,
     pv: PvColumns = None,
     site_id: Annotated[str, typer.Option("--id", metavar="ID", help="The site's id.")] = "my-plant",
@@ -32,17 +36,19 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace the --out file.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Propose a site file from exports, a device or an InfluxDB, and mark what is unsure."""
+    """Propose a site file from exports, a device, an InfluxDB or Home Assistant."""
     from pvsentry.errors import InputError
     from pvsentry_app.console.inputs import files_in
     from pvsentry_app.console.proposing import check_names, hand_over
     from pvsentry_collector.proposal import propose
 
     check_names(site_id, timezone)
-    if [bool(files), device is not None, bool(influx)].count(True) != 1 or (
-        database and not influx
-    ):
-        raise InputError("Name either files of readings, or --device, or --influx with --database.")
+    origins = [bool(files), device is not None, bool(influx), bool(home_assistant)]
+    if origins.count(True) != 1 or (database and not influx):
+        raise InputError(
+            "Name either files of readings, or --device, or --influx with --database, "
+            "or --home-assistant."
+        )
     if device is not None:
         from pvsentry_collector.identify import propose_for_device
 
@@ -51,6 +57,10 @@ def command(
         from pvsentry_collector.influxdb.proposal import propose_from_influx
 
         proposal = propose_from_influx(influx, database, site_id, timezone or None, pv or ())
+    elif home_assistant:
+        from pvsentry_collector.home_assistant.proposal import propose_from_home_assistant
+
+        proposal = propose_from_home_assistant(home_assistant, site_id, timezone or None, pv or ())
     else:
         proposal = propose(files_in(files or []), site_id, timezone or None, pv or ())
     hand_over(proposal, out, force=force, as_json=as_json)

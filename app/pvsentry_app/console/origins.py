@@ -10,6 +10,7 @@ from pvsentry_app.console.inputs import FileBatch, refuse, time_range
 from pvsentry_app.console.terminal import progress
 from pvsentry_collector.history import History
 from pvsentry_site.site import Site
+from pvsentry_site.sources.influxdb import InfluxSource
 
 
 class Origins:
@@ -28,7 +29,8 @@ class Origins:
             )
         if not (files or self.history.databases or self.history.has_weather):
             raise InputError(
-                f"Name the files to read: {site.id} has no source of kind influxdb to read instead."
+                f"Name the files to read: {site.id} has no source of kind influxdb or "
+                "home_assistant to read instead."
             )
         self._range = time_range(site, start, stop)
 
@@ -50,7 +52,8 @@ class Origins:
             from pvsentry_collector.influxdb.fetch import refuse_own_database
 
             for source in self.history.databases:
-                refuse_own_database(source)
+                if isinstance(source, InfluxSource):
+                    refuse_own_database(source)
             return self.history.with_weather(self._from_databases())
         if not self._has_start:
             raise InputError("Give --from: the day on which the weather is to start.")
@@ -74,7 +77,7 @@ class Origins:
             start, stop = (to_datetime(min(t, now()), zone).date() for t in self._range)
             raise InputError(
                 f"The sources of {self._site.id} have no readings from {start} to {stop}. "
-                "Check --from and --to, and the names in points."
+                "Check --from and --to, and the names in points or entities."
             )
 
     def _weather_alone(self) -> Iterator[Block]:

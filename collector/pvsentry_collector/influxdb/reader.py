@@ -1,39 +1,34 @@
 """From the points of an `influxdb` source to readings, for any range of time."""
 
+import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from pvsentry.channels import CHANNELS
-from pvsentry.readings import Block, Series
-from pvsentry.times import DAY, HOUR, MINUTE, millis, now
-from pvsentry_collector.files.counters import counter_power
+from pvsentry.readings import Series
+from pvsentry.times import DAY, MINUTE, millis, now
+from pvsentry_collector.archive import (
+    COUNTER_CONTEXT,
+    EARLIEST,
+    Readings,
+    Term,
+    power_of,
+    terms_of,
+    totals,
+)
 from pvsentry_collector.influxdb import steps
 from pvsentry_collector.influxdb.fetch import Fetcher, TooMany, open_database
 from pvsentry_collector.influxdb.steps import Spells, Times, Trace, Watch
 from pvsentry_site.site import Site
-from pvsentry_site.sources.influxdb import InfluxSource, StoredPoint
+from pvsentry_site.sources.influxdb import InfluxSource
+
+log = logging.getLogger(__name__)
 
 PAGE_VALUES = 1_000_000
 _LONGEST_PAGE = 32 * DAY
 # Some sensor in a house changes within an hour. After that the writer counts as stopped.
 _WRITER_GAP = 65 * MINUTE
-# A coarse counter ticks this rarely in poor light.
-_COUNTER_CONTEXT = 3 * HOUR
-# No solar monitoring wrote to InfluxDB before this, but a clock that was never set does.
-EARLIEST = 946_684_800_000
-
-Readings = dict[Series, Trace]
-
-
-@dataclass
-class _Term:
-    """The points that take turns to give one channel, or one addend of it."""
-
-    series: Series
-    point: StoredPoint
-    indices: list[int] = field(default_factory=list)
 
 
 class Reader:
@@ -41,14 +36,11 @@ class Reader:
 
     def __init__(self, source: InfluxSource, site: Site) -> None:
         self.fetcher = Fetcher(open_database(source, site.folder), source.points)
+        self.mistakes: list[str] = []  # a point that has no values yet may get some
         self._source = source
         self._step = millis(site.analysis.step)
         self._bindings = [source.bind(point, site.assets) for point in source.points]
-        terms: dict[tuple[Series, bool, int | None], _Term] = {}
-        for index, (point, binding) in enumerate(zip(source.points, self._bindings, strict=True)):
-            key = binding.series, point.counter, index if point.add else None
-            terms.setdefault(key, _Term(binding.series, point)).indices.append(index)
-        self._terms = list(terms.values())
+        self._terms = terms_of(source, site)
         self._devices = {term.series: _device_of(term.series, site) for term in self._terms}
         mapped = (point.measurement for point in source.points)
         self._watched = list(dict.fromkeys([*mapped, *source.alive_in]))
@@ -57,10 +49,10 @@ class Reader:
     @property
     def context(self) -> int:
         """How far, in milliseconds, a new point can change the readings before it."""
-        spans = [_COUNTER_CONTEXT if term.point.counter else 0 for term in self._terms]
+        spans = [COUNTER_CONTEXT if term.is_counter else 0 for term in self._terms]
         if self._source.on_change:
             spans += [millis(self._source.max_gap), _WRITER_GAP]
-            spans += [steps.LONGEST_CLIPPING for term in self._terms if term.point.ceiling]
+            spans += [steps.LONGEST_CLIPPING for one in self._source.points if one.ceiling]
         return (max(spans) // self._step + 1) * self._step if any(spans) else 0
 
     def close(self) -> None:
@@ -72,6 +64,19 @@ class Reader:
         everything = range(len(self._source.points))
         found = self.fetcher.ends("first", everything, max(start, EARLIEST), stop)
         return {i: int(one.times[0]) if len(one.times) else start for i, one in found.items()}
+
+    def span(self, start: int, stop: int) -> tuple[int, int]:
+        """Return the part of a range that has readings, and warn of points that have none."""
+        firsts, points = self.first_times(start, stop), set(range(len(self._source.points)))
+        standing = self.fetcher.latest_before(start, points) if self._source.on_change else {}
+        for index in sorted(points - firsts.keys() - standing.keys()):
+            log.warning("%s has no values in that time.", self._source.points[index].title)
+        first = start if standing else min(firsts.values(), default=stop) // self._step * self._step
+        return max(start, first), self.last_time(start, stop)
+
+    def counts(self, start: int, stop: int) -> dict[int, int]:
+        """Return how many values there are in each hour that has any, by its start."""
+        return self.fetcher.counts(start, stop)
 
     def last_time(self, start: int, stop: int) -> int:
         """Return the time after which a range has no readings."""
@@ -111,16 +116,14 @@ class Reader:
             traces = self._standing(raw, np.arange(first, last + 1, step))
         else:
             traces = [self._converted(term, raw) for term in self._terms]
-        addends: dict[Series, list[Trace]] = {}
-        for term, trace in zip(self._terms, traces, strict=True):
-            power = _power(trace, step) if term.point.counter else trace
-            addends.setdefault(term.series, []).append(power)
-        return {
-            series: self._total(series, parts).within(start, stop)
-            for series, parts in addends.items()
-        }
+        traces = [
+            power_of(trace, step) if term.is_counter else trace
+            for term, trace in zip(self._terms, traces, strict=True)
+        ]
+        readings = totals(self._terms, traces, step)
+        return {series: trace.within(start, stop) for series, trace in readings.items()}
 
-    def _converted(self, term: _Term, raw: Mapping[int, Trace]) -> Trace:
+    def _converted(self, term: Term, raw: Mapping[int, Trace]) -> Trace:
         return Trace.joined(
             Trace(raw[i].times, raw[i].values * self._bindings[i].factor + self._bindings[i].offset)
             for i in term.indices
@@ -138,7 +141,13 @@ class Reader:
         ]
         watches = self._watches(wholes, first, last)
         return [
-            _stood(term, whole, watches[self._devices[term.series]], edges)
+            _stood(
+                term,
+                self._source.points[term.indices[0]].ceiling,
+                whole,
+                watches[self._devices[term.series]],
+                edges,
+            )
             for term, whole in zip(self._terms, wholes, strict=True)
         ]
 
@@ -158,27 +167,6 @@ class Reader:
             for device, times in signs.items()
         }
 
-    def _total(self, series: Series, parts: list[Trace]) -> Trace:
-        if len(parts) == 1:
-            return parts[0]
-        return steps.summed([steps.averaged(part, series, self._step) for part in parts])
-
-
-def blocks_of(readings: Readings) -> list[Block]:
-    """Return readings as blocks, with series that share their times side by side."""
-    alike: dict[bytes, list[Series]] = {}
-    for series, trace in readings.items():
-        if len(trace.times):
-            alike.setdefault(trace.times.tobytes(), []).append(series)
-    return [
-        Block(
-            readings[group[0]].times,
-            tuple(group),
-            np.column_stack([readings[series].values for series in group]),
-        )
-        for group in alike.values()
-    ]
-
 
 def _device_of(series: Series, site: Site) -> str:
     """Return the asset that reports for a series: its inverter, or else itself."""
@@ -189,22 +177,13 @@ def _device_of(series: Series, site: Site) -> str:
     return next((one for one in line if site.assets[one].kind == "inverter"), line[-1])
 
 
-def _stood(term: _Term, trace: Trace, watch: Watch, edges: Times) -> Trace:
+def _stood(term: Term, ceiling: float | None, trace: Trace, watch: Watch, edges: Times) -> Trace:
     """Return the value of each step; for a counter, its level at the step's start."""
     series = term.series
-    if term.point.counter:
+    if term.is_counter:
         latest = np.searchsorted(trace.times, edges, "right") - 1
         known = (latest >= 0) & watch.writer.cover(edges)
         return Trace(edges[known], trace.values[latest[known]])
     if CHANNELS[series.kind][series.channel].combine in {"sum", "peak"}:
         return trace  # rain and shocks are events, and do not stand
-    return steps.held(trace, series, term.point.ceiling, watch, edges)
-
-
-def _power(counter: Trace, step: int) -> Trace:
-    """Return the mean power after each step's first reading of a counter in Wh."""
-    if len(counter.times) < 2:
-        return Trace.joined([])
-    _, rows = np.unique(counter.times // step, return_index=True)
-    times = counter.times[rows]
-    return Trace.joined([Trace(times, counter_power(times, counter.values[rows])[0])])
+    return steps.held(trace, series, ceiling, watch, edges)

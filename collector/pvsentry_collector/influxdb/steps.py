@@ -111,6 +111,25 @@ def held(trace: Trace, series: Series, ceiling: float | None, watch: Watch, edge
     return _combined(series, steps, values[stands], lengths[stands])
 
 
+def stood(states: Trace, series: Series, running: Spells, edges: Times) -> Trace:
+    """Return a value for each step between `edges`, from a writer that says when it has none.
+
+    Each value stands until the next, which may be NaN, but only while the writer is `running`.
+    """
+    cuts = np.unique(np.concatenate([edges, states.times, running.starts]))
+    cuts = cuts[(cuts >= edges[0]) & (cuts <= edges[-1])]
+    values = value_at(states, running, cuts[:-1])
+    known = np.isfinite(values)
+    steps = edges[np.searchsorted(edges, cuts[:-1][known], "right") - 1]
+    return _combined(series, steps, values[known], np.diff(cuts)[known])
+
+
+def value_at(states: Trace, running: Spells, times: Times) -> Floats:
+    """Return the value that stood at each of the times, or NaN."""
+    values = np.append(states.values, np.nan)[np.searchsorted(states.times, times, "right") - 1]
+    return np.where(running.cover(times), values, np.nan)
+
+
 def averaged(trace: Trace, series: Series, step: int) -> Trace:
     """Return one value for each step that has points."""
     steps = trace.times // step * step

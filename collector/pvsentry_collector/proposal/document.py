@@ -17,9 +17,12 @@ from pvsentry_collector.proposal.formatting import (
 )
 from pvsentry_collector.proposal.signals import Guess
 from pvsentry_collector.proposal.sources import Draft
+from pvsentry_collector.proposal.values import Trace, solar_noon
 
 MARK = "CHECK:"
 _MOST_UNREAD_LISTED = 60
+# Arrays that face east or west move the peak of output this far from noon.
+_NOON_SLACK_HOURS = 2.5
 _NO_PLACE = (
     "# latitude = 49.3    # with the place, a dark day can be told from night",
     "# longitude = 11.9",
@@ -63,6 +66,14 @@ def site_text(draft: Draft, site_id: str, timezone: str | None, doubts: list[str
 def marked(line: str, doubts: Sequence[str]) -> str:
     """Return a line with a comment that marks it to be checked, if there are doubts."""
     return line + (f"  # {MARK} {printable('; '.join(doubts))}" if doubts else "")
+
+
+def credible_place(place: Mapping[str, float], output: Trace) -> dict[str, float] | None:
+    """Return a latitude and longitude to a kilometre, unless the output's noon contradicts them."""
+    if len(place) < 2 or abs(place["latitude"]) > 90 or abs(place["longitude"]) > 180:
+        return None
+    is_right = abs((solar_noon(output) + place["longitude"] / 15) % 24 - 12) < _NOON_SLACK_HOURS
+    return {key: round(value, 2) for key, value in sorted(place.items())} if is_right else None
 
 
 def site_lines(

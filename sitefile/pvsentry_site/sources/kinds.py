@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from pvsentry_site.sources.files import FileSource
 from pvsentry_site.sources.folder import FolderSource
 from pvsentry_site.sources.gateways import EnphaseSource, OpenDtuSource, VictronSource
+from pvsentry_site.sources.home_assistant import HomeAssistantSource
 from pvsentry_site.sources.influxdb import InfluxSource
 from pvsentry_site.sources.mapped import with_kind
 from pvsentry_site.sources.messages import HttpPollSource, HttpPushSource, MqttSource
@@ -19,6 +20,7 @@ Source = Annotated[
     | EnphaseSource
     | OpenDtuSource
     | VictronSource
+    | HomeAssistantSource
     | HttpPollSource
     | HttpPushSource
     | InfluxSource

@@ -4,8 +4,9 @@ from contextlib import closing
 import pytest
 
 from pvsentry.times import DAY, HOUR, MINUTE, now
+from pvsentry_collector import follower
 from pvsentry_collector.feed import Inlet
-from pvsentry_collector.influxdb import follower
+from pvsentry_collector.history import open_archive
 from pvsentry_collector.service import collecting
 from pvsentry_collector.spool import Spool
 from pvsentry_collector.wiring import Wiring
@@ -24,7 +25,11 @@ def spool(tmp_path, monkeypatch):
 
 
 def started(site, spool):
-    return follower.Follower(site.sources[0], Inlet(site, "theirs", spool))
+    return follower.Follower(
+        site.sources[0],
+        open_archive(site.sources[0], site, is_stored=True),
+        Inlet(site, "theirs", spool),
+    )
 
 
 def news(feed, spool):

@@ -6,6 +6,7 @@ import pytest
 
 from pvsentry.errors import InputError
 from pvsentry.times import DAY, HOUR, MINUTE
+from pvsentry_collector.archive import blocks_of
 from pvsentry_collector.history import History
 from pvsentry_collector.influxdb import reader
 from pvsentry_influx.client import Client, InfluxError
@@ -137,7 +138,7 @@ def test_pages_stay_small_and_do_not_change_the_readings(theirs, monkeypatch, on
     with closing(reader.Reader(site.sources[0], site)) as paged:
         pages = [readings for *_, readings in paged.pages(T, T + 3 * DAY, backwards=True)]
     assert len(pages) > 8
-    found = by_name(block for page in pages for block in reader.blocks_of(page))
+    found = by_name(block for page in pages for block in blocks_of(page))
     assert found == {name: pytest.approx(values) for name, values in whole.items()}
 
 

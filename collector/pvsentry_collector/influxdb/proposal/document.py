@@ -10,13 +10,13 @@ from pvsentry.channels import CHANNELS
 from pvsentry.errors import InputError, suggest
 from pvsentry.times import DAY, HOUR, MINUTE, now
 from pvsentry.units import conversion
+from pvsentry_collector.archive import EARLIEST
 from pvsentry_collector.files.periods import SHORTEST_DAY
 from pvsentry_collector.influxdb.proposal.access import Access, access_to
 from pvsentry_collector.influxdb.proposal.survey import BUCKET, Found, Survey, survey
-from pvsentry_collector.influxdb.reader import EARLIEST
 from pvsentry_collector.proposal import Guess, Proposal, Roles, assign_roles, values
 from pvsentry_collector.proposal.account import account_of_roles, why_no_output
-from pvsentry_collector.proposal.document import asset_lines, marked, site_lines
+from pvsentry_collector.proposal.document import asset_lines, credible_place, marked, site_lines
 from pvsentry_collector.proposal.formatting import listed, toml_comment, toml_value
 from pvsentry_collector.proposal.roles import NOT_NEEDED
 from pvsentry_influx.client import InfluxError
@@ -27,8 +27,6 @@ _RETIRED = 14 * DAY  # a series that ended this long before the others is no lon
 # Home Assistant's measurements in which something in a house changes day and night.
 _LIVELY = ("W", "°C", "°F", "%")
 _LONGEST_GAP_MINUTES = 180
-# Arrays that face east or west move the peak of output this far from noon.
-_NOON_SLACK_HOURS = 2.5
 
 
 def propose_from_influx(
@@ -80,18 +78,14 @@ def _place(
 ) -> dict[str, float] | None:
     """Return Home Assistant's coordinates, unless the sun shows that they were never set."""
     place = {
-        key: round(value, 2)
+        key: value
         for key in seen.fields.get("zone.home", {}).keys() & {"latitude", "longitude"}
         for _, value in database.ends(
             "last", Selection("zone.home", (key,)), EARLIEST, now()
         ).values()
         if isinstance(value, float)
     }
-    if len(place) < 2 or abs(place["latitude"]) > 90 or abs(place["longitude"]) > 180:
-        return None
-    noon = values.solar_noon(output)
-    is_right = abs((noon + place["longitude"] / 15) % 24 - 12) < _NOON_SLACK_HOURS
-    return dict(sorted(place.items())) if is_right else None
+    return credible_place(place, output)
 
 
 def _source(access: Access, seen: Survey, roles: Roles) -> Iterator[str]:

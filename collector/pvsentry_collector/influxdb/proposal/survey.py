@@ -11,9 +11,9 @@ import numpy as np
 from pvsentry.errors import InputError
 from pvsentry.times import DAY, HOUR, MINUTE, now
 from pvsentry.units import unit_in
+from pvsentry_collector.archive import EARLIEST
 from pvsentry_collector.influxdb import steps
 from pvsentry_collector.influxdb.fetch import Fetcher
-from pvsentry_collector.influxdb.reader import EARLIEST
 from pvsentry_collector.proposal import Signal, could_matter, values
 from pvsentry_collector.proposal.roles import named_outputs
 from pvsentry_collector.proposal.values import NOTHING, Trace

@@ -1,4 +1,4 @@
-"""Keeping up with an `influxdb` source: new points, late ones, and the history behind them."""
+"""Keeping up with a source that has a history: new values, late ones, and the history behind them."""
 
 import hashlib
 import json
@@ -12,12 +12,11 @@ import numpy as np
 
 from pvsentry.errors import PvsentryError
 from pvsentry.times import DAY, HOUR, MINUTE, midnight, millis, now, to_datetime
+from pvsentry_collector.archive import EARLIEST, Archive, Readings, blocks_of
 from pvsentry_collector.feed import Batch, Inlet, Reading
-from pvsentry_collector.influxdb.fetch import refuse_own_database
-from pvsentry_collector.influxdb.reader import EARLIEST, Reader, Readings, blocks_of
 from pvsentry_collector.influxdb.steps import Trace
 from pvsentry_collector.spool import SpoolError
-from pvsentry_site.sources.influxdb import InfluxSource
+from pvsentry_site.sources.archive import ArchiveSource
 
 log = logging.getLogger(__name__)
 
@@ -52,12 +51,11 @@ class Follower:
     first minute, and never looks silent only because the copy is still years behind.
     """
 
-    def __init__(self, source: InfluxSource, inlet: Inlet) -> None:
-        refuse_own_database(source)
+    def __init__(self, source: ArchiveSource, reader: Archive, inlet: Inlet) -> None:
         self.inlets = [inlet]
         self._inlet = inlet
         self._source = source
-        self._reader = Reader(source, inlet.site)
+        self._reader = reader
         self._step = millis(inlet.site.analysis.step)
         self._since = midnight(source.since, inlet.site.zone) if source.since else EARLIEST
         # What is mapped otherwise is read anew.
@@ -67,6 +65,7 @@ class Follower:
                 "database",
                 "retention_policy",
                 "points",
+                "entities",
                 "on_change",
                 "since",
                 "asset",
@@ -87,7 +86,7 @@ class Follower:
                 due = time.monotonic() + interval
                 try:
                     self.poll(stop)
-                    self._inlet.up()
+                    self._tell_state()
                     while self.read_history(stop) and time.monotonic() < due:
                         pass
                 except (PvsentryError, SpoolError) as error:
@@ -109,7 +108,8 @@ class Follower:
             return
         finally:
             self._reader.close()
-        if not newest:
+        self._tell_state()
+        if not (newest or self._inlet.problem):
             self._inlet.down("none of its points has a value in the last day.")
         latest = [Reading(int(t.times[-1]), one, float(t.values[-1])) for one, t in newest.items()]
         self._inlet.accept(Batch(latest))
@@ -160,6 +160,12 @@ class Follower:
             self._store({}, replace(progress, whole=True))
         return False
 
+    def _tell_state(self) -> None:
+        if mistakes := self._reader.mistakes:
+            self._inlet.down(" ".join(mistakes))
+        else:
+            self._inlet.up()
+
     def _resumed(self) -> _Progress | None:
         mark = self._inlet.marks(self._key).get(self._key)
         return _Progress(**json.loads(mark)) if mark else None
@@ -168,15 +174,15 @@ class Follower:
         """Return the counts of the past hours, and the start of the first that has changed."""
         late = millis(self._source.late)
         start = (min(progress.newest, clock) - late) // HOUR * HOUR
-        counted = self._reader.fetcher.counts(start, clock + 1)
+        counted = self._reader.counts(start, clock + 1)
         changed = [hour for hour, n in counted.items() if progress.counts.get(str(hour)) != n]
         kept = {str(hour): n for hour, n in counted.items() if hour > clock - late - HOUR}
         return kept, min(changed, default=clock)
 
     def _first_time(self, stop: int) -> int:
         times = self._reader.first_times(self._since, now() + 1)
-        for index, point in enumerate(self._source.points):
-            if index not in times:
+        for index, point in enumerate(self._source.stored):
+            if index not in times and not self._reader.mistakes:
                 log.warning("%s: %s has no values yet. Check its names.", self._inlet, point.title)
         if (first := min(times.values(), default=stop)) < stop:
             day = to_datetime(first, self._inlet.site.zone).date()

@@ -1,0 +1,1 @@
+"""Readings from Home Assistant's recorder, by its WebSocket API."""
