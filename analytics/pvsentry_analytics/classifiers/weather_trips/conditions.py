@@ -22,6 +22,7 @@ _BINS = 100
 _SCALES = {"high_temperature": (0, 0.5), "humidity": (0, 1), "cloud": (0, 1), "sun": (0, 12)}
 # The rest are empirical.
 _SENSOR_ERROR = {"high_temperature": 0.5, "humidity": 1.0, "cloud": 0.0}
+_MILDEST = {"high_temperature": 20, "humidity": 70, "cloud": 30}  # that can be learned as a limit
 _LEAST_PEAK = 300.0  # W/m²; light that fades from less than this is dusk, not cloud
 _LEAST_TRIP_DAYS = 3
 _LEAST_LOG_RATIO = 7.0  # which chance gives about once in a thousand histories
@@ -47,7 +48,7 @@ class TripLimit:
 
     def reached(self, cause: str, values: Floats) -> Mask:
         """Return where readings reach the limit, given that a weather station may read low."""
-        return values + _SENSOR_ERROR[cause] * (self.basis != "learned") >= self.value
+        return values + _SENSOR_ERROR[cause] >= self.value
 
 
 def readings(day: Day, cause: str) -> Floats:
@@ -81,23 +82,31 @@ def trip_limit(day: Day, cause: str) -> TripLimit:
 
     if SETTINGS.get(cause) in day.site.thresholds:
         return limit(default, "site file")
+    # The default holds only for weather that the plant has not run through.
+    if len(withstood := np.flatnonzero(hours > _HOURS_PER_TRIP * (trips + 1))):
+        default = max(default, edges[withstood[-1] + 1] + _SENSOR_ERROR[cause])
     ratios = _log_ratios(hours, trips)
     # Heat comes with sunshine, and so does a high grid voltage. Heat must explain the trips better.
     rival = _log_ratios(*_beyond(day, "sun")).max() if cause == "high_temperature" else 0
+    ratios[edges[:-1] < _MILDEST[cause]] = 0
     if ratios.max() > max(_LEAST_LOG_RATIO, rival):
-        return limit(edges[_BINS - 1 - ratios[::-1].argmax()], "learned")
-    withstood = np.flatnonzero(hours > _HOURS_PER_TRIP * (trips + 1))
-    beyond = edges[withstood[-1] + 1] + _SENSOR_ERROR[cause] if len(withstood) else default
-    return limit(max(default, beyond), "default")
+        return limit(min(edges[_BINS - 1 - ratios[::-1].argmax()], default), "learned")
+    return limit(default, "default")
 
 
 def learn_trips(day: Day, running: Mask, stopped: Mask) -> None:
     """Add the steps in which the plant was `running`, and those in which it went to `stopped`.
 
-    A day's trips count as one between them, as they share that day's cause.
+    A day's trips count as one between them, as they share that day's cause. A trip that another
+    kind of weather explains teaches nothing, or damp on mild days would be learned as heat.
     """
-    trips = stopped & delayed(running, 1, False)
+    onsets = stopped & delayed(running, 1, False)
+    causes = _SENSOR_ERROR if onsets.any() else ()
+    explained = {one: trip_limit(day, one).reached(one, readings(day, one)) for one in causes}
+    unexplained = ~np.any([~onsets, *explained.values()], axis=0)
     for cause, (first, width) in _SCALES.items():
+        own = explained.get("high_temperature" if cause == "sun" else cause, False)
+        trips = onsets & (unexplained | own)
         values, history = readings(day, cause), _HISTORY.of(cause)
         known = ~np.isnan(values)
         bins = ((values[known] - first) // width).clip(0, _BINS - 1).astype(int)

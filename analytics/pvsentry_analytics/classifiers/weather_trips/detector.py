@@ -44,7 +44,8 @@ from pvsentry_analytics.plant.output import producers
 from pvsentry_analytics.plant.weather import irradiance_level, weather
 from pvsentry_analytics.wording import amount
 
-_CAUSES = {"high_temperature": "Heat", "humidity": "Damp", "cloud": "A sudden cloud"}
+# The briefest weather comes first, as a trip is least likely to meet it by chance.
+_CAUSES = {"cloud": "A sudden cloud", "high_temperature": "Heat", "humidity": "Damp"}
 _UNITS = {"high_temperature": "degC", "humidity": "%", "cloud": "% of the light lost"}
 _HOLD = 300.0  # s; one reading of no output is no trip
 _SPELL = 6 * 3600.0  # trips closer together than this are one incident
