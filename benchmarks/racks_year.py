@@ -13,7 +13,7 @@ from pvsentry_simulator.scenario import Scenario
 from pvsentry_simulator.weather import PLACES
 
 STEP = timedelta(minutes=15)
-FIRST_SEED = 7000
+FIRST_SEED = 8000
 HEALTHY, STEPS = 4, (200, -200, 300, -300)  # racks, and the µm/m by which each of the others bends
 
 

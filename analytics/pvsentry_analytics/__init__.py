@@ -1,5 +1,5 @@
-"""Data quality, expected power, detectors and incidents. `diagnose` is the Python API."""
+"""Data quality, expected power, detectors and incidents, and the Python API to them."""
 
-from pvsentry_analytics.api import diagnose
+from pvsentry_analytics.api import analyze, diagnose, read_results
 
-__all__ = ["diagnose"]
+__all__ = ["analyze", "diagnose", "read_results"]

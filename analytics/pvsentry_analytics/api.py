@@ -1,7 +1,12 @@
-"""The Python API for notebooks: a DataFrame in, incidents out."""
+"""The Python API for notebooks: a DataFrame in, results out.
+
+The frames hold the period report's figures, so `pvsentry_app.frames` builds them. It is imported
+on use, and is the only import from this package upwards.
+"""
 
 import warnings
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +22,13 @@ from pvsentry_site.sitefile import load_site, parse_site
 if TYPE_CHECKING:
     import pandas as pd  # slow to load, and every command comes through this package
 
+    from pvsentry_app.frames import Results
 
-def diagnose(frame: "pd.DataFrame", site: Site | Mapping[str, Any] | str | Path) -> list[Incident]:
-    """Return the incidents in a plant's readings, oldest first.
+SiteLike = Site | Mapping[str, Any] | str | Path
+
+
+def analyze(frame: "pd.DataFrame", site: SiteLike) -> "Results":
+    """Return a plant's incidents, power, expected power, daily figures and losses as data frames.
 
     Args:
         frame: Columns named `<asset>.<channel>`, in each channel's own unit, with a
@@ -29,18 +38,53 @@ def diagnose(frame: "pd.DataFrame", site: Site | Mapping[str, Any] | str | Path)
     Raises:
         InputError: The site or the frame is wrong. The message says how to mend it.
     """
-    if isinstance(site, str | Path):
-        site = load_site(site)
-    elif not isinstance(site, Site):
-        site = parse_site(site)
+    from pvsentry_app.frames import analyze_blocks
+
+    site = _as_site(site)
+    results = analyze_blocks(site, [frame_to_block(frame, site)])
+    _warn_of(results.failed_detectors)
+    return results
+
+
+def diagnose(frame: "pd.DataFrame", site: SiteLike) -> list[Incident]:
+    """Return only the incidents that `analyze` would find, oldest first. It is quicker."""
+    site = _as_site(site)
     result = diagnose_blocks(site, [frame_to_block(frame, site)])
-    for name, error in result.failures.items():
-        warnings.warn(f"Detector {name} failed: {error}", RuntimeWarning, stacklevel=2)
+    _warn_of(result.failures)
     return result.incidents
 
 
+def read_results(
+    site: SiteLike, start: str | date | None = None, stop: str | date | None = None
+) -> "Results":
+    """Return the frames of `analyze` from the database that the command line uses.
+
+    Args:
+        site: The path of the installation's site file, or a dict of the same shape.
+        start: The first date or time, in the site's zone unless it has an offset.
+        stop: The first that is left out. Without the two, all that is stored is read.
+
+    Raises:
+        InputError: The site has not been analysed, or the period is wrong.
+    """
+    from pvsentry_app.frames import stored_results
+
+    return stored_results(_as_site(site), start, stop)
+
+
+def _as_site(site: SiteLike) -> Site:
+    if isinstance(site, str | Path):
+        return load_site(site)
+    return site if isinstance(site, Site) else parse_site(site)
+
+
+def _warn_of(failures: Mapping[str, str]) -> None:
+    for name, error in failures.items():
+        warnings.warn(f"Detector {name} failed: {error}", RuntimeWarning, stacklevel=3)
+
+
 def frame_to_block(frame: "pd.DataFrame", site: Site) -> Block:
-    """Return the readings of a frame such as `diagnose` takes."""
+    """Return the readings of a frame such as `analyze` takes."""
     import pandas as pd
 
     if "time" in frame.columns:

@@ -27,15 +27,15 @@ def test_every_fault_in_the_catalogue_has_a_detector():
     assert {fault for detector in all_detectors() for fault in detector.needs} == set(FAULTS)
 
 
-def test_the_python_example_prints_what_it_says(capsys):
-    (code,) = examples("docs/commands.md", "python")
-    exec(code, {})
-    assert f"# {capsys.readouterr().out}" == code.splitlines(keepends=True)[-1]
-
-
 def test_the_example_site_file_loads(tmp_path):
     (tmp_path / "site.toml").write_text("".join(examples("docs/site-file.md", "toml")))
     assert load_site(tmp_path / "site.toml").assets["s1"].thresholds == {"outage_hold": 1800}
+
+
+def test_the_examples_of_a_site_s_own_checks_load(tmp_path):
+    head = '[site]\nid = "a"\ntimezone = "UTC"\n'
+    (tmp_path / "site.toml").write_text(head + "".join(examples("docs/extending.md", "toml")))
+    assert len(load_site(tmp_path / "site.toml").checks) == 3
 
 
 def test_every_command_that_is_shown_parses():

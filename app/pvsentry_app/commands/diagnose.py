@@ -23,6 +23,10 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Also write the period report, as .html or .csv."),
     ] = None,
+    parquet: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Also write the results there, as Parquet files."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Find the incidents in files of readings, or in your own InfluxDB. Stores nothing."""
@@ -39,13 +43,15 @@ def command(
     plant, usable, unread = site_for(files or [], site, timezone, pv or ())
     batch, totals = Origins(plant, usable, start, stop), Totals()
     kept, dust = None, LatestFit()
-    if report:
+    if report or parquet:
+        from pvsentry_app.frames import diagnosed_results
         from pvsentry_app.reports.documents import check_destination, write_report
         from pvsentry_app.reports.kept import Kept
         from pvsentry_app.reports.portfolio import Portfolio
         from pvsentry_app.reports.sources import diagnosed_period
 
-        check_destination(report, files or [])
+        if report:
+            check_destination(report, files or [])
         kept = Kept()
 
     def take(figures: Figures) -> None:
@@ -55,7 +61,7 @@ def command(
             kept.add(figures)
 
     blocks = kept.passing(batch.to_diagnose()) if kept else batch.to_diagnose()
-    result = diagnose_blocks(plant, blocks, tracked("Diagnosing days"), take, detailed=bool(report))
+    result = diagnose_blocks(plant, blocks, tracked("Diagnosing days"), take, detailed=bool(kept))
     show_incidents(
         result.incidents,
         [plant],
@@ -68,6 +74,9 @@ def command(
     if report and kept:
         write_report(report, Portfolio([diagnosed_period(plant, kept, result.incidents)]))
         typer.echo(f"Wrote {report}.", err=True)
+    if parquet and kept:
+        diagnosed_results(plant, kept, result.incidents, result.failures).to_parquet(parquet)
+        typer.echo(f"Wrote the Parquet files in {parquet}.", err=True)
     batch.files.errors += unread
     batch.refuse()
     if result.failures:

@@ -92,17 +92,13 @@ class Period:
     @cached_property
     def details(self) -> list[Detail]:
         """The pictures of the most urgent incidents."""
-        return [
-            Detail(
-                one,
-                evidence_charts(self.traces, one, min(subject_of(one).seen, self.stop))[
-                    :_MOST_CHARTS_EACH
-                ],
-                draw_array(self.traces.layout, one),
-                events_of(one),
-            )
-            for one in self.real[:_MOST_DETAILED]
-        ]
+        return [self.detail(one) for one in self.real[:_MOST_DETAILED]]
+
+    def detail(self, incident: Incident) -> Detail:
+        """Return the pictures of one incident."""
+        charts = evidence_charts(self.traces, incident, min(subject_of(incident).seen, self.stop))
+        drawing = draw_array(self.traces.layout, incident)
+        return Detail(incident, charts[:_MOST_CHARTS_EACH], drawing, events_of(incident))
 
     def within(self, incident: Incident) -> Incident:
         """Return an incident with only the loss that it had within the period."""

@@ -88,6 +88,14 @@ class Traces:
         since = fine.index.min() - HOUR if len(fine) else span[1]
         return pd.concat([coarse[coarse.index < since], fine]).sort_index()
 
+    def strings_power(self, names: list[str], span: Span, step: int) -> list[pd.DataFrame]:
+        """Return the actual and expected power of `power` for many strings, as steps × strings."""
+        wide = (span[0] - HOUR, span[1])
+        hours = self.records.across(schema.HOURLY, "string", "expected_wh", wide)
+        coarse = _repeated(hours, span, step)
+        shape = self._shape_of_hours(hours.index, span, step).reindex(coarse.index).fillna(1)
+        return [self._string_power(names, span, step), coarse.mul(shape, axis=0)]
+
     def siblings_power(self, name: str, span: Span, step: int) -> Curve:
         """Return the median power of an asset's neighbours in W, scaled to its size."""
         if not (others := self.siblings(name)):

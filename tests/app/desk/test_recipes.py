@@ -40,8 +40,10 @@ def test_every_recipe_gives_the_right_answer(client, tmp_path, monkeypatch):
     names = {}
     for code in blocks("python"):
         exec(code, names)
-    assert names["daily_ratio"]["s3"].round(1).tolist() == [1, 0]
-    by_cause = names["by_cause"].loc["string_open"].tolist()
-    assert by_cause == [1, found.lost_money, pd.Timedelta(minutes=15)]
-    assert names["found"][["fault", "asset"]].to_numpy().tolist() == [["string_open", "s3"]]
+    assert names["share"]["s3"].round(1).tolist() == [1, pytest.approx(0.3, abs=0.11)]
+    assert names["delay"] == pd.Timedelta(minutes=15)
+    # The real array was under snow for most of 6 January.
+    assert names["by_cause"].index.tolist() == ["snow"]
+    residual = names["residual"].resample("D").sum() / 12_000
+    assert residual["2022-01-06"] < -5 < residual["2022-01-04"] < 5
     assert PAGE.count("```") == 2 * (len(blocks("sql")) + len(blocks("python")))
