@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client
+from pvsentry_influx.series import by_asset
 
 
 def last_analyses(client: Client) -> dict[str, tuple[int, str]]:
@@ -17,12 +20,24 @@ def last_analyses(client: Client) -> dict[str, tuple[int, str]]:
 
 def last_days(client: Client, site_ids: Sequence[str]) -> dict[str, int]:
     """Return the start of the last day with a known energy, for each of some sites."""
-    if not (names := {f"s{number}": name for number, name in enumerate(site_ids)}):
-        return {}
-    chosen = " OR ".join(f'"site" = ${key}' for key in names)
+    where, names = _whole_sites(site_ids)
     rows = client.rows(
-        f'SELECT last("energy_wh") FROM "{schema.DAILY}" '
-        f"""WHERE "kind" = 'site' AND ({chosen}) GROUP BY "site\"""",
-        **names,
+        f'SELECT last("energy_wh") FROM "{schema.DAILY}" WHERE {where} GROUP BY "site"', **names
     )
     return {row["site"]: row["time"] for row in rows if row["last"] is not None}
+
+
+def days_since(client: Client, site_ids: Sequence[str], since: int) -> dict[str, pd.DataFrame]:
+    """Return the daily energies of some sites from an instant on, each as a table by time."""
+    where, names = _whole_sites(site_ids)
+    statement = (
+        f'SELECT "energy_wh", "expected_wh", "compared_wh" FROM "{schema.DAILY}" '
+        f'WHERE {where} AND time >= {since:d}ms GROUP BY "asset"'
+    )
+    return by_asset(client.series(statement, **names))
+
+
+def _whole_sites(site_ids: Sequence[str]) -> tuple[str, dict[str, str]]:
+    names = {f"s{number}": name for number, name in enumerate(site_ids or [""])}
+    chosen = " OR ".join(f'"site" = ${key}' for key in names)
+    return f"\"kind\" = 'site' AND ({chosen})", names

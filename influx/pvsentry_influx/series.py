@@ -49,7 +49,7 @@ def read_steps(
         f'SELECT {what} FROM "{measurement}" WHERE "site" = $site AND ({chosen}) '
         f'AND {_during(span)} GROUP BY "asset", time({step:d}ms) fill(none)'
     )
-    tables = _by_asset(client.series(statement, site=site_id, **names))
+    tables = by_asset(client.series(statement, site=site_id, **names))
     return {field: _side_by_side(tables, field).reindex(columns=list(assets)) for field in fields}
 
 
@@ -67,7 +67,7 @@ def read_rows(
         f'SELECT {what} FROM "{measurement}" WHERE "site" = $site AND "asset" = $asset '
         f'AND {_during(span)} GROUP BY "asset"'
     )
-    table = _by_asset(client.series(statement, site=site_id, asset=asset)).get(asset, _NOTHING)
+    table = by_asset(client.series(statement, site=site_id, asset=asset)).get(asset, _NOTHING)
     return table.reindex(columns=list(fields)) if fields else table.dropna(axis=1, how="all")
 
 
@@ -87,7 +87,7 @@ def read_across(
         f'SELECT "{field}" FROM "{measurement}" WHERE "site" = $site AND "kind" = $kind '
         f'{only}AND {_during(span)} GROUP BY "asset"'
     )
-    return _side_by_side(_by_asset(client.series(statement, site=site_id, kind=kind)), field)
+    return _side_by_side(by_asset(client.series(statement, site=site_id, kind=kind)), field)
 
 
 def read_latest(
@@ -109,7 +109,7 @@ def _during(span: tuple[int, int]) -> str:
     return f"time >= {span[0]:d}ms AND time < {span[1]:d}ms"
 
 
-def _by_asset(parts: Iterable[dict[str, Any]]) -> dict[str, pd.DataFrame]:
+def by_asset(parts: Iterable[dict[str, Any]]) -> dict[str, pd.DataFrame]:
     """Join the parts of each asset's series into a table of floats by time."""
     rows: dict[str, list[list[Any]]] = {}
     columns = []

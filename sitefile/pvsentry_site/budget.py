@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pvsentry.errors import InputError
+from pvsentry_site.site import Site
 
 MAX_BYTES = 2**20
 _ENERGY, _INSOLATION = ("e_grid", "e_m"), ("globinc", "h(i)_m")  # PVsyst's name, then PVGIS's
@@ -28,6 +29,13 @@ class Budget(NamedTuple):
 
     kwh: Sequence[float] | None
     insolation: Sequence[float] | None
+
+
+def budget_of(site: Site) -> Budget:
+    """Return a site's budget. The keys of the site file take precedence over its `budget_file`."""
+    info = site.info
+    filed = read_budget(site.folder / info.budget_file) if info.budget_file else Budget(None, None)
+    return Budget(info.budget_kwh or filed.kwh, info.budget_insolation or filed.insolation)
 
 
 def read_budget(path: Path) -> Budget:

@@ -8,12 +8,14 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from pvsentry.review import review_all
 from pvsentry.times import DAY, HOUR, now
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.publish import publish_incidents
+from pvsentry_analytics.jobs.repairs import check_repairs
 from pvsentry_app.demo.plants import demo_plants
 from pvsentry_app.reports.months import publish_statements
 from pvsentry_collector.drain import Drain
@@ -66,6 +68,11 @@ def load(client, folder):
             write_readings(client, site.id, block)
         assert analyze_site(client, site).failures == {}
         publish_statements(client, site)
+    farm = plants[0][0]
+    (stop,) = (one for one in read_incidents(client, FARM) if one.fault == "inverter_outage")
+    repair = {"kind": "repair", "incident": stop.id, "start": stop.end.isoformat()}
+    reviews = review_all([stop], [record_action(client, farm, "oncall", repair)])
+    check_repairs(client, farm, [stop], reviews, DEMO_CLOCK)
     with closing(Spool(folder / "spool.sqlite", 2**20)) as spool:
         Drain(client.server, "large", spool, []).step(client)
 

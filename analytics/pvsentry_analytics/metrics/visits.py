@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pvsentry.errors import InputError
 from pvsentry.faults import FAULTS
 from pvsentry.incident import Incident
 from pvsentry.outlook import Advice, Loss, Visit
 from pvsentry.thresholds import all_thresholds
 from pvsentry.times import DAY, HOUR, midnight, to_datetime
+from pvsentry_site.budget import budget_of
 from pvsentry_site.site import Site
 
 Days = NDArray[np.float64]
@@ -39,7 +41,7 @@ def typical_energy(site: Site, past: "pd.Series[float]", today: date) -> Days | 
     past = past[past > 0]
     dates = pd.DatetimeIndex(pd.to_datetime(past.index + DAY // 2, unit="ms", utc=True))
     dates = dates.tz_convert(site.zone)
-    if budget := getattr(site.info, "budget_kwh", None):
+    if budget := _budget(site, today):
         guess = np.asarray(budget)[days.month - 1] / days.days_in_month.to_numpy()
     elif len(past):
         recent = slice(-_RECENT_DAYS, None)
@@ -199,6 +201,13 @@ def _economic(
     if payback <= forecast.days("visit_payback"):
         return "go now", repays
     return "bundle", f"{repays} Combine it with other work at the site or nearby."
+
+
+def _budget(site: Site, day: date) -> Sequence[float] | None:
+    try:
+        return budget_of(site.on(day)).kwh
+    except InputError:  # which the site's report explains
+        return None
 
 
 def _season(site: Site, days: pd.DatetimeIndex) -> Days:

@@ -1,7 +1,9 @@
 """The fleet page: every site on a line, those that need somebody first."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import pandas as pd
 from fastapi import APIRouter, Request, Response
 
 from pvsentry.actions import Action, in_force
@@ -14,13 +16,15 @@ from pvsentry_app.desk.context import Database, TheDesk
 from pvsentry_app.desk.freshness import doubt
 from pvsentry_app.desk.responses import page, paged
 from pvsentry_app.desk.rights import allow
+from pvsentry_app.reports.axes import Span
 from pvsentry_app.reports.charts import Chart
 from pvsentry_app.reports.pictures import energy_chart
 from pvsentry_app.reports.records import Stored
 from pvsentry_app.reports.traces import Traces
+from pvsentry_influx import schema
 from pvsentry_influx.actions import read_actions, sites_with_actions
 from pvsentry_influx.client import Client
-from pvsentry_influx.fleet import last_analyses, last_days
+from pvsentry_influx.fleet import days_since, last_analyses, last_days
 from pvsentry_site.site import Site
 
 router = APIRouter()
@@ -62,15 +66,13 @@ def fleet(request: Request, desk: TheDesk, client: Database) -> Response:
     lines = [Line(site, sums[site.id], doubt(site, analysed.get(site.id))) for site in sites]
     shown, number, pages = paged(request, sorted(lines, key=_need), _PAGE_ROWS)
     names = [line.site.id for line in shown]
-    days, in_maintenance = (
-        last_days(client, names),
-        sites_with_actions(client, "maintenance", current=True),
-    )
+    in_maintenance = sites_with_actions(client, "maintenance", current=True)
+    months = _months(client, [line.site for line in shown])
     return page(
         request,
         "fleet.html",
         lines=lines,
-        rows=[(line, _month(client, line.site, days.get(line.site.id))) for line in shown],
+        rows=[(line, months.get(line.site.id)) for line in shown],
         windows={name: _windows(client, name) for name in in_maintenance & set(names)},
         wanted=wanted,
         number=number,
@@ -83,13 +85,8 @@ def _need(line: Line) -> tuple[object, ...]:
     """Rank by danger, severity and loss a day. A site that is not watched counts as a warning."""
     outlook, visit = line.outlook, line.outlook.visit
     is_doubtful = line.doubt or any("critical" in one for one in outlook.silenced.values())
-    rank = (
-        0
-        if "critical" in outlook.counts
-        else 1
-        if "warning" in outlook.counts or is_doubtful
-        else 2
-    )
+    has_warning = "warning" in outlook.counts or is_doubtful
+    rank = 0 if "critical" in outlook.counts else 1 if has_warning else 2
     daily = (visit and visit.per_day) or Loss(0, 0)
     losses = daily.money or 0, daily.kwh, outlook.lost_money, outlook.lost_kwh
     return not (visit and visit.danger), rank, *(-loss for loss in losses), line.site.id
@@ -100,10 +97,33 @@ def _windows(client: Client, site_id: str) -> list[Action]:
     return [one for one in actions if one.kind == "maintenance" and one.is_during(now())]
 
 
-def _month(client: Client, site: Site, last_day: int | None) -> Month | None:
-    if last_day is None:
-        return None
-    traces = Traces(Stored(client, site.id), Layout(site, {}))
+@dataclass(frozen=True)
+class _Fetched(Stored):
+    """A site's records, whose daily energies from `since` on were read with those of other sites."""
+
+    since: int
+    days: pd.DataFrame | None
+
+    def rows(
+        self, measurement: str, asset: str, span: Span, fields: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        if self.days is None or measurement != schema.DAILY or span[0] < self.since:
+            return super().rows(measurement, asset, span, fields)
+        return self.days.loc[span[0] : span[1] - 1].reindex(columns=list(fields))
+
+
+def _months(client: Client, sites: Sequence[Site]) -> dict[str, Month]:
+    names, since = [site.id for site in sites], now() - (_DAYS + 2) * DAY
+    last, recent = last_days(client, names), days_since(client, names, since)
+    return {
+        site.id: _month(_Fetched(client, site.id, since, recent.get(site.id)), site, last[site.id])
+        for site in sites
+        if site.id in last
+    }
+
+
+def _month(records: Stored, site: Site, last_day: int) -> Month:
+    traces = Traces(records, Layout(site, {}))
     span = traces.recent_days(last_day, _DAYS)
     days = traces.days(site.id, span)
     return Month(

@@ -22,7 +22,7 @@ from pvsentry_app.reports.statement.closing import (
     write_closing,
 )
 from pvsentry_app.reports.statement.figures import Statement
-from pvsentry_app.reports.statement.hourly import HourlyFigures, budget_of
+from pvsentry_app.reports.statement.hourly import HourlyFigures
 from pvsentry_app.reports.statement.hours import (
     Hours,
     analysed_days,
@@ -38,6 +38,7 @@ from pvsentry_influx.client import Client
 from pvsentry_influx.heartbeat import last_heartbeat_field, newest_heartbeat, write_heartbeat
 from pvsentry_influx.lines import FieldValue
 from pvsentry_influx.series import last_analysis
+from pvsentry_site.budget import budget_of
 from pvsentry_site.site import Site
 
 _JOB = "statement"

@@ -16,11 +16,13 @@ from pvsentry_app.reports.events import Event, events_of
 from pvsentry_app.reports.evidence import evidence_charts
 from pvsentry_app.reports.ledger import Entry
 from pvsentry_app.reports.overview import Overview, build_overview
+from pvsentry_app.reports.response_times import Responses, responses_of
 from pvsentry_app.reports.statement.closing import Closing, Revision, revisions_of
 from pvsentry_app.reports.statement.figures import Statement
-from pvsentry_app.reports.statement.hourly import HourlyFigures, budget_of
+from pvsentry_app.reports.statement.hourly import HourlyFigures
 from pvsentry_app.reports.statement.hours import analysed_days, month_of, month_span, split_by_month
 from pvsentry_app.reports.traces import Traces
+from pvsentry_site.budget import budget_of
 from pvsentry_site.site import Site
 
 _MOST_DAYS_LISTED = 62
@@ -85,6 +87,11 @@ class Period:
         return ""
 
     @cached_property
+    def responses(self) -> Responses:
+        """How soon its incidents were answered and repaired, and the energy that this saved."""
+        return responses_of(self.traces, self.entries, (self.start, self.stop))
+
+    @cached_property
     def overview(self) -> Overview:
         """The pictures of the whole plant."""
         return build_overview(self.traces, self.site.id, (self.start, self.stop), self.real)
@@ -121,6 +128,7 @@ class Period:
             "to": iso(to_datetime(self.stop)),
             **statement_document(self.totals),
             "year_to_date": self.year and statement_document(self.year),
+            "responses": self.responses.to_dict(),
             "closed": [
                 {"month": one.month, "by": one.user, "time": iso(to_datetime(one.time))}
                 for one in self.closed

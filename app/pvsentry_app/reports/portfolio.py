@@ -7,6 +7,7 @@ from functools import cached_property
 
 from pvsentry.errors import InputError, suggest
 from pvsentry_app.reports.period import Period, statement_document
+from pvsentry_app.reports.response_times import Responses
 from pvsentry_app.reports.sources import stored_period
 from pvsentry_app.reports.statement.figures import Statement
 from pvsentry_influx.client import Client
@@ -48,6 +49,11 @@ class Portfolio:
         return self._total(period.year for period in self.periods if period.year)
 
     @cached_property
+    def responses(self) -> Responses:
+        """The answers and repairs at all sites."""
+        return Responses.total([period.responses for period in self.periods])
+
+    @cached_property
     def currency(self) -> str | None:
         """The one currency of the sites that have a price; None if there are several."""
         priced = {
@@ -60,6 +66,7 @@ class Portfolio:
     def to_dict(self) -> dict[str, object]:
         """Return the figures as JSON."""
         total = statement_document(self.totals) | {"year_to_date": statement_document(self.year)}
+        total["responses"] = self.responses.to_dict()
         return {
             "sites": [period.to_dict() for period in self.periods],
             "portfolio": total | {"currency": self.currency, "left_out": list(self.left_out)},

@@ -110,6 +110,9 @@ def _period_rows(period: Period) -> Iterator[list[Cell]]:
         yield from (
             [*row, None, stop, None, None] for row in _figures(period.year, currency, "year_")
         )
+    for name, value in period.responses.to_dict().items():
+        unit = {"kwh": "kWh", "hours": "h"}.get(name.rpartition("_")[2], "")
+        yield ["response", name, value, unit, start, stop, None, None]
     for name, totals in period.parts.items():
         figures = totals.to_dict()
         yield ["part", "energy_kwh", figures["energy_kwh"], "kWh", name, None, None, None]

@@ -1,7 +1,7 @@
 """Which sites need attention."""
 
 from pvsentry.recipients import ALERTED
-from pvsentry_grafana import indicators
+from pvsentry_grafana import indicators, work
 from pvsentry_grafana.board import (
     KWH,
     MONEY,
@@ -83,6 +83,8 @@ def board() -> Board:
             "None is open",
             ALERTED,
         ),
+        work.visits(),
+        work.repairs(),
         ratio_map(
             "Output against expected, by day",
             "Each site's mean ratio of actual to expected power in good light.",

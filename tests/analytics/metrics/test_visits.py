@@ -81,6 +81,7 @@ def test_the_season_comes_from_the_sites_own_months_or_else_the_sun():
     assert typical_energy(north, week, TODAY)[[0, december]] == pytest.approx([100, 33], abs=2)
     assert typical_energy(south, week, TODAY)[december] > 280
     assert typical_energy(site(), week, TODAY)[december] == 100
+    assert typical_energy(site(budget_kwh=[310] * 12), week, TODAY)[december] == 10
     with_winter = past((december - 379, december - 355, 12.0), (-7, 0, 100.0))
     assert typical_energy(north, with_winter, TODAY)[december] == 12
     assert typical_energy(north, past((-3, 0, 0.0)), TODAY) is None

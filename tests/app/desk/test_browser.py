@@ -106,7 +106,7 @@ def test_an_operator_corrects_an_incident_and_prints_its_report(client, page, tm
     expect(page.locator("script, img")).to_have_count(0)
     page.goto((tmp_path / "period.html").as_uri())
     expect(page.locator("#waterfall-plant td:first-child")).to_have_text(
-        ["Expected", "High temperature", "Unexplained", "Actual"]
+        ["Expected of a healthy plant", "High temperature", "Other differences", "Metered energy"]
     )
     expect(page.locator("script, img")).to_have_count(0)
 

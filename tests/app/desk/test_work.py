@@ -15,7 +15,10 @@ from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_analytics.jobs.repairs import check_repairs
 from pvsentry_app.demo.repair import DEPOT, VISIT_COST, play_repair
 from pvsentry_app.demo.simulated import SimulatedPlant
+from pvsentry_app.reports.documents import period_html
 from pvsentry_app.reports.ledger import by_need, read_entries
+from pvsentry_app.reports.portfolio import Portfolio
+from pvsentry_app.reports.sources import stored_period
 from pvsentry_influx.actions import read_checks
 from pvsentry_influx.lines import point
 from pvsentry_influx.notices import read_notices
@@ -68,6 +71,16 @@ def test_a_young_outage_outranks_an_old_string_and_each_repair_gets_its_answer(c
     mended, still_open = (entry.review for entry in read_entries(client, site))
     assert [one["outcome"] for one in mended.to_dict(now())["repairs"]] == ["failed", "confirmed"]
     assert mended.last_check.loss_share == pytest.approx(1 / 6, rel=0.08)
+    act("oncall", "acknowledge", incident=string.id)
+    report = Portfolio([stored_period(client, site, None, None)])
+    made = (frame["s1.dc_current"] * frame["s1.dc_voltage"]).loc["2026-06-11":].sum() / 4000
+    assert report.to_dict()["portfolio"]["responses"] == {
+        "confirmed_repairs": 1,
+        "recovered_kwh": pytest.approx(made, rel=0.05),
+        "acknowledge_hours": None,  # that came after the period
+        "repair_hours": pytest.approx(52, abs=0.5),
+    }
+    assert "<dt>Time to repair</dt><dd>52.0 h" in period_html(report, brief=True)
     assert (still_open.work, still_open.assignment) == ([], assigned)
 
 

@@ -22,7 +22,7 @@ from pvsentry_app.reports.statement.losses import claims_table, lost_energy
 from pvsentry_app.reports.statement.metering import metered_energy, read_counters
 from pvsentry_app.reports.traces import ENERGY_FIELDS, Traces
 from pvsentry_influx import schema
-from pvsentry_site.budget import Budget, read_budget
+from pvsentry_site.budget import Budget, budget_of
 from pvsentry_site.site import Site
 
 _TIME = ("up_hours", "down_hours", "unknown_hours")
@@ -34,13 +34,6 @@ _STORED = (
 _NOT_SUMMED = ("price", "missing", "unmetered", "daylight", "budget_per_insolation")
 _BY_DAY = ("metered_kwh", "budget_kwh", *ENERGY_FIELDS, "rated_wh", "reference_wh", *_TIME)
 _LEAST_WEATHER = 0.5  # of a month's metered daylight, for which the weather must be known
-
-
-def budget_of(site: Site) -> Budget:
-    """Return a site's budget. The keys of the site file take precedence over its `budget_file`."""
-    info = site.info
-    filed = read_budget(site.folder / info.budget_file) if info.budget_file else Budget(None, None)
-    return Budget(info.budget_kwh or filed.kwh, info.budget_insolation or filed.insolation)
 
 
 class HourlyFigures:
