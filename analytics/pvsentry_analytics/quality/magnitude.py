@@ -62,6 +62,7 @@ _AWAKE = 0.01
 _STEADY, _MOSTLY = 0.15, 0.8
 _LIGHT_VARIES, _EXTREME = 1.5, 0.15  # brightest over dimmest, and the rank of those
 _THOUSANDTH = 0.003
+_SMOOTH, _MOVES = 0.3, 4  # the mean step over the mean level, and how many steps show it
 
 _TOO_LARGE = state_array("too_large", "1 while output is too large to be true")
 
@@ -171,8 +172,8 @@ def _reference(day: Day, assets: AssetFrame, shares: Floats) -> Floats:
 
 
 def _trickles(day: Day, assets: AssetFrame) -> Mask:
-    """Find where an asset that is as good as idle in good light reports more than nothing."""
-    idle = activity(day, assets.kind).idle & light(day).good[:, None]
+    """Find where an asset that is as good as idle by day reports more than nothing."""
+    idle = activity(day, assets.kind).idle & light(day).daytime[:, None]
     return idle & (output(day, assets.kind).values > 0) if any_of(idle) else idle
 
 
@@ -191,18 +192,38 @@ def _too_small(day: Day, assets: AssetFrame) -> Finding:
         follows[:, columns] = (
             state.idle[:, columns] & steady & varied & (usual > 0) & (usual < _THOUSANDTH)
         )
+    unseen = _is_a_small_day(day, assets)
+    follows |= unseen
 
     def describe(row: int, column: int) -> Verdict:
         reading = amount(measured.values[row, column], measured.unit(column))
+        kwh = np.nansum(where(measured.values, follows)[:, column]) * day.seconds / 3600
         summary = (
             f"{assets.ids[column]} follows the light but reports only "
             f"{reading}: a unit 1,000 times too small?"
-        )
+        ) + f" Then {kwh:,.1f} kWh is left out on the first day" * bool(measured.in_watts[column])
         return Verdict(summary, 0.85, {"output": measured.values[row, column], "factor": 0.001})
 
-    return _finding(
-        assets, evidence(follows & (level > 0), state.alive), describe, follows, "too_small"
-    )
+    shown = follows & ((level > 0) | (unseen & light(day).daytime[:, None]))
+    return _finding(assets, evidence(shown, state.alive), describe, follows, "too_small")
+
+
+def _is_a_small_day(day: Day, assets: AssetFrame) -> Mask:
+    """With nothing to show the light, find a smooth day's output at a thousandth of its size.
+
+    Snow lets as little through, so this is not judged in its season.
+    """
+    values, daytime = output(day, assets.kind).values, light(day).daytime[:, None]
+    idle = activity(day, assets.kind).idle & np.isnan(light(day).level)[:, None]
+    if not any_of(idle & daytime) or is_snow_season(day.site, day.time_index.day):
+        return assets.nowhere
+    share = where(values / capacity(day, assets.kind).values[-1], idle)
+    by_day, top = where(share, daytime), highest(share)
+    moves = abs(np.diff(by_day, axis=0))
+    smooth = np.nansum(moves, axis=0) < _SMOOTH * np.nansum(by_day, axis=0)
+    lively = (np.count_nonzero(moves > 0, axis=0) >= _MOVES) & (lowest(by_day) > 0)
+    small = (top > _THOUSANDTH / 30) & (top < _THOUSANDTH / 2) & (top > 3 * lowest(share))
+    return np.asarray(idle & smooth & lively & small)
 
 
 def _finding(

@@ -24,12 +24,20 @@ _CLOCK = (
     r"^(?P<before>.*?)(?P<hour>\d{1,2}):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d(?:[.,]\d{1,12})?))?(?P<after>.*)$"
 )
+_AFTER_CLOCK = r" ?[A-Za-z][A-Za-z. ]{0,5}|"  # such as PM, or a zone
 _RESPELLINGS = (
+    (r"^(\d{4}-\d\d-\d\d)[T _](\d\d)(\d\d)(00)?(Z?)$", r"\1 \2:\3\5"),
     (r"^(\d{4})(\d\d)(\d\d)(?:[T _-]?(\d\d):?(\d\d):?(\d\d))(\D|$)", r"\1-\2-\3 \4:\5:\6\7"),
     (r"^(\d{4})(\d\d)(\d\d)[T _-]?(\d\d):?(\d\d)(\D|$)", r"\1-\2-\3 \4:\5\6"),
     (r"^(\d{4})(\d\d)(\d\d)( |$)", r"\1-\2-\3\4"),
-    (r"^([^:]{6,}[ T_]\d\d?)[.h-](\d\d)[.-](\d\d)$", r"\1:\2:\3"),
-    (r"^([^:]{6,}[ T_]\d\d?)[.h](\d\d)$", r"\1:\2"),
+    (rf"^([^:]{{6,}}[ T_]\d\d?)[.h-](\d\d)[.-](\d\d)({_AFTER_CLOCK})$", r"\1:\2:\3\4"),
+    (rf"^([^:]{{6,}}[ T_]\d\d?) ?[.hu] ?(\d\d)({_AFTER_CLOCK})$", r"\1:\2\3"),
+    (r"^([^:]{6,}[ T_]\d\d?)( ?[AaPp]\.? ?[Mm]\.?| ?h| Uhr)$", r"\1:00\2"),
+    (
+        r"^([^:]+?) ?(\d\d?)(?:[時时시]|\x{1109}\x{1175}) ?(\d\d)\D{1,3}(?: ?\d\d\D{1,3})?$",
+        r"\1 \2:\3",
+    ),
+    (r"^([^:]+?) ?(\d\d?)(?:[時时시]|\x{1109}\x{1175})$", r"\1 \2:00"),
     (r"^([^:]+)$", r"\1 00:00"),
 )
 _PERIOD = (
@@ -68,7 +76,7 @@ MONTH_SPELLING = (
 _HALF_DAYS = {"上午": "am", "下午": "pm", "午前": "am", "午後": "pm", "오전": "am", "오후": "pm"}
 _MOST_MONTHS = 1200
 _FILLER = re.compile(
-    r"t|at|de|dst|uhr|klo?|om|alle|godz|hs?|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日]"
+    r"t|at|de|dst|uhr|klo?|om|alle|godz|hs?|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日]|г|р|r|god|kl|a|le|del"
     r"|mo|di|mi|do|fr|sa|so|(diens|donners|frei|sams|sonn)tag|mittwoch"
 )
 
@@ -232,11 +240,15 @@ def _around(text: str) -> tuple[float, ...]:
     tokens = re.findall(r"[0-9]+|[^\W\d_]+", f"{before} {after}")
     for zone in [token for token in tokens if token in _ZONES]:
         offset = _ZONES[zone] * HOUR if np.isnan(offset) else offset
-    tokens = [token for token in tokens if token not in _ZONES and not _FILLER.fullmatch(token)]
+    tokens = [token for token in tokens if token not in _ZONES and not _is_filler(token)]
     if len(tokens) == 4 and not tokens[0].isdigit() and all(map(str.isdigit, tokens[1:])):
         del tokens[0]  # a weekday in any language
     days = _days(tokens) if not abs(offset) > 14 * HOUR else [np.nan] * 3
     return (*days, half_day, offset)
+
+
+def _is_filler(word: str) -> bool:
+    return unicodedata.normalize("NFC", word) in {"년", "월", "일"} or bool(_FILLER.fullmatch(word))
 
 
 def _days(tokens: list[str]) -> list[float]:

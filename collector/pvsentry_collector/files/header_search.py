@@ -97,6 +97,9 @@ def _header(rows: Rows, known: Known) -> Header:
     while top > max(named - _MOST_HEADER_ROWS, 0) and len(rows[top - 1]) > 1 and any(rows[top - 1]):
         top -= 1
     width = max(_filled_width(row) for row in rows[named:start])
+    # Blank headings count, if every row has a reading under them.
+    filled = min((_filled_width(row) for row in rows[start:] if _is_data(row)), default=0)
+    width = max(width, min(filled, len(rows[named])))
     block = [[*row[:width], *[""] * (width - len(row))] for row in rows[top:start]]
     return Header(block, block[named - top], (), start)
 

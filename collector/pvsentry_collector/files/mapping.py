@@ -210,5 +210,5 @@ def asset_id(name: str) -> str:
         or len(spelt) > 80
         or any(c.isalnum() and not c.isascii() for c in letters)
     ):
-        return f"{spelt[:70].strip('_') or 'asset'}-{zlib.crc32(fold(name).encode()):08x}"
+        return f"{spelt[:70].strip('_').lstrip('_.-') or 'asset'}-{zlib.crc32(fold(name).encode()):08x}"
     return spelt

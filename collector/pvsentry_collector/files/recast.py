@@ -7,10 +7,10 @@ from itertools import islice, pairwise, takewhile
 from operator import itemgetter
 
 from pvsentry_collector.files.calendar import Calendar, calendar_of
-from pvsentry_collector.files.converted import upright
+from pvsentry_collector.files.converted import dated_heading, upright
 from pvsentry_collector.files.dates import month_number
 from pvsentry_collector.files.header import Rows, fold
-from pvsentry_collector.files.header_search import is_date, is_number, looks_like_time
+from pvsentry_collector.files.header_search import is_clock, is_date, is_number, looks_like_time
 from pvsentry_site.sources.files import FileSource
 
 Recast = Callable[[Iterable[list[str]]], Iterable[list[str]]]
@@ -37,6 +37,9 @@ def recaster(head: Rows, name: str, source: FileSource) -> Recast | None:
         below = [row for row in head[number + 1 :] if len(row) > 1 and any(map(is_number, row))]
         if not below or _is_readings(names, timed=not found):
             break
+        if by_date := _dates_across(names, below):
+            titles = [" ".join(row) for row in head[:number]]
+            return partial(_by_date, number, by_date, _heading([*names, *titles[::-1]]))
         if _has_dates_along(names, below):
             return _turned
         titles = [*(" ".join(row) for row in head[:number]), name]
@@ -69,6 +72,27 @@ def _is_readings(row: Sequence[str], *, timed: bool) -> bool:
 def _has_dates_along(names: Sequence[str], below: Rows) -> bool:
     dated = sum(map(is_date, names[:50])) >= _FEWEST_SLOTS / 2
     return dated and not any(looks_like_time(cell) for row in below for cell in row[:3])
+
+
+def _dates_across(names: Sequence[str], below: Rows) -> dict[int, str]:
+    """Return the date of each column whose heading is one, with a unit or above times of day."""
+    timed = all(is_clock(row[0]) for row in below[:_FEWEST_SLOTS])
+    split = {position: dated_heading(name) for position, name in enumerate(names[:1000])}
+    dates = {p: day for p, (day, rest) in split.items() if (rest or timed) and looks_like_time(day)}
+    dated = any(is_date(cell) for row in below for cell in row[:3])
+    return dates if len(set(dates.values())) > 1 and not dated else {}
+
+
+def _by_date(
+    named: int, dates: dict[int, str], heading: str, rows: Iterable[list[str]]
+) -> Iterator[list[str]]:
+    """Yield a row for each cell under a date. A time of day at the start of its row joins the date."""
+    names, *below = islice(rows, named, None)
+    first, timed = min(dates), any(is_clock(row[0]) for row in below if row)
+    yield [TIME, *(name or "Device" for name in names[timed:first]), heading]
+    for position, day in dates.items():
+        for row in (row for row in below if len(row) > position and row[position]):
+            yield [f"{day} {row[0]}" if timed else day, *row[timed:first], row[position]]
 
 
 def _turned(rows: Iterable[list[str]]) -> list[list[str]]:

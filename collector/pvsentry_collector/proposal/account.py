@@ -16,6 +16,7 @@ from pvsentry_collector.proposal.streams import Flow
 
 _MOST_REASONS = 6
 _COUNTER_SLACK = 1.05
+_NIGHTLY = 0.015  # of the energy; more than twilight and a meter's offset give; empirical
 _SORTS = {"power": "power", "interval": "energy per interval", "counter": "an energy counter"}
 _FLOWS = {"load_power": "load", "grid_power": "grid"}
 
@@ -79,6 +80,12 @@ def _output(roles: Roles, flows: Sequence[Flow], *, whole: bool) -> Iterator[str
     best = f"at most {rounded(top * 24, 'Wh')} a day" + " on average" * (step > 2 * DAY)
     best = best if daily else f"with a peak of {rounded(top, 'W')}"
     yield from _line("Energy", f"about {rounded(sum(map(_made, flows)), 'Wh')}, {best}")
+    if not daily and flows[0].sunny is not False and values.night_share(flows[0].rate) > _NIGHTLY:
+        yield from _line(
+            "Check",
+            "some of that energy is logged at night. The diagnosis leaves out what is held from "
+            "dusk or sent again, and says how much.",
+        )
     counters = [g for g in roles.guesses if g.channel == "energy_total" and g not in roles.sources]
     gained = sum(_gain(guess.converted) for guess in counters)
     if whole and len(flows) == 1 and gained > _COUNTER_SLACK * flows[0].energy + 2000:

@@ -1,12 +1,18 @@
 """Naming the inverters of an output, and giving each the other series that are its own."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pvsentry.times import HOUR
 from pvsentry_collector.files.mapping import asset_id
 from pvsentry_collector.proposal import values
 from pvsentry_collector.proposal.plant import OF_ONE_INVERTER
-from pvsentry_collector.proposal.sensors import Sensors, limit_in_percent, volt_amperes
+from pvsentry_collector.proposal.sensors import (
+    MOST_STRING_AMPS,
+    Sensors,
+    limit_in_percent,
+    volt_amperes,
+)
 from pvsentry_collector.proposal.signals import DEFAULT_IDS, Guess
 from pvsentry_collector.proposal.streams import Device, Flow, Stream
 from pvsentry_collector.proposal.values import Trace
@@ -37,6 +43,7 @@ class Inverters:
         found, seen = [], set()
         members = self._output.members if self._output else []
         guesses = self._output.guesses("inverter", "ac_power") if self._output else []
+        counts = Counter(one.meaning.device for one in members)
         for one, guess in zip(members, guesses, strict=True):
             meaning = one.meaning
             of_modules = {"dc", "cc", "input", "mpp", "mppt"} & set(meaning.text.split())
@@ -45,6 +52,8 @@ class Inverters:
                 guess.channel = "energy_total"
             elif one.sort == "power" and one.step <= HOUR and dc and not meaning.has("ac"):
                 guess.channel, guess.input = "dc_power", meaning.input
+            if counts[meaning.device] == 1:
+                guess.input = None  # its one input is all of it
             guess.asset = self._ids[meaning.device]
             guess.add = (guess.asset, guess.input) in seen
             seen.add((guess.asset, guess.input))
@@ -90,7 +99,7 @@ class Inverters:
             if same and alternating and flow.lead.sort == "power":
                 yield from flow.guesses("meter", "ac_power")
 
-    def placed(self, sensors: Sensors, streams: Sequence[Stream]) -> Iterator[Guess]:
+    def placed(self, sensors: Sensors) -> Iterator[Guess]:
         """Yield the sensors that belong to the plant, each on its asset."""
         self._place_inputs((one, power) for one, g, power in volt_amperes(sensors) if g.input)
         stations = {_station(one) for one in sensors if one.meaning.quantity == "irradiance"}
@@ -101,6 +110,8 @@ class Inverters:
                 owner = self._owner(one)
                 if guess.input and one not in numbering:
                     continue
+                if owner is not None and guess.channel.endswith("current") and not guess.unit:
+                    _check_milliamperes(guess, self._watts[owner])
                 if owner is not None or not self._ids:
                     guess.asset = self._ids.get(owner or ()) or _id("inv", meaning.device, "inv1")
                     yield guess
@@ -114,6 +125,9 @@ class Inverters:
                     yield guess
             elif guess.kind == "structure" or self.is_of_plant(one) or self._charges(one):
                 yield guess
+
+    def limits(self, streams: Sequence[Stream]) -> Iterator[Guess]:
+        """Yield the power limits that are in percent."""
         for one in streams:
             owner = self._owner(one) if one.meaning.has("limit") else None
             if owner is not None and (limit := limit_in_percent(one, self._watts[owner])):
@@ -199,6 +213,12 @@ def _numbering(sensors: Sensors) -> set[Stream]:
         for (word, some), theirs in zip(own.items(), numbers, strict=True):
             kept.update(some if theirs == numbers[0] or not word else ())
     return kept
+
+
+def _check_milliamperes(guess: Guess, watts: Trace) -> None:
+    """Read a current as mA if, in A, it would make the inverter's power at a few volts."""
+    if values.peak(guess.converted) > max(MOST_STRING_AMPS, values.peak(watts) / 10):
+        guess.unit = "mA"
 
 
 def _station(stream: Stream) -> Device:

@@ -16,6 +16,7 @@ from pvsentry_collector.proposal.vocabulary import FLOWS
 _HANDOVER = 3 * DAY  # at most, from the end of a sensor to the start of its successor; empirical
 _LONGEST_STEP = 31 * MINUTE  # by the hour, kWh and kW are the same numbers
 _MOST_COMPARED = 12
+_MOST_TIMED = 200
 
 
 def streams_of(signals: Sequence[Signal]) -> list[Stream]:
@@ -26,6 +27,7 @@ def streams_of(signals: Sequence[Signal]) -> list[Stream]:
         _unshared,
         _in_turn,
         _from_two,
+        _nightly,
         _roofs,
         _battery_inputs,
         _currents,
@@ -77,6 +79,18 @@ def _from_two(streams: list[Stream]) -> list[Stream]:
         return one.meaning_with(device=(*device, "1")) if is_first else one
 
     return [numbered(one) for one in streams]
+
+
+def _nightly(streams: list[Stream]) -> list[Stream]:
+    """Mark the flows that rise and fall like the sun, but half a day from it, as import does."""
+    flows = [one for one in streams if one.meaning.quantity in FLOWS][:_MOST_TIMED]
+    noons = {s: values.solar_noon(s.rate) for s in flows if s.sunny is not False and s.step <= HOUR}
+    named = [
+        noon for one, noon in noons.items() if one.sunny and one.meaning.has("solar", "inverter")
+    ]
+    by_day = named or [noon for one, noon in noons.items() if one.sunny and 9 <= noon <= 16]
+    late = {one for one, noon in noons.items() if by_day and 7 < (noon - by_day[0]) % 24 < 17}
+    return [replace(one, is_nightly=True) if one in late else one for one in streams]
 
 
 def _roofs(streams: list[Stream]) -> list[Stream]:

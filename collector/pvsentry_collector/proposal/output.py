@@ -29,7 +29,7 @@ UNKNOWN = 1  # a power or an energy, but of what is not understood
 SUNNY = 1
 ALONE = 1  # there is no other power or energy
 BORNE_OUT = 2  # another series, or a sum of others, is the same flow
-CONTRADICTED = -5  # it is only a part, a surplus, or another quantity
+CONTRADICTED = -8  # it is only a part, a surplus, or another quantity
 # The output needs this many points, and this many more than any flow of another size.
 ENOUGH = LEAD = 2
 
@@ -94,7 +94,7 @@ def _scored(setting: Setting) -> list[Flow]:
     flows = [flow for flow in flows if not _includes_battery(flow, flows, setting)]
     for flow in flows:
         flow.evidence |= _points_for_values(flow, flows, setting)
-    if plant := separate_inverters([flow for flow in flows if flow.score >= ENOUGH], setting.flows):
+    if plant := separate_inverters([flow for flow in flows if flow.score > 0], setting.flows):
         flows.append(plant)
     parts = [one for one in flows if any(_holds_more(other, one, setting) for other in flows)]
     for flow in parts:
@@ -189,13 +189,13 @@ def _points_for_values(flow: Flow, flows: Sequence[Flow], setting: Setting) -> d
     same = [one for one in others if _agree(one, flow) and not _are_peers(one, flow)]
     if not flow.meaning.quantity:
         return _points_with_no_unit(flow, same, others)
-    typed = [one for one in setting.flows if one.meaning.quantity and not one.meaning.role]
+    typed = [f for f in setting.flows if f.meaning.quantity and f.meaning.role in {None, "import"}]
     smaller = [one.mean_watts for one in others if one.energy < WHOLE * flow.energy]
     is_total = flow.sunny and values.best_subset(flow.mean_watts, smaller[:10]).error < 0.02
     untimely = flow.sunny and not _NOON[0] <= values.solar_noon(flow.rate) <= _NOON[1]
     wrong = (
         (name == UNKNOWN and untimely)
-        or (name in {PLAIN, UNKNOWN} and _is_metered_exchange(flow, setting))
+        or (name != FEEDS_ALL and not setting.has_battery and _is_metered_exchange(flow, setting))
         or (flow.meaning.label and _is_share(flow, others, setting))
     )
     return {
@@ -250,24 +250,23 @@ def _is_metered_exchange(flow: Flow, setting: Setting) -> bool:
     """Return whether a flow is one direction of a grid meter, going by the other direction."""
     others = [one for one in setting.flows if one is not flow and one.meaning.quantity]
     others = [one for one in others if one.energy > _STANDBY * flow.energy]
-    if flow.meaning.role:
+    if flow.meaning.has("solar", "inverter", "maker", "dc") or flow.split == "devices":
         return False
     if exports := [
         one for one in others if one.meaning.role == "export" and one.sunny is not False
     ]:
-        return any(
+        return not flow.meaning.role and any(
             values.correlation(flow.means, one.means) < 0
-            or (one.factor and flow.split == "whole" and one.energy > 1.1 * flow.energy)
+            or (one.factor and flow.evidence["name"] < NAMED and one.energy > 1.1 * flow.energy)
             for one in exports
         )
-    # Output that is beside an import has an export beside it too, which is a smaller flow of the day.
-    alone = not any(one.sunny is not False and one.energy < WHOLE * flow.energy for one in others)
-    bought = (one for one in others if one.meaning.role in {None, "import"} and not one.sunny)
+    # Output that is beside an import has an export beside it too, as another flow of the day.
+    alone = not any(one.sunny and not values.agreement(one.means, flow.means) for one in others)
+    bought = (
+        one for one in others if one.meaning.role in {None, "import", "load"} and not one.sunny
+    )
     return bool(
-        flow.sunny
-        and alone
-        and any(values.gives_way(one.rate, flow.rate) for one in bought)
-        and not values.flows_all_day(flow.rate)
+        flow.sunny and alone and any(values.gives_way(one.rate, flow.rate) for one in bought)
     )
 
 
@@ -282,13 +281,26 @@ def _holds_more(whole: Flow, part: Flow, setting: Setting) -> bool:
     credible = whole.score >= ENOUGH and "unsure" not in whole.evidence
     if not credible or WHOLE * (whole.energy - tick) <= part.energy:
         return False
-    if name == NAMED or set(part.members) < set(whole.members):
+    if set(part.members) < set(whole.members):
         return True
+    if name == NAMED:
+        return not _may_be_a_second_array(part, whole)
     rank = min(part.evidence["name"], PLAIN)
     if name < rank or not (name and whole.sunny) or whole.meaning.role == "part":
         return False
     within = values.lies_within(part.mean_watts, whole.mean_watts)
     return within and (name == PLAIN or _has_house(whole, setting))
+
+
+def _may_be_a_second_array(flow: Flow, larger: Flow) -> bool:
+    """Return whether "PV" beside "Solar" may add to it, as nothing says that it is a part."""
+    both = (flow, larger)
+    return bool(
+        all(one.split == "whole" and one.meaning.has("solar") for one in both)
+        and (flow.devices, flow.lead.sort) == (larger.devices, larger.lead.sort)
+        and not (larger.meaning.has("total") or larger.evidence["borne out"])
+        and values.alike(flow.watts, larger.watts)
+    )
 
 
 def _count_unknown(flows: Sequence[Flow]) -> int:

@@ -92,7 +92,8 @@ def as_inputs(plant: Flow, same: Sequence[Flow]) -> None:
 
 def _one_for_each_device(flows: Sequence[Flow]) -> list[Flow]:
     """Return each device's fullest flow, among those that are named as well as the first."""
-    if not flows or not (first := flows[0]).evidence["name"]:
+    first = next((one for one in flows if one.score > 1), None)
+    if not first or not first.evidence["name"]:
         return []
     peers = [
         one
@@ -176,6 +177,8 @@ def _may_count_twice(flows: Sequence[Flow], overall: Sequence[Flow]) -> bool:
     if overall:
         return bool(unsure) or not all(map(_is_the_inverter, overall))
     largest, *rest = sorted(flows, key=lambda one: -one.energy)
+    if largest.meaning.marks and all(_in_one_row(one, largest) for one in rest):
+        return any(values.scatter(largest.rate, one.rate) < _COPY for one in unsure if one in rest)
     near_total = len(rest) > 1 and 0.88 < largest.energy / sum(one.energy for one in rest) < 1.12
     return bool(unsure) and (
         near_total

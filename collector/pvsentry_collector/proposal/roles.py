@@ -84,7 +84,8 @@ def assign_roles(
         setting.settle_units([*filter(None, [output]), *(f for f in flows if f.meaning.is_dc)])
     inverters = Inverters(measured)
     sources = inverters.output_guesses(has_battery=setting.has_battery) if output else []
-    guesses = [*sources, *inverters.companions(flows, sources), *inverters.placed(sensors, streams)]
+    guesses = [*sources, *inverters.companions(flows, sources), *inverters.placed(sensors)]
+    guesses += inverters.limits(streams)
     if measured:
         charge = next((g.converted for g in guesses if g.channel == "state_of_charge"), None)
         rest = [one for one in flows if inverters.is_of_plant(one.lead) and one is not output]

@@ -15,7 +15,7 @@ from pvsentry_collector.proposal.vocabulary import Meaning
 
 _STRUCTURE = {"vibration", "strain", "tilt_x", "tilt_y"}
 _WEATHER = {"relative_humidity", "wind_speed", "precipitation", "snow_depth", "illuminance"}
-_MOST_STRING_AMPS = 400  # above it, a current with no unit is in mA; empirical
+MOST_STRING_AMPS = 400  # above it, a current with no unit is in mA; empirical
 _HEADROOM = 1.2  # from the highest output to a rating that it never shows; empirical
 
 Place = tuple[str, str, str | None]
@@ -51,7 +51,7 @@ def _guess(stream: Stream, place: Place) -> Guess:
         "kW/m2": unit == "W/m2" and 0.05 < top < 2 and least > -0.1,
         "degF": channel == "temp_air" and top > 65 and least > 20,
         "fraction": unit == "%" and 0 < top <= 1,
-        "mA": guess.input and channel == "dc_current" and top > _MOST_STRING_AMPS,
+        "mA": guess.input and channel == "dc_current" and top > MOST_STRING_AMPS,
     }
     if not guess.unit and (fitting := [name for name, fits in sizes.items() if fits]):
         guess.unit = fitting[0]
@@ -142,8 +142,10 @@ def volt_amperes(sensors: Sensors) -> Iterator[tuple[Stream, Guess, Trace]]:
         volts = first.get((kind, device, number, voltage)) or first.get(
             (kind, device, None, voltage)
         )
+        # With no unit, so large a current may be in mA, and then proves nothing.
+        unsure = not amperes.unit and values.peak(amperes.converted) > MOST_STRING_AMPS
         twice = voltage == "dc_voltage" and not number and (kind, device) in by_input
-        if voltage != amperes.channel and volts and not twice:
+        if voltage != amperes.channel and volts and not (twice or unsure):
             yield one, amperes, values.multiplied(volts[1].converted, amperes.converted)
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from glob import escape
 from itertools import count
@@ -13,6 +14,7 @@ import numpy as np
 from pvsentry.channels import CHANNELS
 from pvsentry.errors import InputError
 from pvsentry.times import DAY
+from pvsentry.units import unit_in
 from pvsentry_collector.proposal import values
 from pvsentry_collector.proposal.canonical import kind_with
 from pvsentry_collector.proposal.entries import Entry, entry_for, is_busy
@@ -35,6 +37,8 @@ class Draft:
         self.canonical: dict[str, set[str]] = {}
         self._runs: dict[tuple[object, str, str | None], list[Run]] = {}
         self._tables: list[tuple[str, str | None]] = []
+        self._nameless: list[tuple[Path, Sample]] = []
+        self._borrowing: set[str] = set()
         self._claims: dict[tuple[str, str | None, str], list[tuple[int, int]]] = {}
 
     @property
@@ -57,6 +61,26 @@ class Draft:
             self.canonical.setdefault(asset, set()).update(own)
         if sample.canonical:
             return
+        if all(_is_blank(one.signal.name) for one in sample.series.values()):
+            self._nameless.append((path, sample))
+        else:
+            self._add_to_run(path, sample)
+
+    def _add_nameless(self) -> None:
+        """Give each table with blank headings those of a file that is named and laid out like it."""
+        like = {
+            (name, len(runs[0].samples[0].series)): runs[0].samples[0]
+            for (_, name, _), runs in self._runs.items()
+        }
+        for path, sample in self._nameless:
+            if model := like.get((undated(name_of(sample)), len(sample.series))):
+                for own, theirs in zip(sample.series.values(), model.series.values(), strict=True):
+                    own.signal = replace(theirs.signal, key=own.signal.key)
+                sample.notes.append(f"it has no headings, and is read like {name_of(model)}.")
+                self._borrowing.add(name_of(sample))
+            self._add_to_run(path, sample)
+
+    def _add_to_run(self, path: Path, sample: Sample) -> None:
         key = (shape_of(sample), undated(name_of(sample)), sample.part.sheet)
         runs = self._runs.setdefault(key, [])
         if not (run := next((run for run in runs if not run.clashes_with(sample)), None)):
@@ -65,6 +89,7 @@ class Draft:
 
     def settle(self, pv: Sequence[str]) -> None:
         """Interpret each shape of table once, and name its assets."""
+        self._add_nameless()
         shapes = self._by_shape()
         firsts = (one for runs in shapes for one in runs[0].samples[0].series.values())
         metered = any(one.signal.meaning.quantity == "irradiance" for one in firsts)
@@ -101,7 +126,9 @@ class Draft:
     def _matches(self, names: set[str]) -> list[str]:
         general = sorted(set(map(undated, names)))
         start = os.path.commonprefix(general).rstrip("*0123456789")  # noqa: RUF071
-        others = [name.casefold() for name, _ in self._tables if name not in names]
+        others = [
+            name.casefold() for name, _ in self._tables if name not in names | self._borrowing
+        ]
         # export.csv is followed by export-2.csv or export (1).csv.
         sequels = [re.sub(r"(?<!\*)(\.[^.*]+)$", r"*\1", name) for name in general]
         for patterns in (
@@ -160,12 +187,18 @@ class Draft:
             devices.setdefault((guess.kind, guess.asset or ""), []).append(guess)
         for (kind, wanted), guesses in devices.items():
             lone = wanted == DEFAULT_IDS[kind] and sum(one == kind for one, _ in devices) == 1
-            name = self._free_name(wanted, guesses, _span(entry), lone=lone, echo=not entry.counts)
+            name = self._free_name(wanted, guesses, _spans(entry), lone=lone, echo=not entry.counts)
             for guess in guesses:
                 guess.asset = None if lone and kind == in_rows else name
 
     def _free_name(
-        self, wanted: str, guesses: list[Guess], span: tuple[int, int], *, lone: bool, echo: bool
+        self,
+        wanted: str,
+        guesses: list[Guess],
+        own: list[tuple[int, int]],
+        *,
+        lone: bool,
+        echo: bool,
     ) -> str:
         places = {
             (g.input, "output" if g.channel in {"ac_power", "energy_total"} else g.channel)
@@ -176,12 +209,16 @@ class Draft:
 
         def free(name: str) -> bool:
             spans = (one for place in places for one in self._claims.get((name, *place), ()))
-            return echo or not any(start <= span[1] and span[0] <= stop for start, stop in spans)
+            return echo or not any(a <= d and c <= b for a, b in spans for c, d in own)
 
         name = next(filter(free, names))
         for place in () if echo else places:
-            self._claims.setdefault((name, *place), []).append(span)
+            self._claims.setdefault((name, *place), []).extend(own)
         return name
+
+
+def _is_blank(heading: str) -> bool:
+    return not heading or unit_in(heading, whole=True) == heading
 
 
 def _roles_of(
@@ -200,15 +237,16 @@ def _roles_of(
     return roles
 
 
-def _span(entry: Entry) -> tuple[int, int]:
-    """Return the times of an entry, without the edges at which files may overlap."""
-    traces = (
-        [entry.watts] if entry.outputs else [guess.signal.trace for guess in entry.roles.guesses]
-    )
-    times = max((one.times for one in traces), key=len)
-    return (
-        (int(times[len(times) // 10]), int(times[-1 - len(times) // 10])) if len(times) else (0, 0)
-    )
+def _spans(entry: Entry) -> list[tuple[int, int]]:
+    """Return the unbroken stretches of an entry, without the edges at which files may overlap."""
+    traces = [entry.watts] if entry.outputs else [g.signal.trace for g in entry.roles.guesses]
+    series = max(traces, key=lambda one: len(one.times))
+    breaks = np.flatnonzero(np.diff(series.times) > max(DAY, 1.5 * values.spacing(series))) + 1
+    return [
+        (int(times[len(times) // 10]), int(times[-1 - len(times) // 10]))
+        for times in np.split(series.times, breaks)
+        if len(times)
+    ]
 
 
 def _by_day(entry: Entry) -> values.Trace:

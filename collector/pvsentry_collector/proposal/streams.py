@@ -34,6 +34,7 @@ class Stream:
     signal: Signal
     meaning: Meaning
     known_sort: Sort | None = None
+    is_nightly: bool = False
 
     @cached_property
     def sign(self) -> int:
@@ -83,7 +84,7 @@ class Stream:
     @cached_property
     def sunny(self) -> bool | None:
         """Whether it follows the sun, or None if its values cannot tell."""
-        return values.follows_sun(self.rate)
+        return not self.is_nightly and values.follows_sun(self.rate)
 
     @cached_property
     def amount(self) -> float:

@@ -23,6 +23,7 @@ _TWILIGHT = 0.1  # the midnight sun, or a logger that holds its last value
 _BELL = 0.8  # correlation with an arc of the sun that a broken day still reaches
 _CLEAR_BELL = 0.93
 _COARSEST = 4 * HOUR  # with fewer readings than this a day has no shape
+_HELD = 6.5 * HOUR  # for which a house's load never stands still
 _NEAR_DAYS = 5  # on either side, within which days are about as long
 _GAP = 2.5  # times the usual spacing
 # The ends of 16 and 32 bits under each usual scale, and the nines of older programs.
@@ -154,12 +155,28 @@ def solar_noon(series: Trace) -> float:
     return float(np.angle(np.nan_to_num(_profile(series)) @ turns) * 12 / np.pi % 24)
 
 
+def _without_held(power: Trace) -> Trace:
+    """Return a series with zero where a logger held its last, low value through a night."""
+    times, levels = power
+    starts = np.flatnonzero(np.diff(levels, prepend=np.nan) != 0)
+    counts = np.diff(starts, append=len(levels))
+    held = (times[starts + counts - 1] - times[starts] > _HELD) & (levels[starts] < peak(power) / 3)
+    return Trace(times, np.where(np.repeat(held, counts), 0, levels))
+
+
+def night_share(power: Trace) -> float:
+    """Return the share of a flow that lies over nine hours from the middle of its day."""
+    away = abs((power.times / HOUR - solar_noon(power) + 12) % 24 - 12)
+    levels = np.maximum(power.values, 0)
+    return float(levels[away > 9].sum() / max(levels.sum(), 1e-9))
+
+
 def follows_sun(power: Trace) -> bool | None:
     """Say whether power rests at night and rises and falls with the sun.
 
     None where the readings cannot tell: a few hours of them, or one a day.
     """
-    top = peak(power)
+    top, power = peak(power), _without_held(power)
     if top <= 0 or np.mean(power.values < -0.1 * top) > 0.03:
         return False
     profile = _profile(power)

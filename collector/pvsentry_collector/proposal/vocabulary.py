@@ -53,6 +53,7 @@ _LAST_NUMBER = re.compile(
     r"\b(?:volt\w*|current|amps?|power|watt|\w*leistung|\w*spannung|\w*strom) "
     r"(\d\d?|[b-h]|(?<!current )a)(?: state)?$"
 )
+_WORD = re.compile(r"[^\W\d]{2,}|20[0-3]\d")
 _LEAST_SERIAL_PIECES = 4
 
 
@@ -91,8 +92,8 @@ class Meaning:
 
     @property
     def stem(self) -> tuple[str, ...]:
-        """The words of `device`, without its numbers."""
-        return tuple(word for word in self.device if word.isalpha() and len(word) > 1)
+        """The words of `device`, without its numbers. A year counts no devices, and is a word."""
+        return tuple(filter(_WORD.fullmatch, self.device))
 
     def has(self, *marks: str) -> bool:
         """Return whether it has any of these marks."""
@@ -117,6 +118,7 @@ _TABLES, _LAYOUTS = (
 _ENGLISH = {_plain(p): word for word, some in _TABLES.pop("phrases").items() for p in some.split()}
 _PHRASE = "|".join(map(re.escape, sorted(_ENGLISH, key=len, reverse=True)))
 _WORDS = {name: _pattern(words) for table in _TABLES.values() for name, words in table.items()}
+_INPUT = rf"(?!solar)({_WORDS['dc']}|channel|ch) (\d{{1,3}}(?: \d\d?\b)?|[a-h](?= \w))"
 _KNOWN = tuple(name for name in _WORDS if name not in {*_TABLES["devices"], "home", "no_sensor"})
 
 
@@ -245,22 +247,20 @@ def _without_input(text: str, marks: set[str]) -> tuple[str, str, str | None]:
     """Return a name without the number of its DC input, the word for that input, and the number."""
     if "ac" in marks or not marks & {"dc", "inverter", "maker"}:
         return text, "", None
-    numbered = rf"\b({_WORDS['dc'].replace('solar|', '')}|channel|ch) (\d{{1,3}}|[a-h](?= \w))\b"
-    if found := re.findall(numbered, text):
+    if found := _compiled(_INPUT).findall(text):
         marks.add("dc")
         words, numbers = zip(*found, strict=True)
-        number = "-".join(one.lstrip("0") or "0" for one in numbers)
-        return re.sub(numbered, "input", text), " ".join(words), number
+        number = "-".join(one.lstrip("0") or "0" for one in " ".join(numbers).split())
+        return _compiled(_INPUT).sub("input", text), " ".join(words), number
     if "dc" in marks and (last := _LAST_NUMBER.search(text)):
         return text[: last.start(1)] + text[last.end(1) :], "", last[1]
     return text, "", None
 
 
 def _unknown(text: str) -> list[str]:
-    """Return the words and numbers that the vocabulary does not explain, and an inverter's letter."""
-    letters = [
-        found[0][-1] for found in _compiled(f"(?:{_WORDS['inverter']}) [a-h]").finditer(text)
-    ]
+    """Return the words and numbers that the vocabulary does not explain, and a device's letter."""
+    lettered = rf"(?:{_WORDS['inverter']}) [a-h]|(?<!phase )(?<!current )[a-d]$"
+    letters = [found[0][-1] for found in _compiled(lettered).finditer(text.strip())]
     kept = {
         word for found in _compiled("maker", "place").finditer(text) for word in found[0].split()
     }

@@ -1,11 +1,13 @@
 import tomllib
 
+import pandas as pd
 import pytest
 
 from pvsentry.errors import InputError
 from pvsentry_collector.influxdb.proposal import propose_from_influx
+from pvsentry_collector.proposal import propose as propose_from_files
 from pvsentry_site.sitefile import parse_site
-from tests.support import layouts
+from tests.support import exports, layouts
 from tests.support.foreign import read
 from tests.support.influx_proxy import TOKEN, answering_as
 from tests.support.layouts import amps, entities, lines
@@ -341,3 +343,47 @@ def test_newer_servers_give_the_same_readings(theirs, monkeypatch, version):
         text = propose_from_influx(front.url, front.database, "roof", "UTC").text
         assert read(parse_site(tomllib.loads(text)), 0, 1_749_300_000_000) == expected
     assert (len(expected), TOKEN in text) == (3, False)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["solar.web inverters", "soliscloud", "shinephone hybrid", "tesla", "kostal", "sems month"],
+)
+def test_an_export_gives_the_same_site_from_a_file_and_from_influxdb(theirs, tmp_path, name):
+    export = exports.TABLES[name]
+    (file := tmp_path / "export.csv").write_text(export.text(), encoding="utf-8")
+    from_file = tomllib.loads(propose_from_files([file], "roof", "UTC").text)
+    units = export.units.split(",")[1:] or [""] * len(export.columns)
+    index = pd.DatetimeIndex(export.times, tz="UTC")
+    fields = {
+        f"{key} {unit}".strip().replace(" ", r"\ "): pd.Series(values, index)
+        for (key, values), unit in zip(export.columns.items(), units, strict=True)
+        if not isinstance(values, str)
+    }
+    from_influx = tomllib.loads(propose(theirs, lines("readings", **fields)).text)
+
+    def place(key, one):
+        channel = one["channel"].replace("energy_day", "ac_power")
+        return (
+            key.partition(" [")[0],
+            one["asset"],
+            one.get("input"),
+            channel,
+            one.get("scale", 1) > 0,
+        )
+
+    assert from_influx["assets"] == from_file["assets"]
+    assert {place(one["field"], one) for one in from_influx["sources"][0]["points"]} == {
+        place(*pair) for pair in from_file["sources"][0]["columns"].items()
+    }
+
+
+def test_the_user_names_the_output_where_the_values_cannot(theirs):
+    theirs.write(*entities("W", pv_power=R.inv1, solar_power=R.inv2))
+    where = theirs.server.url, theirs.server.database, "roof", "UTC"
+    with pytest.raises(InputError, match="cannot tell the PV output"):
+        propose_from_influx(*where)
+    assert mapping(propose_from_influx(*where, ["pv_power", "solar_power"])) == {
+        "inv1 ac_power": "pv_power",
+        "inv2 ac_power": "solar_power",
+    }

@@ -30,8 +30,12 @@ def account(tmp_path):
     [
         {"Teruglevering (kWh)": e.EXPORT / 4000},
         {"Active energy Wh": e.IMPORT / 4 * (PV > 0), "Returned energy Wh": e.EXPORT / 4},
+        {"Energie A+": e.IMPORT / 4000, "Energie A-": e.EXPORT / 4000},
+        {"1-1:1.8.0 (kWh)": e.lifetime(e.IMPORT), "1-1:2.8.0 (kWh)": e.lifetime(e.EXPORT)},
+        {"qxz (kWh)": e.IMPORT / 4000, "zxq (kWh)": e.EXPORT / 4000},
+        {"Consumo (kWh)": e.IMPORT / 4000, "Generación (kWh)": e.EXPORT / 4000},
     ],
-    ids=["alone", "beside import"],
+    ids=["alone", "beside import", "directions", "OBIS", "unknown words", "misleading words"],
 )
 def test_what_a_house_exports_is_not_its_output(account, columns):
     with pytest.raises(InputError, match="no column is PV output"):
@@ -84,6 +88,36 @@ def test_a_counter_under_a_heading_of_power(account):
 def test_production_with_no_unit_may_be_power_or_energy(account):
     with pytest.raises(InputError, match="may be kW or kWh"):
         account({"SolarGeneration": PV / 4000})
+
+
+def test_amperes_that_are_named_for_their_inputs(account):
+    amperes = {"PV1": e.amperes(e.EAST), "PV2": e.amperes(e.WEST)}
+    said = account({"ACTIVE_POWER": PV / 1000, "MPPT1V": e.VOLTS} | amperes)
+    assert "PV output 'ACTIVE_POWER': power in kW" in said
+    assert "'PV1' as dc_current" in said
+
+
+def test_an_ordered_stop_with_the_limit_in_percent_is_no_outage(unaided):
+    stopped = (np.arange(len(PV)) > 236) & (np.arange(len(PV)) < 252)
+    found = unaided(table({"Power (W)": PV * ~stopped, "Power limit (%)": 100 * ~stopped}))
+    assert (found.columns["Power limit (%)"]["channel"], found.alarms) == ("power_limit", [])
+
+
+def test_a_value_that_is_held_after_dusk_adds_nothing(unaided):
+    held = np.where(PV > 0, PV, 150 + 20 * ((np.arange(len(PV)) + 48) // 96))
+    found = unaided(table({"Power (W)": held}))
+    assert (found.kwh, found.alarms) == (RIGHT, [])
+    assert "logged at night" in found.account
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"PV (W)": e.EAST, "Solar (W)": e.WEST}, {"Ertrag 2023 (W)": PV[::-1], "Ertrag 2024 (W)": PV}],
+    ids=["one array or two", "years"],
+)
+def test_two_close_readings_are_put_to_the_user(account, columns):
+    with pytest.raises(InputError, match=r"cannot tell the PV output among.*--pv"):
+        account(columns)
 
 
 def test_a_battery_on_a_dc_input_is_no_string(account):

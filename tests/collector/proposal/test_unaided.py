@@ -218,6 +218,40 @@ def test_several_files_count_the_energy_once(unaided, files):
     assert unaided(files).kwh == RIGHT
 
 
+@pytest.mark.parametrize("headings", [",,", "Time,,"])
+def test_a_daily_file_with_blank_headings_is_read_like_the_others(unaided, headings):
+    columns = {"Load (W)": e.LOAD, "Solar (W)": PV}
+    files = {f"log-2024061{n + 3}.csv": part(slice(96 * n, 96 * n + 96), columns) for n in range(3)}
+    files["log-20240614.csv"] = headings + "\n" + files["log-20240614.csv"].partition("\n")[2]
+    found = unaided(files)
+    assert (found.kwh, list(found.site["assets"])) == (RIGHT, ["inv1", "meter"])
+
+
+@pytest.mark.parametrize("heading", ["%Y-%m-%d(kWh)", "Yield %d.%m.%Y [kWh]"])
+def test_dates_with_a_unit_as_the_headings_of_inverters_days(unaided, heading):
+    rows = [["Name", *(day.strftime(heading) for day in e.DAYS)]]
+    rows += [
+        [name, *np.round(e.DAILY * share, 2)] for name, share in (("Barn", 0.6), ("Hall", 0.4))
+    ]
+    found = unaided("\n".join(";".join(map(str, row)) for row in rows))
+    assert found.kwh == pytest.approx(e.DAILY.sum(), rel=0.001)
+
+
+def test_a_column_for_each_day_and_a_row_for_each_time(unaided):
+    days = {f"{TIMES[96 * n]:%Y-%m-%d} (W)": PV[96 * n :][:96] for n in range(3)}
+    found = unaided(table(days, times=TIMES[:96], spelling="%H:%M"))
+    assert found.kwh == RIGHT
+    assert "2024-06-13 00:00 to 2024-06-15 23:45" in found.account
+
+
+@pytest.mark.parametrize(
+    "spelling", ["%d/%m/%Y %I.%M %p", "%Y年%m月%d日 %H时%M分", "%d.%m.%Y г. %H:%M"]
+)
+def test_rarer_spellings_of_a_time(unaided, spelling):
+    found = unaided(table({"Power (W)": PV}, spelling=spelling))
+    assert "2024-06-13 00:00 to 2024-06-15 23:45, every 15 min" in found.account
+
+
 def test_a_file_of_consumption_is_not_a_second_inverter(unaided):
     with pytest.raises(InputError, match=r"b\.csv: no column is PV output"):
         unaided({"a.csv": table({"Power (W)": PV}), "b.csv": table({"Power (W)": e.LOAD})})

@@ -87,6 +87,12 @@ def survey(database: ForeignDatabase, pv: Sequence[str]) -> Survey:
     every = [one for pair in fields.items() for one in _listed(database, *pair)]
     if not every:
         raise InputError(f"{name} holds no numbers. Check --database.")
+    if (
+        len({one.signal.device for one in every}) == 1
+        and not meaning_of(every[0].signal.device).marks
+    ):
+        for one in every:  # the one measurement is no device
+            one.signal = replace(one.signal, device="")
     named = named_outputs(pv, [one.signal.key for one in every])
     found = [
         one
