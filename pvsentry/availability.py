@@ -39,6 +39,7 @@ _FAULTS_BY_CATEGORY: dict[Category, tuple[str, ...]] = {
     "forced_outage": (
         *("inverter_outage", "recurring_outage", "late_start"),
         *("array_circuit_open", "mppt_fault", "battery_fault"),
+        "no_data",  # once a report has shown it to be a fault of the equipment
     ),
 }
 _GRID_SEEN_DOWN = 0.9  # the confidence of a `grid_outage` in which the voltage was seen to go

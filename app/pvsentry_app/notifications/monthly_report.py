@@ -21,10 +21,11 @@ def due(route: Route, local: datetime) -> datetime | None:
 def compose(client: Client, route: Route, sites: Sequence[Site], when: datetime) -> Message:
     """Return the report on the month before `when`."""
     from pvsentry_app.reports.documents import period_html
-    from pvsentry_app.reports.formatting import energy, invoiced, number, percent, words
+    from pvsentry_app.reports.formatting import energy, invoiced, number, percent
     from pvsentry_app.reports.portfolio import read_portfolio
     from pvsentry_app.reports.spreadsheet import period_csv
     from pvsentry_app.reports.statement.hours import month_span
+    from pvsentry_app.reports.wording import line_name
 
     month = _month_before(when)
     report = read_portfolio(client, sites, lambda site: month_span(site, f"{month:%Y-%m}"))
@@ -41,7 +42,7 @@ def compose(client: Client, route: Route, sites: Sequence[Site], when: datetime)
         )
     lines.append(f"Contractual availability was {percent(totals.contractual_availability, 2)}.")
     for cause, kwh in list(totals.under("lost").items())[:1]:
-        lines.append(f"The largest loss was {energy(kwh)}, to {words(cause).lower()}.")
+        lines.append(f"The largest loss was {energy(kwh)}, to {line_name(cause).lower()}.")
     if totals.has_gaps:
         lines.append("Some of the energy is unknown, because readings are missing.")
     if not all(period.closed for period in report.periods):

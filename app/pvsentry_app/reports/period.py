@@ -110,7 +110,7 @@ class Period:
     def within(self, incident: Incident) -> Incident:
         """Return an incident with only the loss that it had within the period."""
         sums, key = self.totals.sums, f"incident/{incident.id}"
-        kwh = incident.lost_kwh and round(sums.get(key, 0), 3)
+        kwh = round(sums[key], 3) if sums.get(key) else incident.lost_kwh and 0
         money = round(sums.get(f"money/{key}", 0), 2)
         return replace(
             incident,

@@ -12,6 +12,8 @@ _NAMES = {
     "weather_adjusted_budget_kwh": "Weather-adjusted budget",
     "weather_and_unexplained": "Weather and other differences",
     "unexplained": "Other differences",
+    "no_data": "Outage without readings",
+    "lost_to_no_data": "Lost to outages without readings",
     "no_readings": "Time without readings",
     "metered": "Metered energy",
     "metered_kwh": "Metered energy",

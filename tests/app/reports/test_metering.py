@@ -136,3 +136,21 @@ def test_a_real_roof_with_four_days_missing_keeps_its_months_energy(real_data):
     june = build_period(whole.traces, [], month_span(site, "2010-06")).totals
     assert june.metered_kwh == pytest.approx(proven, rel=1e-4)
     assert june.energy_kwh < 0.85 * proven
+
+
+@pytest.mark.parametrize("is_dead", [True, False])
+def test_its_counter_tells_a_dead_inverter_from_one_that_only_sent_nothing(is_dead):
+    plant, when = Plant(days=3, step="15min"), slice("2026-06-09 10:00", "2026-06-10 10:55")
+    healthy = plant.frame(weather=False, strings=False)
+    frame = healthy.copy()
+    frame.loc[when, "inv1.ac_power"] *= not is_dead
+    true_share = frame.sum().sum() / healthy.sum().sum()
+    for name in ("inv1", "inv2"):
+        frame[f"{name}.energy_total"] = (
+            5e6 + frame[f"{name}.ac_power"].cumsum().shift(fill_value=0) / 4
+        )
+    frame.loc[when, ["inv1.ac_power", "inv1.energy_total"]] = np.nan
+    totals = reported(plant.site(weather=False, strings=False), frame).totals
+    assert totals.energy_availability == pytest.approx(true_share, abs=0.005)
+    assert totals.categories[-1].name == ("forced_outage" if is_dead else "information_unavailable")
+    assert totals.contractual_availability == pytest.approx(5 / 6 if is_dead else 1, abs=0.02)

@@ -29,6 +29,7 @@ WEATHER_STEPS = ("weather", "weather_by_neighbours")
 _RESTS = ("weather_and_unexplained", "unexplained")
 _LEAST_KWH = 0.005
 _LEAST_GAP_DAYS = 0.05
+_MOST_UNCOSTED = 0.005  # of the time in service
 
 
 @dataclass(frozen=True)
@@ -193,14 +194,13 @@ class Statement:
     def energy_availability(self) -> float | None:
         """Metered energy over itself plus the losses outside the excluded categories.
 
-        It is unknown if there was downtime that counts, and no loss could be estimated.
+        It is unknown if much of the time that counts against the plant has no estimate of its loss.
         """
         if self.metered_kwh is None or self.availability is None:
             return None
-        lost = self.sums.get("counted_kwh", 0)
-        if self.sums.get("counted_hours") and not lost and not self.expected_kwh:
+        if self.sums.get("uncosted_hours", 0) > _MOST_UNCOSTED * (self.up_hours or 0):
             return None
-        return _over(self.metered_kwh, self.metered_kwh + lost)
+        return _over(self.metered_kwh, self.metered_kwh + self.sums.get("counted_kwh", 0))
 
     @property
     def up_hours(self) -> float | None:

@@ -20,6 +20,7 @@ from pvsentry_app.reports.statement.figures import WEATHER_STEPS, Statement
 from pvsentry_app.reports.statement.hours import Hourly, Hours
 from pvsentry_app.reports.statement.losses import claims_table, lost_energy
 from pvsentry_app.reports.statement.metering import metered_energy, read_counters
+from pvsentry_app.reports.statement.silence import with_silent_outages
 from pvsentry_app.reports.traces import ENERGY_FIELDS, Traces
 from pvsentry_influx import schema
 from pvsentry_site.budget import Budget, budget_of
@@ -48,6 +49,7 @@ class HourlyFigures:
         table = _stored(traces, hours)
         table = table.assign(**metered_energy(traces, hours, counters, table))
         table = table.assign(**_from_site_file(site, hours, table))
+        entries = with_silent_outages(traces, entries, hours, table)
         windows = [action for action in in_force(actions) if action.kind == "maintenance"]
         time = lost_time(traces, entries, windows, table.iloc[hours.starting_in(span)])
         claims = claims_table([*lost_energy(traces, entries, span), *time])
@@ -208,7 +210,12 @@ def _sums_of_claims(claims: pd.DataFrame, excluded: Sequence[str]) -> dict[str, 
         if category in excluded:
             amounts[f"excluded/{category}"] = 1
         elif category != "full_capability":
-            amounts |= {"counted_kwh": kwh, "counted_hours": hours * (category not in IN_SERVICE)}
+            down = hours * (category not in IN_SERVICE)
+            amounts |= {
+                "counted_kwh": kwh,
+                "counted_hours": down,
+                "uncosted_hours": down * (not kwh),
+            }
         for name, amount in amounts.items():
             if amount == amount:
                 sums[name] = sums.get(name, 0) + amount
