@@ -1,6 +1,6 @@
 """Reports on all of an owner's sites, and closing their months, as pages and in the API."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -37,15 +37,15 @@ def months(request: Request, desk: TheDesk, client: Database) -> Response:
 @allow("operator")
 def close(request: Request, desk: TheDesk, client: Database) -> Response:
     """Close the month of the site that the form names, or of all that the page shows."""
-    form, outcomes = request.state.form, []
+    form, outcomes, refusals = request.state.form, [], []
     sites, month = _sites(desk, {**request.query_params, **form}), form.get("month", "")
     for site in sites:
         try:
             done = close_month(client, site, month, request.state.user, form.get("text", ""))
             outcomes.append(str(done))
         except InputError as error:
-            outcomes.append(str(error))
-    return _months_page(request, desk, client, list(dict.fromkeys(outcomes)))
+            refusals.append(str(error))
+    return _months_page(request, desk, client, outcomes, " ".join(dict.fromkeys(refusals)))
 
 
 @router.get("/reports/portfolio")
@@ -92,7 +92,7 @@ def _report(desk: Desk, client: Client, query: Mapping[str, str]) -> Portfolio:
 
 
 def _months_page(
-    request: Request, desk: Desk, client: Client, outcomes: list[str] | None = None
+    request: Request, desk: Desk, client: Client, outcomes: Sequence[str] = (), error: str = ""
 ) -> Response:
     query = request.query_params
     sites, month = _sites(desk, query), query.get("month", "")
@@ -102,10 +102,12 @@ def _months_page(
     return page(
         request,
         "reports.html",
+        400 if error and not outcomes else 200,
         shown=sites,
         month=month,
         owner=query.get("owner", ""),
         owners=sorted({site.info.owner for site in desk.sites.values() if site.info.owner}),
         closed=closed_sites(client, month),
-        outcomes=outcomes or [],
+        outcomes=outcomes,
+        error=error,
     )

@@ -31,16 +31,14 @@ def compose(client: Client, route: Route, sites: Sequence[Site], when: datetime)
     report = read_portfolio(client, sites, lambda site: month_span(site, f"{month:%Y-%m}"))
     totals, place = report.totals, sites[0].id if len(sites) == 1 else f"{len(sites)} sites"
     worth = " and ".join(number(amount, unit, 2) for unit, amount in report.revenues.items())
-    lines = [
-        f"The metered energy was {invoiced(totals.metered_kwh)}{worth and f', worth {worth}'}."
-    ]
+    lines = [f"The metered energy is {invoiced(totals.metered_kwh)}{worth and f', worth {worth}'}."]
     if totals.of_budget is not None:
         lines.append(
             f"That is {percent(totals.of_budget)} of the budget"
             + " where there is one" * (totals.budget_kwh is None)
             + "."
         )
-    lines.append(f"Contractual availability was {percent(totals.contractual_availability, 2)}.")
+    lines.append(f"Contractual availability is {percent(totals.contractual_availability, 2)}.")
     for cause, kwh in list(totals.under("lost").items())[:1]:
         lines.append(f"The largest loss was {energy(kwh)}, to {line_name(cause).lower()}.")
     if totals.has_gaps:

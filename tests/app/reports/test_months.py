@@ -13,6 +13,7 @@ import requests
 from pvsentry.errors import InputError
 from pvsentry.times import DAY, HOUR, now
 from pvsentry_analytics.api import frame_to_block
+from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_app.desk.accounts import Accounts
@@ -20,10 +21,12 @@ from pvsentry_app.desk.server import serving
 from pvsentry_app.notifications import monthly_report
 from pvsentry_app.notifications.routes import Route
 from pvsentry_app.reports.documents import period_html
+from pvsentry_app.reports.kept import Kept
 from pvsentry_app.reports.months import close_month, statement_job
 from pvsentry_app.reports.portfolio import Portfolio
 from pvsentry_app.reports.sources import stored_period
 from pvsentry_app.reports.statement.hours import month_of, month_span
+from pvsentry_app.reports.traces import Traces
 from pvsentry_influx.readings import write_readings
 from pvsentry_site.sitefile import load_site
 from tests.support.desk import analysed, command
@@ -214,3 +217,11 @@ def test_an_owner_is_sent_a_total_and_a_line_for_each_site(client, tmp_path):
     assert "needs" not in words(period_html(Portfolio([empty])))
     running = stored_period(client, sites[0], now() // HOUR * HOUR - 2 * HOUR, now() + 9 * DAY)
     assert running.totals.missing_hours == 2
+
+
+@pytest.mark.parametrize(("days_silent", "days_before_today"), [(0, 0), (6, 0), (20, 0), (40, 40)])
+def test_a_week_runs_up_to_today_unless_the_site_is_an_archive(days_silent, days_before_today):
+    traces = Traces(Kept(), Layout(Plant(days=1).site(), {}))
+    today = traces.whole_days((now(), now()))[0]
+    last = today - days_before_today * DAY
+    assert traces.recent_days(today - days_silent * DAY, 7) == (last - 6 * DAY, last + DAY)

@@ -118,7 +118,12 @@ def closed_sites(client: Client, month: str) -> dict[str, tuple[str, int]]:
 
 
 def changes_between(before: Statement, after: Statement) -> list[Change]:
-    """Return the figures, and the losses by cause, that differ by more than rounding."""
+    """Return the figures, and the losses by cause, that differ by more than rounding.
+
+    There are none once the month's hourly figures have begun to expire.
+    """
+    if after.missing_hours > before.missing_hours:
+        return []
     old, new = before.to_dict(), after.to_dict()
     found = [
         Change(name, old[name], new[name], FIGURES[name])
@@ -154,8 +159,7 @@ def revisions_of(
         )
         for n, (old, new) in enumerate(pairwise(closings), 1)
     ]
-    # Once its hourly figures have expired, the closing is all that is left of a month.
-    if present.metered_kwh is not None and (changes := changes_between(last.statement, present)):
+    if changes := changes_between(last.statement, present):
         found.append(
             Revision(month, len(closings), changes, rulings(last.time, float("inf")), None)
         )
