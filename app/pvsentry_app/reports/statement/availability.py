@@ -20,6 +20,7 @@ from pvsentry_app.reports.traces import Traces
 from pvsentry_influx import schema
 from pvsentry_site.site import Site
 
+MAINTENANCE = "maintenance"  # the cause of what is lost in a window
 COLUMNS = ("time", "incident", "cause", "category", "kwh", "missing_kwh", "hours")
 # For each stored field: the faults that explain it, and the category of what none explains. A stop
 # too short to be an incident has no evidence that a person could check, so it is no outage.
@@ -129,8 +130,11 @@ class _LostTime:
                     planned += np.minimum(own, covered(times, spans))
                 taken += own
                 left -= own
-        key, cause = (entry.incident.id, entry.incident.fault) if entry else ("", "")
-        for name, hours in ((category, taken - planned), ("scheduled_maintenance", planned)):
+        key, fault = (entry.incident.id, entry.incident.fault) if entry else ("", "")
+        for cause, name, hours in (
+            (fault, category, taken - planned),
+            (MAINTENANCE, "scheduled_maintenance", planned),
+        ):
             # The stored hours are of single precision, so a smaller remainder is only rounding.
             yield Claim(key, cause, name, times, hours=hours * (hours > 1e-5) * self._scale[rows])
 

@@ -17,12 +17,11 @@ from pvsentry_analytics.engine.layout import Layout
 from pvsentry_app.reports.axes import Span
 from pvsentry_app.reports.events import events_of
 from pvsentry_app.reports.ledger import Entry
-from pvsentry_app.reports.statement.availability import COLUMNS, Claim, window_spans
+from pvsentry_app.reports.statement.availability import COLUMNS, MAINTENANCE, Claim, window_spans
 from pvsentry_app.reports.statement.hours import Hourly, Hours, analysed_days, covered
 from pvsentry_app.reports.traces import ENERGY_FIELDS, Traces
 from pvsentry_influx import schema
 
-MAINTENANCE = "maintenance"
 # These are a share of what the asset did produce, and expected power comes to follow them.
 _INDEPENDENT = {"soiling", "degradation"}  # of any other loss in the same hour
 _GRADUAL = {*_INDEPENDENT, "shading", "underperformance"}
