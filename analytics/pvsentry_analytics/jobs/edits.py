@@ -32,7 +32,10 @@ _IRRELEVANT: dict[str, Any] = {
     "sources": True,
     "assets": {"__all__": {"serial"}},
     "analysis": {"every", "max_delay"},
-    "info": {"name", "owner", "tags", "visit_cost", "simulated", "budget_kwh", "budget_insolation"},
+    "info": {
+        *("name", "owner", "tags", "visit_cost", "simulated", "revenue_meters"),
+        *("budget_kwh", "budget_insolation", "budget_file", "excluded_categories"),
+    },
 }
 
 

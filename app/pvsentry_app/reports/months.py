@@ -35,6 +35,7 @@ from pvsentry_app.reports.wording import line_name
 from pvsentry_influx import statements
 from pvsentry_influx.actions import read_actions
 from pvsentry_influx.client import Client
+from pvsentry_influx.edits import read_edits
 from pvsentry_influx.heartbeat import last_heartbeat_field, newest_heartbeat, write_heartbeat
 from pvsentry_influx.lines import FieldValue
 from pvsentry_influx.series import last_analysis
@@ -106,6 +107,7 @@ def _publish_if_due(client: Client, site: Site, *, once: bool) -> None:
     analysed = int(last_heartbeat_field(client, site.id, "analysed_ms") or 0)
     backfill = newest_heartbeat(client, site.id, "ok", "", "AND \"job\" = 'backfill'").get("time")
     settings = site.model_dump_json(include={"info", "assets", "changes"})
+    settings += str(read_edits(client, site.id, 0)[:1])
     whole = f"{settings} {backfill} {statements.last_ruling(client, site.id)} {now() // (7 * DAY)}"
     digest = hashlib.sha256(whole.encode()).hexdigest()[:16]
     beat = newest_heartbeat(client, site.id, "basis", ', "through_ms"')

@@ -104,7 +104,7 @@ class Period:
     def detail(self, incident: Incident) -> Detail:
         """Return the pictures of one incident."""
         charts = evidence_charts(self.traces, incident, min(subject_of(incident).seen, self.stop))
-        drawing = draw_array(self.traces.layout, incident)
+        drawing = draw_array(self.traces.as_of(incident.detected, incident.asset).layout, incident)
         return Detail(incident, charts[:_MOST_CHARTS_EACH], drawing, events_of(incident))
 
     def within(self, incident: Incident) -> Incident:

@@ -55,7 +55,7 @@ class Story:
 def read_story(client: Client, site: Site, revision: Revision) -> Story:
     """Gather an incident's story from the database."""
     incident, traces = revision.incident, stored_traces(client, site)
-    layout = traces.layout
+    layout = traces.as_of(incident.detected, incident.asset).layout
     subject = subject_of(incident, last_seen(client, site.id, [incident]))
     entries = read_entries(client, site, subject.start, subject_of(incident).seen + 1)
     place = layout.lineage(incident.asset)[::-1] if incident.asset in layout.assets else []

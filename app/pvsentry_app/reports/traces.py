@@ -1,7 +1,9 @@
 """An asset's power, energy and readings over time, beside those of its siblings."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -32,6 +34,19 @@ class Traces:
         self.records = records
         self.layout = layout
         self.site = layout.site
+        self._dates = self.site.change_dates()
+        self._periods: dict[int, Traces] = {}
+
+    def as_of(self, moment: datetime, name: str) -> "Traces":
+        """Return these curves with the assets and sizes of one day, if `name` was then in service."""
+        if not self._dates:
+            return self
+        day = moment.astimezone(self.site.zone).date()
+        if (period := bisect_right(self._dates, day)) not in self._periods:
+            kinds = {key: asset.kind for key, asset in self.layout.assets.items()}
+            self._periods[period] = Traces(self.records, Layout(self.site, kinds, day))
+        then = self._periods[period]
+        return then if name == self.site.id or name in then.layout.assets else self
 
     def kind(self, name: str) -> str:
         """Return an asset's kind. Anything else stands for the site."""
@@ -77,7 +92,8 @@ class Traces:
         hours = self.records.rows(schema.HOURLY, name, (span[0] - HOUR, span[1]), [*_HOURLY_POWER])
         coarse = _repeated(hours.rename(columns=_HOURLY_POWER), span, step)
         if self.kind(name) == "string":
-            actual = self._string_power([name], span, step)[name]
+            then = self.as_of(to_datetime(span[1] - 1), name)
+            actual = then._string_power([name], span, step)[name]
             shape = self._shape_of_hours(hours.index, span, step).reindex(coarse.index).fillna(1)
             fine = pd.DataFrame({"actual": actual, "expected": coarse["expected"] * shape})
             fine = fine.dropna(subset="actual")
@@ -98,6 +114,18 @@ class Traces:
 
     def siblings_power(self, name: str, span: Span, step: int) -> Curve:
         """Return the median power of an asset's neighbours in W, scaled to its size."""
+        cuts = [
+            at for day in self._dates if span[0] < (at := midnight(day, self.site.zone)) < span[1]
+        ]
+        parts = [
+            self.as_of(to_datetime(part[0]), name)._median_of_siblings(name, part, step)
+            for part in pairwise([span[0], *cuts, span[1]])
+        ]
+        curve = pd.concat(parts)
+        return curve[~curve.index.duplicated()]
+
+    def _median_of_siblings(self, name: str, span: Span, step: int) -> Curve:
+        """Return `siblings_power` for a span in which the plant does not change."""
         if not (others := self.siblings(name)):
             return pd.Series(dtype=float)
         if self.kind(name) == "string":

@@ -16,6 +16,7 @@ from pvsentry_analytics.jobs import analyze
 from pvsentry_analytics.jobs.analysis import Analysis
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.rename import rename_asset
+from pvsentry_app.reports.sources import stored_period
 from pvsentry_influx import schema
 from pvsentry_influx.actions import silenced_incidents
 from pvsentry_influx.client import Client
@@ -87,7 +88,8 @@ def test_the_outage_of_a_replaced_inverter_is_closed_and_kept(install, hook, dat
     assert plant.statuses() == [("inverter_outage", "inv3", "closed")]
     assert (after.id, local(after.end)) == (before.id, "11 00:00")
     assert after.lost_kwh == pytest.approx(kwh("06-09 10:00", "06-10"), rel=0.03)
-    assert plant.total("lost_equipment_wh") == pytest.approx(1000 * after.lost_kwh, rel=0.03)
+    totals = stored_period(plant.client, plant.site, None, None).totals
+    assert totals.lost_kwh == pytest.approx(after.lost_kwh, abs=0.05)
     assert (hook.pages(), len(hook.posts)) == ([OUTAGE], 2)
 
 
@@ -177,6 +179,8 @@ def test_a_new_tariff_prices_each_kwh_by_its_day(install):
     money = 0.1 * kwh("06-09 10:00", "06-09") + 0.2 * kwh("06-10", "06-10")
     assert outage.lost_money == pytest.approx(money, rel=0.03)
     assert "revised from 2026-06-10" in plant.log()
+    totals = stored_period(plant.client, plant.site, None, None).totals
+    assert totals.lost_money == pytest.approx(outage.lost_money, abs=0.02)
 
 
 def test_a_corrected_time_zone_leaves_one_row_a_day(install):

@@ -300,3 +300,20 @@ def test_diagnose_loads_nothing_of_the_reports_unless_asked(tmp_path):
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "pvsentry_analytics.offline" in loaded
     assert not re.search(r"\b(PIL|jinja2|matplotlib|pvsentry_app\.reports\.charts)\b", loaded)
+
+
+def test_pictures_have_the_sizes_and_parents_of_their_day():
+    plant = Plant(days=3, step="15min")
+    plant.factor.loc["2026-06-10 10:00":, "s3"] = 0
+    document, frame = plant.document(), plant.frame()
+    document["assets"]["new"] = {"kind": "inverter", "from": "2026-06-09", "replaces": "inv2"}
+    document["changes"] = [{"date": "2026-06-10", "asset": "inv1", "dc_kw": 6.3}]
+    frame["new.ac_power"] = frame["inv2.ac_power"]["2026-06-09":]
+    period = reported(parse_site(document), frame)
+    [detail] = period.details
+    assert {row.name: row.parent for row in detail.drawing.rows}["s3"] == "new"
+    peers = period.traces.siblings_power("inv1", (period.start, period.stop), 900_000)
+    noons = peers[period.start + np.array([12, 36, 60]) * HOUR].to_numpy()
+    assert (noons / frame["inv2.ac_power"].to_numpy()[48::96]).tolist() == pytest.approx(
+        [1, 1, 1.05]
+    )

@@ -139,7 +139,8 @@ class _LostTime:
             yield Claim(key, cause, name, times, hours=hours * (hours > 1e-5) * self._scale[rows])
 
     def _concerns(self, entry: Entry, name: str) -> bool:
-        layout, incident = self._traces.layout, entry.incident
+        incident = entry.incident
+        layout = self._traces.as_of(incident.detected, name).layout
         places = incident.affected if incident.asset == layout.site.id else [incident.asset]
         if not places or name not in layout.assets:
             return True

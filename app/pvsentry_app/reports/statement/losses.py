@@ -71,7 +71,9 @@ def lost_energy(traces: Traces, entries: Sequence[Entry], span: Span) -> Iterato
     the same equipment, the shorter goes first, and together they get no more than the measured
     shortfall or the larger of their claims.
     """
-    if not (losses := _bearing_on(span, [x for e in entries for x in _losses(traces.layout, e)])):
+    layouts = (traces.as_of(e.incident.detected, e.incident.asset).layout for e in entries)
+    found = [x for e, layout in zip(entries, layouts, strict=True) for x in _losses(layout, e)]
+    if not (losses := _bearing_on(span, found)):
         return
     whole = min(one.span[0] for one in losses), max(one.span[1] for one in losses)
     # An incident that is open in an archive lasts only as long as the readings do.
