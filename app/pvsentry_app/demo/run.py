@@ -39,6 +39,9 @@ def run_demo(address: tuple[str, int] | None, *, once: bool, as_json: bool) -> N
         if address:
             folders = dict.fromkeys(f"--site {plant.site_file.parent}" for plant in plants)
             log.info("To list them again: pvsentry incidents %s", " ".join(folders))
+            log.info(
+                "The desk's page My work leads to a repair at the depot, from alarm to result."
+            )
         if once:
             return
         fleet = Fleet([plant.site_file for plant in plants])

@@ -35,8 +35,8 @@ class SiteView:
     Attributes:
         query: What the address chose.
         doubt: Why it may be out of date.
-        listed: The open incidents, silenced ones too. For one asset, only those that concern it,
-            and then those that ended in the period.
+        listed: The open incidents, silenced ones too. For one asset, those that affect it and
+            are open or ended in the period, its own first.
         choices: The assets that have an output to show.
         edits: When the site file was lately edited, and what that changed; newest first.
     """
@@ -77,7 +77,7 @@ def site_view(client: Client, site: Site, given: Mapping[str, str]) -> SiteView:
     listed = by_need((entry for entry in own if not entry.incident.end), outlook.per_day)
     if name != site.id:
         listed += [e for e in reversed(own) if span and e.incident.end and e.overlaps(*span)]
-        listed.sort(key=lambda entry: (bool(entry.incident.end), entry.incident.asset != name))
+        listed.sort(key=lambda entry: (entry.incident.asset != name, bool(entry.incident.end)))
     why = doubt(site, last_analysis(client, site.id)) or archive_notice(client, site)
     shared = query, why, outlook, listed, choices, read_edits(client, site.id, now() - _EDITS_SHOWN)
     if not span:

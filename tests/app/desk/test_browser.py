@@ -78,6 +78,8 @@ def test_an_operator_corrects_an_incident_and_prints_its_report(client, page, tm
         page.get_by_role("button", name="Sign in").click()
         expect(page.locator("h1")).to_contain_text(f"Inverter outage: {DEVICE}")
         expect(page.locator(".tiles .marked")).to_have_text(DEVICE)
+        bare = page.locator("dd").filter(has_text=re.compile(r"^[−\d.,]+$"))
+        expect(bare).to_have_count(0)  # no evidence without its unit
         plot = page.get_by_role("img", name=f"Plot: Power of {DEVICE}")
         expect(plot.locator(".actual, .expected, .siblings, .shade")).to_have_count(4)
 
@@ -252,6 +254,7 @@ def test_a_site_is_planned_assigned_and_silenced_from_a_phone(client, page):
         expect(page.get_by_text("Report for the grid operator")).to_have_count(0)
         page.goto(f"{url}sites/plant?asset=inv1&days=7")
         expect(page.locator("td.what > a")).to_have_text(["Inverter outage: inv1"] * 3)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
         for mark in page.locator(".frame a").all():
             mark.scroll_into_view_if_needed()
             box = mark.locator(".target").bounding_box()
