@@ -128,6 +128,7 @@ class Model(Check):
     """
 
     file: str
+    daylight_only: bool = True  # few training tables have nights, which look like any loss
     columns: dict[str, str] = Field(default_factory=dict)
     labels: dict[str, str] = Field(default_factory=dict)
 

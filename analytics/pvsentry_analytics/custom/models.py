@@ -42,7 +42,9 @@ def load_model(entry: Model, site: Site) -> SiteModel:
     """Read a model's file and match it to the site. Raises `InputError` if they do not fit."""
     from pvsentry_analytics.classifiers.any_table.tabular import needed_columns
 
-    model = load_cached(site.folder / entry.file)
+    if not (path := site.folder / entry.file).is_file():
+        raise InputError(f"there is no file {path}. Correct file, or make it with `pvsentry train`.")
+    model = load_cached(path)
     if not model.notes.get("has_normal"):
         raise InputError(
             f"{entry.file} has no label for a healthy plant. Train it again with --normal LABEL."

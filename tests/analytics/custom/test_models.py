@@ -51,7 +51,7 @@ def test_a_trained_model_runs_on_schedule_as_it_does_in_diagnose(entry, client):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"file": "gone.skops"}, "model 'Fan': gone.skops: No such file"),
+        ({"file": "gone.skops"}, "model 'Fan': there is no file gone.skops. Correct file"),
         ({"file": __file__}, "is not a pvsentry model. Make one with `pvsentry train`"),
         ({"columns": {}}, 'Map it with columns = { "T {inv}" = "<channel>" }'),
         ({"columns": {"T {inv}": "inv7.temp_inverter"}}, "no asset 'inv7'. Did you mean"),
