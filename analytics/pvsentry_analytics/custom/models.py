@@ -43,7 +43,9 @@ def load_model(entry: Model, site: Site) -> SiteModel:
     from pvsentry_analytics.classifiers.any_table.tabular import needed_columns
 
     if not (path := site.folder / entry.file).is_file():
-        raise InputError(f"there is no file {path}. Correct file, or make it with `pvsentry train`.")
+        raise InputError(
+            f"there is no file {path}. Correct file, or make it with `pvsentry train`."
+        )
     model = load_cached(path)
     if not model.notes.get("has_normal"):
         raise InputError(
