@@ -12,7 +12,13 @@ from pvsentry_site.site import Site
 Messages = dict[str, str]
 """Retained payloads by topic. An empty one removes what was there."""
 
-_POWER = {"device_class": "power", "unit_of_measurement": "W", "state_class": "measurement"}
+_POWER = {
+    "device_class": "power",
+    "unit_of_measurement": "W",
+    "state_class": "measurement",
+    "suggested_display_precision": 0,
+    "json_attributes_template": "{{ {'time': value_json.power_time} | tojson }}",
+}
 _STATE = "{{ value_json.%s }}"  # Home Assistant takes null for unknown
 _TEXT = "{{ (%s)[:255] }}"  # it refuses a longer state
 _ENTITIES: Mapping[str, dict[str, Any]] = {
@@ -38,8 +44,8 @@ _ENTITIES: Mapping[str, dict[str, Any]] = {
             "else 'Read the log of pvsentry.' if value_json.doubt else 'Nothing'"
         ),
     },
-    "power": {"name": "Power", "suggested_display_precision": 0} | _POWER,
-    "expected_power": {"name": "Expected power", "suggested_display_precision": 0} | _POWER,
+    "power": {"name": "Power"} | _POWER,
+    "expected_power": {"name": "Expected power"} | _POWER,
     "share_of_expected": {
         "name": "Share of expected",
         "icon": "mdi:solar-power",
@@ -80,7 +86,8 @@ def site_messages(site: Site, state: Mapping[str, Any], status_topic: str) -> Me
         key: common | {"unique_id": f"{node}_{key}", "value_template": _STATE % key} | entity
         for key, entity in _ENTITIES.items()
     }
-    configs["incident"]["json_attributes_topic"] = state_topic
+    for key in ("incident", "power", "expected_power"):
+        configs[key]["json_attributes_topic"] = state_topic
     if info.currency:
         configs["lost_money"] |= {"device_class": "monetary", "unit_of_measurement": info.currency}
     if info.tariff is None and not state["lost_money"]:

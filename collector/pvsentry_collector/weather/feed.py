@@ -85,8 +85,10 @@ class WeatherFeed:
         try:
             self.poll()
             self._inlet.up()
-        except (WeatherError, SpoolError) as error:
-            self._inlet.down(str(error))
+        except Exception as error:  # one site's failure must not stop those that queue behind it
+            log.debug("%s failed", self._inlet, exc_info=True)
+            is_expected = isinstance(error, WeatherError | SpoolError)
+            self._inlet.down(str(error) if is_expected else repr(error))
             if isinstance(error, WeatherError) and error.wait:
                 return error.wait
         self.due = clock + self._source.interval.total_seconds()

@@ -15,6 +15,7 @@ from pvsentry.threads import kept_running
 from pvsentry.times import HOUR, MINUTE, now
 from pvsentry_analytics.jobs.answers import record_action
 from pvsentry_analytics.jobs.identity import Replayed
+from pvsentry_analytics.jobs.outlook import outlooks
 from pvsentry_analytics.jobs.publish import publish_incidents
 from pvsentry_app.mqtt import publisher
 from pvsentry_app.mqtt.connection import Connection, configured_broker
@@ -87,7 +88,9 @@ def test_the_entities_show_the_stored_incidents_and_figures(client, broker, site
     lesser = incident("b", "underperformance", lost_kwh=20.0, lost_money=2.4)
     store(client, site, worst, lesser, incident("c", "snow", lost_kwh=99.0))
     tags = {"site": "plant", "asset": "plant", "kind": "site"}
-    client.write(point("performance", tags, {"power": 1500.0, "expected_power": 3000.0}, now()))
+    both = {"power": 1500.0, "expected_power": 3000.0}
+    client.write(point("performance", tags, both, now() - 2 * HOUR))
+    client.write(point("performance", tags, {"power": 900.0}, now()))  # its weather is yet to come
     client.write(point("daily", tags, {"compared_wh": 6e3, "expected_wh": 8e3}, now() - HOUR))
     publish_once(client, sites)
     shown = entities(broker)
@@ -100,10 +103,12 @@ def test_the_entities_show_the_stored_incidents_and_figures(client, broker, site
         "power": "1500.0",
         "expected_power": "3000.0",
         "share_of_expected": "75.0",
-        "lost_kwh": "27.9",
-        "lost_money": "3.35",
+        "lost_kwh": "126.9",
+        "lost_money": "4.3",
     }
-    for key in "ab":
+    desk = outlooks(client, [site])["plant"]
+    assert (desk.lost_kwh, desk.lost_money) == pytest.approx((126.9, 4.3))
+    for key in "abc":
         record_action(client, site, "owner", {"kind": "false", "incident": key})
     publish_once(client, sites)
     assert [entities(broker)[key] for key in ("problem", "incident", "lost_kwh")] == [
