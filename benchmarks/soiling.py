@@ -17,8 +17,8 @@ from benchmarks.measure import print_table
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.engine.core import Engine, Stage
 from pvsentry_analytics.engine.sheet import Sheet, time_indexes
-from pvsentry_analytics.expected_power import baselines
 from pvsentry_analytics.faults.surroundings import soiling
+from pvsentry_analytics.losses import learning
 from pvsentry_simulator.injection import Injection
 from pvsentry_simulator.plant import simulate
 from pvsentry_simulator.scenario import Scenario
@@ -66,7 +66,7 @@ def estimate(readings: pd.DataFrame, document: dict) -> tuple[pd.DataFrame, list
     """Return the daily `soiling` figures, and the incidents."""
     site, days = parse_site(document | {"analysis": {"step": "15min"}}), {}
     # These plants have no other fault, so the other detectors would only take time.
-    engine = Engine(site, [Stage("dust", soiling.DETECTOR, soiling.learn, baselines.learn)])
+    engine = Engine(site, [Stage("dust", soiling.DETECTOR, soiling.learn, learning.learn)])
     block = frame_to_block(readings, site)
     for time_index in time_indexes(site, block.times[0], block.times[-1]):
         rows = block.rows((block.times >= time_index.start) & (block.times < time_index.stop))

@@ -11,31 +11,14 @@ from pvsentry_analytics.classifiers.zones import detector as zones
 from pvsentry_analytics.custom import models, plugins, rules
 from pvsentry_analytics.engine.core import Engine, Stage, State
 from pvsentry_analytics.engine.finding import Detector
-from pvsentry_analytics.expected_power import baselines
-from pvsentry_analytics.faults.array import lost_voltage, shared_bus
+from pvsentry_analytics.faults.array import shared_bus
 from pvsentry_analytics.faults.battery import battery, controller, load
-from pvsentry_analytics.faults.output import (
-    curtailment,
-    shared_loss,
-    thermal_derating,
-    tracker_stall,
-    underperformance,
-)
 from pvsentry_analytics.faults.stoppage import outage, string_open
 from pvsentry_analytics.faults.structure import racks, response
-from pvsentry_analytics.faults.surroundings import shading, snow, soiling
+from pvsentry_analytics.faults.surroundings import soiling
+from pvsentry_analytics.losses import gradual, intermittent, learning, shading, steps
 from pvsentry_analytics.metrics import corrected_reference, extremes, performance, profile
-from pvsentry_analytics.patterns import (
-    clear_sky_loss,
-    day_totals,
-    degradation,
-    long_term,
-    overcast_loss,
-    persistent_offset,
-    record,
-    recurring_stops,
-    sensor_drift,
-)
+from pvsentry_analytics.patterns import day_totals, overvoltage, recurring_stops
 from pvsentry_analytics.quality import (
     balance,
     clock,
@@ -86,34 +69,14 @@ STAGES = (
         recurring_stops.OF_STRINGS,
         string_open.DETECTOR,
     ),
-    Stage(
-        "losses with a signature",
-        tracker_stall.DETECTOR,
-        thermal_derating.DETECTOR,
-        curtailment.DETECTOR,
-        snow.DETECTOR,
-        soiling.DETECTOR,
-    ),
-    Stage(
-        "other losses",
-        shared_bus.DETECTOR,
-        underperformance.DETECTOR,
-        lost_voltage.DETECTOR,
-        shared_loss.DETECTOR,
-        shading.DETECTOR,
-    ),
+    # From the shortest time scale to the longest. Within each, the causes compete on equal terms.
+    Stage("hours", intermittent.DETECTOR, overvoltage.DETECTOR),
+    Stage("dust", soiling.DETECTOR),
+    Stage("steps", shared_bus.DETECTOR, steps.DETECTOR),
+    Stage("weeks", shading.DETECTOR, gradual.DETECTOR),
     Stage("totals by day", day_totals.DETECTOR),
-    # The sensor before the modules, since its drift would pass for theirs.
     Stage(
-        "across days",
-        persistent_offset.DETECTOR,
-        overcast_loss.DETECTOR,
-        clear_sky_loss.DETECTOR,
-        sensor_drift.DETECTOR,
-        degradation.DETECTOR,
-    ),
-    Stage(
-        "accounts",
+        "metrics",
         performance.publish,
         corrected_reference.publish,
         extremes.publish,
@@ -124,11 +87,7 @@ STAGES = (
         "learning",
         response.learn_thermal_response,
         soiling.learn,
-        thermal_derating.learn,
-        baselines.learn,
-        record.learn,
-        overcast_loss.learn,
-        long_term.learn,
+        learning.learn,
     ),
 )
 

@@ -100,11 +100,9 @@ def test_curtailed_days_stay_out_of_the_baseline():
     healthy = plant.frame()["inv1.ac_power"]
     plant.factor.loc["2026-06-13 11:00":"2026-06-13 11:55"] = 0
     frame = plant.frame().assign(**{"inv1.power_limit": plant.limit.clip(upper=6000)})
-    *curtailments, outage = plant.diagnose(frame)
-    assert found([*curtailments, outage]) == [
-        *4 * [("curtailment", "inv1")],
-        ("inverter_outage", "inv1"),
-    ]
+    note, outage = plant.diagnose(frame)
+    assert found([note, outage]) == [("curtailment", "inv1"), ("inverter_outage", "inv1")]
+    assert note.evidence["returns"] == 3
     assert outage.lost_kwh == pytest.approx(
         healthy["2026-06-13 11:00":"2026-06-13 11:55"].mean() / 1000, rel=0.03
     )

@@ -126,7 +126,9 @@ def test_sandia_second_strings(real_data, bare, fault):
 @pytest.mark.parametrize("bare", [False, True])
 def test_serf_west_is_snow_and_no_alarm(bare):
     incidents = run(DEMO / "serf-west.toml", installed("serf_west_15min.csv"), bare)
-    assert [i.start.day for i in of(incidents, fault="snow")] == [2, 6]
+    [note] = of(incidents, fault="snow")
+    assert (note.start.day, note.evidence["returns"], note.end) == (2, 1, None)  # again on the 6th
+    assert "nan" not in note.summary
     assert {(i.category, i.severity) for i in incidents} == {("environment", "info")}
 
 

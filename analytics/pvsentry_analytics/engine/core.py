@@ -19,6 +19,7 @@ from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.engine.life_cycle import advance_incidents
 from pvsentry_analytics.engine.loading import Loader
 from pvsentry_analytics.engine.memory import Memory
+from pvsentry_analytics.engine.returns import forget_closed, recently_closed
 from pvsentry_analytics.engine.service_life import end_with_asset, void_before_start
 from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_analytics.engine.totals import without_day_means
@@ -82,6 +83,7 @@ class Engine:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for member in self._members:
                 self._guard(member, day)
+        forget_closed(day)
         if day.started:
             self._closed = void_before_start(self.state.episodes, self._closed, day.started)
         if day.retired:
@@ -93,13 +95,15 @@ class Engine:
         return day.figures
 
     def incidents(self) -> list[Incident]:
-        """Return the incidents that this engine saw close, and those open now."""
-        return self._closed + [
+        """Return the incidents that this engine saw close or that may yet reopen, and the open ones."""
+        still_open = [
             episode.incident(self.site, key, asset)
             for key, episodes in self.state.episodes.items()
             for asset, episode in episodes.items()
             if episode.is_open
         ]
+        every = (*self._closed, *recently_closed(self.site, self.state.memory), *still_open)
+        return list({incident.id: incident for incident in every}.values())
 
     def _detect(self, detector: Detector, day: Day) -> None:
         for finding in detector.detect(day):

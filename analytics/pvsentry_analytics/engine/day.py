@@ -151,6 +151,14 @@ class Day:
                 found[assets.group.column[asset]] = True
         return found
 
+    def is_open(self, assets: AssetFrame, fault: str, variant: str | None = None) -> Mask:
+        """Return the assets on which a finding has an incident open now, after today's evidence."""
+        found, prefix = np.zeros(len(assets.ids), bool), f"{fault}/{assets.kind}/"
+        for key, episodes in self._episodes.items() if self.has_any(fault) else ():
+            if key.startswith(prefix) if variant is None else key == prefix + variant:
+                found[[assets.group.column[a] for a, one in episodes.items() if one.is_open]] = True
+        return found
+
     def events(self, assets: AssetFrame, *kinds: str) -> Mask:
         """Return the steps in which people washed, repaired or re-zeroed an asset or an ancestor."""
         found = assets.blank(False)

@@ -20,6 +20,7 @@ class Episode:
     `level` counts towards opening until `detected` is set, and towards closing from then on.
     `trial_wh` is the loss since `recovery` began, which counts only if the recovery fails.
     `lost_money` and `trial_money` are the same two losses, each step's at that step's price.
+    `returns` counts the times that it has closed and been reopened.
     """
 
     start: int
@@ -32,6 +33,7 @@ class Episode:
     verdict: dict[str, Any] = field(default_factory=dict)
     lost_money: float | None = None
     trial_money: float = 0.0
+    returns: int = 0
 
     @property
     def is_open(self) -> bool:
@@ -70,7 +72,7 @@ class Episode:
             confidence=self.verdict["confidence"],
             summary=self.verdict["summary"],
             action=self.verdict["action"] or fault.action,
-            evidence=self.verdict["evidence"],
+            evidence=self.verdict["evidence"] | ({"returns": self.returns} if self.returns else {}),
             affected=self.affected,
             currency=site.info.currency,
         )

@@ -12,7 +12,7 @@ from pvsentry_analytics.nanops import any_of, latch, lowest, total, where
 from pvsentry_analytics.wording import counted
 
 _NEARLY_ALL = 0.8
-_FEW = 0.3
+_FEW = 0.35
 
 
 def is_following_for_all(day: Day, assets: AssetFrame, fault: str, variant: str = "") -> bool:
@@ -29,8 +29,11 @@ def _on_site(assets: AssetFrame, variant: str) -> str:
     return f"{assets.kind}.{variant}"
 
 
-def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
-    """Split a finding into its site-wide part and the part that concerns single assets."""
+def grouped(day: Day, finding: Finding, share: float = _NEARLY_ALL) -> Iterator[Finding]:
+    """Split a finding into its site-wide part and the part that concerns single assets.
+
+    It is site-wide from when it shows at once on that `share` of the assets, and on at least two.
+    """
     assets, site = finding.assets, day.whole_site
     was_open = was_open_for_all(day, assets, finding.fault, finding.variant)
     present = finding.evidence > FAINT
@@ -38,8 +41,8 @@ def grouped(day: Day, finding: Finding) -> Iterator[Finding]:
         yield finding
         return
     shown, cleared = present.sum(axis=1), (finding.evidence < 0).sum(axis=1)
-    common = shown >= np.maximum(_NEARLY_ALL * assets.reporting.sum(axis=1), 2)
-    over = shown < _FEW * cleared
+    common = shown >= np.maximum(share * assets.reporting.sum(axis=1), 2)
+    over = (shown <= _FEW * share * cleared) & (cleared > 0)
     together = latch(common, over, was_open)[:, None]
     strongest = finding.evidence.max(axis=1, keepdims=True)
 

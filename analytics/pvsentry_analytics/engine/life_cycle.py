@@ -8,6 +8,7 @@ from pvsentry.incident import Incident
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episode, plain
 from pvsentry_analytics.engine.finding import FAINT, Finding
+from pvsentry_analytics.engine.returns import remember_closed, resume
 from pvsentry_analytics.nanops import (
     FEW_COLUMNS,
     Floats,
@@ -75,6 +76,7 @@ class _Walk:
         self._day = day
         self._finding = finding
         self._column = column
+        self._asset = finding.assets.ids[column]
         self._standing = standing
         self._evidence = np.ascontiguousarray(finding.evidence[:, column])
         self._closed: list[Incident] = []
@@ -105,6 +107,7 @@ class _Walk:
             if (since := self._finding.since) is not None:
                 self.episode.start = int(np.fmin(self.episode.start, since[self._column]))
             self._describe(self.episode, stop - 1)
+            self.episode = resume(self._day, self._finding.key, self._asset, self.episode)
         return stop
 
     def _until_closed(self, episode: Episode, row: int) -> int:
@@ -124,11 +127,9 @@ class _Walk:
         ):
             self._describe(episode, row + int(score[-1]))
         if reached:
-            finding = self._finding
-            asset = finding.assets.ids[self._column]
-            self._closed.append(
-                episode.incident(self._day.site, finding.key, asset, episode.recovery)
-            )
+            site, key = self._day.site, self._finding.key
+            self._closed.append(episode.incident(site, key, self._asset, episode.recovery))
+            remember_closed(self._day, key, self._asset, episode)
             self.episode = None
         else:
             self._standing[began:stop] = True

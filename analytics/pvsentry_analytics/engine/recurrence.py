@@ -91,6 +91,7 @@ class EventCount:
         One that has `paged` does not open the pattern, and one that would else go `unreported` does.
         """
         record = self._records.setdefault(self._assets.ids[column], {"spells": []})
+        event = event | {"paged": bool(paged)}
         record["spells"] = [*record["spells"], event][-_MOST_KEPT:]
         if self._open[column]:
             record["count"] = record.get("count", 0) + 1
@@ -100,7 +101,10 @@ class EventCount:
             record |= {"count": len(counted), "since": counted[0]["start"]}
         else:
             return
-        losses = [one["lost_wh"] for one in counted if one["lost_wh"] is not None]
+        # One that has paged is an incident of its own, which carries its loss.
+        losses = [
+            one["lost_wh"] * (not one["paged"]) for one in counted if one["lost_wh"] is not None
+        ]
         self._added.append((row, column, sum(losses) if losses else np.nan))
 
     def findings(self, word: Callable[[int, int, list[Event]], Verdict]) -> list[Finding]:

@@ -45,7 +45,7 @@ def _before(by: int) -> Indices:
     return (np.arange(SLOTS) - by) % SLOTS
 
 
-def slot_means(day: Day, values: Floats) -> Floats:
+def slot_means(day: Day, values: Floats | Mask) -> Floats:
     """Average time × assets into slots × assets; NaN where nothing is known."""
     return mean(_by_slot(day, values.astype(np.float32, copy=False), np.nan), 1).take(
         _order(day), 0

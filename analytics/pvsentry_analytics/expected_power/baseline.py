@@ -1,294 +1,281 @@
-"""How an asset usually compares with a reference, by half hour and by sky, and how well that is known.
+"""The baseline: the usual ratio of an asset's output to a reference, and how well it is known.
 
-Planes, trackers, shade and a sensor that faces another way all make the ratio depend on where the
-sun is and on whether it is out. So it is learned for each half hour, once for sunshine and once for
-overcast weather, from the last few days of each. That follows the seasons and anything else that is
-gradual; `patterns` looks for what creeps. It fails for a few days when shade comes all at once.
+The ratio depends on where the sun is and on whether it is out, because of the orientation of the
+array and of any shade on it. So it is kept for each half hour of the day, once for sunshine and once
+for overcast weather. Each entry is a Kalman filter on the logarithm of the ratio.
+
+From one day to the next, the sunny entries move as the clear-sky model says that they should, and
+grow less certain as the sun's path moves. A day's readings first correct the level that all entries
+share, and then each entry by what is left. Slow changes are therefore followed, and
+`losses.gradual` looks for them separately.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_day
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
-from pvsentry_analytics.engine.slots import SLOTS, by_step, rolled, slot_ratios
-from pvsentry_analytics.expected_power.expectation import (
-    LEAST_SLOTS,
-    SIGMAS,
-    Baseline,
-    DayLevel,
-    Expectation,
-)
-from pvsentry_analytics.expected_power.shadows import may_be_shaded, sun_weight
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine.slots import SLOTS, by_step, rolled
+from pvsentry_analytics.expected_power.expectation import Expectation
 from pvsentry_analytics.nanops import (
     SIGMAS_PER_MEDIAN,
     Floats,
     Mask,
-    all_of,
     all_unknown,
     any_of,
-    any_unknown,
-    count,
     fillna,
-    highest,
-    lowest,
-    median,
     middle,
-    quantile,
     where,
 )
-from pvsentry_analytics.plant.planes import is_given
-from pvsentry_analytics.plant.sky import declination_rate
-from pvsentry_analytics.plant.sunshine import OVERCAST, SUNNY, slot_light
+from pvsentry_analytics.plant.sky import declination_rate, slot_elevation
+from pvsentry_analytics.plant.sunshine import slot_light
 
-_DAYS = 5  # the median of five outvotes two odd days
-_STALE_DAYS = 45  # by when the sun stands too differently
-_DRIFT = 0.0007  # error added by each day without a new look
-_UNSEEN = 0.15  # error of a half hour that has never been seen
-_SAME = 0.02  # nearer than this to its usual ratio, a half hour is not special
-_EDGE = 1 / 4  # of the step to the next half hour, by which a few days move a shadow's edge
-_LEAST_LIGHT, _FIRM_LIGHT = 0.04, 0.15  # of full sun
-_SETTLING = 0.004  # a day, so that the settled gain spans the seasons
-_SEASONS = 1.03  # what they add to it
-_NOISE_MEMORY, _SCATTER_MEMORY = 0.15, 0.06  # a day
-_PRIOR_DAYS = 3  # that the first guess at the scatter is worth
-_NOISE_PER_MEDIAN = 1.3  # less than for normal errors, since the tables add their own
-_BEND_PER_NOISE = 6**0.5  # of a second difference
-_RISEN = 2.0  # times the usual gain
-_LAG = 0.6  # of their age, which a new day leaves
-_PER_DEGREE = 0.08  # of the gap between sunny and overcast, as the sun's path moves
-_OUTDATED = 0.04  # error from that, beyond which a half hour cannot be judged
-_ROOT_SLOTS = 4  # of the sixteen or so half hours that a day averages over
-_FEW = 4  # assets, among which one that is low moves the others' reference
-_OUTLIER = 2  # times the scatter
-_THROUGHOUT = 0.75  # of the half hours
-_DOUBTED_DAYS = 10  # of being low throughout with no incident, after which the past was wrong
+# All of these are empirical.
+_UNSEEN_SIGMA = 0.3  # of an entry that has never been measured
+_UNSEEN_LEVEL = 10  # the same for the level under one kind of sky, in day σ
+_DOUBTFUL_LEVEL = np.float32(4)  # after only one day, or after an incident
+_TREND_DAYS = 4
+_LEAST_SIGMA = 0.008
+_LEAST_RATIO = 0.02  # of the baseline, so that deep shade has a finite logarithm
+_DIM_LIGHT = 0.1  # of full sun; in less, the ratio is noisier in proportion
+_WHOLE_DAY = 8  # half hours that make a full measurement of the level
+_OUTLIER = 2.5  # σ, at which a surprise is cut off
+_LEAST_GAIN = 0.2  # the share of a day's surprise that the level always follows
+_MEMORY = 0.04  # a day, for σ
+_PRIOR_DAYS = 3  # that the first guess at σ is worth
+_DOUBTED_DAYS = 10  # of low output with no incident, after which the baseline was wrong
+_HEADROOM_DECAY, _FASTEST_DIRT, _MOST_HEADROOM = 0.99, 0.006, 0.18  # the first two a day
+# Growth of σ by the day, and by the degree that the sun's path moves.
+_LEVEL_DRIFT, _LEVEL_DRIFT_PER_DEGREE = 0.02, 0.1  # in day σ
+_ENTRY_DRIFT, _ENTRY_DRIFT_PER_DEGREE = 0.001, 0.04  # the second with the sun on the horizon
+_LONG_SHADOWS = 20  # degrees of elevation, by which that has fallen to 1/e
 
 
-class Reference:
-    """One reference's tables. `name` tells them from the other references' in a checkpoint."""
+@dataclass(frozen=True)
+class Table:
+    """A baseline as it stands today. The first axis is sunshine, then overcast; the last is assets.
 
-    def __init__(self, name: str) -> None:
-        self._ratios = state_array(
-            f"{name}.ratios", "The last ratios, by sky and slot", _DAYS, 2, SLOTS
+    Attributes:
+        log_ratio: 2 × half hours × assets.
+        entry_sigma: The error of each of those.
+        noise: σ of one half hour about its day.
+        day_sigma: σ of a whole day about a well-known level.
+        level_error: The error of the level itself, in units of `day_sigma`.
+        days: How many days the two σ rest on.
+        headroom: Per asset, as in `Expectation`.
+    """
+
+    log_ratio: Floats
+    entry_sigma: Floats
+    noise: Floats
+    day_sigma: Floats
+    level_error: Floats
+    days: Floats
+    headroom: Floats
+
+    @cached_property
+    def level_sigma(self) -> Floats:
+        """σ of a whole day, with the error of the level included."""
+        return self.day_sigma * np.hypot(1, self.level_error)
+
+    def ratio(self, day: Day, sunshine: Floats) -> Floats:
+        """Return the ratio as time × assets. `sunshine` runs from 0 (overcast) to 1 at each step."""
+        sunny, overcast = np.exp(self.log_ratio)
+        return np.asarray(by_step(day, overcast) + sunshine * by_step(day, sunny - overcast))
+
+    def expect(self, day: Day, values: Floats, sunshine: Floats) -> Expectation:
+        """Add their errors to expected `values`, given the sunshine in each half hour."""
+        skies = np.array([sunshine, 1 - sunshine])
+        return Expectation(
+            values,
+            (skies * self.level_sigma[:, None]).sum(axis=0),
+            np.sqrt(self.slot_variance(day, skies)),
+            np.broadcast_to(self.headroom, self.log_ratio.shape[1:]),
         )
-        self._dated = state_array(f"{name}.dated", "The day on which they centre", 2, SLOTS)
-        self._gains = state_array(f"{name}.gains", "Whole days' ratios, by sky", HISTORY_DAYS, 2)
-        self._scatter = state_array(
-            f"{name}.scatter", "How far a day strays from what was expected"
-        )
-        self._settled = state_array(f"{name}.settled", "A slow mean of the gain")
-        self._noise = state_array(f"{name}.noise", "How far a half hour strays from its day")
-        self._doubted = state_array(f"{name}.doubted", "Days on end that were low throughout")
 
-    def gain(self, day: Day, assets: AssetFrame) -> Floats:
-        """Return each asset's usual ratio in unshaded sunshine; NaN with no past."""
-        return _usual(day, self, assets.kind).gain
+    def slot_variance(self, day: Day, skies: Floats) -> Floats:
+        """Return the variance of each half hour, given the share of each kind of sky in it."""
+        noise = self.noise[:, None] * _noise_factor(day)
+        return np.asarray(((skies * self.entry_sigma) ** 2 + skies * noise**2).sum(axis=0))
 
-    def expect(
-        self,
-        day: Day,
-        assets: AssetFrame,
-        reference: Floats,
-        first_gain: Floats,
-        first_scatter: Floats,
-    ) -> Expectation:
-        """Scale a reference to each asset. The `first_` figures serve an asset that has no past."""
-        usual = _usual(day, self, assets.kind)
-        gain, scatter = (
-            fillna(usual.gain, first_gain),
-            fillna(usual.scatter, np.maximum(first_scatter, usual.noise / _ROOT_SLOTS)),
-        )
-        # The past has an error of its own, which is large while it is short.
-        outliers = scatter * np.sqrt(1 + 2 / np.maximum(usual.days, 1), dtype=np.float32)
-        unseen = np.isnan(usual.ratio)
-        other_sky = fillna(usual.ratio[::-1], gain)
-        ratio = np.where(unseen, gain, usual.ratio)
-        guess = np.where(unseen[::-1], _UNSEEN * gain, abs(other_sky - gain) + scatter * gain)
-        error = np.where(unseen, guess, usual.error + scatter * gain / usual.seen)
-        chance = np.maximum(_SAME * gain, SIGMAS * usual.noise * gain / np.sqrt(usual.seen))
-        ratio = np.where(abs(ratio - gain) < chance, gain, ratio)
-        sun, gap = sun_weight(day), by_step(day, ratio[0] - ratio[1])
-        step_ratio = (by_step(day, ratio[1]) + sun * gap).astype(np.float32, copy=False)
-        # Under a broken sky the ratio may be anywhere between the two.
-        step_error = by_step(day, error[1]) + sun * (
-            by_step(day, error[0] - error[1]) + (1 - sun) * 2 * abs(gap)
-        )
-        shadow = may_be_shaded(day, usual)
-        values, error = reference * step_ratio, step_error / step_ratio
-        return Expectation(reference, values, error, shadow, gain, outliers, usual)
 
-    def learn(
-        self,
-        day: Day,
-        assets: AssetFrame,
-        measured: Floats,
-        found: Expectation,
-        usable: Mask,
-        faulty: Mask,
-        material: Floats,
-    ) -> DayLevel:
-        """Learn from today's `usable` cells, and return the level of the assets that seemed sound.
+@dataclass(frozen=True)
+class Lesson:
+    """What one day shows of the assets beside a reference.
 
-        An asset that is `faulty`, or low all day by half of what is `material`, teaches only the
-        shape of its day. So a fault is never learned away, and never keeps shade from being learned.
+    Attributes:
+        ratios: Half hours × assets: output over the reference, NaN unless it was healthy.
+        sunshine: From 0 to 1 in each half hour.
+        smallest: The fall of a whole day that may be the start of a fault.
+        hold_level: Given the assets that were that low today, returns those whose level must not
+            move. They still learn the shape of their day. So a fault is never learned away, and
+            never keeps new shade from being learned.
+        doubtful: The assets whose level is to be measured afresh, as after a repair.
+        seasonal_change: What the clear-sky model adds to the sunny entries by tomorrow.
+        share: Of each correction, that is the asset's to make. Two peers make half each.
+    """
+
+    ratios: Floats
+    sunshine: Floats
+    smallest: Floats
+    hold_level: Callable[[Mask], Mask]
+    doubtful: Mask
+    seasonal_change: Floats | float
+    share: Floats | float = 1
+
+
+class Baseline:
+    """The stored baselines of all assets against one reference."""
+
+    def __init__(self, name: str, least_sigma: float = _LEAST_SIGMA) -> None:
+        self._least_sigma = least_sigma
+        self._entries = state_array(f"{name}.entries", "Log ratio and its σ", 2, 2, SLOTS)
+        self._errors = state_array(f"{name}.errors", "Noise, day σ, level error and days", 4, 2)
+        self._history = state_array(f"{name}.history", "Headroom, low days in a row, and trend", 3)
+
+    def table(
+        self, day: Day, assets: AssetFrame, sigma: float, first_ratio: Callable[[], Floats]
+    ) -> Table:
+        """Return today's baselines.
+
+        An asset that has none, or that the site file changes today, starts from `first_ratio`,
+        which broadcasts to 2 × half hours × assets, and from a day σ of `sigma`.
         """
-        level, sun = slot_light(day)
-        ratios = where(slot_ratios(day, measured, found.reference, usable), level > _LEAST_LIGHT)
-        if all_unknown(ratios):
-            return DayLevel(ratios[0], ratios[0], faulty, faulty & False)
-        firm, sunny = (level > _FIRM_LIGHT) & (ratios > 0), sun > (OVERCAST + SUNNY) / 2
-        shares = slot_ratios(day, measured, found.values, usable & ~found.shadow)
-        # A dark day teaches the tables too, so it must be able to show that it is low.
-        dark = count(where(shares, firm)) < LEAST_SLOTS
-        shares = where(shares, firm | (dark & (ratios > 0)))
-        suspect = self._judge(day, assets, shares, sunny, found, faulty, material)
-        self._add_scatter(day, assets, where(shares, ~dark), found, faulty)
-        skies = np.array([sun >= SUNNY, sun <= OVERCAST])
-        lit = where(ratios, firm & ~(found.usual.dim & (sun > OVERCAST)))
-        shapes = ratios
-        if any_of(suspect):
-            # By the gain, which stands still meanwhile: the tables themselves would drift for ever.
-            gains = _of_sky(sunny, fillna(found.usual.by_sky, found.gain))
-            lowered = median(
-                where(np.where(dark, ratios, lit) / gains, ~np.isnan(shares)), least=LEAST_SLOTS
-            )
-            shapes = ratios / np.where(suspect, lowered, 1)
-        self._add(day, assets, where(shapes, skies))
-        self._add_noise(day, assets, where(ratios, firm), sunny, found.usual)
-        # A day of broken cloud stands in for both until either has been seen.
-        kinds = skies | (~skies[::-1] & (found.usual.days < 1))
-        levels = median(where(lit, kinds & ~suspect), axis=1, least=LEAST_SLOTS)
-        self._add_gains(day, assets, levels, found)
-        risen = found.usual.days < _DOUBTED_DAYS
-        if any_of(risen):
-            risen &= median(ratios, least=LEAST_SLOTS) > _RISEN * found.gain
-        return DayLevel(levels[0], levels[1], suspect, risen)
+        log_ratio, entry_sigma = day.recall(assets, self._entries)
+        errors, headroom = day.recall(assets, self._errors), day.recall(assets, self._history)[0]
+        if any_of(new := np.isnan(headroom) | day.changed(assets, identity=False)):
+            first = np.array([2 * sigma, sigma, _UNSEEN_LEVEL, 0], np.float32)[:, None, None]
+            log_ratio = np.where(new, np.log(first_ratio()), log_ratio).astype(np.float32)
+            entry_sigma = np.where(new, np.float32(_UNSEEN_SIGMA), entry_sigma)
+            errors, headroom = np.where(new, first, errors), np.where(new, np.float32(0), headroom)
+        noise, day_sigma, level_error, days = errors
+        return Table(log_ratio, entry_sigma, noise, day_sigma, level_error, days, headroom)
 
-    def forget(self, day: Day, assets: AssetFrame, chosen: Mask) -> None:
-        """Drop the past of assets whose reference has become another, or whose past was wrong."""
-        for what in (
-            self._ratios,
-            self._dated,
-            self._gains,
-            self._settled,
-            self._scatter,
-            self._noise,
-        ):
-            day.recall(assets, what)[..., chosen] = np.nan
-
-    def rescale(self, day: Day, assets: AssetFrame, factor: Floats) -> None:
-        """Follow a reference that will be smaller by `factor` from now on."""
-        for what in (self._ratios, self._gains, self._settled):
-            day.recall(assets, what)[:] *= factor
-
-    def summarise(self, day: Day, assets: AssetFrame) -> Baseline:
-        """Return what the tables say."""
-        age = day.number - day.recall(assets, self._dated)
-        ratios = where(day.recall(assets, self._ratios), age <= _STALE_DAYS)
-        ratio, gains = middle(ratios), day.recall(assets, self._gains)
-        error = SIGMAS_PER_MEDIAN * median(abs(ratios - ratio)) + _DRIFT * age * ratio
-        # Where the ratio changes quickly, as at the edge of a shadow, a few days move it far.
-        edges = abs(ratio - rolled(ratio, 1, axis=1))
-        error += fillna(np.fmax(edges, rolled(edges, -1, axis=1)), 0) * _EDGE
-        by_sky, moved = middle(gains), age[0] * abs(declination_rate(day))
-        unlike = fillna(abs(by_sky[0] / by_sky[1] - 1), _UNSEEN * ~is_given(assets))
-        noise = fillna(day.recall(assets, self._noise), 0)
-        error = np.maximum(error, noise * ratio)
-        return Baseline(
-            gain=fillna(by_sky[0], by_sky[1]),
-            by_sky=by_sky,
-            settled=day.recall(assets, self._settled) * np.float32(_SEASONS),
-            days=highest(count(gains).astype(np.float32)),
-            scatter=np.maximum(day.recall(assets, self._scatter), noise / _ROOT_SLOTS),
-            ratio=ratio,
-            error=error,
-            seen=count(ratios).astype(np.float32),
-            noise=noise,
-            outdated=moved * _PER_DEGREE * unlike > _OUTDATED,
-            most=highest(ratios),
-            least=lowest(lowest(ratios)),
+    def learn(self, day: Day, assets: AssetFrame, table: Table, lesson: Lesson) -> Mask:
+        """Store tomorrow's baselines, and return the assets whose level was held."""
+        _, low_days, trend = fillna(day.recall(assets, self._history), 0)
+        headroom, held = table.headroom, np.zeros(len(trend), bool)
+        entries = np.array([table.log_ratio, table.entry_sigma])
+        errors = np.array([table.noise, table.day_sigma, table.level_error, table.days])
+        if not all_unknown(lesson.ratios):
+            offset, coverage = _measure(day, table, lesson, entries, errors)
+            sigma = table.level_sigma
+            margin = np.maximum(np.maximum(_OUTLIER * sigma, headroom + sigma), lesson.smallest)
+            low = (((offset + margin) * coverage).sum(axis=0) < 0) & (table.days.sum(axis=0) > 1)
+            low_days = np.where(coverage.sum(axis=0) > 1 / 2, (low_days + 1) * low, low_days)
+            held = lesson.hold_level(low & (low_days <= _DOUBTED_DAYS))
+            # A day on which a fault begins has a step in it, which is not the shape of other days.
+            entries[0] = np.where(held & (low_days == 1), table.log_ratio, entries[0])
+            # The first low day may be chance, and so belongs in σ. The next are a fault's doing.
+            _learn_day_sigma(errors, offset, coverage * (~held | (low_days == 1)))
+            errors[:2] = np.maximum(errors[:2], self._least_sigma)
+            change = _learn_level(errors, offset, coverage * ~held)
+            entries[0] += lesson.share * change[:, None]
+            # The level of the first days says little of where the asset belongs.
+            seen = coverage[0] * (table.days[0] > _PRIOR_DAYS)
+            trend = trend + seen * (change[0] - trend) / _TREND_DAYS
+            slow_rise = seen * np.minimum(trend, _FASTEST_DIRT)
+            headroom = np.clip(headroom + slow_rise, 0, _MOST_HEADROOM)
+        # A level that keeps moving one way, as when shade grows in autumn, is known that much less.
+        errors[2, 0] = np.maximum(errors[2, 0], _TREND_DAYS * abs(trend) / errors[1, 0])
+        errors[2] = np.maximum(
+            errors[2], _DOUBTFUL_LEVEL * (lesson.doubtful | (errors[3].sum(axis=0) <= 1))
         )
+        _age(day, entries, errors, lesson.seasonal_change)
+        history = np.array([headroom * _HEADROOM_DECAY, low_days, trend])
+        day.remember(assets, self._entries, entries)
+        day.remember(assets, self._errors, errors)
+        day.remember(assets, self._history, where(history, errors[3].sum(axis=0) > 0))
+        return held
 
-    def _judge(
-        self,
-        day: Day,
-        assets: AssetFrame,
-        shares: Floats,
-        sunny: Mask,
-        found: Expectation,
-        faulty: Mask,
-        material: Floats,
-    ) -> Mask:
-        """Return the assets whose level is not to be learned."""
-        share, has_past = median(shares, least=LEAST_SLOTS), found.usual.days > 0
-        best = quantile(where(shares, _of_sky(sunny, found.usual.seen) > 0), _THROUGHOUT)
-        low = (
-            (best < 1 - np.maximum(material / 2, _OUTLIER * found.scatter)) & has_past & (share > 0)
+
+def _measure(
+    day: Day, table: Table, lesson: Lesson, entries: Floats, errors: Floats
+) -> tuple[Floats, Floats]:
+    """Correct the entries and the noise in place, and return today's offset from the level.
+
+    The offset is 2 × assets, and comes with how much of a whole day it rests on, from 0 to 1.
+    """
+    ratios, sunshine = lesson.ratios, lesson.sunshine
+    parts = np.array([sunshine, 1 - sunshine]) * np.exp(table.log_ratio)
+    predicted = parts.sum(axis=0)
+    skies, residual = parts / predicted, np.log(np.maximum(ratios / predicted, _LEAST_RATIO))
+    variance = table.slot_variance(day, skies)
+    skies, spread = fillna(skies, 0) * (residual == residual), _OUTLIER * np.sqrt(variance)
+
+    typical = (skies > 1 / 2) & (slot_light(day)[0] > _DIM_LIGHT)
+    centre = fillna(middle(where(residual, typical), axis=1), middle(residual))[:, None]
+    weights = fillna(skies**2 / variance, 0)
+    about_centre = fillna(np.clip(residual - centre, -spread, spread), 0)
+    offset = fillna(centre[:, 0] + (weights * about_centre).sum(axis=1) / weights.sum(axis=1), 0)
+    coverage = np.minimum((skies**2 / _noise_factor(day) ** 2).sum(axis=1) / _WHOLE_DAY, 1)
+
+    surprise = fillna(residual - (skies * offset[:, None]).sum(axis=0), 0)
+    gain = fillna(skies * table.entry_sigma**2 / variance, 0)
+    entries[0] += lesson.share * gain * fillna(np.clip(surprise, -spread, spread), 0)
+    # A surprise beyond the errors may be new shade, so tomorrow's reading counts for more.
+    unexplained = skies * np.fmax(abs(surprise) - spread, 0) / 2
+    entries[1] = np.hypot(table.entry_sigma * np.sqrt(1 - gain * skies), unexplained)
+
+    # On the first day the surprise is all shape, and only its roughness from hour to hour is noise.
+    rough = (
+        np.where(
+            table.days[:, None] > 1 / 2,
+            surprise,
+            (2 * surprise - rolled(surprise, 2) - rolled(surprise, -2)) / 6**0.5,
         )
-        doubted = day.recall(assets, self._doubted)
-        doubted[:] = np.where(np.isnan(share), doubted, (fillna(doubted, 0) + 1) * low)
-        # A fault is measured from a past. If that has been lost, it can only be learned anew.
-        return np.asarray((faulty & has_past) | (low & (doubted <= _DOUBTED_DAYS)))
-
-    def _add_noise(
-        self, day: Day, assets: AssetFrame, ratios: Floats, sunny: Mask, usual: Baseline
-    ) -> None:
-        noise = day.recall(assets, self._noise)
-        today = _noise(ratios, _of_sky(sunny, usual.ratio), _of_sky(sunny, usual.seen))
-        change = np.minimum(today - noise, noise + _SAME / 2) * _NOISE_MEMORY
-        noise[:] = fillna(noise + change, np.fmax(noise, today))
-
-    def _add_gains(self, day: Day, assets: AssetFrame, levels: Floats, found: Expectation) -> None:
-        push(day.recall(assets, self._gains), levels)
-        settled, gain = (
-            day.recall(assets, self._settled),
-            where(found.gain, found.usual.days >= _DAYS),
-        )
-        settled[:] = fillna(
-            np.minimum(gain, settled + (gain - settled) * _SETTLING), np.fmax(settled, gain)
-        )
-
-    def _add(self, day: Day, assets: AssetFrame, ratios: Floats) -> None:
-        table, dated = day.recall(assets, self._ratios), day.recall(assets, self._dated)
-        if any_of(stale := day.number - dated > _STALE_DAYS):
-            table[:, stale], dated[stale] = np.nan, np.nan
-        push(table, ratios)
-        dated[:] = np.where(
-            np.isnan(ratios), dated, day.number - fillna(day.number - dated, 0) * _LAG
-        )
-
-    def _add_scatter(
-        self, day: Day, assets: AssetFrame, shares: Floats, found: Expectation, faulty: Mask
-    ) -> None:
-        days, scatter = found.usual.days, day.recall(assets, self._scatter)
-        # The first low day may be chance, but the next are the fault's doing, or a peer's.
-        chance = ~(faulty | (day.recall(assets, self._doubted) > 1))
-        chance &= all_of(chance) or len(chance) > _FEW
-        off = where(median(shares, least=LEAST_SLOTS) - 1, chance & (days > 0))
-        before = found.scatter**2 / (1 + 2 / np.maximum(days, 1))
-        memory = np.maximum(1 / (days + _PRIOR_DAYS), _SCATTER_MEMORY)
-        squared = np.minimum(off**2, (_OUTLIER * found.scatter) ** 2)
-        scatter[:] = fillna(np.sqrt(before * (1 - memory) + squared * memory), scatter)
+        if any_of(table.days <= 1 / 2)
+        else surprise
+    )
+    noise = SIGMAS_PER_MEDIAN * middle(where(abs(rough), typical), axis=1)
+    memory = 2 * _memory(table.days) * coverage
+    errors[0] += memory * fillna(noise - table.noise, 0)
+    return offset, coverage
 
 
-def _of_sky(sunny: Mask, both: Floats) -> Floats:
-    return np.asarray(np.where(sunny, both[0], both[1]))
+def _learn_day_sigma(errors: Floats, offset: Floats, coverage: Floats) -> None:
+    noise, sigma, level_error, days = errors
+    squared = np.minimum(offset**2 / (1 + level_error**2), (_OUTLIER * sigma) ** 2)
+    memory = _memory(days) * coverage / (1 + level_error**2)
+    least = noise / np.sqrt(2 * _WHOLE_DAY)
+    sigma[:] = np.maximum(np.sqrt(sigma**2 + memory * (squared - sigma**2)), least)
+    days += coverage
 
 
-def _noise(ratios: Floats, usual: Floats, seen: Floats) -> Floats:
-    """Return how far today's half hours stray from the tables, or without any, from a smooth day."""
-    shares = where(ratios / usual, seen > 1)
-    noise = _NOISE_PER_MEDIAN * median(abs(shares / median(shares) - 1), least=2 * LEAST_SLOTS)
-    if any_unknown(noise):
-        bend = abs(ratios[:-4] + ratios[4:] - 2 * ratios[2:-2]) / ratios[2:-2]
-        noise = fillna(
-            noise, SIGMAS_PER_MEDIAN / _BEND_PER_NOISE * median(bend, least=2 * LEAST_SLOTS)
-        )
-    return noise
+def _learn_level(errors: Floats, offset: Floats, coverage: Floats) -> Floats:
+    """Return the change of the level under each sky, and correct its error in place."""
+    _, sigma, error, days = errors
+    reach = _OUTLIER * sigma * np.hypot(1, error)
+    gain = np.maximum(error**2 * coverage / (error**2 * coverage + 1), _LEAST_GAIN * coverage)
+    change = gain * np.where(days <= 1, offset, np.clip(offset, -reach, reach))
+    # No fault raises output, so a rise beyond the error is followed at once if it lasts.
+    rise = coverage * np.maximum(offset - change - reach, 0)
+    # Dirt lowers the ratio under both skies, and the season under one. So the other follows by half.
+    carried_over = (1 - coverage) * change[::-1] / 2
+    error[:] = np.hypot(error * np.sqrt(1 - gain), np.hypot(rise / 2, carried_over) / sigma)
+    return np.asarray(change + carried_over)
 
 
-@cached_per_day
-def _usual(day: Day, reference: Reference, kind: str) -> Baseline:
-    return reference.summarise(day, day[kind])
+def _age(day: Day, entries: Floats, errors: Floats, seasonal_change: Floats | float) -> None:
+    """Move the baselines on to tomorrow, in place."""
+    degrees = abs(declination_rate(day))
+    shadows = np.exp(-np.maximum(slot_elevation(day), 0) / _LONG_SHADOWS)
+    entries[0, 0] += seasonal_change
+    entries[1, 0] += _ENTRY_DRIFT_PER_DEGREE * degrees * shadows + np.abs(seasonal_change) / 2
+    entries[1] = np.minimum(entries[1] + _ENTRY_DRIFT, _UNSEEN_SIGMA)
+    errors[2, 0] += _LEVEL_DRIFT_PER_DEGREE * degrees
+    errors[2] = np.minimum(errors[2] + _LEVEL_DRIFT, np.maximum(errors[2], _UNSEEN_LEVEL))
+
+
+def _memory(days: Floats) -> Floats:
+    return np.maximum(1 / (days + _PRIOR_DAYS), _MEMORY)
+
+
+@cached_per_readings
+def _noise_factor(day: Day) -> Floats:
+    return np.hypot(1, fillna(_DIM_LIGHT / np.maximum(slot_light(day)[0], _DIM_LIGHT**2), 1))

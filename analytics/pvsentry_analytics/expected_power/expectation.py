@@ -1,102 +1,59 @@
-"""What a reference has learned, what it expects today, and what today showed."""
+"""Expected output with its uncertainty, and how several such estimates become one.
 
+Every σ here is a standard deviation of the natural logarithm of measured over expected output, so
+0.02 is about 2%.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from pvsentry_analytics.nanops import (
-    Floats,
-    Mask,
-    median,
-    quantile,
-)
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.slots import by_step, slot_means
+from pvsentry_analytics.nanops import Floats, fillna
 
-SHADED = 0.85  # of an asset's best
-LEAST_SLOTS = 3  # for a day to have a level
-SIGMAS = 2.5  # beyond which a half hour is not what it is by chance
-_UNSHADED = 0.7  # rank among the half hours
-_LUCK = 1 / 3  # of the noise, by which that rank is too high
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """What earlier days taught. Ratios are to the reference, as [sunny, overcast] × slots × assets.
-
-    Attributes:
-        gain: Per asset, the ratio in unshaded sunshine; NaN with no past.
-        by_sky: The same for sunshine and for overcast weather.
-        settled: The gain over the last months, plus what the seasons add to it.
-        days: How many days that rests on.
-        scatter: How far a whole day strays from what was expected, as a share; NaN at first.
-        ratio: NaN where it was never seen.
-        error: Of `ratio`, in its own unit.
-        seen: How many days each ratio rests on.
-        noise: How far one half hour strays from its day, as a share.
-        most: The highest of them.
-        least: Slots × assets: the lowest under either sky.
-        outdated: Slots × assets: where the season has moved too far since the sun was last out,
-            for an asset that faces another way than its reference.
-    """
-
-    gain: Floats
-    by_sky: Floats
-    settled: Floats
-    days: Floats
-    scatter: Floats
-    ratio: Floats
-    error: Floats
-    seen: Floats
-    noise: Floats
-    most: Floats
-    least: Floats
-    outdated: Mask
-
-    @cached_property
-    def best(self) -> Floats:
-        """Each asset's ratio without shade, which an overcast sky shows even if the sun never does."""
-        overcast = median(self.ratio[1], least=LEAST_SLOTS)
-        sunny = quantile(self.ratio[0], _UNSHADED) * (1 - _LUCK * self.noise)
-        return np.fmax(sunny, np.minimum(overcast, self.gain))
-
-    @cached_property
-    def recent(self) -> Floats:
-        """Each asset's typical ratio on the last few sunny days."""
-        return median(self.ratio[0])
-
-    @cached_property
-    def dim(self) -> Mask:
-        """Slots × assets: where an asset is usually far under its best in sunshine."""
-        chance = SIGMAS * self.noise / np.sqrt(self.seen[0])
-        return np.asarray(self.ratio[0] < np.minimum(SHADED, 1 - chance) * self.best)
+SIGMAS = 3.2  # empirical: how many σ under its expectation an asset must be to count as low
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """Time × assets: the output to expect by one `reference`, and its `error` as a share.
+    """The output that one reference, or several together, lead us to expect of each asset.
 
-    `shadow` is where the sun is out, and shade may have grown or the season moved since it was
-    last seen.
+    Attributes:
+        values: Time × assets, in the unit of each asset's output; NaN where there is no basis.
+        day_sigma: Half hours × assets: the error that all hours of a day share.
+        slot_sigma: Half hours × assets: the further error of that half hour alone.
+        headroom: Half hours × assets: how far the asset has risen against the reference in recent
+            months. The reference may be gathering dirt, so a fall of that size is no loss.
     """
 
-    reference: Floats
     values: Floats
-    error: Floats
-    shadow: Mask
-    gain: Floats
-    scatter: Floats
-    usual: Baseline
+    day_sigma: Floats
+    slot_sigma: Floats
+    headroom: Floats
+
+    @property
+    def sigma(self) -> Floats:
+        """The whole error of a half hour, as half hours × assets."""
+        return np.hypot(self.day_sigma, self.slot_sigma)
+
+    def margin(self, smallest: Floats | float) -> Floats:
+        """Return the fall, at least `smallest`, that is beyond the error of a whole day."""
+        error = np.maximum(SIGMAS * self.day_sigma, self.headroom + self.day_sigma)
+        return np.asarray(np.maximum(error, smallest))
 
 
-@dataclass(frozen=True)
-class DayLevel:
-    """Per asset, today's ratio to the reference in unshaded sunshine and in overcast weather.
+def combine(day: Day, estimates: Sequence[Expectation]) -> Expectation | None:
+    """Return the mean of the estimates, each weighed by the inverse of its variance.
 
-    Both are NaN for an asset that is `suspect`. One that has `risen` far above a short past
-    was under snow or faulty then.
+    Its error is the same mean of their errors, and no smaller, since they share the same sky.
     """
-
-    sunny: Floats
-    overcast: Floats
-    suspect: Mask
-    risen: Mask
+    if len(estimates) < 2:
+        return estimates[0] if estimates else None
+    weights = [by_step(day, one.sigma**-2) * (one.values == one.values) for one in estimates]
+    values = sum(w * fillna(one.values, 0) for one, w in zip(estimates, weights, strict=True))
+    shares = np.array([slot_means(day, one) for one in weights])
+    errors = np.array([(one.day_sigma, one.slot_sigma, one.headroom) for one in estimates])
+    errors = (errors * (shares / shares.sum(axis=0))[:, None]).sum(axis=0)
+    return Expectation(np.asarray(values / sum(weights)), *errors)

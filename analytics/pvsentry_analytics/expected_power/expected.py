@@ -1,156 +1,76 @@
-"""What each asset should be producing, in the unit of its output, by each reference that it has."""
+"""Expected power: what each asset should be giving, by all of its references together."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import by_step
-from pvsentry_analytics.expected_power.baseline import Reference
-from pvsentry_analytics.expected_power.clear import ENVELOPE, likely_output
-from pvsentry_analytics.expected_power.expectation import Expectation
-from pvsentry_analytics.expected_power.peers import peers, regrouped
-from pvsentry_analytics.nanops import (
-    Floats,
-    Mask,
-    all_of,
-    all_unknown,
-    any_of,
-    any_unknown,
-    fillna,
-    median,
-    quantile,
-    where,
-)
-from pvsentry_analytics.plant.activity import activity
-from pvsentry_analytics.plant.export import export
-from pvsentry_analytics.plant.limits import clipped, limits, ordered_down
+from pvsentry_analytics.expected_power.clear_sky import likely_output
+from pvsentry_analytics.expected_power.expectation import Expectation, combine
+from pvsentry_analytics.expected_power.irradiance import by_irradiance
+from pvsentry_analytics.expected_power.known_loss import share_left, share_left_from_above
+from pvsentry_analytics.expected_power.peers import by_peers, voltage_by_peers
+from pvsentry_analytics.expected_power.reference import Reference
+from pvsentry_analytics.nanops import Floats, all_of, all_unknown, any_of, fillna, median, where
+from pvsentry_analytics.plant.activity import activity, running
+from pvsentry_analytics.plant.limits import clipped, limits
 from pvsentry_analytics.plant.output import (
-    DAYS_WORKED,
     FULL_SUN_YIELD,
     capacity,
+    dc_voltage,
     output,
-    producers,
     rated_watts,
 )
-from pvsentry_analytics.plant.weather import exposure, has_irradiance, has_sensor, irradiance_level
-
-PEERS, WEATHER = Reference("siblings"), Reference("weather")
-_UPPER = 0.75  # rank among today's steps, above shade and passing cloud
-_ENVELOPE_DAYS = 5
-
-# How far a healthy day strays from each reference, until the plant has shown its own figure.
-_ALIKE, _UNLIKE, _IN_PLANE, _ELSEWHERE = 0.015, 0.06, 0.03, 0.08
-_DISTANT_NOISE = 0.12  # of a half hour
-_CALIBRATION_YIELD = 0.25
-_LEAST_CREDIBLE_GAIN = 0.7  # of rated power; a plant that does worse is faulty, not lossy
-_SIBLINGS_FIRST = 1.5  # they share dirt, heat and snow, and so may scatter this much more
 
 
 @dataclass(frozen=True)
 class Expected:
-    """Time × assets, capped at the inverter's rating; NaN where there is no basis.
+    """Expected output as time × assets, in the unit of each asset's output. NaN is unknown.
 
-    `best` is by the surer reference, which is the peers where `compared`. Its `error` is that
-    of one step and its `scatter` that of a whole day, both as shares.
-    `shadow` is where new shade may fall.
+    Attributes:
+        by_peers: By the other assets of the plant.
+        by_weather: By the references outside the plant: irradiance and neighbouring sites.
+        best: By all of them, less what all assets lack together. That is the site's loss.
+        own: `best` with its errors, or None without any reference.
+        outside: `by_weather` with its errors, or None.
     """
 
     by_peers: Floats
     by_weather: Floats
     best: Floats
-    compared: Mask
-    error: Floats
-    scatter: Floats
-    shadow: Mask
+    own: Expectation | None
+    outside: Expectation | None
 
 
-@cached_per_readings
-def by_peers(day: Day, kind: str) -> Expectation | None:
-    """Return what the other assets imply, or None for a lone one."""
-    if len(day[kind].ids) < 2:
-        return None
-    found = peers(day, kind)
-    scatter = np.where(found.alike, np.float32(_ALIKE), np.float32(_UNLIKE))
-    _follow_families(day, kind)
-    gain, able = found.scale, capacity(day, kind).values[-1]
-    if any_unknown(gain):
-        gain = fillna(gain, able * median(gain / able))
-    sided = PEERS.expect(day, day[kind], found.others, gain, scatter)
-    if weather := by_weather(day, kind):
-        # Peers do not show a shadow that falls on them too.
-        sided = replace(sided, shadow=sided.shadow | weather.shadow)
-    return _capped(day, kind, sided)
-
-
-@cached_per_day
-def _follow_families(day: Day, kind: str) -> None:
-    if any_of(moved := regrouped(day, kind)):
-        PEERS.forget(day, day[kind], moved)
-
-
-@cached_per_readings
-def by_weather(day: Day, kind: str) -> Expectation | None:
-    """Return what the irradiance allows, or None without any."""
-    if not has_irradiance(day) or all_unknown(irradiance_level(day)):
-        return None
-    assets, allowed = day[kind], exposure(day, kind)
-    near = allowed.in_plane & has_sensor(day, "poa_global")
-    scatter = np.where(near, np.float32(_IN_PLANE), np.float32(_ELSEWHERE))
-    gain = WEATHER.gain(day, assets)
-    if any_unknown(gain):
-        gain = _first_gain(day, kind)
-    return _capped(day, kind, WEATHER.expect(day, assets, allowed.yield_, gain, scatter))
-
-
-def is_distant(day: Day) -> bool:
-    """Tell whether the irradiance sees other clouds than the plant, as a satellite does."""
-    weather = by_weather(day, producers(day)[0].kind) if producers(day) else None
-    if not weather:
-        return False
-    if not (has_sensor(day, "poa_global") or has_sensor(day, "ghi")):
-        return True
-    return not has_sensor(day, "poa_global") and bool(median(weather.usual.noise) > _DISTANT_NOISE)
+def outside_references(day: Day, kind: str) -> list[Reference]:
+    """Return the references that no fault of the plant can lower."""
+    return [one for one in (by_irradiance(day, kind),) if one]
 
 
 @cached_per_readings
 def expected(day: Day, kind: str) -> Expected:
-    """Return the output of each asset if it were healthy."""
-    assets, siblings, weather = day[kind], by_peers(day, kind), by_weather(day, kind)
-    unknown = assets.unknown
-    sided, sensed = (one.values if one else unknown for one in (siblings, weather))
-    if not (siblings and weather):
-        if not (only := siblings or weather):
-            return Expected(
-                unknown, unknown, unknown, assets.nowhere, unknown, unknown, assets.nowhere
-            )
-        return Expected(
-            sided, sensed, only.values, sided == sided, only.error, only.scatter, only.shadow
-        )
-    surer = siblings.scatter <= _SIBLINGS_FIRST * weather.scatter
-    compared = ~np.isnan(sided) & (surer | np.isnan(sensed))
-    return Expected(
-        sided,
-        sensed,
-        np.where(compared, sided, sensed),
-        compared,
-        np.where(compared, siblings.error, weather.error),
-        np.where(compared, siblings.scatter, weather.scatter),
-        np.where(compared, siblings.shadow, weather.shadow),
-    )
+    """Return the output that each asset of a kind would give if it were healthy."""
+    peers = _capped(day, kind, found.expectation if (found := by_peers(day, kind)) else None)
+    outside = combine(day, [one.expectation for one in outside_references(day, kind)])
+    own = outside = _capped(day, kind, outside)
+    if peers and outside:
+        shared = shared_ratio(day, kind, outside.values)
+        own = replace(outside, values=outside.values * np.fmin(shared, 1))
+    own = combine(day, [one for one in (peers, own) if one])
+    values = (one.values if one else day[kind].unknown for one in (peers, outside, own))
+    return Expected(next(values), next(values), next(values), own, outside)
 
 
-def credible(day: Day, kind: str, expected_power: Floats) -> Floats:
-    """Cap what a lone reference implies at the asset's own best: it may have left a shadow."""
-    assets = day[kind]
-    if has_irradiance(day) or len(assets.ids) < 2:
-        return expected_power
-    best = where(day.recall(assets, ENVELOPE), day.recall(assets, DAYS_WORKED) >= _ENVELOPE_DAYS)
-    unchecked = ~peers(day, kind).alike | (len(assets.ids) == 2)
-    return np.asarray(
-        np.minimum(expected_power, by_step(day, fillna(where(best, unchecked), np.inf)))
-    )
+def shared_ratio(day: Day, kind: str, expected_output: Floats) -> Floats:
+    """Return the typical running asset's output over `expected_output`, as one column.
+
+    Losses that are known on single assets are allowed for. It is NaN with fewer than two assets.
+    """
+    left = share_left(day, kind) * share_left_from_above(day, kind)
+    free = running(day, kind) & ~clipped(day, kind)
+    ratios = where(output(day, kind).values / (expected_output * left), free)
+    return median(ratios, axis=1, least=2)[:, None]
 
 
 @cached_per_readings
@@ -160,11 +80,18 @@ def peer_ratio(day: Day, kind: str) -> Floats:
 
 
 @cached_per_readings
-def shortfall_watts(day: Day, kind: str) -> Floats:
-    """Return expected minus actual output in W; NaN where that is unknown.
+def voltage_ratio(day: Day) -> Floats:
+    """Return each running string's DC voltage over what its peers imply."""
+    if not (found := voltage_by_peers(day)):
+        return day["string"].unknown
+    return where(dc_voltage(day, "string") / found.expectation.values, running(day, "string"))
 
-    When nothing else tells of the light, an idle asset is held against the clear sky and the
-    recent weather.
+
+@cached_per_readings
+def shortfall_watts(day: Day, kind: str) -> Floats:
+    """Return expected minus measured output [W]; NaN where that is unknown.
+
+    With no reference for the light, a stopped asset is compared with its `likely_output`.
     """
     expected_power = expected(day, kind).best
     if any_of(blind := np.isnan(expected_power) & activity(day, kind).idle):
@@ -173,7 +100,7 @@ def shortfall_watts(day: Day, kind: str) -> Floats:
 
 
 def in_watts(day: Day, kind: str, values: Floats) -> Floats:
-    """Convert from the unit of each asset's output. A current needs the asset's size for that."""
+    """Convert from the unit of each asset's output to W. A current needs the asset's size."""
     measured = output(day, kind)
     if all_of(measured.in_watts):
         return values
@@ -181,21 +108,7 @@ def in_watts(day: Day, kind: str, values: Floats) -> Floats:
     return values * np.where(measured.in_watts, np.float32(1), per_amp)
 
 
-def _first_gain(day: Day, kind: str) -> Floats:
-    """Return output at 1,000 W/m² and 25 °C for an asset with no past: fitted on today, or rated."""
-    assets, allowed, measured = day[kind], exposure(day, kind), output(day, kind)
-    free = activity(day, kind).alive & ~clipped(day, kind) & ~ordered_down(day, kind)
-    free &= ~export(day).at_limit[:, None]
-    gain = quantile(
-        where(measured.values / allowed.yield_, free & (allowed.yield_ >= _CALIBRATION_YIELD)),
-        _UPPER,
-    )
-    rated = where(assets.group.attribute("dc_kw") * np.float32(1000), measured.in_watts)
-    doubtful = np.isnan(gain) | ((gain < _LEAST_CREDIBLE_GAIN * rated) & allowed.in_plane)
-    return np.where(doubtful, rated * np.float32(FULL_SUN_YIELD), gain)
-
-
-def _capped(day: Day, kind: str, found: Expectation) -> Expectation:
-    if kind != "inverter" or all_unknown(ceiling := limits(day).ceiling):
+def _capped(day: Day, kind: str, found: Expectation | None) -> Expectation | None:
+    if not found or kind != "inverter" or all_unknown(ceiling := limits(day).ceiling):
         return found
     return replace(found, values=np.minimum(found.values, fillna(ceiling, np.inf)))

@@ -1,254 +1,183 @@
-"""What the other assets say of the light, each divided by its own scale."""
+"""Peers as a reference: the other inverters of the plant, or its other strings.
+
+Each asset's output over its baseline is a measurement of the same light. An asset is compared with
+the median of those measurements in its orientation group, or in the whole plant if it has no group.
+Peers share their dirt, heat and snow, so a loss that all of them have does not show here.
+"""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.expected_power.baseline import Baseline, Table
+from pvsentry_analytics.expected_power.known_loss import share_left, share_left_from_above
+from pvsentry_analytics.expected_power.reference import Reference
 from pvsentry_analytics.nanops import (
     Floats,
     Indices,
     Mask,
     all_of,
     any_of,
+    count,
     fillna,
-    mean,
+    highest,
     median,
+    middle,
+    quantile,
+    total,
     where,
 )
-from pvsentry_analytics.plant.activity import running
+from pvsentry_analytics.plant.activity import activity, running
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped
-from pvsentry_analytics.plant.orientation_groups import orientation_groups_of
-from pvsentry_analytics.plant.output import DAYS_WORKED, capacity, dc_voltage, output
+from pvsentry_analytics.plant.output import DAYS_WORKED, capacity, dc_voltage, has_output, output
+from pvsentry_analytics.plant.sky import slot_elevation, slot_hour_angle
+from pvsentry_analytics.plant.sunshine import slot_sunshine, sunshine
+from pvsentry_analytics.plant.weather import same_planes
 
-_CALIBRATION_LIGHT = 0.2
-_CALIBRATION_SECONDS = 3600
-_SMALL_FAMILY = 8  # in a larger one, an asset hardly moves the median that it is held against
-_AGREEMENT = 0.06
-_SCALE_MEMORY = 0.03  # slower than the tables that absorb it
-_SCALE_SLACK = 0.03
+# All of these are empirical.
+_FIRST_SIGMA, _FIRST_VOLTAGE_SIGMA = 0.015, 0.005
+_BEST = 0.8  # rank among the assets; with five or fewer it is the highest
+_NEARLY = np.float32(0.87)  # of its own output: the least that is ever expected of an asset
+_FAR_UNDER = 0.45  # of the best: a peer that measures less light than this has a loss of its own
+_SAME_LEAN = 0.06  # in the log of afternoon over morning ratio; 10° of azimuth makes about 0.07
+_SAME_CONTRAST = 0.12  # in the log of sunny over overcast ratio, which tells tilts apart
+_UNSHADED = 0.75  # rank among half hours
+_HIGH_SUN = 0.4  # of its elevation at noon
+_NOON = 10  # degrees of hour angle either side, which count as neither morning nor afternoon
 
-_SCALE = state_array("scale", "What output is divided by to match the rest of the family")
-_SCALE_DAYS = state_array("scale_days", "How many days the scale rests on")
-_FAMILY = state_array("family", "A number that an asset shared with its siblings yesterday")
-_VOLTAGE_GAIN = state_array(
-    "voltage_gain", "Voltage ratio to the siblings, by healthy day", HISTORY_DAYS
-)
+_OUTPUT, _VOLTAGE = Baseline("peers"), Baseline("voltage", _FIRST_VOLTAGE_SIGMA / 2)
 
 
 @dataclass(frozen=True)
-class Peers:
-    """The output of a typical asset of scale 1, as time × assets.
+class Groups:
+    """The columns of each orientation group, and the assets that are `alike` others in theirs."""
 
-    Attributes:
-        reference: By the asset's family, itself included.
-        others: By the rest of its family, or else by the rest of the plant; NaN if none produces.
-        scale: Per asset: its output over the reference.
-        families: The columns of each set of assets that face the same way.
-        alike: Per asset: whether it has a family.
-    """
-
-    reference: Floats
-    others: Floats
-    scale: Floats
-    orientation_groups: list[Indices]
+    members: list[Indices]
     alike: Mask
 
+    def typical(self, values: Floats) -> Floats:
+        """Give each asset the upper median of `values` over its group. The last axis is assets."""
+        typical = np.zeros_like(values)
+        for columns in self.members:
+            typical[..., columns] = median(values[..., columns], axis=values.ndim - 1)[..., None]
+        return typical
 
-@cached_per_readings
-def peers(day: Day, kind: str) -> Peers:
-    """Return what each asset's peers imply about it."""
-    assets, able, orientation_groups = (
-        day[kind],
-        capacity(day, kind),
-        orientation_groups_of(day, kind),
-    )
-    values = where(output(day, kind).values, running(day, kind))
-    scale = _with_newcomers(
-        day,
-        values,
-        day.recall(assets, _SCALE),
-        where(able.values[-1], able.worked[-1]),
-        orientation_groups,
-    )
-    scaled = values / where(scale, ~_known_weak(day, kind))
-    reference = _median_by_family(scaled, orientation_groups)
-    alike = np.zeros(len(assets.ids), bool)
-    for members in orientation_groups:
-        alike[members] = len(members) > 1
-    return Peers(
-        reference,
-        _of_others(scaled, orientation_groups, reference),
-        scale,
-        orientation_groups,
-        alike,
-    )
-
-
-def has_own_voltage(assets: AssetFrame) -> bool:
-    """Tell whether these are strings with voltages to compare, read or worked out from power."""
-    return assets.kind == "string" and ("dc_voltage" in assets or "dc_power" in assets)
+    def size(self, among: Mask) -> Floats:
+        """Count for each asset how many of its peers, itself included, are `among` some assets."""
+        sizes = np.full(len(among), among.sum(), np.float32)
+        for columns in (one for one in self.members if len(one) > 1):
+            sizes[columns] = among[columns].sum()
+        return sizes
 
 
 @cached_per_readings
-def voltage_peers(day: Day) -> tuple[Floats, Floats]:
-    """Return each string's DC voltage over what its peers imply, and its usual ratio to them."""
-    assets, orientation_groups = day["string"], orientation_groups_of(day, "string")
+def by_peers(day: Day, kind: str) -> Reference | None:
+    """Return the peers as a reference for each asset's output, or None if there is only one asset."""
+    if len(day[kind].ids) < 2:
+        return None
+    measured, table = where(output(day, kind).values, running(day, kind)), _table(day, kind)
+    ratio = table.ratio(day, sunshine(day))
+    least = measured / ratio
+    left = share_left(day, kind) * share_left_from_above(day, kind)
+    most = np.where(_is_held_down(day, kind), np.float32(np.inf), least / left)
+    shared = _shared(day, kind, least, most)
+    # A peer that has just failed must not take the expectation of a healthy asset down with it.
+    values = np.where(shared < _NEARLY * least, _NEARLY * measured, shared * ratio)
+    return Reference(_OUTPUT, table, shared, table.expect(day, values, slot_sunshine(day)))
+
+
+@cached_per_readings
+def voltage_by_peers(day: Day) -> Reference | None:
+    """Return the peers as a reference for each string's DC voltage, if strings have their own."""
+    strings = day["string"]
+    if len(strings.ids) < 2 or not ("dc_voltage" in strings or "dc_power" in strings):
+        return None
     volts = where(dc_voltage(day, "string"), running(day, "string"))
-    gain = median(day.recall(assets, _VOLTAGE_GAIN))
-    gain = _with_newcomers(day, volts, gain, None, orientation_groups)
-    sound = volts / where(gain, ~_known_weak(day, "string"))
-    return volts / gain / _median_by_family(sound, orientation_groups), gain
-
-
-def learn_peers(day: Day, kind: str, healthy: Mask) -> Floats:
-    """Let each asset's scale follow today's `healthy` cells, so that the family stays in step.
-
-    Returns the factor by which that lowers what the others say of each asset.
-    """
-    assets, found = day[kind], peers(day, kind)
-    usable = healthy & running(day, kind) & ~clipped(day, kind)
-    off = _fit(day, where(output(day, kind).values / found.reference, usable)) / found.scale
-    scale, days = day.recall(assets, _SCALE), day.recall(assets, _SCALE_DAYS)
-    days[:] = fillna(days, 0) + (off > 0)
-    pull = np.maximum(1 / days, _SCALE_MEMORY) * (
-        (abs(off - 1) > _SCALE_SLACK) | (days < HISTORY_DAYS)
+    table = _VOLTAGE.table(
+        day, strings, _FIRST_VOLTAGE_SIGMA, lambda: _first_ratio(day, volts, median(volts))
     )
-    change = np.where(off > 0, off**pull, np.float32(1))
-    scale[:] = np.where(off > 0, found.scale * change, scale)
-    if has_own_voltage(assets):
-        ratio, gain = voltage_peers(day)
-        push(day.recall(assets, _VOLTAGE_GAIN), _fit(day, where(ratio * gain, usable)))
-    return (
-        change
-        if all_of(change == 1)
-        else fillna(_of_others(change[None], found.orientation_groups)[0], 1)
+    ratio = table.ratio(day, sunshine(day))
+    least = volts / ratio
+    shared = _shared(day, "string", least, least / share_left(day, "string"))
+    return Reference(_VOLTAGE, table, shared, table.expect(day, shared * ratio, slot_sunshine(day)))
+
+
+@cached_per_readings
+def orientation_groups(day: Day, kind: str) -> Groups:
+    """Group the assets by their plane in the site file, and then by the shape of their baselines."""
+    assets, members = day[kind], []
+    alike = np.zeros(len(assets.ids), bool)
+    if len(assets.ids) < 2:
+        return Groups([], alike)
+    table, angle, height = _table(day, kind), slot_hour_angle(day), slot_elevation(day)
+    sunny, overcast = where(table.log_ratio, height > _HIGH_SUN * height.max())
+    # Shade only lowers some half hours, while another orientation also raises some.
+    morning, afternoon = (
+        quantile(sunny[side[:, 0]], _UNSHADED) for side in (angle < -_NOON, angle > _NOON)
     )
+    lean, gap = fillna(afternoon - morning, 0), _SAME_LEAN + median(table.noise[0])
+    contrast = fillna(np.fmax(morning, afternoon) - middle(overcast), 0)
+    for plane in same_planes(assets):
+        order = plane[np.argsort(lean[plane], kind="stable")]
+        for columns in np.split(order, np.flatnonzero(np.diff(lean[order]) > gap) + 1):
+            near = abs(contrast[columns] - median(contrast[columns])) < _SAME_CONTRAST
+            alike[columns] = near & (near.sum() > 1)
+            members.append(np.sort(columns))
+    return Groups(members, alike)
 
 
-def misled(day: Day, kind: str) -> Mask:
-    """Find where one of an asset's few references is running with a fault, which it must not learn."""
-    assets, found = day[kind], peers(day, kind)
-    if not any_of(explained := day.explained(assets)):
-        return assets.nowhere
-    lowered = explained & running(day, kind) & ~_known_weak(day, kind)
-    misled_ = assets.blank(False)
-    for members in found.orientation_groups:
-        others = members if len(members) > 1 else np.arange(len(assets.ids))
-        if len(others) <= _SMALL_FAMILY:
-            rest = lowered[:, others].sum(axis=1, keepdims=True) - lowered[:, members]
-            misled_[:, members] = 2 * rest >= len(others) - 1
-    return misled_
+@cached_per_readings
+def _table(day: Day, kind: str) -> Table:
+    def first_ratio() -> Floats:
+        measured = where(output(day, kind).values, running(day, kind) & ~clipped(day, kind))
+        return _first_ratio(day, measured, capacity(day, kind).values[-1])
+
+    return _OUTPUT.table(day, day[kind], _FIRST_SIGMA, first_ratio)
 
 
-def forget_scales(day: Day, kind: str) -> None:
-    """Fit every scale anew tomorrow."""
-    for what in (_SCALE, _SCALE_DAYS):
-        day.recall(day[kind], what)[:] = np.nan
+def _first_ratio(day: Day, values: Floats, sizes: Floats) -> Floats:
+    """Return each asset's size as today's readings show it beside the others', or else as given."""
+    shares = where(values / sizes, light(day).good[:, None])
+    return sizes * fillna(middle(shares / median(shares, axis=1)[:, None]), 1)
 
 
-@cached_per_day
-def regrouped(day: Day, kind: str) -> Mask:
-    """Return the assets most of whose peers are others than they were yesterday."""
-    before = day.recall(day[kind], _FAMILY)
-    moved, now = np.zeros(len(before), bool), np.empty_like(before)
-    for label, members in enumerate(orientation_groups_of(day, kind)):
-        now[members] = label
-    if all_of(now == before):
-        return moved
-    for members in orientation_groups_of(day, kind):
-        _, which, together = np.unique(before[members], return_inverse=True, return_counts=True)
-        if len(members) > 1:
-            moved[members] = 2 * (together[which] - 1) < len(members) - 1
-        else:
-            moved[members] = (before == before[members]).sum() > 1
-    moved &= ~np.isnan(before)
-    before[:] = now
-    return moved
+def _is_held_down(day: Day, kind: str) -> Mask:
+    """Return the cells in which an asset shows only that there is at least so much light."""
+    held = clipped(day, kind)
+    if kind == "inverter" and has_output(day, "string"):
+        strings = day["string"]
+        stopped = activity(day, "string").idle & (day.recall(strings, DAYS_WORKED) > 0)
+        faulty = stopped | (share_left(day, "string") < 1)
+        held = held | (day.over_descendants(faulty, strings, day[kind]) > 0)
+    return held
 
 
-def _of_others(
-    scaled: Floats, orientation_groups: list[Indices], reference: Floats | None = None
-) -> Floats:
-    if len(orientation_groups) == 1 and 1 < len(orientation_groups[0]) <= _SMALL_FAMILY:
-        return _without_each(scaled)
-    others = np.array(
-        _median_by_family(scaled, orientation_groups) if reference is None else reference
-    )
-    for members in orientation_groups:
-        if 1 < len(members) <= _SMALL_FAMILY:
-            others[:, members] = _without_each(scaled[:, members])
-        elif len(members) == 1:
-            others[:, members[0]] = median(np.delete(scaled, members, axis=1), axis=1)
-    return others
+def _shared(day: Day, kind: str, least: Floats, most: Floats) -> Floats:
+    """Return the value that each asset's peers agree on, given the range that each one allows."""
+    shared = np.empty_like(least)
+    shared[:] = _consensus(least, most)
+    for columns in orientation_groups(day, kind).members:
+        if 1 < len(columns) < least.shape[1]:
+            own = _consensus(least[:, columns], most[:, columns])
+            shared[:, columns] = np.where(own == own, own, shared[:, columns])
+    return shared
 
 
-@cached_per_day
-def _known_weak(day: Day, kind: str) -> Mask:
-    """Find the assets that must not set the standard for the others, unless that is all of them."""
-    assets, inverters = day[kind], day["inverter"]
-    weak = day.was_open(assets, "underperformance", "") | day.was_open(assets, "tracker_stall")
-    if kind == "string":
-        above = day.was_open(inverters, "underperformance", "")
-        weak |= day.from_ancestor(above, inverters, assets)
-    elif any_of(
-        below := day.was_open(day["string"], "string_open")
-        | day.was_open(day["string"], "underperformance", "")
-        | day.was_open(day["string"], "module_short")
-    ):
-        weak |= day.over_descendants(below[None], day["string"], assets)[0] > 0
-    return weak & any_of(~weak & (day.recall(assets, DAYS_WORKED) > 0))
-
-
-def _with_newcomers(
-    day: Day, values: Floats, known: Floats, start: Floats | None, orientation_groups: list[Indices]
-) -> Floats:
-    """Fit on today's readings the assets that have no past."""
-    if not any_of(new := np.isnan(known)):
-        return known.copy()
-    start = median(values) if start is None else start
-    if all_of(new):
-        basis = start
-    else:
-        basis, start = known, start * median(known / start)
-    fitted = _fit(day, values / _median_by_family(values / basis, orientation_groups), seconds=0)
-    return np.where(new, fillna(fitted, start), known)
-
-
-def _without_each(scaled: Floats) -> Floats:
-    """Average, for each asset, those of the others that are near their median."""
-    size = scaled.shape[1]
-    if size == 2:
-        return scaled[:, ::-1].copy("F")
-    rest = scaled.T.take(_all_but_one(size), 0)
-    return mean(where(rest, abs(rest / median(rest) - 1) < _AGREEMENT)).T
-
-
-@cache
-def _all_but_one(size: int) -> Indices:
-    """Return a column for each asset that lists the others."""
-    return (np.arange(size) + np.arange(1, size)[:, None]) % size
-
-
-def _median_by_family(scaled: Floats, orientation_groups: list[Indices]) -> Floats:
-    """Take each family's median, or the whole site's where a family has nothing to go by."""
-    overall = median(scaled, axis=1)[:, None]
-    reference = np.empty_like(scaled)
-    reference[:] = overall
-    if len(orientation_groups) == 1:
-        return reference
-    for members in orientation_groups:
-        if len(members) > 1:
-            reference[:, members] = fillna(median(scaled[:, members], axis=1)[:, None], overall)
-    return reference
-
-
-def _fit(day: Day, ratios: Floats, seconds: float = _CALIBRATION_SECONDS) -> Floats:
-    return median(
-        ratios.compress(light(day).level >= _CALIBRATION_LIGHT, 0), least=day.rows(seconds)
-    )
+def _consensus(least: Floats, most: Floats) -> Floats:
+    values = least
+    if any_of(vague := most > least):
+        # One that is held down, or whose fault may have been repaired, goes along with the rest.
+        sound = median(where(least, ~vague), axis=1)[:, None]
+        alone = np.where(np.isinf(most), highest(least, axis=1)[:, None], most)
+        values = np.clip(np.where(sound == sound, sound, alone), least, most)
+    # Faults lower output and nothing raises it far, so a low majority does not outvote the rest.
+    credible = where(values, values >= _FAR_UNDER * quantile(values, _BEST, axis=1)[:, None])
+    shared, number = middle(credible, axis=1)[:, None], count(credible, axis=1)[:, None]
+    if all_of((number > 2) | (number == 0)):
+        return shared
+    other = total(credible, axis=1)[:, None] - credible
+    shared = np.where((number == 2) & (credible == credible), other, shared)
+    return where(shared, (count(values, axis=1)[:, None] > 1) | (values != values))

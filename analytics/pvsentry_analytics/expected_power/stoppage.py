@@ -5,9 +5,9 @@ import numpy as np
 from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT
-from pvsentry_analytics.engine.slots import by_step
-from pvsentry_analytics.expected_power.expected import by_peers, by_weather, is_distant
-from pvsentry_analytics.expected_power.shadows import sun_weight
+from pvsentry_analytics.expected_power.expected import expected
+from pvsentry_analytics.expected_power.irradiance import is_distant
+from pvsentry_analytics.expected_power.shade import may_be_shaded
 from pvsentry_analytics.expected_power.snow import outage_weight
 from pvsentry_analytics.nanops import (
     Floats,
@@ -37,6 +37,7 @@ _SURE_GHI = 0.25  # of full sun
 _LOW_SUN_DEGREES = 10  # behind hills and houses, and too oblique to start every inverter
 _SHADOW_DEGREES = 30
 _DARK_ARRAY = (0.1, 0.97)  # of the working voltage
+_WORTH_A_CALL = 0.09  # of capacity
 _RUNS = 0.05  # of capacity, that an asset usually gives where it can be expected to run
 
 
@@ -55,6 +56,10 @@ def stoppage(day: Day, kind: str) -> Floats:
         weight = _light_weight(day, kind) * snow_weight
         if any_of(state.idle & (weight > 0)):
             weight = weight * np.where(state.tripped, np.float32(1), _shadow_weight(day, kind))
+            if kind == "string":
+                # The edge of a shadow can take a string's current as suddenly as a fuse does.
+                low_sun = sun_height(day)[:, None] < _SHADOW_DEGREES
+                weight = weight * ~(may_be_shaded(day, kind) & low_sun)
         weight = np.maximum(weight, twilight * FAINT * (snow_weight > 0))
         score = np.where(state.alive, score, state.idle * weight)
     return score
@@ -71,7 +76,7 @@ def _light_weight(day: Day, kind: str) -> Floats:
         dim = indirect & (lit.level < _SURE_GHI) & ~(produced_light(day) > _RUNS)
         doubtful = dim[:, None] & ~(allowed.in_plane & (allowed.yield_ > _SURE_GHI))
         seen = np.where(doubtful & ~state.tripped, _UNSEEN_LIGHT_WEIGHT, seen)
-    if any_of(indirect) and is_distant(day):
+    if any_of(indirect) and is_distant(day, kind):
         # It may have missed a storm, which still leaves a trickle.
         alone = ~(produced_light(day) > _RUNS)[:, None] & ~state.tripped
         nothing = load_factor(day, kind) < TRICKLE
@@ -102,14 +107,11 @@ def _shadow_weight(day: Day, kind: str) -> Floats:
         dark = (volts > _DARK_ARRAY[0]) & (volts < _DARK_ARRAY[1]) & (height < _SHADOW_DEGREES)
         weight = np.where(dark, _UNSEEN_LIGHT_WEIGHT / 2, weight)
     waiting = (volts > WAITING) & (height > _LOW_SUN_DEGREES / 2)
-    if found := by_weather(day, kind) or by_peers(day, kind):
-        sunny, overcast = (by_step(day, most) for most in found.usual.most)
-        usually = np.where(sun_weight(day) > 0, sunny, overcast) * found.reference
-        weight = weight * ~(usually < _RUNS * capacity(day, kind).values)
+    if found := expected(day, kind).own:
+        # A stop that costs little, as at dusk or in usual shade, shows nothing.
+        weight = weight * ~(found.values < _WORTH_A_CALL * capacity(day, kind).values)
         # Shade that leaves too little current to start on still leaves the full voltage.
-        waiting &= ~(
-            by_step(day, found.usual.dim) & (sun_weight(day) > 0) & (height < _SHADOW_DEGREES)
-        )
+        waiting &= ~(may_be_shaded(day, kind) & (height < _SHADOW_DEGREES))
     return np.where(waiting, np.float32(1), weight)
 
 

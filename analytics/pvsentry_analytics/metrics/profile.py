@@ -4,13 +4,14 @@ import numpy as np
 
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.expected_power.expected import by_peers, by_weather
+from pvsentry_analytics.expected_power.irradiance import by_irradiance
+from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups
+from pvsentry_analytics.expected_power.shade import shade_map
 from pvsentry_analytics.nanops import Floats, all_unknown, fillna, where
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.grid import grid_voltage
 from pvsentry_analytics.plant.limits import limits
 from pvsentry_analytics.plant.logger import deadband, interval
-from pvsentry_analytics.plant.orientation_groups import orientation_groups_of
 from pvsentry_analytics.plant.output import (
     DAYS_WORKED,
     OUTPUT_CHANNELS,
@@ -38,7 +39,7 @@ def publish(day: Day) -> None:
         or all_unknown(day.recall(assets, DAYS_WORKED))
     ]
     for assets in due:
-        day.publish("profile", assets, _build(day, assets) | _recurrences(day, assets))
+        day.publish("profile", assets, _build(day, assets) | _learned(day, assets))
     if due:
         grid = grid_voltage(day)
         site = {
@@ -68,10 +69,10 @@ def _build(day: Day, assets: AssetFrame) -> dict[str, Floats]:
     return fields
 
 
-def _recurrences(day: Day, assets: AssetFrame) -> dict[str, Floats]:
+def _learned(day: Day, assets: AssetFrame) -> dict[str, Floats]:
     kind, size = assets.kind, len(assets.ids)
     siblings = np.zeros(size)
-    for orientation_group in orientation_groups_of(day, kind):
+    for orientation_group in orientation_groups(day, kind).members:
         siblings[orientation_group] = len(orientation_group) - 1
     fields = {
         "siblings": siblings,
@@ -80,8 +81,8 @@ def _recurrences(day: Day, assets: AssetFrame) -> dict[str, Floats]:
         "deadband_w": fillna(deadband(day, assets, "ac_power"), deadband(day, assets, "dc_power")),
         "counter_step_wh": output(day, kind).step_wh,
     }
-    for name, found in (("sibling", by_peers(day, kind)), ("weather", by_weather(day, kind))):
+    for name, found in (("sibling", by_peers(day, kind)), ("weather", by_irradiance(day, kind))):
         if found:
-            fields[f"{name}_scatter"] = found.usual.scatter
-            fields["shaded_hours"] = found.usual.dim.sum(axis=0) / 2
+            fields[f"{name}_scatter"] = where(found.table.day_sigma[0], found.table.days[0] > 1)
+            fields["shaded_hours"] = (shade_map(day, kind) < 1).sum(axis=0) / 2
     return fields

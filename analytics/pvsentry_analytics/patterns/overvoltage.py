@@ -7,22 +7,20 @@ voltage given is then too low.
 
 import numpy as np
 
+from pvsentry_analytics.engine.caching import cached_per_day
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Finding, Verdict
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.recurrence import Event, EventCount, Recurrence, as_evidence
 from pvsentry_analytics.expected_power.expected import expected
-from pvsentry_analytics.expected_power.power_limited import held
-from pvsentry_analytics.nanops import any_of, anywhere, columns_with, highest, median, runs
-from pvsentry_analytics.plant.export import export
-from pvsentry_analytics.plant.grid import TRIP, grid_voltage
-from pvsentry_analytics.plant.output import has_output, output
+from pvsentry_analytics.nanops import Mask, any_of, anywhere, highest, runs
+from pvsentry_analytics.plant.activity import activity
+from pvsentry_analytics.plant.grid import TRIP, GridVoltage, grid_voltage
+from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.wording import amount, counted
 
 _RECURRENCE = Recurrence("grid_overvoltage", 21, 2, (3600.0, 4 * 3600.0), (30, 90))
 _BEFORE_SECONDS = 600  # inverters go by the mean of ten minutes
 _LEAST_DERATING_SECONDS = 1200
-_TIGHT = 0.04
-_MOSTLY = 0.6
 _REPORTED_SECONDS = 2 * 3600
 _SPELL_SECONDS = 3600
 
@@ -57,46 +55,28 @@ class Overvoltage:
         return {"ac_voltage": volts, "over_limit": volts >= TRIP * found.nominal - 1 / 2}
 
     def findings(self) -> list[Finding]:
-        """Add the events of derating to the trips, and return the pattern's evidence."""
-        if self._voltage and any_of(self._voltage.high) and has_output(self._day, "inverter"):
-            self._count_derating()
-        if self._tally or self._day.is_following(self._assets, _RECURRENCE.fault):
+        """Add the hours of derating to the trips, and return the pattern's evidence."""
+        day, inverters = self._day, self._day["inverter"]
+        lowered = day.claimed(inverters, _RECURRENCE.fault)
+        if self._voltage and any_of(lowered):
+            self._count_derating(self._voltage, lowered & ~activity(day, "inverter").idle)
+        if self._tally or day.is_following(self._assets, _RECURRENCE.fault):
             return self.tally.findings(self._word)
         return []
 
-    def _count_derating(self) -> None:
-        day, voltage, found = self._day, self._voltage, held(self._day)
-        assert voltage  # noqa: S101 - checked by the caller
-        # A loose reference is often short by chance, and a high grid is high at every sunny noon.
-        short = found.short & (found.capped | (expected(day, "inverter").scatter < _TIGHT))
-        short &= ~export(day).no_outlet[:, None]
-        lowered = np.zeros(short.shape, bool)
-        for column in columns_with(short & voltage.high):
-            volts = voltage.volts[:, column]
-            # On a weak grid the voltage follows the output, so every dip begins at a high one.
-            whole = volts[voltage.near[:, column] & ~found.short[:, column]]
-            endured = median(whole, least=day.rows(_LEAST_DERATING_SECONDS))
-            for first, stop in runs(short[:, column]):
-                high = (
-                    any_of(voltage.high[first:stop, column])
-                    and not median(volts[first:stop]) < endured
-                )
-                lowered[first:stop, column] = (
-                    high and voltage.near[first:stop, column].mean() > _MOSTLY
-                )
-        day.claim(_RECURRENCE.fault, day["inverter"], lowered)
-        watts = np.where(lowered, found.expected_power - output(day, "inverter").values, 0).sum(
-            axis=1
-        )
+    def _count_derating(self, voltage: GridVoltage, lowered: Mask) -> None:
+        day, found = self._day, expected(self._day, "inverter")
+        lost = np.fmax(found.best, found.by_weather) - output(day, "inverter").values
+        watts = np.where(lowered, lost, 0).sum(axis=1)
         for first, stop in runs(anywhere(lowered, 1)):
             seconds = (stop - first) * day.seconds
             if seconds >= _LEAST_DERATING_SECONDS and stop < len(watts):
-                lost = float(watts[first:stop].sum()) * day.seconds / 3600
+                lost_wh = float(watts[first:stop].sum()) * day.seconds / 3600
                 event = {
                     "start": int(day.times[first]),
                     "end": int(day.times[stop]),
                     "seconds": seconds,
-                    "lost_wh": None if np.isnan(lost) else lost,
+                    "lost_wh": None if np.isnan(lost_wh) else lost_wh,
                     "ac_voltage": round(float(highest(voltage.volts[first:stop].ravel())), 1),
                 }
                 self.tally.add(0, stop, event, paged=False, unreported=seconds >= _REPORTED_SECONDS)
@@ -111,3 +91,17 @@ class Overvoltage:
         )
         facts = {"trip_voltage": volts, "nominal_voltage": nominal}
         return Verdict(summary, 0.9, facts | as_evidence(count, events))
+
+
+@cached_per_day
+def overvoltage(day: Day) -> Overvoltage:
+    """Return today's count, to which the stops add their trips before `detect` reports it."""
+    return Overvoltage(day)
+
+
+def detect(day: Day) -> list[Finding]:
+    """Report the trips and the derating together, once the losses have been judged."""
+    return overvoltage(day).findings()
+
+
+DETECTOR = Detector(detect, {})

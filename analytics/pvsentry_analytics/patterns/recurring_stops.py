@@ -33,7 +33,7 @@ from pvsentry_analytics.nanops import (
     highest,
     runs,
 )
-from pvsentry_analytics.patterns.overvoltage import Overvoltage
+from pvsentry_analytics.patterns.overvoltage import Overvoltage, overvoltage
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import has_output, load_factor, producers
@@ -55,11 +55,10 @@ _ONGOING = state_note("ongoing_stops", "By kind and asset, the stop that was sti
 def detect_above(day: Day) -> Iterator[Finding]:
     """Count the stops of the whole plant and of each inverter."""
     found = plant_stops(day) if producers(day) else None
-    grid, site = Overvoltage(day), day.whole_site
+    grid, site = overvoltage(day), day.whole_site
     yield from _count(day, site, found.shared if found else None, grid)
     own = found.own if found and found.top.kind == "inverter" else None
     yield from _count(day, day["inverter"], own, grid)
-    yield from grid.findings()
 
 
 def detect_strings(day: Day) -> Iterator[Finding]:

@@ -13,7 +13,7 @@ from pvsentry_analytics.engine.slots import slot_means
 from pvsentry_analytics.nanops import Floats, Indices, Mask, all_of, anywhere, fillna, last_true
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS
 from pvsentry_analytics.plant.season import rough_latitude
-from pvsentry_analytics.plant.sky import LEVEL, TRACKER, Plane, sky
+from pvsentry_analytics.plant.sky import LEVEL, TRACKER, Plane, Sky, sky, slot_hour_angle
 from pvsentry_analytics.plant.trackers import surely_tracks
 
 _TILTS = (10, 20, 30, 40, 55)
@@ -26,6 +26,7 @@ _WORST_MISFIT = 0.1**2  # beyond it a half hour is shaded or hazy, whatever the 
 _ODDNESS = 1e-6  # per square degree from the commonest plane, which wins a tie
 _COMMON_TILT = 30
 _WIDEST_FIT = 300  # assets
+_TWILIGHT = np.float32(0.03)  # of rated power, added so that a ratio stays finite at night
 _LEAST_MODEL = 0.01  # of full sun, so that the logarithm is finite
 
 _FIT = state_array(
@@ -88,6 +89,24 @@ def on_planes(day: Day, assets: AssetFrame, facing: list[Plane]) -> Floats:
     number = {one: index for index, one in enumerate(set(facing))}
     each = np.array([sky(day).plane(one, as_power=assets.kind != "weather") for one in number]).T
     return assets.spread(as_logged(day, assets, each), [number[one] for one in facing])
+
+
+def clear_sky_by_slot(day: Day, facing: list[Plane], days_ahead: int = 0) -> Floats:
+    """Return clear-sky output per unit of rated power, as half hours × the planes given."""
+    distinct = tuple(sorted(set(facing)))
+    then = Sky(sky(day).latitude, sky(day).day_of_year + days_ahead, slot_hour_angle(day)[:, 0])
+    return then.planes(distinct)[:, [distinct.index(one) for one in facing]]
+
+
+def sunny_ratio(day: Day, kind: str, other: Plane, days_ahead: int = 0) -> Floats:
+    """Return clear-sky output on each asset's plane over that on another, as half hours × assets."""
+    each = clear_sky_by_slot(day, [other, *planes(day, kind)], days_ahead) + _TWILIGHT
+    return each[:, 1:] / each[:, :1]
+
+
+def seasonal_change(day: Day, kind: str, other: Plane) -> Floats:
+    """Return by how much the logarithm of `sunny_ratio` changes from today to tomorrow."""
+    return np.log(sunny_ratio(day, kind, other, 1) / sunny_ratio(day, kind, other))
 
 
 def as_logged(day: Day, assets: AssetFrame, values: Floats) -> Floats:

@@ -35,13 +35,13 @@ def rough_longitude(site: Site) -> float:
     return offset / timedelta(hours=1) * 15
 
 
-def is_snow_season(site: Site, day: date) -> bool:
+def is_snow_season(site: Site, day: date, margin_days: int = 0) -> bool:
     """Tell whether snow is to be reckoned with where there is no thermometer."""
     latitude = rough_latitude(site) or 0
     # From mid-November to mid-March at 40°, and a month longer for every 15° beyond.
     return abs(latitude) >= _SNOWLESS_LATITUDE and _from_midwinter(
         latitude, day
-    ) <= _SNOW_DAYS + abs(latitude)
+    ) <= _SNOW_DAYS + margin_days + abs(latitude)
 
 
 def can_freeze(site: Site, day: date) -> bool:

@@ -11,6 +11,7 @@ from pvsentry.times import DAY, HOUR
 from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.engine.slots import SLOTS, slots
 from pvsentry_analytics.nanops import Floats, count, highest, median
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.light import light
@@ -23,7 +24,7 @@ TRACKER: Plane = (-1.0, -1.0)
 LEVEL: Plane = (0.0, 180.0)
 
 _ANGLES = np.linspace(-180, 180, 97)
-_MIDSUMMER, _MIDWINTER, _LAG_DAYS = 172, 355, 10  # north of the equator
+_MIDSUMMER = 172  # day of the year, north of the equator
 _FASTEST_SEASON = 0.4  # degrees a day, at the equinoxes
 _ALBEDO = 0.2
 _GAMMA = -0.0037  # 1/K
@@ -116,17 +117,24 @@ def declination_rate(day: Day) -> float:
 
 
 @cached_per_readings
-def is_sinking(day: Day) -> bool:
-    """Tell whether the noon sun is getting lower, or may be because the hemisphere is unknown."""
-    to_winter = _MIDSUMMER <= sky(day).day_of_year <= _MIDWINTER + _LAG_DAYS
-    to_summer = not _MIDSUMMER + _LAG_DAYS < sky(day).day_of_year < _MIDWINTER
-    return to_winter if sky(day).latitude > 0 else to_summer or sky(day).latitude == 0
+def slot_hour_angle(day: Day) -> Floats:
+    """Return the sun's hour angle [°] in the middle of each half hour, as one column."""
+    first = sky(day).hour_angle[0] - day.seconds / 480
+    angles = first + 360 / SLOTS * (np.arange(SLOTS) - slots(day)[0] + 1 / 2)
+    return np.asarray((angles[:, None] + 180) % 360 - 180, np.float32)
 
 
 @cached_per_readings
-def noon_height(day: Day) -> float:
-    """Return the sun's highest elevation today, in degrees."""
-    return float(90 - sky(day).clear.zenith.min())
+def slot_elevation(day: Day) -> Floats:
+    """Return the sun's likely elevation [°] in the middle of each half hour, as one column."""
+    return 90 - Sky.at_angles(slot_hour_angle(day), sky(day).clear.zenith)
+
+
+@cached_per_readings
+def noon_height(day: Day, days_ago: int = 0) -> float:
+    """Return the sun's highest elevation [°] today, or so many days ago."""
+    lean = math.degrees(geometry.declination(sky(day).day_of_year - days_ago))
+    return 90 - abs(sky(day).latitude - lean)
 
 
 @cached_per_day

@@ -6,9 +6,18 @@ from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.slots import SLOTS, rolled, slot_means, slots
-from pvsentry_analytics.nanops import Floats, Mask, all_unknown, any_of, delayed, total, where
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    all_unknown,
+    any_of,
+    delayed,
+    fillna,
+    total,
+    where,
+)
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.sky import sky
+from pvsentry_analytics.plant.sky import Sky, sky, slot_hour_angle
 from pvsentry_analytics.plant.weather import weather
 
 SUNNY = 0.7  # of the clear sky's light; from here on, things cast shadows
@@ -20,7 +29,7 @@ _BEND_SECONDS = 900
 _ROUGHNESS = 0.06
 _CURVATURE = 0.05  # over two hours
 _SLOPE = 0.7  # over two hours
-_LEAST_CLEARNESS = 0.45  # overcast can be smooth too, but it is dim
+_LEAST_CLEARNESS = 0.35  # overcast can be smooth too, but it is dim
 _LEAST_MODEL = 0.2
 _RAIN_CLOUD = 0.2  # of the clear sky
 _RAIN_SECONDS = 3 * 3600
@@ -31,9 +40,7 @@ _BRIGHTEST = state_array("brightest", "The most light lately seen in each half h
 @cached_per_readings
 def clear_level(day: Day) -> Floats:
     """Return the light, as `light` gives it, that a clear sky would give at each step."""
-    seen = day.recall(day.whole_site, _BRIGHTEST).take(slots(day))
-    least = sky(day).at_steps(sky(day).clear.ghi) * np.float32(_LEAST_CLEAR / 1000)
-    return np.asarray(np.maximum(np.fmax(seen, least), _LEAST_LIGHT))
+    return np.maximum(slot_clear_level(day).take(slots(day)), _LEAST_LIGHT)
 
 
 @cached_per_readings
@@ -47,6 +54,27 @@ def slot_light(day: Day) -> tuple[Floats, Floats]:
     """Return each half hour's light and its clear-sky index, each as one column."""
     both = slot_means(day, np.array([light(day).level, clear_sky_index(day)]).T)
     return both[:, :1], both[:, 1:]
+
+
+@cached_per_readings
+def slot_clear_level(day: Day) -> Floats:
+    """Return `clear_level` for each half hour of the whole day, as one column."""
+    ghi = Sky.at_angles(slot_hour_angle(day), sky(day).clear.ghi)
+    least = ghi * np.float32(_LEAST_CLEAR / 1000)
+    return np.asarray(np.fmax(day.recall(day.whole_site, _BRIGHTEST), least))
+
+
+@cached_per_readings
+def sunshine(day: Day) -> Floats:
+    """Return one column that runs from 0 under an overcast sky to 1 in sunshine, or if unknown."""
+    weight = ((clear_sky_index(day) - OVERCAST) / (SUNNY - OVERCAST)).clip(0, 1)
+    return fillna(weight, 1).astype(np.float32)[:, None]
+
+
+@cached_per_readings
+def slot_sunshine(day: Day) -> Floats:
+    """Return the mean `sunshine` of each half hour."""
+    return fillna(slot_means(day, sunshine(day)), 1)
 
 
 def learn_brightest(day: Day) -> None:

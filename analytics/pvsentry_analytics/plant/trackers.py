@@ -10,6 +10,7 @@ from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.caching import cached_per_day, cached_per_site
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine.slots import SLOTS
 from pvsentry_analytics.nanops import Floats, Mask, highest
 
 _LIT, _SHOULDER = 0.03, 0.75  # of the peak
@@ -17,12 +18,22 @@ _WIDE, _SQUARE = 0.56, 0.75  # share of the day above the shoulder
 _LEAST_SLOTS = 16
 _FADING = 0.9991  # a day, so that a summer's evidence lasts through the winter
 
+_ENVELOPE_FADING = np.float32(0.99)  # a day; as fast as autumn dims a clear sky
+
+ENVELOPE = state_array("envelope", "The highest output lately seen in each half hour", SLOTS)
 _SQUARENESS = state_array("squareness", "The widest day lately seen, fading")
 _MAY_TRACK = state_array("may_track", "1 while its days are wider than a fixed array's")
 
 
-def learn_tracking(day: Day, assets: AssetFrame, envelope: Floats, clips: Mask) -> None:
-    """Measure the width of each asset's `envelope`, the most that it gives in each half hour."""
+def learn_envelope(day: Day, assets: AssetFrame, today: Floats, fades: Mask) -> None:
+    """Raise each asset's envelope to today's half hours, after letting it fade where it `fades`."""
+    envelope = day.recall(assets, ENVELOPE)
+    envelope[:] = np.fmax(envelope * np.where(fades, _ENVELOPE_FADING, np.float32(1)), today)
+
+
+def learn_tracking(day: Day, assets: AssetFrame, clips: Mask) -> None:
+    """Measure the width of each asset's envelope."""
+    envelope = day.recall(assets, ENVELOPE)
     top = highest(envelope)
     lit = (envelope > _LIT * top).sum(axis=0)
     width = (envelope > _SHOULDER * top).sum(axis=0) / np.maximum(lit, _LEAST_SLOTS)

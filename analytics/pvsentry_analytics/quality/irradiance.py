@@ -20,6 +20,7 @@ from pvsentry_analytics.nanops import (
     latch,
     median,
     quantile,
+    recently,
     where,
 )
 from pvsentry_analytics.plant.light import PEAK_LIGHT, PRODUCING, produced_light
@@ -35,6 +36,7 @@ _DARK = 2.0  # W/m²
 _OFFSET = 15.0  # W/m², which some sensors read with no signal
 _HIGH_SUN = 18  # degrees; the blackest storm then leaves more
 _OVERCAST = 130.0  # W/m²; outside winter, no run of days stays below it
+_STORM_CLOUD, _STORM_SECONDS = 250.0, 4 * 3600  # W/m² in the last reading before the dark
 _DAYS_WITHOUT_SUN = 3
 _TOO_LITTLE = {"poa_global": 0.25, "ghi": 0.15}  # a steep array in winter gets three times GHI
 _PRODUCING, _AWAKE = 0.15, 0.1  # of its peak
@@ -102,7 +104,10 @@ def _is_dead(day: Day, sensed: Floats) -> Mask:
     dark = sensed < _OFFSET
     if not any_of(dark):
         return dark
-    return dark & (sun_height(day) > (_HIGH_SUN if sun(day) else 2 * _HIGH_SUN))[:, None]
+    # A storm darkens the sky by degrees and passes within hours, while a supply fails at once.
+    storm = latch(~dark & (sensed < _STORM_CLOUD), sensed >= _STORM_CLOUD)
+    storm &= recently(sensed >= _OVERCAST, day.rows(_STORM_SECONDS))
+    return dark & ~storm & (sun_height(day) > (_HIGH_SUN if sun(day) else 2 * _HIGH_SUN))[:, None]
 
 
 def _least_share(day: Day) -> Floats:

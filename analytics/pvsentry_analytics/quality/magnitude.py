@@ -44,6 +44,7 @@ from pvsentry_analytics.plant.output import (
     sustained_peak,
 )
 from pvsentry_analytics.plant.season import is_snow_season
+from pvsentry_analytics.plant.sky import sun_height
 from pvsentry_analytics.plant.weather import irradiance_level, weather
 from pvsentry_analytics.wording import amount
 
@@ -98,11 +99,13 @@ def _too_large(day: Day, assets: AssetFrame) -> Finding:
     spike = values > _SPIKE * size
     # Noise on an idle input is no spike.
     spike &= values > _NOISE * median(np.fmax(peak, highest(values)))
-    # An inverter draws a little at night, but never a good part of its size.
-    drawn = (values < -_MOST_DRAWN * size) & (size > _LEAST_SIZE) & (assets.kind == "inverter")
-    drawn |= values < -_SPIKE * np.fmax(size, _LEAST_SIZE)
+    # What it draws all night is its standby, as with a transformer, however much that is.
+    # Beyond that, an inverter never draws a good part of its size.
+    beyond = values - np.fmin(median(where(values, (sun_height(day) < 0)[:, None])), 0)
+    drawn = (beyond < -_MOST_DRAWN * size) & (size > _LEAST_SIZE) & (assets.kind == "inverter")
+    drawn |= beyond < -_SPIKE * np.fmax(size, _LEAST_SIZE)
     spike |= drawn
-    over = over | (drawn & light(day).daytime[:, None])
+    over = over | (drawn & light(day).daytime[:, None] & (np.fmax(peak, rated) > 0))
     wrong = over
     if any_of(over):
         # One such reading is a spike, and says nothing of those around it.

@@ -174,7 +174,10 @@ def _is_notable(day: Day, assets: AssetFrame, channel: str) -> Mask:
             moved = abs(assets[channel] - delayed(assets[channel])) > 0
             sized = sized | np.logical_or.accumulate(moved, axis=0)
         return np.asarray(
-            (assets[channel] > 0) & (load_factor(day, assets.kind) > _NOTABLE_LOAD) & sized
+            (assets[channel] > 0)
+            & (load_factor(day, assets.kind) > _NOTABLE_LOAD)
+            & sized
+            & capacity(day, assets.kind).worked
         )
     if all_of(is_modelled(day)):
         return assets.nowhere

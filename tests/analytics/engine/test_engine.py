@@ -59,7 +59,7 @@ def test_the_tracker_matches_a_step_by_step_model_across_midnights_and_checkpoin
     def detect(day):
         score = signs[(day.times - FIRST.start) // FIRST.step, None]
         yield Finding(
-            "snow",
+            "grid_outage",  # critical, so that it never reopens
             day.whole_site,
             score,
             900 * hold,

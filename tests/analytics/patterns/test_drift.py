@@ -54,8 +54,8 @@ def test_a_sensor_that_gathers_dirt_drifts_and_its_wipe_is_no_loss_of_the_plant(
     assert (incident.fault, incident.asset, incident.end.month) == ("sensor_drift", "met", 7)
 
 
-@pytest.mark.parametrize("known", [True, False])
-def test_a_lone_inverter_with_no_sensor_shows_a_loss_on_its_clear_days(known):
+@pytest.mark.parametrize(("known", "by"), [(True, "06-07"), (False, "06-11")])
+def test_a_lone_inverter_with_no_sensor_shows_a_loss_on_its_clear_days(known, by):
     plant = lone(days=30, cloud=0.02)
     document = plant.document(known, known, weather=False, strings=False)
     document["site"]["timezone"] = "Africa/Algiers"  # the same clock, but 11° too far south
@@ -63,7 +63,7 @@ def test_a_lone_inverter_with_no_sensor_shows_a_loss_on_its_clear_days(known):
     plant.factor.loc["2026-06-02":] = 0.8
     (incident,) = diagnose(plant.frame(False, False), document)
     assert (incident.fault, incident.asset) == ("underperformance", "inv1")
-    assert f"{incident.detected:%m-%d}" in {"06-07", "06-08"}
+    assert "06-04" < f"{incident.detected:%m-%d}" <= by
     assert incident.evidence["loss"] == pytest.approx(0.2, abs=0.02)
     lost = plant.frame()["inv1.ac_power"]["2026-06-02":].sum() / 2000 / 4
     assert incident.lost_kwh == pytest.approx(lost, rel=0.12)

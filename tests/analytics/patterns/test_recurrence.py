@@ -23,7 +23,7 @@ def in_order(incidents):
 DAILY = [(day, "11:00", "11:55") for day in range(9, 15)]
 
 
-def test_the_third_stop_makes_one_warning_that_counts_and_costs_them_all():
+def test_the_third_stop_makes_one_warning_that_counts_them_all():
     first, second, pattern = in_order(stopping(DAILY).diagnose())
     assert found([first, second]) == 2 * [("inverter_outage", "inv1")]
     assert (pattern.fault, pattern.asset, pattern.severity) == (
@@ -38,7 +38,7 @@ def test_the_third_stop_makes_one_warning_that_counts_and_costs_them_all():
     ]
     assert pattern.evidence["count"] == len(pattern.evidence["events"]) == 6
     assert pattern.evidence["events"][0]["start"] == "2026-06-09T10:00:00Z"
-    assert pattern.lost_kwh == pytest.approx(6 * first.lost_kwh, rel=0.15)
+    assert pattern.lost_kwh == pytest.approx(4 * first.lost_kwh, rel=0.15)  # two have their own
     assert "ac_voltage" in pattern.summary
 
 
@@ -142,8 +142,8 @@ def test_a_flapping_link_is_one_incident_and_a_long_silence_still_alerts():
     frame.loc[(frame.index.hour == 11) & (frame.index.day < 17) & (frame.index.day > 8)] = np.nan
     frame.loc["2026-06-18":] = np.nan
     frame.iloc[-1] = plant.frame().iloc[-1]
-    *singles, flapping, silence = in_order(plant.diagnose(frame))
-    assert [incident.fault for incident in (*singles, flapping, silence)] == 4 * ["no_data"]
+    first, flapping, silence = in_order(plant.diagnose(frame))
+    assert [incident.fault for incident in (first, flapping, silence)] == 3 * ["no_data"]
     assert (flapping.evidence["count"], local(silence.start)[:2]) == (8, "18")
 
 

@@ -15,7 +15,7 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import Need
 from pvsentry_analytics.expected_power.expected import shortfall_watts
-from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.expected_power.stoppage import stoppage
 from pvsentry_analytics.nanops import (
     Floats,
@@ -44,7 +44,7 @@ _LEAST_AMPS = 0.05  # below it, a share of the current is mostly the ammeters' o
 
 def fit_to_judge(day: Day) -> Mask:
     """Return the strings that are in good light, free of snow and not yet accounted for."""
-    lit = light(day).good & ~snow(day).cover
+    lit = light(day).good & ~snow_cover(day)
     return np.asarray(lit[:, None] & ~day.explained(day["string"]))
 
 

@@ -17,7 +17,7 @@ from pvsentry_analytics.classifiers.diodes import features as diodes
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import STRING_OUTPUT, Need, sensor
-from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.nanops import Floats, Mask, any_of, highest, lowest, median, where
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
@@ -49,7 +49,7 @@ def detect(day: Day) -> Iterator[Finding]:
     inspection = Inspection(day, day["string"], "diodes")
     free = ~day.explained(day["string"])
     backward = _backward_finding(day, guarded, free)
-    free = free & ~snow(day).cover[:, None] & (backward.evidence <= 0)
+    free = free & ~snow_cover(day)[:, None] & (backward.evidence <= 0)
     lit_so = np.zeros(free.shape, bool)
     for array in guarded:
         if (found := _features(day, array)) is None:

@@ -9,8 +9,7 @@ from pvsentry_analytics.classifiers.common.wiring import USUAL_MODULES, Wiring
 from pvsentry_analytics.classifiers.weak_strings import features as strings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Verdict
-from pvsentry_analytics.expected_power.expected import peer_ratio
-from pvsentry_analytics.expected_power.peers import voltage_peers
+from pvsentry_analytics.expected_power.expected import peer_ratio, voltage_ratio
 from pvsentry_analytics.nanops import Mask, any_of
 
 _NAMES = np.isin(strings.LABELS, ["module_short", "shading", "underperformance"])
@@ -28,7 +27,7 @@ def name_weak_string(day: Day, column: int, shown: Mask, verdict: Verdict) -> Ve
     It comes back as it was if the string has no voltage of its own, or the classifier abstains.
     """
     assets = day["string"]
-    volts = voltage_peers(day)[0]
+    volts = voltage_ratio(day)
     found = strings.features(volts[:, [column]], (peer_ratio(day, "string") / volts)[:, [column]])
     asked = (shown & ~np.isnan(assets["dc_voltage"][:, column]))[:, None] & np.isfinite(found).all(
         -1

@@ -23,7 +23,7 @@ from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT, sensor
 from pvsentry_analytics.expected_power.expected import shortfall_watts
-from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
@@ -92,7 +92,7 @@ def _stopped(day: Day, assets: AssetFrame, halted: Mask) -> Mask:
     known = day.was_open(site, "grid_outage")[0] | all_of(day.was_open(assets, "inverter_outage"))
     dimmed = readings(day, "cloud") > SUDDEN_CLOUD
     lit = light(day).good | (dimmed & (irradiance_level(day) >= _LEAST_IRRADIANCE))
-    stopped = halted & lit & anywhere(state.idle & ~day.explained(assets), 1) & ~snow(day).cover
+    stopped = halted & lit & anywhere(state.idle & ~day.explained(assets), 1) & ~snow_cover(day)
     return stopped & ~latch(stopped & grid_state(day).no_voltage, ~halted, known)
 
 

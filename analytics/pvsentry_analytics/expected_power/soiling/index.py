@@ -7,9 +7,9 @@ import numpy as np
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.expected_power.expected import by_weather, in_watts
-from pvsentry_analytics.expected_power.shadows import within_shade
-from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.expected_power.expected import in_watts
+from pvsentry_analytics.expected_power.shade import may_be_shaded
+from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
@@ -101,12 +101,11 @@ def _finest_assets(day: Day) -> AssetFrame | None:
 
 def _unhindered(day: Day, assets: AssetFrame) -> Mask:
     kind = assets.kind
-    busy = day.explained(assets, ignoring={"soiling"}) | snow(day).cover[:, None]
+    busy = day.explained(assets, ignoring={"soiling"}) | snow_cover(day)[:, None]
     if kind == "controller":
         return np.asarray(activity(day, kind).alive & ~(busy | power_limited(day)))
     limited = near_ceiling(day, kind) | ordered_down(day, kind)
-    if found := by_weather(day, kind):
-        limited = limited | within_shade(day, found.usual)
+    limited = limited | may_be_shaded(day, kind)
     return np.asarray(activity(day, kind).alive & ~(busy | limited))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.needs import COORDINATES, IRRADIANCE, sensor
-from pvsentry_analytics.expected_power.snow import snow
+from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.faults.battery.cover import learn_working_voltage, looks_covered
 from pvsentry_analytics.nanops import Floats, Mask, all_unknown, delayed, latch, where
 from pvsentry_analytics.plant.bank import array_current, banks, from_bank
@@ -47,7 +47,7 @@ def _open_finding(day: Day) -> Finding:
     dead, lit = volts < least, _lit(day, assets.group.threshold("array_light"))
     # Deep snow takes the voltage too, but not from one reading to the next.
     cut = latch(dead & lit & (delayed(volts) > _CLEARLY_LIVE * least), volts >= least)
-    score = evidence(dead & lit & (cut | ~snow(day).cover[:, None]), volts >= least)
+    score = evidence(dead & lit & (cut | ~snow_cover(day)[:, None]), volts >= least)
 
     def describe(row: int, column: int) -> Verdict:
         return Verdict(
@@ -74,7 +74,7 @@ def _mppt_finding(day: Day) -> Finding:
         _lit(day, _CHARGING_LIGHT * assets.group.threshold("array_light"))
         & (volts > assets.group.threshold("array_voltage"))
         & (measured | (volts > _UNLOADED * battery))
-        & ~(snow(day).cover[:, None] | looks_covered(day))
+        & ~(snow_cover(day)[:, None] | looks_covered(day))
     )
     score = evidence(offered & has_room & (amps < least), amps >= least)
     score = np.where((score > 0) & ~measured, _UNSEEN_LIGHT_WEIGHT, score)

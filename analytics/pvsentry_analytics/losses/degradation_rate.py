@@ -13,7 +13,6 @@ from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import StateArray, push, state_array
 from pvsentry_analytics.engine.slots import SLOTS, slot_means
-from pvsentry_analytics.expected_power.baselines import lesson
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
@@ -30,10 +29,14 @@ from pvsentry_analytics.nanops import (
     total,
     where,
 )
-from pvsentry_analytics.plant.output import capacity, output, producers
+from pvsentry_analytics.plant.output import capacity, output
 from pvsentry_analytics.plant.planes import common_plane, on_planes
 from pvsentry_analytics.plant.weather import exposure
 
+NORMAL_AGEING = -1.0  # % a year; cited: module warranties allow 0.5 to 0.8
+FAST_AGEING = -1.5  # empirical
+
+_WIDEST_INTERVAL = 2.0  # % a year; a wider one cannot tell no ageing from fast ageing
 _YEAR = 365
 _RING = _YEAR + 16
 _NEAR = np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6, 7, -7, 8, -8])  # days, nearest first
@@ -69,79 +72,71 @@ _FIRST_INDEX = state_array("year.first_index", "The first days' index, by basis"
 class Ageing:
     """Per asset, in % a year, negative for a loss: the rate and its 95% interval.
 
-    They are NaN until `span`, in years, is two.
+    They are NaN until `span`, in years, is two, and while the interval is too wide to say anything.
     """
 
     rate: Floats
     low: Floats
     high: Floats
     span: Floats
+    by_irradiance: Mask
 
 
 def ageing(day: Day, assets: AssetFrame) -> Ageing:
     """Return the rate by the irradiance, or by the clear sky if that has far more days."""
     span = (day.number + 1 - day.recall(assets, _FIRST_DAY)) / _YEAR
     if not any_of(span >= 2):
-        return Ageing(span * np.nan, span * np.nan, span * np.nan, span)
+        return Ageing(span * np.nan, span * np.nan, span * np.nan, span, span < 0)
     by_weather, by_clear_sky = changes = fillna(day.recall(assets, _CHANGES), 0)
     in_all = total(changes, axis=1)
-    passed = np.where(2 * in_all[0] >= in_all[1], by_weather, by_clear_sky).cumsum(axis=0)
+    by_irradiance = 2 * in_all[0] >= in_all[1]
+    passed = np.where(by_irradiance, by_weather, by_clear_sky).cumsum(axis=0)
     pairs = passed[-1]
     reach = np.minimum(_Z / 2 * np.sqrt(_DAYS_PER_SPELL / pairs), 0.5)
     bins = (passed < ((0.5 + _SIDES * reach) * pairs)[:, None]).argmin(axis=1)
-    rate, low, high = where((bins - _BINS // 2) * _BIN, (span >= 2) & (pairs >= _LEAST_PAIRS))
-    return Ageing(rate, low, high, span)
+    rates = (bins - _BINS // 2) * _BIN
+    telling = (span >= 2) & (pairs >= _LEAST_PAIRS) & (rates[2] - rates[1] <= _WIDEST_INTERVAL)
+    rate, low, high = where(rates, telling)
+    return Ageing(rate, low, high, span, by_irradiance)
 
 
-def learn(day: Day) -> None:
-    """Add today to the year's record, and publish `degradation` for the inverters and the site."""
-    for assets in producers(day)[:1]:
-        if len(assets.ids) > _WIDEST and assets.kind == "string":
-            return
-        size, site = capacity(day, assets.kind).values[-1], day.whole_site
-        days = _by_weather(day, assets), _by_clear_sky(day, assets)
-        levels = np.array([mean(today) for today in days])
-        index, ordinary = _index(day, assets, levels), _is_ordinary(day, assets, levels)
-        changes = np.array(
-            [
-                _year_on_year(day, assets, ring, where(today, kept_))
-                for ring, today, kept_ in zip(
-                    (_BY_WEATHER, _BY_CLEAR_SKY), days, ordinary, strict=True
-                )
-            ]
-        )
-        weights = where(size, ~np.isnan(changes))
-        overall = (total(changes * weights, axis=1) / total(weights, axis=1))[:, None]
-        worked = anywhere(lesson(day, assets.kind).sound)
-        _count(day, assets, changes, worked)
-        _count(day, site, overall, anywhere(worked[:, None]))
-        _publish(
-            day,
-            site,
-            total((index * size)[:, None]) / total(where(size, ~np.isnan(index))[:, None]),
-        )
-        if assets.kind == "inverter" and day.is_detailed:
-            _publish(day, assets, index)
+def learn(day: Day, assets: AssetFrame, healthy: Mask, clear: Floats) -> None:
+    """Add today to the year's record, and publish `degradation` for the inverters and the site.
+
+    `healthy` is time × assets, and `clear` the mean output in each half hour of a clear-sky period.
+    """
+    if len(assets.ids) > _WIDEST and assets.kind == "string":
+        return
+    size, site, worked = capacity(day, assets.kind).values[-1], day.whole_site, anywhere(healthy)
+    days = _by_weather(day, assets, healthy), _by_clear_sky(day, assets, where(clear, worked))
+    levels = np.array([mean(today) for today in days])
+    index, ordinary = _index(day, assets, levels), _is_ordinary(day, assets, levels)
+    bases = zip((_BY_WEATHER, _BY_CLEAR_SKY), days, ordinary, strict=True)
+    changes = np.array(
+        [_year_on_year(day, assets, ring, where(one, usable)) for ring, one, usable in bases]
+    )
+    weights = where(size, ~np.isnan(changes))
+    overall = (total(changes * weights, axis=1) / total(weights, axis=1))[:, None]
+    _count(day, assets, changes, worked)
+    _count(day, site, overall, anywhere(worked[:, None]))
+    sizes = total(where(size, ~np.isnan(index))[:, None])
+    _publish(day, site, total((index * size)[:, None]) / sizes)
+    if assets.kind == "inverter" and day.is_detailed:
+        _publish(day, assets, index)
 
 
-def _by_weather(day: Day, assets: AssetFrame) -> Floats:
-    found = lesson(day, assets.kind)
-    if not found.by_weather:
-        return np.full((1, len(assets.ids)), np.nan, np.float32)
+def _by_weather(day: Day, assets: AssetFrame, healthy: Mask) -> Floats:
     allowed, measured = exposure(day, assets.kind).yield_, output(day, assets.kind).values
-    usable = found.sound & (allowed > _LEAST_YIELD)
+    usable = healthy & (allowed > _LEAST_YIELD)
     return ratio_of_sums(measured, allowed, usable, day.rows(_LEAST_SECONDS))[None]
 
 
-def _by_clear_sky(day: Day, assets: AssetFrame) -> Floats:
-    clear = lesson(day, assets.kind).clear
-    if clear is None or all_unknown(clear.output):
+def _by_clear_sky(day: Day, assets: AssetFrame, clear: Floats) -> Floats:
+    if all_unknown(clear):
         return np.full((_PARTS, len(assets.ids)), np.nan, np.float32)
     # Any plane will do that never changes, which a fitted one does.
     model = slot_means(day, on_planes(day, assets, [common_plane(day)]))
-    ratios = where(
-        clear.output / model, lesson(day, assets.kind).sound.any(axis=0) & (model > _LEAST_YIELD)
-    )
+    ratios = where(clear / model, model > _LEAST_YIELD)
     parts = ratios.reshape(_PARTS, SLOTS // _PARTS, -1)
     return where(mean(parts, axis=1), count(parts, axis=1) >= _LEAST_SLOTS)
 

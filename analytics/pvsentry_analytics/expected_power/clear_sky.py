@@ -1,0 +1,118 @@
+"""The clear sky as a reference, for plants with no irradiance and for doubts about the sensor.
+
+It is an upper limit in any weather, and an expectation only in clear-sky periods. Thin, even cloud
+passes for a clear sky, so its errors are mostly on the low side.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pvsentry_analytics.engine.caching import cached_per_readings
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.engine.slots import SLOTS
+from pvsentry_analytics.expected_power.baseline import Baseline
+from pvsentry_analytics.expected_power.reference import Reference
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    at_rows,
+    count,
+    fillna,
+    last_true,
+    mean,
+    running_sum,
+    total,
+    where,
+)
+from pvsentry_analytics.plant.activity import activity
+from pvsentry_analytics.plant.limits import clipped, limits
+from pvsentry_analytics.plant.logger import span
+from pvsentry_analytics.plant.output import (
+    OUTPUT_CHANNELS,
+    capacity,
+    load_factor,
+    output,
+    rated_watts,
+)
+from pvsentry_analytics.plant.planes import (
+    clear_sky,
+    common_plane,
+    on_planes,
+    planes,
+    seasonal_change,
+    sunny_ratio,
+)
+from pvsentry_analytics.plant.sky import sky
+from pvsentry_analytics.plant.sunshine import clear_sky_periods
+
+# All of these are empirical.
+_FIRST_SIGMA = 0.03
+_ORDINARY_CLEARNESS = 0.65  # a day's energy over a clear one's
+_WEATHER_LASTS_SECONDS = 3 * 3600
+_HIGH_SUN = 0.15  # of rated power
+_WINTER_NOON = 0.8  # of rated power; under this, an asset's peak is likelier to date from summer
+_LEAST_SECONDS = 7200
+
+ALL_SUNSHINE = np.ones((SLOTS, 1), np.float32)
+
+_BASELINE = Baseline("clear_sky")
+_CLEARNESS = state_array("clear.clearness", "A day's energy over a clear one's", HISTORY_DAYS)
+
+
+@cached_per_readings
+def by_clear_sky(day: Day, kind: str) -> Reference:
+    """Return the clear sky as a reference. Its expectation holds at every step, cloudy or not."""
+    assets, plane = day[kind], common_plane(day)
+
+    def first_ratio() -> Floats:
+        # An asset with no size is known by its peak, which it gave at a clear noon.
+        noon = np.array([sky(day).peak(one) for one in planes(day, kind)], np.float32)
+        peak = np.where(np.isnan(rated_watts(assets)), np.maximum(noon, _WINTER_NOON), 1)
+        return np.asarray(capacity(day, kind).values[-1] / peak * sunny_ratio(day, kind, plane))
+
+    table = _BASELINE.table(day, assets, _FIRST_SIGMA, first_ratio)
+    table = replace(table, headroom=table.headroom * 0)  # the sky gathers no dirt
+    signal = on_planes(day, assets, [plane])
+    values = signal * table.ratio(day, ALL_SUNSHINE[:1])
+    if kind == "inverter":
+        values = np.fmin(values, limits(day).ceiling)
+    expectation = table.expect(day, values, ALL_SUNSHINE)
+    return Reference(_BASELINE, table, signal, expectation, seasonal_change(day, kind, plane))
+
+
+def clear_output(day: Day, kind: str) -> Floats:
+    """Return what each asset would give under a clear sky, as time × assets."""
+    return by_clear_sky(day, kind).expectation.values
+
+
+@cached_per_readings
+def clear_periods(day: Day, kind: str) -> Mask:
+    """Return the half hours × assets in which the output is as smooth as under a clear sky."""
+    share, every = load_factor(day, kind), span(day, day[kind], *OUTPUT_CHANNELS)
+    return clear_sky_periods(day, where(share, ~clipped(day, kind)), clear_sky(day, kind), every)
+
+
+@cached_per_readings
+def likely_output(day: Day, kind: str) -> Floats:
+    """Estimate a stopped asset's output: the sky stays as it last was, and then turns ordinary."""
+    clear, measured = clear_output(day, kind), output(day, kind).values
+    seen = activity(day, kind).alive & (clear_sky(day, kind) > _HIGH_SUN)
+    hour = day.rows(3600) - 1
+    lately = running_sum(where(measured, seen), hour) / running_sum(where(clear, seen), hour)
+    last = last_true(seen)
+    since = (np.arange(len(last))[:, None] - last) * day.seconds
+    ordinary = fillna(mean(day.recall(day[kind], _CLEARNESS)), _ORDINARY_CLEARNESS)
+    change = fillna(np.minimum(at_rows(lately, last), 1) - ordinary, 0)
+    return np.asarray(
+        clear * (ordinary + change * np.exp(-since / _WEATHER_LASTS_SECONDS)), np.float32
+    )
+
+
+def learn_clearness(day: Day, kind: str, healthy: Mask) -> None:
+    """Remember today's energy as a share of a clear day's, over the `healthy` cells."""
+    measured = where(output(day, kind).values, healthy & (clear_sky(day, kind) > _HIGH_SUN))
+    share = total(measured) / total(where(clear_output(day, kind), measured == measured))
+    enough = count(measured) >= day.rows(_LEAST_SECONDS)
+    push(day.recall(day[kind], _CLEARNESS), where(np.minimum(share, 1), enough))

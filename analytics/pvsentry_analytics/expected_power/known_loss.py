@@ -1,0 +1,37 @@
+"""The losses that have been found and still last. `losses` writes them, and the references read them.
+
+With them, an asset that has lost a third of its output is still a usable reference for its peers,
+and a second fault can be found on top of the first.
+"""
+
+import numpy as np
+
+from pvsentry_analytics.engine.caching import cached_per_day
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.layout import SITE
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import Floats, fillna
+
+STEPS = state_array("known_loss.steps", "Each open step down, as a fall of the logarithm", 3)
+GRADUAL = state_array(
+    "known_loss.gradual", "The share lost slowly, which the baseline has followed"
+)
+
+
+@cached_per_day
+def share_left(day: Day, kind: str) -> Floats:
+    """Return the share of each asset's output that the steps found on it leave; 1 with none."""
+    return np.asarray(np.exp(-np.nansum(day.recall(day[kind], STEPS), axis=0)))
+
+
+@cached_per_day
+def share_left_from_above(day: Day, kind: str) -> Floats:
+    """Return the same for the steps found on a string's inverter; 1 for any other asset."""
+    if kind != "string":
+        return np.ones(len(day[kind].ids), np.float32)
+    return fillna(day.from_ancestor(share_left(day, "inverter"), day["inverter"], day[kind]), 1)
+
+
+def all_left(day: Day, kind: str) -> Floats:
+    """Return the share that the steps on the asset, its inverter and the whole site leave."""
+    return share_left(day, kind) * share_left_from_above(day, kind) * share_left(day, SITE)

@@ -1,1 +1,0 @@
-"""Assets that give too little: held down, or weak."""

@@ -1,0 +1,126 @@
+"""The half hours of a day in which an asset gives less than it could, by more than the error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.slots import by_step, slot_means
+from pvsentry_analytics.expected_power.clear_sky import by_clear_sky, clear_periods
+from pvsentry_analytics.expected_power.expected import expected
+from pvsentry_analytics.expected_power.known_loss import all_left, share_left, share_left_from_above
+from pvsentry_analytics.expected_power.shade import shade_map
+from pvsentry_analytics.expected_power.snow import is_dark, may_be_covered, snow
+from pvsentry_analytics.losses.limit_signs import is_flat, is_hot, lacks_outlet
+from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna, median, where, whole_runs
+from pvsentry_analytics.plant.activity import activity
+from pvsentry_analytics.plant.light import light
+from pvsentry_analytics.plant.limits import clipped, ordered_down
+from pvsentry_analytics.plant.output import capacity, output, producers
+
+# All of these are empirical.
+_LEAST_FALL, _SURE_FALL = 0.1, 2.0  # of the logarithm; the second is beyond any error
+_SIGMAS = 2.5
+_UNDER = 0.95  # of what is possible; a low stretch lasts for as long as output is under this
+_LEAST_LOAD = 0.03  # of capacity, that must be possible
+
+
+@dataclass(frozen=True)
+class Deficit:
+    """One day of one kind of asset. All but `could_give` and `free` are half hours × assets.
+
+    Attributes:
+        could_give: Time × assets: expected output, less any loss that is already known.
+        free: Time × assets: the cells that nothing else accounts for.
+        measured: The mean output in those.
+        possible: The mean of `could_give` in those.
+        sigma: Its error.
+        is_bound: Where it is only the clear sky's output, and the light is not known.
+        low: Where output is surely under it.
+        normal: Where it is not.
+    """
+
+    could_give: Floats
+    free: Mask
+    measured: Floats
+    possible: Floats
+    sigma: Floats
+    is_bound: Mask
+    low: Mask
+    normal: Mask
+
+    def cells(self, day: Day, kind: str) -> Mask:
+        """Return the `low` half hours as steps, each stretch from its first to its last low step."""
+        under = self.free & (output(day, kind).values < _UNDER * self.could_give)
+        return whole_runs(under & by_step(day, self.low | ~self.is_bound), by_step(day, self.low))
+
+
+def unexplained(day: Day, assets: AssetFrame) -> Mask:
+    """Return the cells in which an asset runs freely, and no finding accounts for its output."""
+    kind = assets.kind
+    limited = clipped(day, kind) | ordered_down(day, kind) | activity(day, kind).idle
+    return ~(day.explained(assets) | limited)
+
+
+def find_deficit(day: Day, assets: AssetFrame) -> Deficit | None:
+    """Return the day's deficit, or None if the assets have no reference.
+
+    An asset is compared with its best reference. It is compared with the weather, or else with the
+    clear sky, where it has no other and where its peers are probably held down with it.
+    """
+    kind, found, free = assets.kind, expected(day, assets.kind), unexplained(day, assets)
+    is_top = assets is producers(day)[0]
+    outside = (found.outside or by_clear_sky(day, kind).expectation) if is_top else None
+    if not (first := found.own or outside):
+        return None
+    size = fillna(capacity(day, kind).values, 1)
+    could_give: Floats = first.values * share_left(day, kind) * share_left_from_above(day, kind)
+    if any_of(snow(day).possible):
+        buried = may_be_covered(day, kind) & activity(day, kind).idle & ~day.explained(assets)
+        # An array that has never been seen bare is taken to have its nominal size.
+        nominal = where(size * light(day).level[:, None], buried)
+        free, could_give = free | buried, fillna(could_give, nominal)
+    free &= ~np.isnan(output(day, kind).values) & ~(output(day, kind).step_wh > 0)
+    measured = slot_means(day, where(np.maximum(output(day, kind).values, 0), free))
+    sigma = first.sigma
+    hot, pinned = is_hot(day, kind), lacks_outlet(day, kind)
+    if any_of(hot):
+        # An inverter that has derated from its first day has taught the baseline that as shade.
+        could_give = could_give / by_step(day, np.where(hot, shade_map(day, kind), np.float32(1)))
+    possible = slot_means(day, where(could_give, free))
+    is_bound = np.zeros(measured.shape, bool)
+    if outside:
+        allowed = outside.values * all_left(day, kind)
+        by_outside = slot_means(day, where(allowed, free))
+        known = ~is_bound if found.outside else _sky_is_known(day, kind)
+        pinned = pinned | is_flat(day, kind, allowed)
+        all_low = known & (
+            measured < np.exp(-np.maximum(_SIGMAS * outside.sigma, _LEAST_FALL)) * by_outside
+        )
+        shared = median(where(all_low.astype(np.float32), measured == measured), axis=1) > 0
+        instead = ~(possible >= by_outside) & (np.isnan(possible) | pinned | shared[:, None])
+        is_bound = (instead | (found.own is None)) & ~known
+        if any_of(instead):
+            could_give = np.where(by_step(day, instead), allowed, could_give)
+            possible, sigma = (
+                np.where(instead, by_outside, possible),
+                np.where(instead, outside.sigma, sigma),
+            )
+    # Where another reading already shows a limit, less evidence of the loss will do.
+    shown = pinned | hot
+    least = np.clip(_SIGMAS * sigma * ~shown, _LEAST_FALL, _SURE_FALL)
+    lit = possible > _LEAST_LOAD * size[-1]
+    under = measured < np.exp(-least) * possible
+    low = lit & under & (shown | ~is_bound)
+    return Deficit(
+        could_give, free, measured, possible, sigma, is_bound, low, lit & ~under & (measured >= 0)
+    )
+
+
+def _sky_is_known(day: Day, kind: str) -> Mask:
+    """Return the half hours in which no cloud explains a shortfall against the clear sky."""
+    known = clear_periods(day, kind)
+    if any_of(snow(day).possible):
+        known = known | (slot_means(day, is_dark(day)[:, None]) > 0)
+    return known

@@ -1,0 +1,231 @@
+"""What a day teaches the baselines, the record and the description of the plant.
+
+It runs last, and learns only from the cells in which nothing was found.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import advance
+from pvsentry_analytics.engine.slots import slot_means, slot_ratios
+from pvsentry_analytics.expected_power.baseline import Lesson
+from pvsentry_analytics.expected_power.clear_sky import (
+    ALL_SUNSHINE,
+    by_clear_sky,
+    clear_periods,
+    learn_clearness,
+)
+from pvsentry_analytics.expected_power.expected import in_watts, outside_references
+from pvsentry_analytics.expected_power.irradiance import by_irradiance
+from pvsentry_analytics.expected_power.known_loss import all_left, share_left
+from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups, voltage_by_peers
+from pvsentry_analytics.expected_power.reference import Reference
+from pvsentry_analytics.expected_power.shade import shade_map
+from pvsentry_analytics.expected_power.snow import snow_cover
+from pvsentry_analytics.losses import degradation_rate, record
+from pvsentry_analytics.losses.limit_signs import learn_temperature
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    all_of,
+    anywhere,
+    count,
+    middle,
+    quantile,
+    total,
+    where,
+)
+from pvsentry_analytics.plant.activity import activity, running
+from pvsentry_analytics.plant.export import export
+from pvsentry_analytics.plant.light import learn_daytime, learn_peak_light
+from pvsentry_analytics.plant.limits import clipped, has_clipped, learn_ceiling, ordered_down
+from pvsentry_analytics.plant.output import dc_voltage, is_young, learn_capacity, output, producers
+from pvsentry_analytics.plant.planes import clear_sky, learn_planes
+from pvsentry_analytics.plant.sky import learn_noon, sun_height
+from pvsentry_analytics.plant.sunshine import learn_brightest, slot_light, slot_sunshine, was_wet
+from pvsentry_analytics.plant.trackers import learn_envelope, learn_tracking
+from pvsentry_analytics.plant.voltage import (
+    WAITING,
+    learn_working_voltage,
+    standard_voltage,
+    voltage_share,
+)
+
+# All of these are empirical.
+_LEAST_LIGHT, _FIRM_LIGHT = 0.04, 0.15  # of full sun
+_SHADOW_DEGREES = 30
+_LEAST_SLOTS = 3  # for a day to have a level
+_NEAR_NOON, _BEST = 0.7, 0.8  # of the clear sky's peak, and a rank among those half hours
+_EVERY_DAYS = 5  # what a plant is changes slowly
+
+
+def learn(day: Day) -> None:
+    """Update the baselines and the record, and then what is known of the plant."""
+    for assets in producers(day):
+        _learn_assets(day, assets)
+    if day["inverter"] in producers(day):
+        learn_ceiling(day)
+        learn_temperature(day)
+    if producers(day) or day["weather"].channels:
+        advance(day.recall(day.whole_site, record.WET), np.array([was_wet(day)], np.float32))
+        learn_noon(day)
+        learn_brightest(day)
+    learn_daytime(day)
+    learn_peak_light(day)
+    learn_capacity(day)
+
+
+def _learn_assets(day: Day, assets: AssetFrame) -> None:
+    kind, state = assets.kind, activity(day, assets.kind)
+    limited = (
+        clipped(day, kind)
+        | ordered_down(day, kind)
+        | (snow_cover(day) | export(day).at_limit)[:, None]
+    )
+    # An asset with a known step teaches the shape of its day, though not its level.
+    free = ~(day.explained(assets, ignoring={"underperformance"}) | limited)
+    healthy, faulty = free & ~state.idle, _has_step(day, assets)
+    usable = healthy | (_in_deep_shade(day, assets) & ~limited)
+    measured = np.maximum(output(day, kind).values, 0)
+    site_wide = faulty | day.is_open(day.whole_site, "underperformance", "")
+    model_loss = assets.group.threshold("underperformance_model_loss")
+
+    # After a repair, or while the sensor may be wiped at any time, yesterday's level says little.
+    mended = (all_left(day, kind) < 1) & ~site_wide
+    teach = partial(_teach, day, assets, doubtful=mended)
+    if peers := by_peers(day, kind):
+        groups = orientation_groups(day, kind)
+        share = np.where(groups.size(anywhere(healthy)) == 2, np.float32(1 / 2), np.float32(1))
+
+        def hold(low: Mask) -> Mask:
+            # Of two, the other cannot learn either: it would seem to have gained.
+            return low | faulty | (groups.size(~(low | faulty)) < 2)
+
+        smallest = assets.group.threshold("underperformance_loss")
+        advance(
+            day.recall(assets, record.BY_PEERS),
+            teach(peers, measured, _in_company(usable), smallest, hold, share),
+        )
+        if kind == "string" and (voltage := voltage_by_peers(day)):
+            volts = where(dc_voltage(day, kind), running(day, kind))
+            teach(voltage, volts, _in_company(healthy), smallest / 2, hold, share)
+    doubtful = mended | day.has_any("sensor_drift")
+    for one in outside_references(day, kind):
+        levels = teach(
+            one, measured, usable, model_loss, lambda low: low | site_wide, doubtful=doubtful
+        )
+        if one is by_irradiance(day, kind) and assets is producers(day)[0]:
+            advance(day.recall(assets, record.BY_WEATHER), levels)
+    if assets is producers(day)[0]:
+        _learn_clear_sky(day, assets, healthy, site_wide, mended)
+
+    advance(day.recall(assets, record.VOLTAGE), _voltage(day, kind, healthy & ~faulty))
+    advance(
+        day.recall(assets, record.ENERGY),
+        total(in_watts(day, kind, measured)) * (day.seconds / 3600),
+    )
+    stalled = day.was_open(assets, "tracker_stall") | day.was_open(day.whole_site, "tracker_stall")
+    learn_envelope(
+        day, assets, slot_means(day, measured), anywhere(state.alive) & ~stalled & ~faulty
+    )
+    if not all_of(stalled) and (day.number % _EVERY_DAYS == 0 or is_young(day, assets)):
+        learn_tracking(day, assets, has_clipped(day, kind))
+    learn_working_voltage(day, kind)
+
+
+def _in_company(cells: Mask) -> Mask:
+    """Drop the steps at which only one asset is left, since it then has no sound peer."""
+    return np.asarray(cells & (cells.sum(axis=1, keepdims=True) > 1))
+
+
+def _teach(
+    day: Day,
+    assets: AssetFrame,
+    reference: Reference,
+    measured: Floats,
+    usable: Mask,
+    smallest: Floats,
+    hold: Callable[[Mask], Mask],
+    share: Floats | float = 1,
+    *,
+    doubtful: Mask,
+) -> Floats:
+    """Teach a baseline, and return the day's levels in sunshine and overcast, for the record."""
+    light, sunshine = slot_light(day)[0], slot_sunshine(day)
+    ratios = where(slot_ratios(day, measured, reference.signal, usable), light > _LEAST_LIGHT)
+    lesson = Lesson(
+        ratios, sunshine, smallest / 2, hold, doubtful, reference.seasonal_change, share
+    )
+    held = reference.baseline.learn(day, assets, reference.table, lesson)
+    sunny = (sunshine > 1 / 2) & (shade_map(day, assets.kind) == 1) & (light > _FIRM_LIGHT)
+    logs = where(np.log(ratios), np.array([sunny, (sunshine == 0) & (ratios > 0)]))
+    return where(middle(logs, axis=1), (count(logs, axis=1) >= _LEAST_SLOTS) & ~held)
+
+
+def _learn_clear_sky(
+    day: Day, assets: AssetFrame, healthy: Mask, faulty: Mask, mended: Mask
+) -> None:
+    kind, found = assets.kind, by_clear_sky(day, assets.kind)
+    measured, model = (
+        slot_means(day, where(output(day, kind).values, healthy)),
+        slot_means(day, clear_sky(day, kind)),
+    )
+    clear = where(measured, clear_periods(day, kind))
+    smallest = assets.group.threshold("underperformance_model_loss") / 2
+    ratios = clear / slot_means(day, found.signal)
+    lesson = Lesson(
+        ratios, ALL_SUNSHINE, smallest, lambda low: low | faulty, mended, found.seasonal_change
+    )
+    held = found.baseline.learn(day, assets, found.table, lesson)
+    learn_planes(day, assets, clear, (clear > 0) & ~held)
+    learn_clearness(day, kind, healthy)
+    near_noon = where(measured / model, model > _NEAR_NOON * np.nanmax(model, initial=0))
+    best = np.log(quantile(near_noon, _BEST, least=_LEAST_SLOTS) / all_left(day, kind))
+    advance(day.recall(assets, record.BY_CLEAR_SKY), best)
+    degradation_rate.learn(day, assets, healthy & ~faulty, clear)
+
+
+def _voltage(day: Day, kind: str, usable: Mask) -> Floats:
+    """Return the log of each asset's working voltage. An inverter with none takes its strings'."""
+    volts = np.log(standard_voltage(day, kind, usable))
+    if kind == "inverter" and "dc_voltage" not in day[kind] and "dc_voltage" in day["string"]:
+        below = np.log(
+            standard_voltage(
+                day, "string", running(day, "string") & (share_left(day, "string") == 1)
+            )
+        )
+        sums, number = (
+            day.over_descendants(one, day["string"], day[kind]) for one in (below, below * 0 + 1)
+        )
+        return np.asarray(sums / number)
+    return volts
+
+
+def _has_step(day: Day, assets: AssetFrame) -> Mask:
+    """Return the assets that an open step has lowered: on them, their inverter or a string."""
+    inverters, strings = day["inverter"], day["string"]
+    if not day.has_any("underperformance"):
+        return np.zeros(len(assets.ids), bool)
+    above, below = (day.is_open(one, "underperformance", "") for one in (inverters, strings))
+    if assets is strings:
+        return np.asarray(below | day.from_ancestor(above, inverters, strings))
+    return np.asarray(above | (day.over_descendants(below, strings, inverters) > 0))
+
+
+def _in_deep_shade(day: Day, assets: AssetFrame) -> Mask:
+    """Return where a low sun has left an asset idle before its first or after its last output."""
+    state = activity(day, assets.kind)
+    idle = (
+        state.idle
+        & (sun_height(day) < _SHADOW_DEGREES)[:, None]
+        & ~day.was_open(assets, "late_start")
+    )
+    has_run, will_run = (
+        np.logical_or.accumulate(one, axis=0) for one in (state.alive, state.alive[::-1])
+    )
+    waiting = voltage_share(day, assets.kind) > WAITING
+    return np.asarray(idle & (has_run != will_run[::-1]) & ~state.tripped & ~waiting)
