@@ -19,7 +19,7 @@ _NAMES = {
     "hour": r"hour( ending)?|hr|hh|he|stunde|uur|heure|hora|ora|godzina|hodina|timme|saat|час|時|时"
     r"|시|(거래)?시간|time|zeit|時刻|時間",
     "minute": r"minute|min|minuut|minuto|minuta|分|분",
-    "hhmm": r"hh ?mm|hr ?min|hour minute|time|zeit|utc|[cemp][sd]t",
+    "hhmm": r"hh ?mm|hr ?min|hour minute|time|(uhr)?zeit|klo?|tid|aika|h?ora|heure|utc|[cemp][sd]t",
     "period": r"date|time|datum|zeit|fecha|data|period\w*|zeitraum|日期|时间|日付|날짜|",
 }
 _RANGES = {
@@ -89,6 +89,8 @@ def _day(parts: dict[str, int]) -> str:
 
 
 def _number(part: str, cell: str) -> int | None:
+    if part == "hhmm":
+        cell = re.sub(r"^(\d\d?)[.h](\d\d)$", r"\1\2", cell)
     named = month_number(cell) if part == "month" and cell.rstrip(".").isalpha() else 0
     number = int(found[1]) if (found := _PART.fullmatch(cell)) else named or -1
     return number if _RANGES[part][0] <= number <= _RANGES[part][1] else None

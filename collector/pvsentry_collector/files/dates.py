@@ -30,7 +30,7 @@ _RESPELLINGS = (
     (r"^(\d{4})(\d\d)(\d\d)(?:[T _-]?(\d\d):?(\d\d):?(\d\d))(\D|$)", r"\1-\2-\3 \4:\5:\6\7"),
     (r"^(\d{4})(\d\d)(\d\d)[T _-]?(\d\d):?(\d\d)(\D|$)", r"\1-\2-\3 \4:\5\6"),
     (r"^(\d{4})(\d\d)(\d\d)( |$)", r"\1-\2-\3\4"),
-    (rf"^([^:]{{6,}}[ T_]\d\d?)[.h-](\d\d)[.-](\d\d)({_AFTER_CLOCK})$", r"\1:\2:\3\4"),
+    (rf"^([^:]{{6,}}[ T_]\d\d?)[.h-](\d\d)[.-](\d\d(?:\.\d+)?)({_AFTER_CLOCK})$", r"\1:\2:\3\4"),
     (rf"^([^:]{{6,}}[ T_]\d\d?) ?[.hu] ?(\d\d)({_AFTER_CLOCK})$", r"\1:\2\3"),
     (r"^([^:]{6,}[ T_]\d\d?)( ?[AaPp]\.? ?[Mm]\.?| ?h| Uhr)$", r"\1:00\2"),
     (
@@ -54,18 +54,18 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "
 _ZONES |= {"eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "cdt": -5}
 _ZONES |= {"mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _MONTHS = (
-    "jan|ene|gen|sty",
-    "feb|fev|lut",
-    "mar|mrz|mrt|maa|mae",
-    "apr|avr|abr|kwi",
-    "may|mai|mag|mei|maj",
-    "jun|juin|giu|cze",
-    "jul|juil|lug|lip",
-    "aug|aou|ago|sie",
-    "sep|set|wrz",
-    "oct|okt|ott|out|paz",
-    "nov|lis",
-    "dec|dez|dic|des|gru",
+    "jan|ene|gen|sty|led|oca|tammi|ian|янв|січ|ιαν",
+    "feb|fev|lut|uno|sub|helmi|фев|лют|φεβ",
+    "mar(?!ras)|mrz|mrt|maa|mae|bre|мар|бер|μαρ",
+    "apr|avr|abr|kwi|dub|nis|huhti|апр|кві|απρ",
+    "may|mai|mag|mei|maj|kve|touko|ма[ия]|тра|μαι",
+    "jun|juin|giu|cze|cerv(?!enc|enec)|haz|kesa|iun|июн|юни|чер|ιουν",
+    "jul|juil|lug|lip|cerven|tem|heina|iul|июл|юли|лип|ιουλ",
+    "aug|aou|ago|sie|srp|agu|elo|авг|сер|αυγ",
+    "sep|set|wrz|zar|eyl|syys|szep|сен|сеп|вер|σεπ",
+    "oct|okt|ott|out|paz|rij|eki|loka|окт|жов|οκτ",
+    "nov|lis|kas|marras|noi|ноя|ное|лис|νοε",
+    "dec|dez|dic|des|gru|pros|aral|joulu|дек|гру|δεκ",
 )
 MONTH_SPELLING = (
     r"(?P<year>(19|20)\d\d)(?:[-/]|年 ?|\.(?=\d\d))(?P<month>0?[1-9]|1[0-2])月?"
@@ -76,7 +76,7 @@ MONTH_SPELLING = (
 _HALF_DAYS = {"上午": "am", "下午": "pm", "午前": "am", "午後": "pm", "오전": "am", "오후": "pm"}
 _MOST_MONTHS = 1200
 _FILLER = re.compile(
-    r"t|at|de|dst|uhr|klo?|om|alle|godz|hs?|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日]|г|р|r|god|kl|a|le|del"
+    r"t|at|de|dst|uhr|klo?|om|alle|godz|hs?|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日火水木金土]|.曜日|(星期|周).|г|р|r|god|kl|a|le|del"
     r"|mo|di|mi|do|fr|sa|so|(diens|donners|frei|sams|sonn)tag|mittwoch"
 )
 
@@ -241,14 +241,16 @@ def _around(text: str) -> tuple[float, ...]:
     for zone in [token for token in tokens if token in _ZONES]:
         offset = _ZONES[zone] * HOUR if np.isnan(offset) else offset
     tokens = [token for token in tokens if token not in _ZONES and not _is_filler(token)]
-    if len(tokens) == 4 and not tokens[0].isdigit() and all(map(str.isdigit, tokens[1:])):
+    if len(tokens) == 4 and not tokens[0].isdigit() and sum(map(str.isdigit, tokens)) > 1:
         del tokens[0]  # a weekday in any language
     days = _days(tokens) if not abs(offset) > 14 * HOUR else [np.nan] * 3
     return (*days, half_day, offset)
 
 
 def _is_filler(word: str) -> bool:
-    return unicodedata.normalize("NFC", word) in {"년", "월", "일"} or bool(_FILLER.fullmatch(word))
+    return unicodedata.normalize("NFC", word) in set("년월일화수목금토") or bool(
+        _FILLER.fullmatch(word)
+    )
 
 
 def _days(tokens: list[str]) -> list[float]:

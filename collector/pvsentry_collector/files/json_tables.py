@@ -125,7 +125,7 @@ def _find(node: Any, label: tuple[str, ...], unit: str | None, depth: int) -> It
         texts = {key: value for key, value in node.items() if isinstance(value, str)}
         unit = next((v for key, v in texts.items() if _UNIT_KEY.fullmatch(key)), unit)
         label += tuple(v for key, v in texts.items() if _NAME_KEY.fullmatch(key))[:2]
-        if isinstance(tags := node.get("tags"), dict):
+        if isinstance(tags := node.get("tags", node.get("metric")), dict):
             label += tuple(map(str, tags.values()))
     if records := _as_records(node):
         yield _Series(records, label, unit)
@@ -145,7 +145,8 @@ def _as_records(node: Record | list[Any]) -> list[Record] | None:
     if isinstance(node, list):
         if isinstance(node[0], list):
             return _from_rows(node, None)
-        timed = isinstance(node[0], dict) and any(_is_time(v) for _, v in _flat(node[0]))
+        ends = (one for one in (node[0], node[-1]) if isinstance(one, dict))
+        timed = any(_is_time(value) for one in ends for _, value in _flat(one))
         if not timed or any(
             len(one.records) > 1 for one in _find(node[0], (), None, _MOST_NESTING - 3)
         ):
@@ -201,7 +202,7 @@ def _alone(series: _Series) -> list[Record]:
     """Return a document's one series. Bare values with no unit go by the key that they are under."""
     if series.unit or not series.label or set(series.records[0]) != {"time", "value"}:
         return _with_unit(series, "")
-    name = " ".join(filter(None, series.label[-2:])) or "value"
+    name = " ".join(filter(None, series.label[-3:])) or "value"
     return [{"time": one.get("time"), name: one.get("value")} for one in series.records]
 
 

@@ -77,6 +77,11 @@ class TextTable:
         choices = source.separator or (declared[1] if declared else _SEPARATORS)
         splits = {one: _split_head(lines, one) for one in choices}
         self._separator = max(splits, key=lambda one: likeness(splits[one][0], known))
+        if not source.separator and not likeness(splits[self._separator][0], known)[3]:
+            spaced = _split_head(lines, " ")
+            # A heading with a space in it would shift those after it.
+            if len({len(list(filter(None, row))) for row in spaced[0] if row}) == 1:
+                self._separator, splits[" "] = " ", spaced
         if self._recast({one: rows for one, (rows, _) in splits.items()}, name, source):
             splits[self._separator] = _split_head(self._head_lines(), self._separator)
         self.separator: str | None = self._separator

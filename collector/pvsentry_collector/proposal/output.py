@@ -90,6 +90,8 @@ def _scored(setting: Setting) -> list[Flow]:
     for flow in flows:
         flow.evidence = {"name": _points_for_name(flow, setting), "sun": SUNNY * bool(flow.sunny)}
     flows.sort(key=lambda flow: (-flow.evidence["name"], _preference(flow, setting)))
+    if len(flows) > _MOST_FLOWS and flows[_MOST_FLOWS].score == flows[0].score > 1:
+        raise _undecided(flows)
     setting.settle_units(flows := flows[:_MOST_FLOWS])
     flows = [flow for flow in flows if not _includes_battery(flow, flows, setting)]
     for flow in flows:
@@ -118,6 +120,8 @@ def _sum_of_parts(setting: Setting) -> list[Flow]:
     )
     if len(parts) < 2 and len(used) == len(fed) == 1 and not setting.has_battery:
         parts = used + fed
+    if sum(one.meaning.has("export", "grid") for one in parts) > 1:
+        return []  # one may hold the other
     charging = any(one.meaning.has("charge") for one in parts)  # all that a charge controller makes
     if len(parts) + charging < 2 or len({(one.lead.sort, one.factor) for one in parts}) > 1:
         return []

@@ -41,6 +41,7 @@ Settings = dict[str, Any]
 _MOST_CELLS = 3_000_000
 _MOST_LONG_ROWS = 5_000_000
 _MOST_BAD_ROWS = 0.6
+_MOST_UNREAD, _MOST_FOOTERS = 0.25, 6  # times that cannot be read: a share of the rows, and rows
 _MOST_CLASHES = 0.3
 _ENDS = re.compile(r"\b(end|ends|ending|ende|bis|until|fin)\b")
 
@@ -157,10 +158,12 @@ def _timed(
     order = _order(survey, stamps, table, sample) if survey.readable else 0
     wall = stamps.under(order)
     timed = np.isin(np.floor(wall / DAY), survey.believable_days(order))
-    if not timed.any():
-        example = next(iter(as_text(clock).drop_null()), "")
+    unread = np.isnan(wall) & arrow.mask(pc.match_substring_regex(as_text(clock), r"\d\d"))
+    if not timed.any() or unread.sum() > max(_MOST_UNREAD * len(timed), _MOST_FOOTERS):
+        example = next(iter(as_text(clock).filter(arrow.wrapped(~timed)).drop_null()), "")
         raise NotThisTable(
-            f"no time in column {quoted(header.title(header.time[0]))} can be read, such as "
+            f"{'not every' if timed.any() else 'no'} time in column "
+            f"{quoted(header.title(header.time[0]))} can be read, such as "
             f"{quoted(example)}. Write a site file whose source has time or time_format (like "
             '"%d.%m.%Y %H:%M").'
         )

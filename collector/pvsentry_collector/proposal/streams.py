@@ -24,6 +24,7 @@ Device = tuple[str, ...]
 
 _BACKFLOW = 0.03  # of the largest of its like: more than a standby draw or an offset; empirical
 _EXACT = 0.004  # the scatter that rounding leaves; two real arrays differ by more; empirical
+_LONG_ROW = 6
 _PREFIXES = {1.0: "", 1e3: "k", 1e6: "M"}
 
 
@@ -237,11 +238,15 @@ def flow_of(members: list[Stream]) -> Flow:
 
 def flows_of(streams: Sequence[Stream]) -> list[Flow]:
     """Gather the streams whose names differ only in a number, an input or a phase."""
+    # So many names of output that differ only in unknown words are those of devices.
+    meanings = (one.meaning for one in streams if one.meaning.has("inverter", "ac", "made", "solar"))
+    rows = Counter(pattern for pattern, stem in {(m.pattern, m.stem) for m in meanings} if stem)
     alike: dict[object, list[Stream]] = {}
     for stream in streams:
         one = stream.meaning
-        numbered = len(one.device) > len(one.stem)
-        name = (one.pattern, one.stem, one.input_word, one.unit, one.role)
+        in_row = bool(one.stem) and rows[one.pattern] >= _LONG_ROW
+        numbered = in_row or len(one.device) > len(one.stem)
+        name = (one.pattern, () if in_row else one.stem, one.input_word, one.unit, one.role)
         key = (name, numbered, bool(one.input)) if _is_counted(one, numbered=numbered) else stream
         alike.setdefault(key, []).append(stream)
     return [flow_of(members) for group in alike.values() for members in _split_up(group)]
