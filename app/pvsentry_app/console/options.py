@@ -49,7 +49,7 @@ PvColumns = Annotated[
     typer.Option(
         "--pv",
         metavar="COLUMN[=UNIT]",
-        help="The column of PV output, where the file does not settle it. Repeat it for each inverter.",
+        help="The column or series of PV output, if it is in doubt. Repeat it for each inverter.",
         show_default=False,
     ),
 ]
