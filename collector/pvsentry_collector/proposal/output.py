@@ -16,7 +16,7 @@ from pvsentry_collector.files.periods import SHORTEST_DAY
 from pvsentry_collector.proposal import values
 from pvsentry_collector.proposal.formatting import listed
 from pvsentry_collector.proposal.plant import as_inputs, separate_inverters
-from pvsentry_collector.proposal.streams import Flow
+from pvsentry_collector.proposal.streams import WHOLE, Flow
 from pvsentry_collector.proposal.units import settle_units
 from pvsentry_collector.proposal.values import Trace
 
@@ -33,7 +33,6 @@ CONTRADICTED = -8  # it is only a part, a surplus, or another quantity
 # The output needs this many points, and this many more than any flow of another size.
 ENOUGH = LEAD = 2
 
-WHOLE = 0.85  # of a flow's energy is still the same flow: AC against DC, and a few missing cells
 _STANDBY = 0.03  # of its export: the most that a plant with no house draws at night
 _LARGEST_HOUSE_W = 100_000
 _NOON = (9, 16)  # on a local clock, even in the far west of a zone in summer
@@ -283,7 +282,7 @@ def _holds_more(whole: Flow, part: Flow, setting: Setting) -> bool:
         rises = whole.watts.values[whole.watts.values > 0]
         tick = float(rises.min(initial=values.peak(whole.watts))) * whole.lead.step / HOUR
     credible = whole.score >= ENOUGH and "unsure" not in whole.evidence
-    if not credible or WHOLE * (whole.energy - tick) <= part.energy:
+    if not credible or whole.least_share(part) * (whole.energy - tick) <= part.energy:
         return False
     if set(part.members) < set(whole.members):
         return True
@@ -315,7 +314,8 @@ def _is_as_large(one: Flow, other: Flow) -> bool:
     """Return whether two flows hold the same energy, but for losses and a counter's coarse ticks."""
     settled = "part" not in one.evidence and min(one.score, other.score) >= NAMED
     counted = "counter" in {one.lead.sort, other.lead.sort} and one.devices == other.devices
-    return WHOLE < one.energy / other.energy < 1 / WHOLE or (settled and counted)
+    share = one.energy / other.energy
+    return other.least_share(one) < share < 1 / one.least_share(other) or (settled and counted)
 
 
 def _may_stand_for(flow: Flow, best: Flow) -> bool:

@@ -107,7 +107,8 @@ def _one_for_each_device(flows: Sequence[Flow]) -> list[Flow]:
     pool: list[Flow] = []
     for flow in peers:
         fuller = any(
-            one.devices == flow.devices and flow.energy < 0.85 * one.energy for one in peers
+            one.devices == flow.devices and flow.energy < one.least_share(flow) * one.energy
+            for one in peers
         )
         if not fuller and not any(flow.devices & one.devices for one in pool):
             pool.append(flow)

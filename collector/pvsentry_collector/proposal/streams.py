@@ -24,6 +24,8 @@ Device = tuple[str, ...]
 
 _BACKFLOW = 0.03  # of the largest of its like: more than a standby draw or an offset; empirical
 _EXACT = 0.004  # the scatter that rounding leaves; two real arrays differ by more; empirical
+WHOLE = 0.85  # of a flow's energy is the same flow, but for a few missing cells; empirical
+_LEAST_EFFICIENT = 0.7  # an inverter through dark winter days; empirical
 _LONG_ROW = 6
 _PREFIXES = {1.0: "", 1e3: "k", 1e6: "M"}
 
@@ -200,6 +202,13 @@ class Flow:
         """The sum of the evidence."""
         return sum(self.evidence.values())
 
+    def least_share(self, other: "Flow") -> float:
+        """Return the share of its energy that another flow needs to be the same, and not a part."""
+        ours, theirs = self.meaning, other.meaning
+        of_modules = self.split == "inputs" or "dc" in ours.text.split()
+        converted = ours.is_dc and not theirs.is_dc and (of_modules or theirs.has("ac"))
+        return _LEAST_EFFICIENT if converted and theirs.role in {None, "pv"} else WHOLE
+
     def guesses(self, kind: str, channel: str, sign: int | None = None) -> list[Guess]:
         """Return each member as a channel, by default with the sign that makes it positive."""
         found = []
@@ -239,7 +248,9 @@ def flow_of(members: list[Stream]) -> Flow:
 def flows_of(streams: Sequence[Stream]) -> list[Flow]:
     """Gather the streams whose names differ only in a number, an input or a phase."""
     # So many names of output that differ only in unknown words are those of devices.
-    meanings = (one.meaning for one in streams if one.meaning.has("inverter", "ac", "made", "solar"))
+    meanings = (
+        one.meaning for one in streams if one.meaning.has("inverter", "ac", "made", "solar")
+    )
     rows = Counter(pattern for pattern, stem in {(m.pattern, m.stem) for m in meanings} if stem)
     alike: dict[object, list[Stream]] = {}
     for stream in streams:

@@ -137,6 +137,7 @@ def test_the_user_settles_what_the_values_cannot(unaided):
         {"Pac1": PV, "Pac2": 0 * PV, "Pac3": 0 * PV},
         {"Power 1 (W)": e.EAST, "Power 2 (W)": e.WEST, "Power 3 (W)": PV},
         {"AC_POWER": PV, "DC_POWER": e.DC * 10},
+        {"Pac (W)": PV, "Pdc (W)": np.round(PV / 0.8)},
         {"Power": [f"{w / 1000} kW" if w > 999 else f"{w} W" for w in PV]},
     ],
     ids=lambda columns: next(iter(columns)),
