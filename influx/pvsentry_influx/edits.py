@@ -1,4 +1,4 @@
-"""The log of a site file's edits, and the assets that edits have taken out of it."""
+"""The log of a site file's edits, and what is remembered of the assets that they touched."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -28,13 +28,13 @@ def read_edits(client: Client, site_id: str, since: int) -> list[tuple[int, str]
     return [(row["time"], row["text"]) for row in rows]
 
 
-def write_removed(
-    client: Client, site_id: str, records: Mapping[str, Mapping[str, Any] | None]
+def write_records(
+    client: Client, measurement: str, site_id: str, records: Mapping[str, Mapping[str, Any] | None]
 ) -> None:
-    """Store, by id, what is known of removed assets. None says that one is no longer removed."""
+    """Store the records of removed or of resized assets, by id. None takes one back."""
     lines = (
         point(
-            schema.REMOVED_ASSET,
+            measurement,
             {"site": site_id, "id": name},
             {"record": json.dumps({"version": VERSION, "asset": record})},
             now(),
@@ -44,10 +44,10 @@ def write_removed(
     client.write("".join(lines))
 
 
-def read_removed(client: Client, site_id: str) -> dict[str, dict[str, Any]]:
-    """Return the records of a site's removed assets, by id."""
+def read_records(client: Client, measurement: str, site_id: str) -> dict[str, dict[str, Any]]:
+    """Return the records of a site's removed or resized assets, by id."""
     rows = client.rows(
-        f'SELECT last("record") FROM "{schema.REMOVED_ASSET}" WHERE "site" = $site GROUP BY "id"',
+        f'SELECT last("record") FROM "{measurement}" WHERE "site" = $site GROUP BY "id"',
         site=site_id,
     )
     records = {row["id"]: json.loads(row["last"]) for row in rows}

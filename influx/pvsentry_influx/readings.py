@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pvsentry.channels import CHANNELS
 from pvsentry.readings import Block, Series
-from pvsentry.times import DAY, now
+from pvsentry.times import DAY, HOUR, now
 from pvsentry_influx import schema
 from pvsentry_influx.client import Client
 from pvsentry_influx.lines import point, reading_lines
@@ -105,6 +105,22 @@ def asset_span(
         )
     ]
     return (times[0], times[-1]) if times else None
+
+
+def hourly_means(
+    client: Client, site_id: str, kind: str, asset: str, channel: str, span: tuple[int, int]
+) -> NDArray[np.float64]:
+    """Return a series' mean in each whole hour of UTC that a span touches; NaN where unknown."""
+    first = span[0] // HOUR
+    means = np.full(span[1] // HOUR - first + 1, np.nan)
+    for row in client.rows(
+        f'SELECT mean("{channel}") FROM "{kind}" WHERE "site" = $site AND "asset" = $asset '
+        f"AND time >= {span[0]:d}ms AND time <= {span[1]:d}ms GROUP BY time(1h) fill(none)",
+        site=site_id,
+        asset=asset,
+    ):
+        means[row["time"] // HOUR - first] = row["mean"]
+    return means
 
 
 def read_readings(client: Client, site_id: str, start: int, stop: int) -> Iterator[Block]:

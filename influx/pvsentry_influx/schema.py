@@ -18,6 +18,7 @@ NOTIFICATION = "notification"
 OUTLOOK = "outlook"
 REPAIR_CHECK = "repair_check"
 REMOVED_ASSET = "removed_asset"
+RESIZED_ASSET = "resized_asset"
 SITE_EDIT = "site_edit"
 
 HOURLY = "hourly"

@@ -7,18 +7,25 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date, datetime, timedelta
-from typing import Any
+from typing import Any, Self
 
 from pvsentry.times import midnight, to_datetime
-from pvsentry_analytics.jobs import removed as removals
 from pvsentry_analytics.jobs.cursor import Cursor
-from pvsentry_analytics.jobs.removed import Document, Removed
+from pvsentry_analytics.jobs.removed import (
+    Document,
+    Removed,
+    newly_removed,
+    reconsidered,
+    with_removed,
+)
+from pvsentry_analytics.jobs.resized import Resized, dated, newly_resized, with_resized
 from pvsentry_analytics.jobs.timestamp_outliers import first_of_history
 from pvsentry_analytics.jobs.workspace import Workspace
+from pvsentry_influx import schema
 from pvsentry_influx.client import Client
-from pvsentry_influx.edits import log_edit, write_removed
+from pvsentry_influx.edits import log_edit, read_records, write_records
 from pvsentry_influx.incidents import Revision
 from pvsentry_influx.results import has_outlived_readings
 from pvsentry_site.site import Site
@@ -41,10 +48,43 @@ _IRRELEVANT: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Described:
-    """A site with its removed assets put back, and the instants at which those left service."""
+    """A site with its implied history, and the instants at which removed assets left service."""
 
     site: Site
     left: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Implied:
+    """The history that edits without a date have implied, and that the site file does not hold."""
+
+    removed: dict[str, Removed]
+    resized: dict[str, Resized]
+
+    @classmethod
+    def stored(cls, client: Client, site_id: str) -> Self:
+        """Read it from the database."""
+        removed = read_records(client, schema.REMOVED_ASSET, site_id)
+        resized = read_records(client, schema.RESIZED_ASSET, site_id)
+        return cls(
+            {name: Removed(**record) for name, record in removed.items()},
+            {name: Resized(**record) for name, record in resized.items()},
+        )
+
+    def store(self, client: Client, site_id: str, before: "Implied") -> None:
+        """Write what differs from `before`."""
+        old, new = before.records(), self.records()
+        for key, name in (("removed", schema.REMOVED_ASSET), ("resized", schema.RESIZED_ASSET)):
+            ids = [n for n in old[key] | new[key] if old[key].get(n) != new[key].get(n)]
+            write_records(client, name, site_id, {n: new[key].get(n) for n in ids})
+
+    def records(self) -> dict[str, Any]:
+        """Return it as JSON."""
+        return asdict(self)
+
+    def applied_to(self, site: Site) -> Site:
+        """Return the site as if its file held this history."""
+        return with_removed(with_resized(site, self.resized), self.removed)
 
 
 def is_edited(site: Site, workspace: Workspace) -> bool:
@@ -58,36 +98,36 @@ def take_in_edits(
 ) -> Described:
     """Compare the site file with the last run's, and have the cursor revise what that outdates."""
     document, before = _document(site), workspace.description()
-    removed = stored = removals.stored_removals(client, site.id)
-    if before and before["document"] != document and cursor.horizon is not None:
-        found = removals.newly_removed(client, site, before["document"], cursor.horizon, clock)
-        removed = dict(found) | stored
-    removed = removals.reconsidered(client, site, removed, clock)
-    whole, records = removals.with_removed(site, removed), removals.as_records(removed)
-    if removed != stored:
-        names = [n for n in stored.keys() | removed.keys() if stored.get(n) != removed.get(n)]
-        write_removed(client, site.id, {name: records.get(name) for name in names})
-    if not before or (before["document"], before["removed"]) != (document, records):
-        now = description(site, removed)
-        if before and cursor.horizon is not None:
+    stored, analysed = Implied.stored(client, site.id), cursor.horizon or 0
+    removed, resized = stored.removed, stored.resized
+    if before and before["document"] != document and analysed:
+        old = before["document"]
+        removed = dict(newly_removed(client, site, old, analysed, clock)) | removed
+        resized = resized | dict(newly_resized(site, old, resized, analysed))
+    implied = Implied(
+        reconsidered(client, site, removed, clock), dated(client, site, resized, analysed)
+    )
+    implied.store(client, site.id, stored)
+    state = {"document": document, **implied.records()}
+    if not before or any(before.get(key) != state[key] for key in state):
+        now = description(site, implied)
+        if before and analysed:
             day = _first_difference(site, before, now)
-            sentences = list(_describe(before, now, removed))
+            sentences = list(_describe(before, now, implied))
             if day == date.min and before["document"] != document:
                 sentences.append("An edit without a date holds for all time.")
             if _grid(before["document"]) != _grid(document):
                 cursor.restarted = False  # its open incidents are to be judged afresh too
             revise_from(client, site, workspace, cursor, day, sentences)
         workspace.save_description(now)
-    return Described(whole, {name: one.left for name, one in removed.items() if one.left})
+    left = {name: one.left for name, one in implied.removed.items() if one.left}
+    return Described(implied.applied_to(site), left)
 
 
-def description(site: Site, removed: Mapping[str, Removed]) -> dict[str, Any]:
+def description(site: Site, implied: Implied) -> dict[str, Any]:
     """Return, as JSON, what a later run needs in order to tell what has changed and since when."""
-    return {
-        "document": _document(site),
-        "removed": removals.as_records(removed),
-        "periods": _periods(removals.with_removed(site, removed)),
-    }
+    periods = _periods(implied.applied_to(site))
+    return {"document": _document(site), **implied.records(), "periods": periods}
 
 
 def revise_from(
@@ -178,7 +218,7 @@ def _first_difference(site: Site, before: Document, now: Document) -> date | Non
     return min(days, default=None)
 
 
-def _describe(before: Document, now: Document, removed: Mapping[str, Removed]) -> Iterator[str]:
+def _describe(before: Document, now: Document, implied: Implied) -> Iterator[str]:
     if changed := list(_differences(before["document"], now["document"], "")):
         more = len(changed) - _MOST_LISTED
         listed = "; ".join(changed[:_MOST_LISTED]) + f"; and {more} more" * (more > 0)
@@ -187,13 +227,16 @@ def _describe(before: Document, now: Document, removed: Mapping[str, Removed]) -
         yield "Stored readings keep the times that they were given when they were imported."
     news = [n for n, record in now["removed"].items() if before["removed"].get(n) != record]
     for name in news[:_MOST_LISTED]:
-        if heir := removed[name].successor:
+        if heir := implied.removed[name].successor:
             yield (
-                f"{heir} is taken to replace {name} from {removed[name].until}. If it is the same "
-                f"asset, run: pvsentry rename {name} {heir}."
+                f"{heir} is taken to replace {name} from {implied.removed[name].until}. "
+                f"If it is the same asset, run: pvsentry rename {name} {heir}."
             )
         else:
             yield f"{name} is retired, and its past is kept."
+    for name, one in implied.resized.items():
+        if one.since and before.get("resized", {}).get(name, {}).get("since") != one.since:
+            yield f"The new size of {name} holds from {one.since}, when its output changed to match."
     for name in sorted(before["removed"].keys() - now["removed"].keys())[:_MOST_LISTED]:
         yield f"{name} is no longer taken as retired."
 

@@ -13,7 +13,7 @@ from pvsentry.review import subject_of, successor
 from pvsentry.thresholds import parse_thresholds
 from pvsentry.times import DAY, HOUR, iso, now, to_datetime
 from pvsentry_analytics.engine.sheet import Sheet, TimeIndex, time_indexes
-from pvsentry_analytics.jobs.removed import stored_removals, with_removed
+from pvsentry_analytics.jobs.edits import Implied
 from pvsentry_analytics.offline import Progress
 from pvsentry_analytics.pipeline import new_engine
 from pvsentry_influx.actions import with_recorded_work
@@ -65,7 +65,7 @@ def preview(
     `settings` are as `with_settings` takes them. The period is by default the last 30 days of
     readings. Both replays begin a month earlier, so that their baselines are learned.
     """
-    site = with_recorded_work(client, with_removed(site, stored_removals(client, site.id)))
+    site = with_recorded_work(client, Implied.stored(client, site.id).applied_to(site))
     engines = [new_engine(one, detailed=False) for one in (site, with_settings(site, settings))]
     span = reading_span(client, site.id, 0, now() if stop is None else stop)
     if span is None or span[1] < (start or 0):

@@ -4,14 +4,13 @@ An asset that was added in the same edit is taken to replace one of its kind tha
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
 from pvsentry.assets import Asset
 from pvsentry.times import DAY, MINUTE, midnight, to_datetime
 from pvsentry_influx.client import Client
-from pvsentry_influx.edits import read_removed
 from pvsentry_influx.readings import asset_span
 from pvsentry_site.history import Change
 from pvsentry_site.site import Site
@@ -38,16 +37,6 @@ class Removed:
     left: int | None
     until: str
     successor: str = ""
-
-
-def stored_removals(client: Client, site_id: str) -> dict[str, Removed]:
-    """Return a site's removed assets by id."""
-    return {name: Removed(**record) for name, record in read_removed(client, site_id).items()}
-
-
-def as_records(removed: Mapping[str, Removed]) -> dict[str, dict[str, Any]]:
-    """Return removed assets as plain JSON."""
-    return {name: asdict(one) for name, one in removed.items()}
 
 
 def newly_removed(

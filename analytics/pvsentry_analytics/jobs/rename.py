@@ -11,13 +11,11 @@ from pvsentry.errors import InputError, suggest
 from pvsentry.incident import Incident
 from pvsentry.settings import check_identifier
 from pvsentry.times import DAY, now
-from pvsentry_analytics.jobs.edits import description, revise_from, take_in_edits
+from pvsentry_analytics.jobs.edits import Implied, description, revise_from, take_in_edits
 from pvsentry_analytics.jobs.publish import rewrite_incidents
-from pvsentry_analytics.jobs.removed import stored_removals
 from pvsentry_analytics.jobs.workspace import Workspace
 from pvsentry_influx.actions import read_actions, write_action
 from pvsentry_influx.client import Client
-from pvsentry_influx.edits import write_removed
 from pvsentry_influx.heartbeat import has_timeline
 from pvsentry_influx.readings import asset_span
 from pvsentry_influx.renaming import check_can_delete, copy_asset, delete_asset
@@ -32,7 +30,8 @@ def rename_asset(client: Client, site: Site, old: str, new: str, *, merge: bool 
 
     Returns the number of readings moved. With `merge`, both may have readings of the same days.
     """
-    kinds = {name: one.table["kind"] for name, one in stored_removals(client, site.id).items()}
+    earlier = Implied.stored(client, site.id)
+    kinds = {name: one.table["kind"] for name, one in earlier.removed.items()}
     kinds |= stored_assets(client, site.id)
     names = {
         name: new + name.removeprefix(old)
@@ -52,8 +51,13 @@ def rename_asset(client: Client, site: Site, old: str, new: str, *, merge: bool 
         workspace.rename_assets(names)
         for name in sorted(names, reverse=True):
             delete_asset(client, site.id, kinds[name], name)
-        write_removed(client, site.id, dict.fromkeys(names))
-        workspace.save_description(description(site, stored_removals(client, site.id)))
+        stored = Implied.stored(client, site.id)
+        implied = Implied(
+            {name: one for name, one in stored.removed.items() if name not in names},
+            stored.resized | {names[n]: one for n, one in earlier.resized.items() if n in names},
+        )
+        implied.store(client, site.id, stored)
+        workspace.save_description(description(site, implied))
         revise_from(client, site, workspace, cursor, date.min, [f"{old} was renamed {new}."])
     return count
 

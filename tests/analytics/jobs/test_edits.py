@@ -320,3 +320,17 @@ def test_any_order_of_edits_restarts_and_backfills_ends_as_one_clean_run(
         other.rows(f'DROP DATABASE "{other.server.database}"')
     assert wanted[1]
     assert results(client, plant) == wanted
+
+
+@pytest.mark.parametrize("edited", ["06-11 23:00", "06-12 18:00"])
+def test_a_size_that_is_edited_as_the_output_steps_holds_from_that_day(install, edited):
+    frame = HEALTHY.copy()
+    frame.loc["2026-06-12":, "inv3.ac_power"] *= 1.5
+    plant = install(frame)
+    plant.run(edited)
+    plant.document["assets"]["inv3"]["dc_kw"] = 9
+    plant.run()
+    plant.run("06-12 23:45")
+    assert "The new size of inv3 holds from 2026-06-12" in plant.log()
+    rated = plant.client.rows("SELECT reference_wh / insolation_wh_m2 AS kw FROM daily")
+    assert [round(row["kw"]) for row in rated if row["kw"]] == [18, 18, 18, 18, 21]
