@@ -17,7 +17,13 @@ from pvsentry_analytics.faults.stoppage import outage, string_open
 from pvsentry_analytics.faults.structure import racks, response
 from pvsentry_analytics.faults.surroundings import soiling
 from pvsentry_analytics.losses import gradual, intermittent, learning, shading, steps
-from pvsentry_analytics.metrics import corrected_reference, extremes, performance, profile
+from pvsentry_analytics.metrics import (
+    corrected_reference,
+    extremes,
+    performance,
+    profile,
+    shared_light,
+)
 from pvsentry_analytics.patterns import day_totals, overvoltage, recurring_stops
 from pvsentry_analytics.quality import (
     balance,
@@ -81,6 +87,7 @@ STAGES = (
         corrected_reference.publish,
         extremes.publish,
         profile.publish,
+        shared_light.publish,
     ),
     # Last, so that nothing is learned from a cell in which anything was found.
     Stage(

@@ -18,6 +18,7 @@ _HOUSEKEEPING_DAYS = 90  # a season of the pipeline dashboard
 RAW = (
     *CHANNELS,
     schema.PERFORMANCE,
+    schema.SHARED_LIGHT,
     schema.DUST_MODEL,
     schema.STRUCTURE_STATE,
     schema.BATTERY_STATE,

@@ -19,6 +19,7 @@ OUTLOOK = "outlook"
 REPAIR_CHECK = "repair_check"
 REMOVED_ASSET = "removed_asset"
 RESIZED_ASSET = "resized_asset"
+SHARED_LIGHT = "shared_light"
 SITE_EDIT = "site_edit"
 
 HOURLY = "hourly"
@@ -52,7 +53,8 @@ def hourly_twin(measurement: str) -> str:
     return f"{measurement}_hourly"
 
 
-# Every measurement that the analysis derives from readings.
+# Every measurement that the analysis derives from readings, but for `SHARED_LIGHT`. Other sites
+# may be reading that at any time, so it is overwritten and never erased.
 FIGURES = (
     *(PERFORMANCE, HOURLY, DAILY, SOILING, DEGRADATION, PROFILE, DUST_MODEL, DUST_FIT),
     *(STRUCTURE_STATE, BATTERY_STATE, *map(hourly_twin, ROLLED_UP)),

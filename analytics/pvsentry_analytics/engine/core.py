@@ -19,6 +19,7 @@ from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.engine.life_cycle import advance_incidents
 from pvsentry_analytics.engine.loading import Loader
 from pvsentry_analytics.engine.memory import Memory
+from pvsentry_analytics.engine.nearby import Nearby
 from pvsentry_analytics.engine.returns import forget_closed, recently_closed
 from pvsentry_analytics.engine.service_life import end_with_asset, void_before_start
 from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
@@ -77,9 +78,12 @@ class Engine:
         self._period = -1  # how many of those dates the layout has behind it
         self._loader: Loader | None = None
 
-    def run(self, time_index: TimeIndex, sheet: Sheet, horizon: int) -> list[Figures]:
+    def run(
+        self, time_index: TimeIndex, sheet: Sheet, horizon: int, nearby: Nearby | None = None
+    ) -> list[Figures]:
         """Diagnose a day up to the instant `horizon`, and return the figures derived from it."""
         day = self._load(time_index, without_day_means(sheet), time_index.rows_through(horizon))
+        day.nearby = nearby
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for member in self._members:
                 self._guard(member, day)

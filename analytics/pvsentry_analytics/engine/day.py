@@ -17,6 +17,7 @@ from pvsentry_analytics.engine.episode import Episodes
 from pvsentry_analytics.engine.finding import Finding
 from pvsentry_analytics.engine.layout import SITE, Layout
 from pvsentry_analytics.engine.memory import Memory, StateArray, StateNote
+from pvsentry_analytics.engine.nearby import Nearby
 from pvsentry_analytics.engine.sheet import TimeIndex
 from pvsentry_analytics.nanops import Floats, Mask, any_of, mean, sum_by
 
@@ -27,7 +28,8 @@ class Day:
     `times` are the starts of its steps in milliseconds, and `seconds` is the length of a step.
     `number` counts the days from 1970. Unless it `is_detailed`, only the site's figures by day are
     wanted. `changes` are those that the site file dates today. `started` and `retired` give the
-    instants at which assets were seen to enter and leave service without such a date.
+    instants at which assets were seen to enter and leave service without such a date. `nearby` is
+    what its neighbours have shared, and None for a site that has none.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class Day:
         self.changes = Changes()
         self.started: dict[str, int] = {}
         self.retired: dict[str, int] = {}
+        self.nearby: Nearby | None = None
         self.figures: list[Figures] = []
         self.readings_cache: dict[Hashable, Any] = {}
         self.day_cache: dict[Hashable, Any] = {}

@@ -10,6 +10,7 @@ from pvsentry_analytics.expected_power.clear_sky import likely_output
 from pvsentry_analytics.expected_power.expectation import Expectation, combine
 from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.known_loss import share_left, share_left_from_above
+from pvsentry_analytics.expected_power.neighbours import by_neighbours
 from pvsentry_analytics.expected_power.peers import by_peers, voltage_by_peers
 from pvsentry_analytics.expected_power.reference import Reference
 from pvsentry_analytics.nanops import Floats, all_of, all_unknown, any_of, fillna, median, where
@@ -45,7 +46,7 @@ class Expected:
 
 def outside_references(day: Day, kind: str) -> list[Reference]:
     """Return the references that no fault of the plant can lower."""
-    return [one for one in (by_irradiance(day, kind),) if one]
+    return [one for one in (by_irradiance(day, kind), by_neighbours(day, kind)) if one]
 
 
 @cached_per_readings

@@ -41,6 +41,7 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import light, produced_light
+from pvsentry_analytics.plant.neighbours import regional
 from pvsentry_analytics.plant.output import load_factor, output, producers
 from pvsentry_analytics.plant.season import can_freeze, is_snow_season, typical_temp_air
 from pvsentry_analytics.plant.sky import noon_height, sun_height
@@ -98,7 +99,8 @@ def snow(day: Day) -> Snow:
     lying = (day.number - day.recall(one, COVERED_SINCE) for one in producers(day))
     recent = could and (fell or any(any_of(days <= _SPRING_SNOW_DAYS) for days in lying))
     season = recent or is_snow_season(day.site, today, _WINTER)
-    cold = np.where(np.isnan(thaw), season, thaw < _THAW_KELVIN_HOURS)
+    likely = season | nearby.snow if (nearby := regional(day)) else season
+    cold = np.where(np.isnan(thaw), likely, thaw < _THAW_KELVIN_HOURS)
     return Snow(np.where(np.isnan(depth), cold, depth > _BARE_CM), ~(thaw > 0), fell)
 
 

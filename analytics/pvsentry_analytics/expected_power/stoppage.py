@@ -19,6 +19,7 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import PRODUCING, light, produced_light
+from pvsentry_analytics.plant.neighbours import regional
 from pvsentry_analytics.plant.output import (
     capacity,
     dc_current,
@@ -32,6 +33,8 @@ from pvsentry_analytics.wording import amount
 
 _UNSEEN_LIGHT_WEIGHT = np.float32(1 / 12)
 _DISTANT_WEIGHT = np.float32(1 / 6)
+_NEARBY_WEIGHT = np.float32(1 / 3)
+_STORM, _BRIGHT = 0.05, 0.2  # of full sun, at nearby sites
 _LOW_SUN_WEIGHT = np.float32(1 / 4)
 _SURE_GHI = 0.25  # of full sun
 _LOW_SUN_DEGREES = 10  # behind hills and houses, and too oblique to start every inverter
@@ -87,7 +90,16 @@ def _light_weight(day: Day, kind: str) -> Floats:
         np.float32(1),
         _UNSEEN_LIGHT_WEIGHT * (load_factor(day, kind) < TRICKLE),
     )
-    return np.where(lit.good[:, None], seen, assumed * lit.daytime[:, None])
+    weight = np.where(lit.good[:, None], seen, assumed * lit.daytime[:, None])
+    if nearby := regional(day):
+        # Neighbours that produce leave only a local storm in doubt, and dark ones confirm a storm.
+        level, nothing = nearby.light[:, None], load_factor(day, kind) < TRICKLE
+        unsure = ~(
+            state.tripped | _reports_an_error(day, kind) | (produced_light(day) > _RUNS)[:, None]
+        )
+        weight = np.where(unsure & (level >= _BRIGHT), _NEARBY_WEIGHT * nothing, weight)
+        weight = weight * ~(unsure & (level < _STORM))
+    return weight
 
 
 def _reports_an_error(day: Day, kind: str) -> Mask:
@@ -129,4 +141,6 @@ def expected_output(day: Day, row: int, kind: str | None = None) -> str:
             return f"while its siblings average {amount(float(watts), 'W')}"
     if light(day).measured[row]:
         return f"under {amount(irradiance_level(day)[row], 'W/m2')}"
+    if light(day).good[row] and regional(day) and not produced_light(day)[row] > _RUNS:
+        return "while nearby sites produce"
     return "while the rest of the plant produces" if light(day).good[row] else "in daytime"

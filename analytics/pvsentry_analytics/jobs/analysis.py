@@ -6,7 +6,7 @@ reaches further back is replayed beside it, without that lock, and takes over wh
 
 import logging
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
@@ -16,11 +16,13 @@ from filelock import FileLock
 from pvsentry.errors import PvsentryError
 from pvsentry.incident import Incident
 from pvsentry.times import midnight, now, to_datetime
+from pvsentry_analytics.engine.nearby import Neighbour
 from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_analytics.jobs.cursor import Cursor, earliest
 from pvsentry_analytics.jobs.delays import Delays
 from pvsentry_analytics.jobs.edits import Described, is_edited, report_revision, take_in_edits
 from pvsentry_analytics.jobs.identity import Replayed, Span
+from pvsentry_analytics.jobs.neighbours import have_reported, read_nearby
 from pvsentry_analytics.jobs.plan import Plan, plan_run, skip_expired
 from pvsentry_analytics.jobs.publish import Published, publish_incidents
 from pvsentry_analytics.jobs.unchanged_input import UnchangedInput
@@ -74,9 +76,11 @@ class Analysis:
         scheduled: bool = False,
         looked: int = 0,
         progress: Progress = iter,
+        neighbours: Sequence[Neighbour] = (),
     ) -> None:
         self.unchanged: UnchangedInput | None = None
         self._looked = looked
+        self._neighbours = neighbours
         self._client = client
         self._site = site
         self._described = Described(site, {})
@@ -130,7 +134,14 @@ class Analysis:
                 origin, stale = self._claim(cursor, plan)
             start = self._past_place(origin, stale, plan)
             erase_until = self._midnight(plan.yesterday) if cursor.reopened else 0
-            walk = Walk(self._client, self._described, start, stale, erase_until)
+            walk = Walk(
+                self._client,
+                self._described,
+                start,
+                stale,
+                erase_until,
+                neighbours=self._neighbours,
+            )
             reached = yield from self._catch_up(walk, plan)
             failures |= walk.engine.failures
         raise AssertionError("the last round takes over")
@@ -147,6 +158,7 @@ class Analysis:
         client, site = self._client, self._site
         cursor = self._workspace.cursor(partial(has_timeline, client, site.id))
         self._described = take_in_edits(client, site, self._workspace, cursor, self._clock)
+        self._look_for_neighbours(cursor)
         return cursor, plan_run(
             client,
             site,
@@ -156,6 +168,16 @@ class Analysis:
             scheduled=self._scheduled,
             looked=self._looked,
         )
+
+    def _look_for_neighbours(self, cursor: Cursor) -> None:
+        """Have yesterday analysed once more if it had no neighbours' light, and now it would.
+
+        Sites that get a day's readings at once would otherwise never see those analysed after them.
+        """
+        if cursor.unheard is not None and self._neighbours:
+            time_index = TimeIndex.of(self._site, self._day(cursor.unheard))
+            if have_reported(read_nearby(self._client, self._neighbours, time_index)):
+                cursor.stale, cursor.unheard = earliest(cursor.stale, cursor.unheard), None
 
     def _give_way(self) -> Outcome:
         """End a replay whose site file is outdated. The run that has the new one goes on with it."""
@@ -246,7 +268,14 @@ class Analysis:
         backfill: bool = False,
         erase: bool = False,
     ) -> Outcome:
-        walk = Walk(self._client, self._described, start, stale, plan.horizon + 1 if erase else 0)
+        walk = Walk(
+            self._client,
+            self._described,
+            start,
+            stale,
+            plan.horizon + 1 if erase else 0,
+            neighbours=self._neighbours,
+        )
         days, sheets = walk.days(plan.horizon), []
         for time_index in self._progress(days):
             if time_index.day != start.day:
@@ -258,6 +287,8 @@ class Analysis:
         replayed = replace(self._replayed(cursor, plan, start.since), awaited=awaited)
         published = self._publish(cursor, walk.incidents(), replayed, backfill=backfill)
         if len(days) > 1:
+            unheard = plan.yesterday in walk.unheard
+            cursor.unheard = self._midnight(plan.yesterday) if unheard else None
             self._workspace.prune(plan.today)
         failures = walk.engine.failures
         if self._scheduled and not cursor.is_behind:

@@ -1,6 +1,7 @@
 """Bringing a site's incidents up to date: at once and wholly, or on schedule and never late."""
 
 import time
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from typing import cast
 
@@ -8,6 +9,7 @@ from filelock import Timeout
 
 from pvsentry.errors import PvsentryError
 from pvsentry.times import now
+from pvsentry_analytics.engine.nearby import Neighbour
 from pvsentry_analytics.jobs.analysis import Analysis, Outcome
 from pvsentry_analytics.jobs.background import REPLAYS, Steps
 from pvsentry_analytics.jobs.publish import republish
@@ -32,6 +34,7 @@ def analyze_site(
     window: tuple[int, int] | None = None,
     clock: int | None = None,
     progress: Progress = iter,
+    neighbours: Sequence[Neighbour] = (),
 ) -> Outcome:
     """Do all that is due for a site, however long it takes; with a `window` of instants, backfill.
 
@@ -39,7 +42,7 @@ def analyze_site(
     result however the readings were portioned. `clock` stands in for the present instant.
     """
     job = "backfill" if window else "analyze"
-    analysis = Analysis(client, site, job, clock=clock, progress=progress)
+    analysis = Analysis(client, site, job, clock=clock, progress=progress, neighbours=neighbours)
     if not window and (outcome := analysis.present()):
         return outcome
     with analysis.replay_lock():
@@ -51,7 +54,9 @@ def analyze_site(
                 return cast("Outcome", end.value)
 
 
-def watch_site(client: Client, site: Site, clock: int | None = None) -> Outcome:
+def watch_site(
+    client: Client, site: Site, clock: int | None = None, *, neighbours: Sequence[Neighbour] = ()
+) -> Outcome:
     """Do one scheduled run. It analyses the present, and leaves any replay to the background."""
     key = (client.server.url, client.server.database, site.id)
     began, moment, unchanged = time.monotonic(), clock or now(), _unchanged.pop(key, None)
@@ -64,12 +69,14 @@ def watch_site(client: Client, site: Site, clock: int | None = None) -> Outcome:
         _unchanged[key] = unchanged
         return quiet
     looked = unchanged.checked if unchanged else 0
-    analysis = Analysis(client, site, "analyze", clock=clock, scheduled=True, looked=looked)
+    analysis = Analysis(
+        client, site, "analyze", clock=clock, scheduled=True, looked=looked, neighbours=neighbours
+    )
     outcome = analysis.present()
     if analysis.unchanged:
         _unchanged[key] = analysis.unchanged
     if outcome is None or outcome.is_behind:
-        REPLAYS.submit(key, site, _replay(client.server, site, clock))
+        REPLAYS.submit(key, site, _replay(client.server, site, clock, neighbours))
     if outcome is None:
         REPLAYS.wait(key, _SECONDS_FOR_A_REPLAY)
         outcome = analysis.present(provisional=True) or Outcome()
@@ -79,9 +86,13 @@ def watch_site(client: Client, site: Site, clock: int | None = None) -> Outcome:
     return outcome
 
 
-def _replay(server: Server, site: Site, clock: int | None) -> Steps:
+def _replay(
+    server: Server, site: Site, clock: int | None, neighbours: Sequence[Neighbour]
+) -> Steps:
     with closing(Client(server)) as client:
-        analysis = Analysis(client, site, "backfill", clock=clock, scheduled=True)
+        analysis = Analysis(
+            client, site, "backfill", clock=clock, scheduled=True, neighbours=neighbours
+        )
         # A backfill that holds the lock works off the backlog too.
         with suppress(Timeout), analysis.replay_lock().acquire(timeout=0):
             yield from analysis.replay()

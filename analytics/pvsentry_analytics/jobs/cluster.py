@@ -4,19 +4,20 @@ A run is safe to repeat, so Dask may give a site to another worker when one dies
 """
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from pvsentry.errors import InputError, PvsentryError
-from pvsentry_analytics.jobs.analyze import Outcome, analyze_site, watch_site
+from pvsentry_analytics.engine.nearby import Neighbour
+from pvsentry_analytics.jobs.analyze import Outcome, watch_site
 from pvsentry_influx.client import Client, Server
 from pvsentry_site.site import Site
 
 _CONNECT_SECONDS = 15
 _WORKER_SECONDS = 120
-_Run = Callable[[Client, Site], Outcome]
+_T = TypeVar("_T")
 
 
 class Cluster:
@@ -42,17 +43,14 @@ class Cluster:
         """Disconnect."""
         self._dask.close()
 
-    def start(
-        self, server: Server, site: Site, window: tuple[int, int] | None = None
-    ) -> Callable[[], Outcome]:
-        """Begin a site's run, and return a function that waits for its outcome."""
-        return self._submit(server, site, partial(analyze_site, window=window))
-
-    def analyze(self, client: Client, site: Site) -> Outcome:
+    def analyze(self, client: Client, site: Site, neighbours: Sequence[Neighbour] = ()) -> Outcome:
         """Do one scheduled run of a site."""
-        return self._submit(client.server, site, watch_site)()
+        return self.start(client.server, site, partial(watch_site, neighbours=neighbours))()
 
-    def _submit(self, server: Server, site: Site, run: _Run) -> Callable[[], Outcome]:
+    def start(
+        self, server: Server, site: Site, run: Callable[[Client, Site], _T]
+    ) -> Callable[[], _T]:
+        """Begin a site's run, and return a function that waits for its outcome."""
         try:
             self._dask.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
@@ -74,9 +72,9 @@ class Cluster:
             allow_other_workers=usual is not None,
         )
 
-        def outcome() -> Outcome:
+        def outcome() -> _T:
             try:
-                done: Outcome = future.result()
+                done: _T = future.result()
             except PvsentryError:
                 raise
             except Exception as error:
@@ -88,6 +86,6 @@ class Cluster:
         return outcome
 
 
-def _on_worker(server: Server, site: Site, run: _Run) -> Outcome:
+def _on_worker(server: Server, site: Site, run: Callable[[Client, Site], _T]) -> _T:
     with closing(Client(server)) as client:
         return run(client, site)

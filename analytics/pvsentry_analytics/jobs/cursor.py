@@ -38,6 +38,7 @@ class Cursor:
             the instant at which it did.
         reopened: Whether the replay that is due is to erase the figures that it makes again.
         edited: Whether an edit of the site file is among its reasons.
+        unheard: The start of yesterday, if it was analysed before the neighbours had reported it.
     """
 
     timeline: str = field(default_factory=lambda: secrets.token_hex(8))
@@ -61,6 +62,7 @@ class Cursor:
     inherited: dict[str, int] = field(default_factory=dict)
     reopened: bool = False
     edited: bool = False
+    unheard: int | None = None
 
     @property
     def is_behind(self) -> bool:

@@ -1,13 +1,15 @@
 """Taking an engine through stored days: readings in, figures out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
 from pvsentry.incident import Incident
 from pvsentry.times import DAY, HOUR, midnight
+from pvsentry_analytics.engine.nearby import Neighbour
 from pvsentry_analytics.engine.sheet import Sheet, TimeIndex, time_indexes
 from pvsentry_analytics.jobs.edits import Described
+from pvsentry_analytics.jobs.neighbours import have_reported, read_nearby
 from pvsentry_analytics.jobs.workspace import Place, Workspace
 from pvsentry_analytics.pipeline import new_engine
 from pvsentry_influx.actions import with_recorded_work
@@ -23,16 +25,27 @@ _SERIES_READ_BY_THE_DAY = 100
 class Walk:
     """An engine on its way from a `Place`. Figures from the instant `stale` on are stored.
 
-    Those that were there are erased first, up to the instant `erase_until`.
+    Those that were there are erased first, up to the instant `erase_until`. `unheard` lists the
+    days that were diagnosed before the `neighbours` had shared their light.
     """
 
     def __init__(
-        self, client: Client, described: Described, start: Place, stale: int, erase_until: int = 0
+        self,
+        client: Client,
+        described: Described,
+        start: Place,
+        stale: int,
+        erase_until: int = 0,
+        *,
+        neighbours: Sequence[Neighbour] = (),
+        detailed: bool = True,
     ) -> None:
         site = described.site
-        self.engine = new_engine(with_recorded_work(client, site), start.state)
+        self.engine = new_engine(with_recorded_work(client, site), start.state, detailed=detailed)
         self.engine.retired = described.left
         self._erased, self._erase_until = 0, erase_until
+        self.unheard: list[date] = []
+        self._neighbours = neighbours
         self._client = client
         self._site = site
         self._start = start
@@ -54,7 +67,12 @@ class Walk:
 
     def run(self, time_index: TimeIndex, sheet: Sheet, horizon: int, *, store: bool = True) -> None:
         """Diagnose a day up to `horizon`."""
-        figures = self.engine.run(time_index, sheet, horizon)
+        nearby = (
+            read_nearby(self._client, self._neighbours, time_index) if self._neighbours else None
+        )
+        if nearby and not have_reported(nearby):
+            self.unheard.append(time_index.day)
+        figures = self.engine.run(time_index, sheet, horizon, nearby)
         if store and time_index.stop > self._stale:
             if self._erased < min(time_index.stop, self._erase_until):
                 self._erase_ahead(time_index)

@@ -1,6 +1,6 @@
 """How much light there is: from an irradiance sensor, else from what the plant produces.
 
-Without a sensor, a loss that every asset shares passes for dimmer light.
+Without a sensor or nearby sites, a loss that every asset shares passes for dimmer light.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,7 @@ from pvsentry_analytics.nanops import (
     recently,
     where,
 )
+from pvsentry_analytics.plant.neighbours import regional
 from pvsentry_analytics.plant.output import capacity, load_factor, producers, sustained_peak
 from pvsentry_analytics.plant.sun import NIGHT_DEGREES, elevation
 from pvsentry_analytics.plant.weather import irradiance_level
@@ -44,6 +45,9 @@ _USUALLY = 0.6  # of the days
 _KNOWN_HABIT = 3 * HOUR
 _WORKING = 0.2  # load factor
 _FEW = 3  # assets
+_OF_REGIONAL = np.float32(
+    0.5
+)  # empirical: the share of the neighbours' light that a site surely has
 
 PEAK_LIGHT = state_array(
     "peak_light", "The most light in which it has worked, as a share of full sun"
@@ -76,6 +80,9 @@ def light(day: Day) -> Light:
     sensed = irradiance_level(day) / np.float32(1000)
     measured = ~np.isnan(sensed)
     level = sensed if all_of(measured) else fillna(sensed, produced_light(day))
+    if nearby := regional(day):
+        least = _OF_REGIONAL * nearby.light
+        level = np.fmax(level, where(least, ~measured & (least >= day.threshold("good_light"))))
     good = level >= day.threshold("good_light")
     daytime = good | (np.isnan(level) & _usually_light(day)) if any_unknown(level) else good
     return Light(level, measured, good, daytime)

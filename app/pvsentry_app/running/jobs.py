@@ -6,6 +6,7 @@ from functools import partial
 from pvsentry.errors import InputError
 from pvsentry_analytics.jobs.analyze import watch_site
 from pvsentry_analytics.jobs.cluster import Cluster
+from pvsentry_analytics.jobs.neighbours import find_neighbours
 from pvsentry_analytics.jobs.retrain import retraining_job
 from pvsentry_analytics.jobs.schedule import Job, analysis_job
 from pvsentry_app.reports.months import statement_job
@@ -29,8 +30,12 @@ class FleetJobs:
     def current(self) -> list[Job]:
         """Return every job of the fleet as it is now."""
         sites, broken = self._fleet.sites, self._fleet.broken_by_name()
+        nearby = find_neighbours(sites)
         return [
-            *(analysis_job(site, self._analyze) for site in sites),
+            *(
+                analysis_job(site, partial(self._analyze, neighbours=nearby.get(site.id, ())))
+                for site in sites
+            ),
             *(
                 Job(name, "analyze", _REPEAT_REFUSAL, partial(_fail, error), leased=False)
                 for name, error in broken.items()
