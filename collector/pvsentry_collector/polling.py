@@ -40,7 +40,7 @@ class _Task:
 class Poller:
     """Polls, one at a time, the devices that share a connection.
 
-    Polls fall on whole multiples of the interval, so that siblings are read at the same moment.
+    Polls fall on whole multiples of the interval, so that all devices are read at the same moment.
     A device that did not answer is tried again in the time that the others leave free.
     """
 

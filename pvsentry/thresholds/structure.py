@@ -10,7 +10,7 @@ THRESHOLDS = (
     Threshold(
         "thermal_compensation", 1, "", "1 takes thermal strain out of a gauge; 0 leaves it in", 0, 1
     ),
-    Threshold("vibration_limit", 0.5, "g", "Largest peak vibration of a sound rack", 0.001),
+    Threshold("vibration_limit", 0.5, "g", "Largest peak vibration of a healthy rack", 0.001),
     Threshold("vibration_hold", 900, "s", "Vibration of one rack alone before `loose_fastener`"),
-    Threshold("strong_wind", 10, "m/s", "Wind that can shake a sound rack beyond the limit"),
+    Threshold("strong_wind", 10, "m/s", "Wind that can shake a healthy rack beyond the limit"),
 )

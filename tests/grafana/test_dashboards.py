@@ -287,7 +287,7 @@ def test_the_open_string_leads_and_no_chart_draws_more_than_twenty(loaded):
     opened = view(loaded, "strings", "large")
     ranking = opened.show("Every string, the weakest first")
     assert (len(ranking), ranking["asset"][0]) == (24, "s5")
-    assert ranking["of siblings"][1] > 0.97  # an outage or curtailment is no fault of a string
+    assert ranking["of peers"][1] > 0.97  # an outage or curtailment is no fault of a string
     assert set(opened.show("The 20 weakest strings")) == set(ranking["asset"][:20])
 
 

@@ -71,11 +71,11 @@ def _build(day: Day, assets: AssetFrame) -> dict[str, Floats]:
 
 def _learned(day: Day, assets: AssetFrame) -> dict[str, Floats]:
     kind, size = assets.kind, len(assets.ids)
-    siblings = np.zeros(size)
+    peers = np.zeros(size)
     for orientation_group in orientation_groups(day, kind).members:
-        siblings[orientation_group] = len(orientation_group) - 1
+        peers[orientation_group] = len(orientation_group) - 1
     fields = {
-        "siblings": siblings,
+        "siblings": peers,
         "interval_s": np.full(size, interval(day, assets, *OUTPUT_CHANNELS)),
         "deadband_a": deadband(day, assets, "dc_current"),
         "deadband_w": fillna(deadband(day, assets, "ac_power"), deadband(day, assets, "dc_power")),

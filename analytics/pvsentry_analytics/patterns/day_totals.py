@@ -67,7 +67,7 @@ _HIGH_SUN = 0.6  # of midsummer's light. Below it, weeks can pass without one cl
 
 _RECENT = state_array("totals.recent", "Wh of the last days that had any", HISTORY_DAYS)
 _SHARES = state_array(
-    "totals.shares", "Energy over the siblings' level, on healthy days", HISTORY_DAYS
+    "totals.shares", "Energy over the peers' level, on healthy days", HISTORY_DAYS
 )
 _WINTRY = state_array("totals.wintry", "1 if the last day was in the season of snow")
 _DEAD_DAYS = state_array("totals.dead_days", "Days in a row with no energy")
@@ -94,7 +94,7 @@ def detect(day: Day) -> Iterator[Finding]:
     dead = measured <= _DEAD * good
     expected_power = _by_peers(day, assets, where(measured, ~dead))
     yield from _dead_days(day, assets, measured, dead, expected_power)
-    yield _under_siblings(day, assets, where(measured, ~dead), expected_power)
+    yield _under_peers(day, assets, where(measured, ~dead), expected_power)
     if "energy_day" in assets and not any_of(dead | np.isnan(measured) & (good > 0)):
         yield _lasting_step(
             day, assets if len(measured) == 1 else day.whole_site, total(measured[:, None])
@@ -163,7 +163,7 @@ def _dead_days(
         doubtful = bool(count < 2 and not any_of((measured > 0) & ~dead))
         summary = (
             f"{name} made no energy on {counted(int(count), 'day')}, after about {_kwh(before)} a day"
-            + ". So far it may be the portal that lost a day" * doubtful
+            + ". The portal may only have lost a day of data" * doubtful
         )
         evidence = {"usual_kwh": round(before / 1000, 1), "basis": "daily totals"}
         return Verdict(
@@ -231,9 +231,7 @@ def _learn_shares(day: Day, assets: AssetFrame, measured: Floats, weak: Mask) ->
     day.remember(assets, _WINTRY, np.full(len(measured), snowy))
 
 
-def _under_siblings(
-    day: Day, assets: AssetFrame, measured: Floats, expected_power: Floats
-) -> Finding:
+def _under_peers(day: Day, assets: AssetFrame, measured: Floats, expected_power: Floats) -> Finding:
     limit, good = _sizes(day, assets)[1], highest(day.recall(assets, _RECENT))
     loss = 1 - measured / expected_power
     bright = ~(expected_power < _BRIGHT * good) & ~np.isnan(loss)
@@ -245,8 +243,8 @@ def _under_siblings(
 
     def describe(column: int) -> Verdict:
         summary = (
-            f"{assets.ids[column]} makes {loss[column]:.0%} less than the other inverters lead one to "
-            f"expect: {_kwh(measured[column])} in a day, not {_kwh(expected_power[column])}"
+            f"{assets.ids[column]} produces {loss[column]:.0%} less than expected from the other "
+            f"inverters: {_kwh(measured[column])} in a day instead of {_kwh(expected_power[column])}"
         )
         return Verdict(
             summary, 0.8, {"loss": round(float(loss[column]), 3), "basis": "daily totals"}
@@ -304,9 +302,9 @@ def _lasting_step(day: Day, assets: AssetFrame, measured: Floats) -> Finding:
 
     def describe(_: int) -> Verdict:
         summary = (
-            f"The best days of {assets.ids[0]} have stayed {1 - level[0]:.0%} under those before for "
-            f"{np.count_nonzero(low >= 0)} days: {_kwh(level[0] * expected_power[0])}, "
-            f"not {_kwh(expected_power[0])}"
+            f"For {np.count_nonzero(low >= 0)} days, even the best days of {assets.ids[0]} have been "
+            f"{1 - level[0]:.0%} below its earlier good days: {_kwh(level[0] * expected_power[0])} "
+            f"instead of {_kwh(expected_power[0])}"
         )
         return Verdict(
             summary, 0.6, {"loss": round(float(1 - level[0]), 3), "basis": "daily totals"}

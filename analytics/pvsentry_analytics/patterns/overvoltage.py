@@ -87,7 +87,8 @@ class Overvoltage:
         name = "The plant" if self._assets is self._day.whole_site else self._assets.ids[0]
         summary = (
             f"{name} has tripped or cut its output {counted(count, 'time')} as the grid reached "
-            f"about {amount(volts, 'V')}, {volts / nominal - 1:.0%} over its {amount(nominal, 'V')}"
+            f"about {amount(volts, 'V')}, {volts / nominal - 1:.0%} "
+            f"above the nominal {amount(nominal, 'V')}"
         )
         facts = {"trip_voltage": volts, "nominal_voltage": nominal}
         return Verdict(summary, 0.9, facts | as_evidence(count, events))

@@ -1,4 +1,4 @@
-"""What has been learned of a plant, in words. `accounts.profile` publishes the figures."""
+"""What has been learned of a plant, in words. `metrics.profile` publishes the figures."""
 
 from collections.abc import Iterator, Mapping
 
@@ -15,7 +15,7 @@ def describe(fields: Mapping[str, float]) -> list[str]:
 
 def _build(known: Mapping[str, float]) -> Iterator[str]:
     if "size_w" in known:
-        yield f"{amount(known['size_w'], 'W')} in the site file"
+        yield f"rated {amount(known['size_w'], 'W')} in the site file"
     elif "peak_w" in known:
         yield f"peaks at {amount(known['peak_w'], 'W')}"
     basis = " (fitted)" if known.get("plane_fitted") else ""
@@ -25,12 +25,13 @@ def _build(known: Mapping[str, float]) -> Iterator[str]:
         yield f"lies flat{basis}"
     elif "tilt" in known and "azimuth" in known:
         point = _POINTS[round(known["azimuth"] / 45) % 8]
-        yield f"faces {point} ({known['azimuth']:.0f}°) at {known['tilt']:.0f}°{basis}"
+        yield f"faces {point} ({known['azimuth']:.0f}°) at a tilt of {known['tilt']:.0f}°{basis}"
     if known.get("shaded_hours"):
-        yield f"is low for about {known['shaded_hours']:g} h of a sunny day"
+        yield f"is shaded for about {known['shaded_hours']:g} h of a sunny day"
     if "longitude" in known:
         east = (known["longitude"] + 180) % 360 - 180
-        yield f"its noon is that of {abs(east):.0f}° {'east' if east >= 0 else 'west'}"
+        side = "east" if east >= 0 else "west"
+        yield f"its solar noon suggests a longitude of {abs(east):.0f}° {side}"
 
 
 def _limits(known: Mapping[str, float]) -> Iterator[str]:
@@ -39,7 +40,7 @@ def _limits(known: Mapping[str, float]) -> Iterator[str]:
     if known.get("hybrid"):
         yield "has a battery, so it is judged by its PV input"
     if "export_limit_w" in known:
-        yield f"may export {amount(known['export_limit_w'], 'W')}"
+        yield f"has an export limit of {amount(known['export_limit_w'], 'W')}"
     if "grid_voltage" in known:
         yield f"is on a {amount(known['grid_voltage'], 'V')} grid"
 
@@ -47,18 +48,18 @@ def _limits(known: Mapping[str, float]) -> Iterator[str]:
 def _references(known: Mapping[str, float]) -> Iterator[str]:
     if others := int(known.get("siblings", 0)):
         yield f"faces the same way as {others} other{'s' * (others > 1)}"
-    for name, what in (("sibling_scatter", "the others"), ("weather_scatter", "the irradiance")):
+    for name, what in (("sibling_scatter", "its peers"), ("weather_scatter", "the irradiance")):
         if name in known:
-            yield f"a day strays {known[name]:.1%} from {what}"
+            yield f"its daily output typically varies by {known[name]:.1%} against {what}"
 
 
 def _logger(known: Mapping[str, float]) -> Iterator[str]:
     if "interval_s" in known:
         seconds = known["interval_s"]
-        yield f"read every {f'{seconds:.0f} s' if seconds < 60 else lasting(seconds)} or sooner"
+        yield f"is read at least every {f'{seconds:.0f} s' if seconds < 60 else lasting(seconds)}"
     if "deadband_a" in known:
         yield f"its current is logged in steps of {amount(known['deadband_a'], 'A')}"
     if "deadband_w" in known:
         yield f"its power is logged in steps of {amount(known['deadband_w'], 'W')}"
     if "counter_step_wh" in known:
-        yield f"its counter moves in steps of {known['counter_step_wh'] / 1000:g} kWh"
+        yield f"its energy counter moves in steps of {known['counter_step_wh'] / 1000:g} kWh"

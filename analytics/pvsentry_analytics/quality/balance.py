@@ -96,7 +96,7 @@ def _string_sensors(day: Day, fed: Floats) -> Iterator[Finding]:
         assets,
         present,
         absent,
-        "little or nothing, yet its inverter still delivers that power",
+        "little or no output, although its inverter still delivers that power",
         OUTPUT_CHANNELS,
     )
 

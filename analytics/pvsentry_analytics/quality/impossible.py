@@ -49,7 +49,7 @@ def _finding(day: Day, assets: AssetFrame, channel: str) -> Finding:
 
     def describe(_: int, column: int) -> Verdict:
         span = f"{amount(limits.low, '')} to {amount(limits.high, limits.unit)}"
-        summary = f"{assets.ids[column]} reports {channel} outside the possible {span}"
+        summary = f"{assets.ids[column]} reports {channel} outside its possible range of {span}"
         return Verdict(summary, 0.99, {"channel": channel, "low": limits.low, "high": limits.high})
 
     return Finding(

@@ -82,7 +82,8 @@ def _finding(day: Day, channel: str) -> Finding:
         reading = sensed[row, column]
         return Verdict(
             f"{assets.ids[column]} reads {channel} of {amount(reading, 'W/m2')} while the plant runs at "
-            f"{share[row, 0]:.0%} of its peak: covered, unplugged or in the wrong unit",
+            f"{share[row, 0]:.0%} of its peak. The sensor may be covered, unplugged or read in "
+            "the wrong unit",
             0.9,
             {"channel": channel, channel: reading, "share_of_peak": share[row, 0]},
         )

@@ -54,7 +54,7 @@ _SPIKE = 4.0
 _MOST_DRAWN = 0.25
 _LEAST_SIZE = 100  # W
 _SETTLED_DAYS = 14
-_LIKE_SIBLINGS = 3  # times the largest of their peaks
+_LIKE_PEERS = 3  # times the largest of their peaks
 _NOISE = 0.1  # of the typical asset's peak
 _OVER_LIGHT, _FAR_OVER_LIGHT = 3, 6  # times what the light allows
 _SUNSHINE = 0.4  # of full sun; a peak from less says little of the size
@@ -163,7 +163,7 @@ def _beyond_its_past(day: Day, assets: AssetFrame, of_peak: Floats) -> Mask:
         # A past under snow says nothing of its size, so only a size that nothing here has is wrong.
         peak = day.recall(assets, PEAK)
         beyond &= of_peak * peak > np.maximum(
-            _LIKE_SIBLINGS * highest(peak), _OVER_YOUNG_PEAK * peak * ~settled
+            _LIKE_PEERS * highest(peak), _OVER_YOUNG_PEAK * peak * ~settled
         )
     return np.asarray(beyond)
 
@@ -203,8 +203,10 @@ def _too_small(day: Day, assets: AssetFrame) -> Finding:
         kwh = np.nansum(where(measured.values, follows)[:, column]) * day.seconds / 3600
         summary = (
             f"{assets.ids[column]} follows the light but reports only "
-            f"{reading}: a unit 1,000 times too small?"
-        ) + f" Then {kwh:,.1f} kWh is left out on the first day" * bool(measured.in_watts[column])
+            f"{reading}, so its unit may be 1,000 times too small"
+        ) + f". If so, {kwh:,.1f} kWh is left out on the first day" * bool(
+            measured.in_watts[column]
+        )
         return Verdict(summary, 0.85, {"output": measured.values[row, column], "factor": 0.001})
 
     shown = follows & ((level > 0) | (unseen & light(day).daytime[:, None]))

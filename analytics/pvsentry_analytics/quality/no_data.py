@@ -259,12 +259,12 @@ def _listed_beside_others(day: Day, assets: AssetFrame, seen: Mask) -> Mask:
             seen.any(axis=1, keepdims=True)
             & (day.over_descendants(heard_below, strings, assets) == 0)
         )
-    siblings = day.from_ancestor(
+    peers = day.from_ancestor(
         day.over_descendants(seen, assets, day["inverter"]) > 0, day["inverter"], assets
     )
     orphans = seen.any(axis=1, keepdims=True) & (assets.group.ancestor("inverter") < 0)
     is_parent = np.isin(np.arange(len(assets.ids)), assets.group.ancestor("string"))
-    return np.asarray((siblings | orphans) & ~is_parent)
+    return np.asarray((peers | orphans) & ~is_parent)
 
 
 def _all_strings_silent(day: Day, strings: _Silence) -> Mask:

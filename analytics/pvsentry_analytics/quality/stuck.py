@@ -113,7 +113,9 @@ def _finding(assets: AssetFrame, runs: dict[str, _Runs]) -> Finding:
         values = " and ".join(
             f"{name} at {amount(v, CHANNELS[assets.kind][name].unit)}" for name, v in frozen.items()
         )
-        return Verdict(f"{assets.ids[column]} holds {values} while the light changes", 0.9, frozen)
+        return Verdict(
+            f"{assets.ids[column]} keeps reporting {values} while the light changes", 0.9, frozen
+        )
 
     return Finding(
         "sensor_stuck",

@@ -150,7 +150,7 @@ def _note(day: Day, new: Mapping[str, _Start], pairs: Mapping[str, str]) -> Find
     elif pairs:
         summary = (
             f"{name} began on {today} and {pairs[name]} has fallen silent, so it seems to have "
-            f"been replaced. {pairs[name]} is not reported missing"
+            f"been replaced. No alarm is raised for the silence of {pairs[name]}"
         )
     else:
         summary = f"{name} began on {today}, later than the rest of the plant"

@@ -21,7 +21,7 @@ from pvsentry_site.site import Site
 Curve: TypeAlias = "pd.Series[float]"
 """Values by instant, or by whatever the horizontal axis shows."""
 Curves: TypeAlias = Mapping[str, Curve]
-"""By role, the last on top: `actual`, `expected`, `siblings`, `limit`, `trend` or `fault`."""
+"""By role, the last on top: `actual`, `expected`, `peers`, `limit`, `trend` or `fault`."""
 Marks = tuple[int, int, int]
 """An incident's start, detection and end."""
 

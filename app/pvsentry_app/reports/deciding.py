@@ -1,4 +1,4 @@
-"""The readings at the moment of an incident's detection, beside those of siblings and earlier."""
+"""The readings at the moment of an incident's detection, beside those of peers and earlier."""
 
 from dataclasses import dataclass
 
@@ -20,14 +20,14 @@ _DUST = ("poa_global", "ghi", "illuminance", "poa_soiled", "precipitation")
 
 @dataclass(frozen=True)
 class Reading:
-    """A channel at the time of detection, a day before the incident at that hour, and on siblings."""
+    """A channel at the time of detection, a day before the incident at that hour, and on peers."""
 
     asset: str
     channel: str
     unit: str
     value: float | None
     before: float | None
-    siblings: float | None
+    peers: float | None
 
 
 def deciding_readings(
@@ -39,14 +39,14 @@ def deciding_readings(
     earlier, step = detected - ((detected - start) // DAY + 1) * DAY, traces.step(span)
     charts, readings = [], []
     for name, wanted in _witnesses(traces.layout, incident).items():
-        others = traces.siblings(name)
+        others = traces.peers(name)
         tables = traces.readings([name, *others], wanted, span, step)
         past = traces.readings([name], wanted, (earlier - HOUR, earlier + HOUR), step)
         for channel, values in tables.items():
             unit = CHANNELS[traces.kind(name)][channel].unit
-            curves = {"siblings": values[others].median(axis=1), "actual": values[name]}
+            curves = {"peers": values[others].median(axis=1), "actual": values[name]}
             before = _at(past[channel][name], earlier)
-            now, usual = (_at(curves[role], detected) for role in ("actual", "siblings"))
+            now, usual = (_at(curves[role], detected) for role in ("actual", "peers"))
             if values[name].notna().any() or before is not None:
                 readings.append(Reading(name, channel, unit, now, before, usual))
                 title, marks = f"{name} {channel}", (start, detected, seen)

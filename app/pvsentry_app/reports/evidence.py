@@ -109,12 +109,12 @@ def _tilted(course: Course) -> Charts:
 
 def _leaking(course: Course) -> Charts:
     traces, name, span = course.traces, course.name, course.onset
-    ends = {"siblings": "return_current", "actual": "dc_current"}
+    ends = {"peers": "return_current", "actual": "dc_current"}
     found = traces.readings([name], [*ends.values()], span, traces.step(span))
     lines = {role: found[channel][name] for role, channel in ends.items()}
     axis, names = (
         Axis.of_time(span, course.site.zone),
-        {"siblings": "negative end", "actual": "positive end"},
+        {"peers": "negative end", "actual": "positive end"},
     )
     currents = plot(f"Current at both ends of {name}", "A", axis, lines=lines, names=names)
     return [course.marked(currents), *_sudden(course)]

@@ -107,6 +107,11 @@ def percent(share: float | None, places: int = 1) -> str:
     return "unknown" if share is None or share != share else number(100 * share, "", places) + "%"
 
 
+def strength(confidence: float) -> str:
+    """Spell how well the evidence fits an incident's cause. That score is not a probability."""
+    return "strong" if confidence >= 0.8 else "moderate" if confidence >= 0.6 else "weak"
+
+
 def fact(name: str, value: float, currency: str, unit: str | None = None) -> str:
     """Spell a number of an incident's evidence, in `unit` or else the one that its name implies."""
     if unit is not None:

@@ -24,11 +24,11 @@ _LIT_SHARE = 0.005
 
 
 def power_chart(traces: Traces, name: str, span: Span) -> Chart | None:
-    """Plot power against what was expected and what siblings gave. A single day is cut to daylight."""
+    """Plot power against what was expected and what peers gave. A single day is cut to daylight."""
     step = traces.step(span)
     power = traces.power(name, span, step)
     curves = {
-        "siblings": traces.siblings_power(name, span, step),
+        "peers": traces.peers_power(name, span, step),
         "expected": power["expected"],
         "actual": power["actual"],
     }
@@ -36,8 +36,7 @@ def power_chart(traces: Traces, name: str, span: Span) -> Chart | None:
     if span == traces.whole_days((span[0], span[0])):
         title, span = f"{title} on {local_day(span[0], traces.site)}", _daylight(power, span)
     shown = {role: centred(curve, span, step) for role, curve in curves.items()}
-    chart = time_chart(title, "W", shown, traces.site, span)
-    return chart and replace(chart, names={"siblings": "peers"})
+    return time_chart(title, "W", shown, traces.site, span)
 
 
 def centred(curve: Curve, span: Span, step: int) -> Curve:
@@ -91,7 +90,7 @@ def index_chart(traces: Traces, name: str, span: Span) -> Chart | None:
     if max(len(index), len(soiling)) < _LEAST_INDEX_DAYS:
         return None
     times = index.index.union(soiling.index)
-    lines = {"siblings": soiling, "actual": smoothed(index)}
+    lines = {"peers": soiling, "actual": smoothed(index)}
     if len(rates := ageing["percent_per_year"].dropna()):
         change = rates.iloc[-1] * (index.index.to_numpy() - index.index[0]) / _YEAR
         lines["trend"] = pd.Series(change + np.median(index - change), index.index).iloc[[0, -1]]
@@ -104,7 +103,7 @@ def index_chart(traces: Traces, name: str, span: Span) -> Chart | None:
         names={
             "expected": "each day",
             "actual": "monthly median",
-            "siblings": "soiling ratio",
+            "peers": "soiling ratio",
             "trend": "ageing",
         },
         note="Corrected for the weather. Dust is a sawtooth that rain resets; ageing is the slope.",

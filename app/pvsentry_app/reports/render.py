@@ -87,6 +87,7 @@ def _environment() -> Environment:
         "fact": formatting.fact,
         "money": formatting.money,
         "percent": formatting.percent,
+        "strength": formatting.strength,
         "words": formatting.words,
         "action_words": action_words,
         "zone_name": zone_name,

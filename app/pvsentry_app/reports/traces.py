@@ -1,4 +1,4 @@
-"""An asset's power, energy and readings over time, beside those of its siblings."""
+"""An asset's power, energy and readings over time, beside those of its peers."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from pvsentry_site.site import Site
 
 ENERGY_FIELDS = ("energy_wh", "expected_wh", "compared_wh")
 _MOST_POINTS = 2000
-_MOST_SIBLINGS = 12
+_MOST_PEERS = 12
 _ARCHIVE_AFTER = 31 * DAY
 _POWER = {"power": "actual", "expected_power": "expected"}
 _HOURLY_POWER = {"energy_wh": "actual", "expected_wh": "expected"}
@@ -112,21 +112,21 @@ class Traces:
         shape = self._shape_of_hours(hours.index, span, step).reindex(coarse.index).fillna(1)
         return [self._string_power(names, span, step), coarse.mul(shape, axis=0)]
 
-    def siblings_power(self, name: str, span: Span, step: int) -> Curve:
+    def peers_power(self, name: str, span: Span, step: int) -> Curve:
         """Return the median power of an asset's neighbours in W, scaled to its size."""
         cuts = [
             at for day in self._dates if span[0] < (at := midnight(day, self.site.zone)) < span[1]
         ]
         parts = [
-            self.as_of(to_datetime(part[0]), name)._median_of_siblings(name, part, step)
+            self.as_of(to_datetime(part[0]), name)._median_of_peers(name, part, step)
             for part in pairwise([span[0], *cuts, span[1]])
         ]
         curve = pd.concat(parts)
         return curve[~curve.index.duplicated()]
 
-    def _median_of_siblings(self, name: str, span: Span, step: int) -> Curve:
-        """Return `siblings_power` for a span in which the plant does not change."""
-        if not (others := self.siblings(name)):
+    def _median_of_peers(self, name: str, span: Span, step: int) -> Curve:
+        """Return `peers_power` for a span in which the plant does not change."""
+        if not (others := self.peers(name)):
             return pd.Series(dtype=float)
         if self.kind(name) == "string":
             table = self._string_power(others, span, step)
@@ -151,14 +151,14 @@ class Traces:
         curve = self.readings([name], [channel], span, step)[channel][name]
         return curve[curve.between(limits.low, limits.high)]
 
-    def siblings(self, name: str) -> list[str]:
+    def peers(self, name: str) -> list[str]:
         """Return some assets of the same kind, those with the same parent if there are any."""
         assets = self.layout.assets
         if name not in assets:
             return []
         alike = [other for other in self.layout.groups[assets[name].kind].ids if other != name]
         nearest = [other for other in alike if assets[other].parent == assets[name].parent]
-        return (nearest or alike)[:_MOST_SIBLINGS]
+        return (nearest or alike)[:_MOST_PEERS]
 
     def _string_power(self, names: list[str], span: Span, step: int) -> pd.DataFrame:
         """Strings have no figures by the step, so their power comes from their readings."""

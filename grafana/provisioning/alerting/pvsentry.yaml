@@ -19,7 +19,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter gives nothing in good light'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter produces nothing in good light'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Read the inverter's error log, check its AC breaker and DC switch, then restart it
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -94,7 +94,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter gives nothing in good light'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter produces nothing in good light'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Read the inverter's error log, check its AC breaker and DC switch, then restart it
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -169,7 +169,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output stays below the asset''s equals, its own past or what the irradiance allows'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output stays below what peers, irradiance or the asset''s own past predict'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Inspect the modules for dirt, damage and new shade, then measure the I-V curves
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -244,7 +244,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output stays below the asset''s equals, its own past or what the irradiance allows'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output stays below what peers, irradiance or the asset''s own past predict'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Inspect the modules for dirt, damage and new shade, then measure the I-V curves
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -619,7 +619,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: A bypass diode no longer conducts, so shade on one module chokes the string'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: A bypass diode no longer conducts, so shade on one module limits the whole string'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Test the bypass diodes in the junction box and replace the open one
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -694,7 +694,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: A bypass diode no longer conducts, so shade on one module chokes the string'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: A bypass diode no longer conducts, so shade on one module limits the whole string'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Test the bypass diodes in the junction box and replace the open one
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -1519,7 +1519,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: A charge controller sees no array voltage in daylight'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: A charge controller measures no array voltage in daylight'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Check the array's breaker, fuse and cable to the controller
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -1594,7 +1594,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: A charge controller sees no array voltage in daylight'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: A charge controller measures no array voltage in daylight'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Check the array's breaker, fuse and cable to the controller
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -1819,7 +1819,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: The controller draws nothing from a live array although the battery has room'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: The controller draws no current from a live array although the battery is not full'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Read the controller's error display and restart it; replace it if it still does not charge
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -1894,7 +1894,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: The controller draws nothing from a live array although the battery has room'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: The controller draws no current from a live array although the battery is not full'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Read the controller's error display and restart it; replace it if it still does not charge
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -2269,7 +2269,7 @@ groups:
       category: structure
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Strain beyond what temperature explains'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: A rack is strained more than its temperature explains'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Remove any load and inspect the frame for bending and cracks
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -2344,7 +2344,7 @@ groups:
       category: structure
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Strain beyond what temperature explains'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: A rack is strained more than its temperature explains'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Remove any load and inspect the frame for bending and cracks
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -2569,7 +2569,7 @@ groups:
       category: environment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Dust on the modules costs energy'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Dirt on the modules lowers their output'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Wash the modules
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -2644,7 +2644,7 @@ groups:
       category: environment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Dust on the modules costs energy'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Dirt on the modules lowers their output'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Wash the modules
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -3019,7 +3019,7 @@ groups:
       category: environment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Damp explains a drop in output or a trip'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Humidity explains a drop in output or a trip'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Wait for it to dry; test the insulation if it recurs
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -3094,7 +3094,7 @@ groups:
       category: environment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Damp explains a drop in output or a trip'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Humidity explains a drop in output or a trip'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Wait for it to dry; test the insulation if it recurs
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -3319,7 +3319,7 @@ groups:
       category: grid
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output is held at a limit below what the light allows'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output is limited to less than the irradiance allows'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: None if the limit was ordered; keep the record for compensation
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -3394,7 +3394,7 @@ groups:
       category: grid
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output is held at a limit below what the light allows'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output is limited to less than the irradiance allows'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: None if the limit was ordered; keep the record for compensation
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -4519,7 +4519,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter keeps waking long after the light or its siblings'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter repeatedly starts long after there is enough light'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: 'Have the strings'' insulation resistance tested on a damp morning: a leak to earth is a shock and fire risk'
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -4594,7 +4594,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter keeps waking long after the light or its siblings'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter repeatedly starts long after there is enough light'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: 'Have the strings'' insulation resistance tested on a damp morning: a leak to earth is a shock and fire risk'
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -4669,7 +4669,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter folds back because it is hot'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter reduces its output because it is hot'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Check the inverter's fans, clean its filters and heat sink, and shade it from the sun
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -4744,7 +4744,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter folds back because it is hot'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: An inverter reduces its output because it is hot'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Check the inverter's fans, clean its filters and heat sink, and shade it from the sun
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -4819,7 +4819,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: A tracking array has the day shape of a fixed one'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: A tracking array produces like a fixed one'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Check the tracker's controller, power supply and drive, and that it has left its stow position
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -4894,7 +4894,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: A tracking array has the day shape of a fixed one'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: A tracking array produces like a fixed one'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Check the tracker's controller, power supply and drive, and that it has left its stow position
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -4969,7 +4969,7 @@ groups:
       category: equipment
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: A slow loss, beyond normal ageing, that rain and seasons do not restore'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output falls faster than by normal ageing, and rain and seasons do not restore it'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Measure I-V curves and take electroluminescence images; check the earthing for PID, and the module warranty
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -5044,7 +5044,7 @@ groups:
       category: equipment
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: A slow loss, beyond normal ageing, that rain and seasons do not restore'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: Output falls faster than by normal ageing, and rain and seasons do not restore it'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Measure I-V curves and take electroluminescence images; check the earthing for PID, and the module warranty
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -5269,7 +5269,7 @@ groups:
       category: data
       severity: critical
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: An irradiance sensor moves slowly away from the clear sky and from the plant'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: An irradiance sensor drifts against both the clear-sky model and the plant'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Clean the sensor and check its alignment; have it calibrated if that does not help
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}
@@ -5344,7 +5344,7 @@ groups:
       category: data
       severity: warning
     annotations:
-      summary: '{{ $labels.asset }} at {{ $labels.site }}: An irradiance sensor moves slowly away from the clear sky and from the plant'
+      summary: '{{ $labels.asset }} at {{ $labels.site }}: An irradiance sensor drifts against both the clear-sky model and the plant'
       loss: '{{ with $values.E }}{{ if lt 100.0 .Value }}{{ printf "%.0f" .Value }} kWh{{ else if lt 0.05 .Value }}{{ printf "%.1f" .Value }} kWh{{ end }}{{ end }}'
       action: Clean the sensor and check its alignment; have it calibrated if that does not help
       runbook_url: http://localhost:8080/incidents/{{ $labels.incident }}

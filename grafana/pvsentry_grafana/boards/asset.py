@@ -26,7 +26,7 @@ def board() -> Board:
     panels = [
         _hourly(
             "Actual and expected power",
-            "Hourly means. Expected power comes from the siblings, or else the irradiance.",
+            "Hourly means. Expected power comes from the peers, or else the irradiance.",
             "watt",
             'mean("energy_wh") AS "actual", mean("expected_wh") AS "expected"',
         ),

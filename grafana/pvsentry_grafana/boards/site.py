@@ -44,7 +44,7 @@ def board() -> Board:
 def _power() -> Panel:
     return lines(
         "Actual and expected power",
-        "Expected power comes from the irradiance or from siblings, and is absent without either. "
+        "Expected power comes from the irradiance or from peers, and is absent without either. "
         "Ranges over 7 days show hourly means, and over 90 days daily means.",
         "watt",
         by_range(

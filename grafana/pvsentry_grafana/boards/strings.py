@@ -1,4 +1,4 @@
-"""Each string against its siblings. No chart draws more than 20, however many there are."""
+"""Each string against its peers. No chart draws more than 20, however many there are."""
 
 from grafana_foundation_sdk.models import dashboard as models
 
@@ -46,12 +46,12 @@ def board() -> Board:
     panels = [
         listing(
             "Every string, the weakest first",
-            "Mean output in good light over what its siblings imply, over the range or at most "
-            f"its last {_RANKED_DAYS} days. A string with no sibling is compared with the irradiance.",
-            Query(f'SELECT mean("ratio") AS "of siblings" {lately} GROUP BY "site", "asset"'),
-            {"site": {}, "asset": ASSET_LINK, "of siblings": SHARE | shaded(RATIO_STEPS)},
+            "Mean output in good light over what its peers imply, over the range or at most "
+            f"its last {_RANKED_DAYS} days. A string with no peer is compared with the irradiance.",
+            Query(f'SELECT mean("ratio") AS "of peers" {lately} GROUP BY "site", "asset"'),
+            {"site": {}, "asset": ASSET_LINK, "of peers": SHARE | shaded(RATIO_STEPS)},
             _NO_STRINGS,
-            sort="of siblings",
+            sort="of peers",
             width=8,
         ),
         lines(
@@ -67,7 +67,7 @@ def board() -> Board:
         ).height(9),
         ratio_map(
             f"The {_WEAKEST} weakest strings",
-            "Red is under 80 % of the siblings and orange under 93 %; blank is night or no "
+            "Red is under 80 % of the peers and orange under 93 %; blank is night or no "
             "reading. A fault lasts all day, and shade returns at the same hour.",
             [
                 Query(by_hour.text, "$tag_asset"),
@@ -93,7 +93,7 @@ def board() -> Board:
     return Board(
         "strings",
         "Strings",
-        "Each string against its siblings.",
+        "Each string against its peers.",
         panels,
         [hidden],
         _EQUIPMENT,

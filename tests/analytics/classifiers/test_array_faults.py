@@ -37,7 +37,7 @@ class TestZones:
         assert incidents["s1z2"].lost_kwh == pytest.approx(3.7, rel=0.15)
         short = incidents["s2z4"]
         assert short.summary.startswith("s2 has a shorted module in zone 4 (modules 7 to 8)")
-        assert "Decided by: " in short.summary
+        assert "The evidence is that " in short.summary
         assert short.evidence["classifier"]["explanation"] == "shap"
 
     def test_the_last_zone_needs_no_voltmeter(self):

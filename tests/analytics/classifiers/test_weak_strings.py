@@ -6,9 +6,9 @@ from tests.support.plant import Plant
 @pytest.mark.parametrize(
     ("volts", "amps", "fault", "words"),
     [
-        (0.8, 1.0, "module_short", "its voltage is 80% of its siblings'"),
-        (1.0, 0.6, "underperformance", "its current is 60% of its siblings'"),
-        (1.15, 0.45, "shading", "its voltage is 115% of its siblings'"),
+        (0.8, 1.0, "module_short", "its voltage is 80% of the other strings'"),
+        (1.0, 0.6, "underperformance", "its current is 60% of the other strings'"),
+        (1.15, 0.45, "shading", "its voltage is 115% of the other strings'"),
     ],
 )
 def test_the_rule_s_one_incident_is_named_and_explained(volts, amps, fault, words):

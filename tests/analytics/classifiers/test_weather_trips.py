@@ -24,8 +24,8 @@ def stopped(start="2026-06-09 12:00", end="2026-06-09 13:55", strings=slice(None
 @pytest.mark.parametrize(
     ("weather", "cause", "words"),
     [
-        ({"temp_air": 14}, "high_temperature", "Inverters may trip from 31 °C"),
-        ({"relative_humidity": 38}, "humidity", "Inverters may trip from 90%"),
+        ({"temp_air": 14}, "high_temperature", "Inverters may trip at 31 °C or more"),
+        ({"relative_humidity": 38}, "humidity", "Inverters may trip at 90% or more"),
     ],
 )
 def test_a_trip_in_such_weather_is_on_record_and_wakes_nobody(weather, cause, words):
@@ -121,7 +121,7 @@ def test_a_plant_that_trips_in_milder_heat_has_its_own_limit_after_three_days():
     *first, last = stopping_at_noon(13, days, temp_air=(27.2, (12, 13), days))
     assert "high_temperature" not in {one.fault for one in first}
     assert (last.fault, local(last.start)) == ("high_temperature", "20 12:00")
-    assert "It has tripped on 3 days from 27 °C on" in last.summary
+    assert "It has tripped on 3 days at 27 °C or more" in last.summary
 
 
 def test_stops_that_come_in_any_weather_teach_no_limit():

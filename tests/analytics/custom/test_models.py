@@ -43,7 +43,9 @@ def test_a_trained_model_runs_on_schedule_as_it_does_in_diagnose(entry, client):
     (one,) = analysed(client, site_with(entry), frame)
     assert (one.fault, one.asset, local(one.start)) == ("blocked_fan", "inv2", "08 15:00")
     assert (one.severity, one.action, one.end) == ("critical", "Clear the fan", None)
-    assert one.summary.startswith("Fan: inv2 is classified as hot. Decided by: T {inv} is 7")
+    assert one.summary.startswith(
+        "Fan: inv2 is classified as hot. The evidence is that T {inv} is 7"
+    )
     assert alerting(client) == [(one.id, "blocked_fan")]
     assert diagnose(frame, site_with(entry)) == [one]
 

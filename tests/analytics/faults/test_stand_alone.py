@@ -99,7 +99,7 @@ def test_swings_at_a_steady_current_are_a_battery_fault():
     frame = system(1)
     frame.loc[NOON, "bat.dc_voltage"] = np.resize([14.4, 14.3, 10.5], 24)
     [incident] = run(frame)
-    assert incident.summary.startswith("bat jumps by 3.9 V at a steady current")
+    assert incident.summary.startswith("The voltage of bat jumps by 3.9 V at a steady current")
 
 
 def test_cell_imbalance_on_several_cycles_is_one_advisory():

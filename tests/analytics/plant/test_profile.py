@@ -66,7 +66,7 @@ def test_an_export_limit_is_one_note(limit):
     (incident,), _, said = run(frame, document)
     assert (incident.fault, incident.severity) == ("curtailment", "info")
     assert "export is at its limit of 2 kW" in incident.summary
-    assert "may export 2 kW" in said["plant"]
+    assert "has an export limit of 2 kW" in said["plant"]
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_a_counter_in_whole_kwh_stands_still_in_dull_weather_but_not_for_days(st
         )
 
     incidents, _, said = diagnosed()
-    assert (incidents, said["inv1"][-1]) == ([], "its counter moves in steps of 1 kWh")
+    assert (incidents, said["inv1"][-1]) == ([], "its energy counter moves in steps of 1 kWh")
     plant.factor.loc["2026-06-13":] = 0
     assert found(diagnosed()[0]) == [("inverter_outage", "inv1")]
 
@@ -135,7 +135,7 @@ def test_one_empty_voltage_cell_does_not_delay_an_open_string():
 def test_check_shows_what_was_learned(tmp_path, pvsentry):
     site, data = Plant(days=2, step="15min").write(tmp_path)
     (result,) = json.loads(pvsentry("check", data, "--site", site, "--json").stdout)["sites"]
-    assert result["learned"]["inv1"][0] == "6 kW in the site file"
+    assert result["learned"]["inv1"][0] == "rated 6 kW in the site file"
     assert "faces the same way as 3 others" in result["learned"]["s1"]
     assert {"late_start", "degradation", "sensor_drift"} <= set(result["detectable"])
     assert result["not_detectable"]["grid_overvoltage"][0].startswith("ac_voltage on an inverter")

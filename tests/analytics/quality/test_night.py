@@ -46,4 +46,4 @@ def test_watts_that_become_kilowatts_are_no_outage_though_nothing_shows_the_ligh
     frame.loc["2026-06-12":] /= 1000
     [incident] = plant.diagnose(frame, coordinates=False, **BARE)
     assert incident.fault == "sensor_implausible"
-    assert f"Then {frame.loc['2026-06-12'].sum().iloc[0] / 4:.1f} kWh" in incident.summary
+    assert f"If so, {frame.loc['2026-06-12'].sum().iloc[0] / 4:.1f} kWh" in incident.summary

@@ -81,7 +81,7 @@ def test_an_operator_corrects_an_incident_and_prints_its_report(client, page, tm
         bare = page.locator("dd").filter(has_text=re.compile(r"^[−\d.,]+$"))
         expect(bare).to_have_count(0)  # no evidence without its unit
         plot = page.get_by_role("img", name=f"Plot: Power of {DEVICE}")
-        expect(plot.locator(".actual, .expected, .siblings, .shade")).to_have_count(4)
+        expect(plot.locator(".actual, .expected, .peers, .shade")).to_have_count(4)
 
         page.get_by_label("Comment", exact=True).fill(COMMENT)
         page.get_by_role("button", name="Add comment").click()

@@ -312,7 +312,7 @@ def test_pictures_have_the_sizes_and_parents_of_their_day():
     period = reported(parse_site(document), frame)
     [detail] = period.details
     assert {row.name: row.parent for row in detail.drawing.rows}["s3"] == "new"
-    peers = period.traces.siblings_power("inv1", (period.start, period.stop), 900_000)
+    peers = period.traces.peers_power("inv1", (period.start, period.stop), 900_000)
     noons = peers[period.start + np.array([12, 36, 60]) * HOUR].to_numpy()
     assert (noons / frame["inv2.ac_power"].to_numpy()[48::96]).tolist() == pytest.approx(
         [1, 1, 1.05]

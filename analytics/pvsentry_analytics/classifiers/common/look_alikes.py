@@ -31,8 +31,8 @@ _RETURNED, _STILL_MISSING = 0.4, 0.7  # of the voltage that is missing under loa
 _TELLING_SECONDS = 600
 _PROVEN_CONFIDENCE = 0.9
 _PROOFS = {
-    "hot_spot": "Its voltage comes back at times, which rules out a short",
-    "module_short": "Its voltage stays away with no load, which rules out a hot spot",
+    "hot_spot": "Its voltage recovers at times, which rules out a short",
+    "module_short": "Its voltage stays low with no load, which rules out a hot spot",
 }
 
 _PROVEN = state_note("look_alike", "Which of the two an open incident has been shown to be")

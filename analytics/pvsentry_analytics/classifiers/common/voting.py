@@ -42,7 +42,7 @@ class Decision:
     ) -> Verdict:
         """Word an incident: what was found, then the readings that decided it."""
         why = ", and ".join(wording[one.feature].format(one.value) for one in self.reasons[:2])
-        summary = f"{lead}. Decided by: {why}" if why else lead
+        summary = f"{lead}. The evidence is that {why}" if why else lead
         if self.rival:
             summary += f". These sensors do not rule out {self.rival.split()[0]}"
         account = {

@@ -65,7 +65,7 @@ _PART_OF_A_GROUP = 0.2  # by which the lost voltage must miss whole groups of ce
 _USUAL_DIODES = 3
 _LEARNING_SECONDS = 3600
 
-_ZEROS = state_array("voltmeter_zeros", "Its median reading in sound hours, by day", HISTORY_DAYS)
+_ZEROS = state_array("voltmeter_zeros", "Its median reading in healthy hours, by day", HISTORY_DAYS)
 _DIODE_OPEN = state_array("diode_open", "1 while an open diode is known")
 
 
@@ -202,7 +202,7 @@ def _describe(
         lead += f"; it may instead be module {place}"
     volts = dict(zip(array.meters, _readings(day, array)[decision.row], strict=True))
     wording = {
-        f"meter {number}": f"{meter} reads {amount(value, 'V')} where a sound array gives about 0"
+        f"meter {number}": f"{meter} reads {amount(value, 'V')} where a healthy array gives about 0"
         for number, (meter, value) in enumerate(volts.items(), 1)
     }
     facts = {"string": name, "module": int(module), "voltages": volts}

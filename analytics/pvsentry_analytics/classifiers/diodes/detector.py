@@ -147,7 +147,7 @@ def _backward_finding(day: Day, guarded: list[Array], free: Mask) -> Finding:
     def describe(row: int, column: int) -> Verdict:
         summary = (
             f"{assets.ids[column]} takes {amount(-amps[row, column], 'A')} backwards through its "
-            f"blocking diode, while a sibling gives {amount(best[row, column], 'A')}"
+            f"blocking diode, while another string gives {amount(best[row, column], 'A')}"
         )
         return Verdict(summary, 0.9, {"dc_current": amps[row, column]})
 

@@ -15,7 +15,7 @@ WORDING = {
     "voltage_deficit": "at its current it should have {:+.2f} modules' voltage more",
     "least_deficit": "allowing for the sensors' errors, {:+.2f} modules' voltage is still missing",
     "most_deficit": "at most {:+.2f} modules' voltage is missing",
-    "beyond_siblings": "it lacks {:+.2f} modules' voltage more than its siblings",
+    "beyond_siblings": "it lacks {:+.2f} modules' voltage more than the other strings do",
     "current_share": "it carries {:z.0%} of the current that its light allows",
 }
 LEAST_IRRADIANCE = 20.0  # W/m²; a short and a break differ only at dawn and dusk on some loads

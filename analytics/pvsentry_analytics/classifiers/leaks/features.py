@@ -6,10 +6,10 @@ from pvsentry_analytics.nanops import Floats, fillna, highest, median
 
 LABELS = ("healthy", "string_fault", "ground_fault", "line_to_line", "sensor_implausible")
 WORDING = {
-    "leak": "the ends differ by {:z.0%} of a sound string's current",
+    "leak": "the ends differ by {:z.0%} of a healthy string's current",
     "returned": "{:z.0%} of the difference turns up in another string",
-    "lower_end": "the lower end carries {:z.0%} of a sound string's current",
-    "higher_end": "the higher end carries {:z.0%} of a sound string's current",
+    "lower_end": "the lower end carries {:z.0%} of a healthy string's current",
+    "higher_end": "the higher end carries {:z.0%} of a healthy string's current",
 }
 
 

@@ -6,8 +6,8 @@ from pvsentry_analytics.nanops import Floats
 
 LABELS = ("healthy", "module_short", "string_open", "shading", "underperformance")
 WORDING = {
-    "voltage_share": "its voltage is {:.0%} of its siblings'",
-    "current_share": "its current is {:.0%} of its siblings'",
+    "voltage_share": "its voltage is {:.0%} of the other strings'",
+    "current_share": "its current is {:.0%} of the other strings'",
 }
 
 

@@ -101,10 +101,11 @@ def _verdict(day: Day, cause: str, row: int, lead: str) -> Verdict:
     sun, limit = irradiance_level(day)[row], trip_limit(day, cause)
     spelt = amount(limit.value, _UNITS[cause]).replace(" %", "%")
     why = {
-        "site file": f"The site file says that it trips from {spelt}",
-        "learned": f"It has tripped on {limit.trips:.0f} days from {spelt} on, in "
+        "site file": f"The site file says that it trips at {spelt} or more",
+        "learned": f"It has tripped on {limit.trips:.0f} days at {spelt} or more, in "
         f"{amount(limit.hours, 'h', 2)} of such weather",
-        "default": f"Inverters may trip from {spelt}, and this plant has seldom run in that",
+        "default": f"Inverters may trip at {spelt} or more, and this plant has seldom run in "
+        "such weather",
     }
     facts = {"temp_air": air, "relative_humidity": damp, "irradiance": sun}
     return Verdict(

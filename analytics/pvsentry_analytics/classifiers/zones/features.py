@@ -6,11 +6,11 @@ from pvsentry_analytics.nanops import Floats, Mask, mean, where
 
 LABELS = ("healthy", "string_open", "module_short", "hot_spot", "shading")
 WORDING = {
-    "missing_modules": "it lacks the voltage of {:.2f} modules beside the string's best zones",
-    "current_share": "the string carries {:z.0%} of the current it should",
+    "missing_modules": "it lacks the voltage of {:.2f} modules compared with the string's best zones",
+    "current_share": "the string carries {:z.0%} of its expected current",
     "voltage_share": "its voltage is {:z.0%} of the best zones', module for module",
     "zone_sum": "the zones add up to {:z.0%} of the array's voltage",
-    "scatter": "the string's sound zones differ by {:.1%}",
+    "scatter": "the string's healthy zones differ by {:.1%}",
     "beyond_short": "it lacks {:+.1f} V beyond what a short would take",
 }
 USUAL_DIODES = 3

@@ -66,16 +66,18 @@ def _voltage_finding(day: Day) -> Finding:
         facts = {"dc_voltage": volts[row], "low_limit": low, "high_limit": high}
         if not found.unsafe[row, column]:
             swing = float(highest(where(abs(volts - delayed(volts)), swung[:, column])[: row + 1]))
-            summary = (
-                f"{name} jumps by {amount(swing, 'V')} at a steady current: it holds no charge"
+            summary = f"The voltage of {name} jumps by {amount(swing, 'V')} at a steady current"
+            return Verdict(
+                f"{summary}, so it holds no charge or a terminal is loose",
+                0.8,
+                facts | {"swing": swing},
             )
-            return Verdict(f"{summary}, or a terminal is loose", 0.8, facts | {"swing": swing})
         summary = (
             f"{name} is at {amount(volts[row], 'V')}, outside its safe range of "
             f"{low:.1f} to {high:.1f} V"
         )
         if np.isnan(assets.group.attribute("nominal_voltage")[column]) and not np.isnan(nominal):
-            summary += f", taking it for a {nominal:.0f} V bank"
+            summary += f", assuming that it is a {nominal:.0f} V bank"
         return Verdict(summary, 0.95, facts)
 
     return Finding(
@@ -115,9 +117,9 @@ def _strings_held_back(day: Day) -> list[tuple[AssetFrame, str, Mask]]:
     )
     # A throttle cannot stop just one string while the others carry a fair current.
     total = from_partner(day, array_current(day), controllers, strings)
-    siblings = day.over_descendants(strings.reporting, strings, controllers)
+    peers = day.over_descendants(strings.reporting, strings, controllers)
     dead = abs(strings["dc_current"]) < _DEAD * total / from_partner(
-        day, siblings, controllers, strings
+        day, peers, controllers, strings
     )
     dead &= total > _FAIR_CURRENT * strings.group.threshold("charge_current")
     alone = day.from_ancestor(

@@ -51,7 +51,7 @@ def _open_finding(day: Day) -> Finding:
 
     def describe(row: int, column: int) -> Verdict:
         return Verdict(
-            f"{assets.ids[column]} sees only {amount(volts[row, column], 'V')} from its array "
+            f"{assets.ids[column]} measures only {amount(volts[row, column], 'V')} from its array "
             + _in_light(day, row),
             0.95 if light(day).measured[row] else 0.8,
             {"dc_voltage": volts[row, column], "irradiance": irradiance_level(day)[row]},
@@ -81,8 +81,8 @@ def _mppt_finding(day: Day) -> Finding:
 
     def describe(row: int, column: int) -> Verdict:
         return Verdict(
-            f"{assets.ids[column]} draws nothing from an array at {amount(volts[row, column], 'V')} "
-            f"{_in_light(day, row)}, although the battery has room at {battery[row, column]:.1f} V",
+            f"{assets.ids[column]} draws no current from an array at {amount(volts[row, column], 'V')} "
+            f"{_in_light(day, row)}, although the battery, at {battery[row, column]:.1f} V, is not full",
             0.9 if measured[row, 0] else 0.7,
             {
                 "dc_voltage": volts[row, column],

@@ -43,7 +43,10 @@ def _site_finding(day: Day, found: Stops) -> Finding:
         facts = {"stopped": stopped, "light": light(day).level[row]}
         if assets.kind == "string":
             return Verdict(
-                f"All {lead}: what they feed is down", 0.8, facts, fault="inverter_outage"
+                f"All {lead}, so the inverter that they feed is down",
+                0.8,
+                facts,
+                fault="inverter_outage",
             )
         if grid.gone[row]:
             return Verdict(f"{lead}, and the grid voltage is gone", 0.95, facts)
@@ -55,7 +58,8 @@ def _site_finding(day: Day, found: Stops) -> Finding:
                 facts,
             )
         return Verdict(
-            f"{lead}; with no AC voltage reading, the grid and the main breaker look alike",
+            f"{lead}; with no AC voltage reading, a grid outage cannot be told from "
+            "a tripped main breaker",
             0.7,
             facts,
         )
@@ -77,7 +81,7 @@ def _inverter_finding(day: Day, score: Floats) -> Finding:
     measured = output(day, "inverter")
 
     def describe(row: int, column: int) -> Verdict:
-        summary = f"{assets.ids[column]} gives nothing {expected_output(day, row, 'inverter')}"
+        summary = f"{assets.ids[column]} produces nothing {expected_output(day, row, 'inverter')}"
         facts = {
             "output": measured.values[row, column],
             "missing_watts": shortfall_watts(day, "inverter")[row, column],
@@ -96,7 +100,7 @@ def _inverter_finding(day: Day, score: Floats) -> Finding:
         ):
             summary += f"; its status is {status}"
         if day.over_descendants(anywhere(strings.reporting)[None], strings, assets)[0, column] == 1:
-            summary += "; its one string being open would look the same"
+            summary += "; it has only one string, so an open string would look the same"
         return Verdict(summary, 0.95 if light(day).good[row] else 0.7, facts)
 
     return Finding(

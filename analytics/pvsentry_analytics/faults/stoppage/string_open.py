@@ -48,7 +48,7 @@ def detect(day: Day) -> Iterator[Finding]:
     def describe_unused(_: int, column: int) -> Verdict:
         summary = (
             f"{assets.ids[column]} has never carried current and has no "
-            "size in the site file: probably unused"
+            "size in the site file, so it is probably unused"
         )
         return Verdict(summary, 0.7)
 

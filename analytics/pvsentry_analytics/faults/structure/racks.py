@@ -87,7 +87,7 @@ def _deformation(day: Day, bending: Strain) -> Finding:
         if error:
             size += f", give or take {amount(error, '', 1)},"
         if not len(by_night):
-            size += " or by more if the sun hides some,"
+            size += " or by more, as sunshine can hide strain,"
         lead = f"{assets.ids[column]} is strained by {size} from its baseline"
         facts = {
             "compensated_strain": change,

@@ -177,9 +177,9 @@ def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
 def _verdict(day: Day, found: Soiling, ratio: float) -> Verdict:
     advice, rate = _advice(day, found, ratio), found.trend.rate
     basis = "the dust sensor" if found.by_sensor else "the slow fall in performance"
-    summary = f"Dust costs {1 - ratio:.0%} of the output, going by {basis}"
+    summary = f"Dust costs {1 - ratio:.0%} of the output, according to {basis}"
     if rate >= _LEAST_RATE:
-        summary += f", and {rate:.2%} more each dry day"
+        summary += f", and the loss grows by {rate:.2%} each dry day"
     facts: dict[str, Any] = {
         "soiling_ratio": ratio,
         "soiling_rate": -rate,
