@@ -15,8 +15,8 @@ Order = Literal["C", "F"]
 
 
 @dataclass(slots=True)
-class Plane:
-    """One channel, as time × assets. `due` is where its next reading is not overdue."""
+class ChannelData:
+    """One channel, as time × assets. `fresh` marks the steps that have their own reading."""
 
     values: Floats
     fresh: Mask
@@ -40,7 +40,7 @@ class AssetFrame:
         self.order = order_for(len(group.ids))
         self.nowhere, self.unknown = _blanks(self.shape)
         self.reporting = self.nowhere
-        self._planes: dict[str, Plane] = {}
+        self._channels: dict[str, ChannelData] = {}
 
     def blank(self, value: float | bool) -> NDArray[Any]:
         """Return a new array of time × assets."""
@@ -54,43 +54,43 @@ class AssetFrame:
         return take_columns(values, columns, self.order)
 
     def __getitem__(self, channel: str) -> Floats:
-        plane = self._planes.get(channel)
-        return plane.values if plane else self.unknown
+        data = self._channels.get(channel)
+        return data.values if data else self.unknown
 
     def __contains__(self, channel: str) -> bool:
-        return channel in self._planes
+        return channel in self._channels
 
     @property
     def channels(self) -> list[str]:
         """The channels that any asset reported today."""
-        return sorted(self._planes)
+        return sorted(self._channels)
 
     def any_fresh(self, channels: Iterable[str]) -> Mask:
         """Return the steps in which any of the channels has a reading of its own."""
-        fresh = [self._planes[name].fresh for name in channels if name in self._planes]
+        fresh = [self._channels[name].fresh for name in channels if name in self._channels]
         return reduce(np.logical_or, fresh) if fresh else self.nowhere
 
     def fresh(self, channel: str) -> Mask:
         """Return the steps that have a reading of their own, not one that still stands."""
-        return self._planes[channel].fresh if channel in self._planes else self.nowhere
+        return self._channels[channel].fresh if channel in self._channels else self.nowhere
 
     def on_time(self, channel: str) -> Mask:
         """Return the steps in which the next reading of a channel is not overdue."""
-        return self._planes[channel].not_overdue if channel in self._planes else self.nowhere
+        return self._channels[channel].not_overdue if channel in self._channels else self.nowhere
 
     def impossible(self, channel: str) -> Mask:
         """Return the steps in which a reading was outside the channel's range."""
-        return self._planes[channel].impossible if channel in self._planes else self.nowhere
+        return self._channels[channel].impossible if channel in self._channels else self.nowhere
 
     def distrust(self, channel: str, mask: Mask) -> None:
         """Hide readings from every later detector."""
         if channel in self:
-            self._planes[channel].values = where(self[channel], ~mask)
+            self._channels[channel].values = where(self[channel], ~mask)
 
-    def add(self, channel: str, plane: Plane) -> None:
-        """Take in a channel that has something to tell today."""
-        self._planes[channel] = plane
-        self.reporting = self.reporting | plane.not_overdue
+    def add(self, channel: str, data: ChannelData) -> None:
+        """Add a channel that has readings today."""
+        self._channels[channel] = data
+        self.reporting = self.reporting | data.not_overdue
 
 
 @lru_cache(maxsize=64)

@@ -13,17 +13,17 @@ _MISSING = object()
 
 
 def cached_per_readings(function: _F) -> _F:
-    """For a function of a day: it is computed again only after readings have been distrusted."""
+    """Cache a function of a day until some of that day's readings are distrusted."""
     return _cached(function, attrgetter("readings_cache"))
 
 
 def cached_per_day(function: _F) -> _F:
-    """For a function of a day that no finding of that day can change."""
+    """Cache a function of a day whose result no finding of that day can change."""
     return _cached(function, attrgetter("day_cache"))
 
 
 def cached_per_site(function: _F) -> _F:
-    """For a function of a day or group of assets that depends only on the site file."""
+    """Cache a function of a day or group of assets until the site file changes the plant."""
     return _cached(function, attrgetter("site_cache"))
 
 

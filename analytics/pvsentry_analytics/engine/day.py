@@ -206,7 +206,7 @@ class Day:
     def from_ancestor(
         self, values: NDArray[Any], source: AssetFrame, assets: AssetFrame
     ) -> NDArray[Any]:
-        """Give each asset of `asset frame` its ancestor's column of `values`; NaN or false if none."""
+        """Give each of `assets` its ancestor's column of `values`; NaN or false if none."""
         above = assets.group.ancestor(source.kind)
         if assets.group.have_ancestors(source.kind):
             return assets.spread(values, above)
@@ -218,7 +218,7 @@ class Day:
     def over_descendants(
         self, values: NDArray[Any], source: AssetFrame, assets: AssetFrame
     ) -> Floats:
-        """Give each asset of `asset frame` the sum of its descendants' columns of `values`."""
+        """Give each of `assets` the sum of its descendants' columns of `values`."""
         return sum_by(values, source.group.ancestor(assets.kind), len(assets.ids))
 
     def publish(self, name: str, assets: AssetFrame, fields: dict[str, Floats]) -> None:

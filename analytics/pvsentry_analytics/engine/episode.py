@@ -1,4 +1,4 @@
-"""An incident in the making, or open, as the engine remembers it between days."""
+"""An incident that is open or still gathering evidence, as the engine stores it between days."""
 
 import hashlib
 import math
@@ -15,7 +15,7 @@ from pvsentry_site.site import Site
 
 @dataclass
 class Episode:
-    """A run of evidence on one asset. Instants are in milliseconds, `level` in seconds of proof.
+    """A run of evidence on one asset. Instants are in milliseconds, `level` in seconds of evidence.
 
     `level` counts towards opening until `detected` is set, and towards closing from then on.
     `trial_wh` is the loss since `recovery` began, which counts only if the recovery fails.

@@ -15,7 +15,7 @@ from pvsentry_analytics.nanops import Floats, Mask
 if TYPE_CHECKING:
     from pvsentry_analytics.engine.day import Day
 
-FAINT = np.float32(1e-5)
+FAINT = np.float32(1e-5)  # evidence that can date the start of an incident, but not open it
 
 
 def evidence(present: Mask, absent: Mask, suspect: Mask | None = None) -> Floats:
@@ -29,7 +29,10 @@ def evidence(present: Mask, absent: Mask, suspect: Mask | None = None) -> Floats
 
 @dataclass(frozen=True)
 class Verdict:
-    """An incident's wording. What is None comes from the finding's fault in the catalogue."""
+    """An incident's wording. What is None comes from the finding's fault in the catalogue.
+
+    `confidence` scores from 0 to 1 how well the evidence fits the cause. It is not a probability.
+    """
 
     summary: str
     confidence: float
@@ -47,13 +50,14 @@ class Finding:
     """A day's evidence for one fault on the assets of one asset frame, as arrays of time × assets.
 
     Attributes:
-        evidence: Seconds of proof per second: positive for the fault, negative against it.
-        hold: Seconds of proof after which the next positive step opens an incident.
+        evidence: The weight of each step: positive for the fault, negative against it. A step
+            of weight 1 counts for its length in seconds.
+        hold: Seconds of evidence after which the next positive step opens an incident.
         clear: Seconds of negative evidence after which it closes.
         describe: Words the incident, given the row and column at which it opens.
         cumulative: Contrary evidence subtracts from the count, instead of resetting it.
-        loss: Power being lost, in W. None or NaN means unknown. Most evidence comes to nothing, so
-            one that takes work is better given as a function.
+        loss: Power being lost, in W. None or NaN means unknown. Give a function if it is costly,
+            since most findings open no incident.
         members: For a finding that groups assets, an asset frame and when each asset is concerned.
         distrust: Channels to hide from later detectors, and where.
         explains: Whether later detectors and baselines should leave these cells alone.
@@ -80,7 +84,7 @@ class Finding:
 
     @cached_property
     def watts(self) -> Floats | None:
-        """The `loss`, worked out."""
+        """The `loss` as an array, in W."""
         return self.loss() if callable(self.loss) else self.loss
 
     @property
@@ -91,10 +95,11 @@ class Finding:
 
 @dataclass(frozen=True)
 class Detector:
-    """A pure function of a day, and the sensors that each of its faults needs.
+    """A function that yields a day's findings, and the sensors that each of its faults needs.
 
-    Each finding takes effect as soon as it is yielded. `name` is for reporting a failure, if the
-    name of its module will not do.
+    Each finding takes effect as soon as it is yielded. The function may also claim cells, publish
+    figures and leave state for tomorrow, all through the `Day`. `name` is for reporting a failure,
+    if the name of its module will not do.
     """
 
     detect: Callable[["Day"], Iterable[Finding]]

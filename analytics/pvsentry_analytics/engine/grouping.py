@@ -1,4 +1,4 @@
-"""One cause, one incident: a fault that shows on nearly all assets at once belongs to the site."""
+"""Making one incident on the site of a fault that shows on nearly all assets at once."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,8 +11,9 @@ from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
 from pvsentry_analytics.nanops import any_of, latch, lowest, total, where
 from pvsentry_analytics.wording import counted
 
-_NEARLY_ALL = 0.8
-_FEW = 0.35
+# Both are empirical.
+_NEARLY_ALL = 0.8  # of the assets, on which the fault must show
+_FEW = 0.35  # times that share of the recovered assets: the most that may be left when it ends
 
 
 def is_following_for_all(day: Day, assets: AssetFrame, fault: str, variant: str = "") -> bool:

@@ -47,7 +47,7 @@ def advance_incidents(
 
 
 def _columns_to_follow(day: Day, finding: Finding, episodes: dict[str, Episode]) -> list[int]:
-    """Leave out, all at once, the assets whose evidence comes to nothing."""
+    """Return the assets that have an episode, or enough evidence today to begin one."""
     column = finding.assets.group.column
     candidates = columns_with(finding.evidence > FAINT)
     if candidates.size:

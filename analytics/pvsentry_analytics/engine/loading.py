@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pvsentry.channels import CHANNELS
 from pvsentry.readings import Series
 from pvsentry.times import HOUR
-from pvsentry_analytics.engine.asset_frame import Order, Plane, order_for, take_columns
+from pvsentry_analytics.engine.asset_frame import ChannelData, Order, order_for, take_columns
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.engine.memory import Memory, state_array
@@ -43,7 +43,7 @@ class Loader:
         self._batches = [_Batch.of(part, sources) for part in parts if sum(part.values())]
 
     def load(self, day: Day, sheet: Sheet) -> None:
-        """Fill a day's asset frames. The last hours are remembered, so that midnight leaves no mark."""
+        """Fill a day's asset frames. Yesterday's last readings carry over midnight."""
         for batch in self._batches:
             batch.load(day, sheet)
 
@@ -91,10 +91,10 @@ class _Batch:
                 tail[:-rows] = tail[rows:]
             tail[-rows:] = values[-rows:, own]
             if any(heard[own]):
-                plane = Plane(
+                data = ChannelData(
                     standing[:, own], fresh[:, own], not_overdue[:, own], impossible[:, own]
                 )
-                day[kind].add(channel, plane)
+                day[kind].add(channel, data)
 
     def _picked(self, cells: NDArray[np.generic], blank: float) -> NDArray[Any]:
         """Return the batch's columns of a sheet, laid out as its asset frames are."""

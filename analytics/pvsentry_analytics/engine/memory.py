@@ -10,7 +10,7 @@ import numpy as np
 from pvsentry_analytics.engine.layout import Group
 from pvsentry_analytics.nanops import Floats, all_unknown, any_unknown
 
-HISTORY_DAYS = 21  # healthy days that a baseline is the median of
+HISTORY_DAYS = 21  # the length of a history of daily values; empirical
 
 
 _DECLARED: set[str] = set()
@@ -122,6 +122,6 @@ def push(history: Floats, today: Floats) -> None:
 
 
 def advance(calendar: Floats, today: Floats) -> None:
-    """Move a record of one row a day on by a day, whether or not today has a value."""
+    """Shift a record of one row a day by a day, whether or not today has a value."""
     calendar[1:] = calendar[:-1]
     calendar[0] = today

@@ -13,12 +13,13 @@ from pvsentry_analytics.engine.finding import Finding, Verdict
 from pvsentry_analytics.engine.memory import state_note
 from pvsentry_analytics.nanops import any_of, anywhere
 
-_TIMES = 3
-_MOST_KEPT = 100
+# All of these are empirical.
+_TIMES = 3  # events that make a pattern
+_MOST_KEPT = 100  # events per asset
 _LONGER = 2  # an event outlasts the pattern when it is twice the longest before it
-_GAPS_OF_QUIET = 8  # at random intervals, so long a pause comes once in three thousand
+_GAPS_OF_QUIET = 8  # mean gaps without an event, which happens by chance once in 3,000
 
-_TALLIES = state_note("tallies", "By finding and asset, the recent spells and their totals")
+_TALLIES = state_note("tallies", "By finding and asset, the recent events and their totals")
 
 Event = dict[str, Any]
 """`start` and `end` in ms, `seconds` of evidence, `lost_wh` or None, and any facts of its kind."""
@@ -30,9 +31,9 @@ class Recurrence:
 
     Attributes:
         window_days: How near together the first three must be.
-        patient_after: How many events must have passed before the next is waited out.
-        patience: The least and the most seconds for which it is.
-        quiet_days: The least and the most days without one after which they have ceased.
+        patient_after: The number of events after which the next opens no incident at first.
+        patience: The least and the most seconds for which it then opens none.
+        quiet_days: The least and the most days without one after which the pattern closes.
     """
 
     fault: str
@@ -71,7 +72,7 @@ class EventCount:
         return any(record["spells"] for record in self._records.values())
 
     def patience(self, column: int, *, at_once: bool = False) -> float:
-        """Return for how many seconds an asset's next event is only more of the same.
+        """Return the seconds for which an asset's next event is only counted, and pages nobody.
 
         `at_once` is for an event that is known by other means to be of this kind.
         """

@@ -1,4 +1,4 @@
-"""A fault that returns soon after its incident has closed reopens it."""
+"""Reopening an incident whose fault returns soon after it has closed."""
 
 from dataclasses import asdict, replace
 

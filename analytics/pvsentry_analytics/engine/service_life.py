@@ -42,10 +42,10 @@ def retired(incident: Incident, end: int) -> Incident:
 def void_before_start(
     episodes: Episodes, closed: list[Incident], started: Mapping[str, int]
 ) -> list[Incident]:
-    """Take back what was held against assets before the instants at which they first `started`.
+    """Correct the incidents of assets that date from before the instants at which they `started`.
 
-    Their silence was no fault. A stop may have been one, but it has no known loss. Changes
-    `episodes` in place, and returns what is left of `closed`.
+    A `no_data` is dropped, and any other keeps no loss. It changes `episodes` in place, and returns
+    what is left of `closed`.
     """
 
     def is_early(asset: str, one: Episode | Incident, start: int) -> bool:

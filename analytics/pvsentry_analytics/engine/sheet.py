@@ -1,4 +1,4 @@
-"""One day of readings on the regular grid that the engine works on."""
+"""One day of readings, combined into the regular steps that the engine works on."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class TimeIndex:
 
     @classmethod
     def of(cls, site: Site, day: date) -> Self:
-        """Return the grid of a site's day."""
+        """Return the steps of a site's day."""
         stop = midnight(day + timedelta(days=1), site.zone)
         return cls(day, midnight(day, site.zone), stop, millis(site.analysis.step))
 
@@ -50,7 +50,7 @@ class TimeIndex:
 
 
 def time_indexes(site: Site, first: int, last: int) -> Iterator[TimeIndex]:
-    """Yield the grid of each local day from the one of instant `first` to that of `last`."""
+    """Yield the steps of each local day from the one of instant `first` to that of `last`."""
     day = to_datetime(first, site.zone).date()
     while (time_index := TimeIndex.of(site, day)).start <= last:
         if time_index.stop > time_index.start:  # a zone that crosses the date line skips a day
@@ -94,7 +94,7 @@ class Sheet:
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Return plain arrays, to be saved with `numpy.savez`."""
-        names = np.frombuffer(_spelt(self.series), np.uint8)
+        names = np.frombuffer(_encoded(self.series), np.uint8)
         return {"series": names, "values": self.values, "impossible": np.packbits(self.impossible)}
 
     @classmethod
@@ -102,16 +102,16 @@ class Sheet:
         """Undo `to_arrays`."""
         values = arrays["values"]
         impossible = np.unpackbits(arrays["impossible"], count=values.size).reshape(values.shape)
-        return cls(_named(arrays["series"].tobytes()), values, impossible.astype(bool))
+        return cls(_decoded(arrays["series"].tobytes()), values, impossible.astype(bool))
 
 
 @lru_cache(maxsize=4)
-def _spelt(series: tuple[Series, ...]) -> bytes:
+def _encoded(series: tuple[Series, ...]) -> bytes:
     return "\n".join("\t".join(one) for one in series).encode()
 
 
 @lru_cache(maxsize=4)
-def _named(text: bytes) -> tuple[Series, ...]:
+def _decoded(text: bytes) -> tuple[Series, ...]:
     return tuple(Series(*line.split("\t")) for line in text.decode().split("\n") if line)
 
 
@@ -148,7 +148,7 @@ def _bin(block: Block, time_index: TimeIndex) -> Sheet:
 
 
 def _means(values: Floats, firsts: Indices) -> Floats:
-    """Average the known values of each step. A regular logger's need only be regrouped for that."""
+    """Return the mean of the known values in each step. `firsts` are the steps' first rows."""
     each, rest = divmod(len(values), max(len(firsts), 1))
     if each and not rest and all_of(firsts == np.arange(0, len(values), each)):
         return mean(values.T.reshape(-1, len(firsts), each), axis=2).T if each > 1 else values

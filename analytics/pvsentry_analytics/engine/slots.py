@@ -1,4 +1,4 @@
-"""The day as 48 half hours of UTC, on which habits are learned whatever the step or the clocks."""
+"""The day as 48 half hours of UTC, on which baselines are learned whatever the step or zone."""
 
 from functools import lru_cache
 from typing import Any

@@ -12,7 +12,10 @@ _STAND_INS = ("ac_power", "energy_total")
 
 
 def without_day_means(sheet: Sheet) -> Sheet:
-    """Hide a day's one power or counter reading where it has a total: it is no step's power."""
+    """Return the sheet without a day's only power or counter reading, if the day has a total.
+
+    Such a reading describes the whole day, and not the step in which it falls.
+    """
     totals, others = _pairs(sheet.series)
     if not totals:
         return sheet

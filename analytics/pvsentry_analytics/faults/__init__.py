@@ -1,1 +1,1 @@
-"""What is wrong now? One folder a subject."""
+"""Detectors with rules of their own: stops, soiling, batteries and racks."""

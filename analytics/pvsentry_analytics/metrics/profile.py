@@ -51,10 +51,10 @@ def publish(day: Day) -> None:
 
 
 def _build(day: Day, assets: AssetFrame) -> dict[str, Floats]:
-    kind, facing = assets.kind, planes(day, assets.kind)
+    kind, orientations = assets.kind, planes(day, assets.kind)
     known = is_given(assets) | is_fitted(day, assets)
-    tracks = np.array([one == TRACKER for one in facing])
-    tilt, azimuth = where(np.array(facing).T, known & ~tracks)
+    tracks = np.array([one == TRACKER for one in orientations])
+    tilt, azimuth = where(np.array(orientations).T, known & ~tracks)
     able = capacity(day, kind)
     fields = {
         "size_w": rated_watts(assets),

@@ -1,1 +1,1 @@
-"""What recurs, drifts or comes with the season? These detectors read weeks, not steps."""
+"""Detectors that count recurring events, or that have only daily totals to go by."""

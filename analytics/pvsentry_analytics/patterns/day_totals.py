@@ -1,8 +1,8 @@
-"""What a day's energy alone can show: dead days, one inverter under the others, a lasting step.
+"""Faults that daily energy alone shows: days without output, a weak inverter and a lasting fall.
 
-Cloud takes nine tenths of a day's energy but never all of it, takes from all inverters alike, and
-leaves a clear day now and then. Snow can do all three, so in its season only the
-first is judged, and patiently.
+Cloud can take nine tenths of a day's energy but never all of it, affects all inverters alike, and
+leaves a clear day now and then. Snow can imitate all three faults, so in its season only days
+without output are judged, and it takes more of them.
 """
 
 import math
@@ -34,9 +34,10 @@ from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.plant.season import is_snow_season, rough_latitude
 from pvsentry_analytics.wording import counted
 
-_PROOF = 3600  # seconds of evidence that stand for a whole proof, however many steps the day has
-_ENOUGH = 1.05  # proofs, so that rounding cannot leave one short
-_HINT = 0.002  # dates the start, and a hundred of them prove nothing
+# All of these are empirical. A day's score is in units of `_HOLD`, and 1 opens an incident.
+_HOLD = 3600  # s
+_ENOUGH = 1.05  # the score of a conclusive day, with room for rounding
+_HINT = 0.002  # a score that dates the start, and is too small to open an incident
 
 _DEAD = 0.003  # of a good day: the darkest real days give several times as much
 _WORKING = 0.2  # of a good day, which no covered array gives
@@ -44,14 +45,14 @@ _SNOW_DAYS = 30  # that snow may lie on a whole plant
 _SNOW_DAYS_ALONE = 10  # on one array, while another is clear
 _COARSE_KWH = 30  # below this, an overcast day counted in whole kWh can show none
 
-_BRIGHT = 0.3  # of a good day; on duller ones arrays that face different ways part company
+_BRIGHT = 0.3  # of a good day; on duller ones, arrays of different orientation are not comparable
 _DIM = 0.05  # of a good day; below it an inverter's own draw sets its share
 _LEAST_LOSS = 0.12
 _LEAST_LOSS_BY_SIZE = 0.25  # a size says nothing of the way that an array faces
-_MOST_LIMIT = 0.8
+_MOST_LIMIT = 0.8  # the largest loss that is ever needed
 _MARGIN = 0.06  # under the worst healthy day
-_SCATTERS = 2
-_FEW = 3
+_SCATTERS = 2  # mean absolute deviations, added to that margin
+_FEW = 3  # inverters
 _LEARNING_DAYS = 5
 _WEAK_DAYS = 3
 
@@ -73,7 +74,7 @@ _WINTRY = state_array("totals.wintry", "1 if the last day was in the season of s
 _DEAD_DAYS = state_array("totals.dead_days", "Days in a row with no energy")
 _GOOD = state_array("totals.good", "Wh of the last days that were near the best", _GOOD_DAYS)
 _GOOD_LIGHT = state_array(
-    "totals.good_light", "Light above the air on each of those days", _GOOD_DAYS
+    "totals.good_light", "Extraterrestrial insolation on each of those days", _GOOD_DAYS
 )
 _LOW = state_array(
     "totals.low", "Share of the expected on the latest days in a row under it", _STEP_DAYS
@@ -113,16 +114,16 @@ def _finding(
     describe: Callable[[int], Verdict],
     variant: str = "days",
 ) -> Finding:
-    """Spread a verdict on the day, in proofs for each asset, over its steps."""
+    """Return a finding that spreads each asset's score and lost Wh for the day over its steps."""
     seconds = len(day.times) * day.seconds
     if day.times[-1] + day.time_index.step < day.time_index.stop:
         # The total of a day that is not over may still grow: it proves recovery only.
         scores = np.minimum(scores, _HINT)
     evidence, watts = (
         np.broadcast_to(np.asarray(rate, np.float32), assets.shape)
-        for rate in (scores * _PROOF / seconds, lost_wh * 3600 / seconds)
+        for rate in (scores * _HOLD / seconds, lost_wh * 3600 / seconds)
     )
-    limit = _PROOF - day.seconds / 2
+    limit = _HOLD - day.seconds / 2
     return Finding(
         fault,
         assets,
@@ -205,7 +206,7 @@ def _sizes(day: Day, assets: AssetFrame) -> tuple[Floats, Floats]:
 
 
 def _by_peers(day: Day, assets: AssetFrame, measured: Floats) -> Floats:
-    """Return the energy that each inverter would have made, had it kept up with the others."""
+    """Return the energy [Wh] expected of each inverter from that of the others."""
     sizes = _sizes(day, assets)[0]
     levels = measured / sizes
     if np.count_nonzero(levels > 0) > _FEW:
@@ -261,7 +262,7 @@ def _under_peers(day: Day, assets: AssetFrame, measured: Floats, expected_power:
 
 
 def _light(latitude: float, day: date) -> float:
-    """Return the day's light on level ground above the air, in arbitrary units."""
+    """Return the day's extraterrestrial horizontal insolation, in arbitrary units."""
     day_of_year = day.timetuple().tm_yday
     lat, lean, sunset = (
         math.radians(latitude),
@@ -279,7 +280,7 @@ def _is_step(shares: Floats, level: float, on_plateau: float) -> bool:
 
 
 def _lasting_step(day: Day, assets: AssetFrame, measured: Floats) -> Finding:
-    """Compare the best days of the last weeks with the good days before it."""
+    """Return the evidence that the best days of recent weeks are below the good days before."""
     latitude = rough_latitude(day.site)
     light = np.float32(1 if latitude is None else _light(latitude, day.time_index.day))
     midsummer = date(2001, 6 if (latitude or 0) > 0 else 12, 21)

@@ -18,15 +18,16 @@ from pvsentry_analytics.plant.grid import TRIP, GridVoltage, grid_voltage
 from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.wording import amount, counted
 
+# All of these are empirical.
 _RECURRENCE = Recurrence("grid_overvoltage", 21, 2, (3600.0, 4 * 3600.0), (30, 90))
 _BEFORE_SECONDS = 600  # inverters go by the mean of ten minutes
 _LEAST_DERATING_SECONDS = 1200
-_REPORTED_SECONDS = 2 * 3600
-_SPELL_SECONDS = 3600
+_REPORTED_SECONDS = 2 * 3600  # of derating, which open the incident without a third event
+_RETRIP_SECONDS = 3600  # for which a high voltage explains a stop, once there is a pattern
 
 
 class Overvoltage:
-    """The site's one tally of them: the grid is shared, whichever inverter gives way first."""
+    """The count of these events. There is one for the site, as its inverters share the grid."""
 
     def __init__(self, day: Day) -> None:
         self._day = day
@@ -41,12 +42,12 @@ class Overvoltage:
         return self._tally
 
     def before_stop(self, row: int, assets: slice) -> Event:
-        """Return the voltage at which some inverters stopped, if it was at the limit."""
+        """Return the AC voltage [V] before a stop, as facts of its event, if it was at the limit."""
         if not (found := self._voltage):
             return {}
         # Once it is a pattern, an inverter may restart and trip again between two readings.
         is_open = self.tally.is_open(0)
-        seconds = max(_SPELL_SECONDS if is_open else _BEFORE_SECONDS, 2 * found.every)
+        seconds = max(_RETRIP_SECONDS if is_open else _BEFORE_SECONDS, 2 * found.every)
         rows = slice(max(row - self._day.rows(seconds), 0), row + 1)
         high = found.near if is_open else found.high
         if not any_of(high[rows, assets]):

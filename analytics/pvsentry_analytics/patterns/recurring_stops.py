@@ -1,9 +1,9 @@
-"""Stops that keep coming and mend themselves: one warning that counts them, and names their cause.
+"""Repeated stops that end by themselves, reported as one warning that counts them.
 
 A stop is a `late_start` if the inverter had not yet run that day, `grid_overvoltage` if the AC
 voltage had just reached its limit, and otherwise part of a `recurring_outage`. Once they are a
-pattern the next one is waited out, and pages only if it outlasts the others. A logger that writes
-zeros for more than one reading cannot be told from a trip.
+pattern, the next stop pages only if it lasts longer than the others. A logger that writes zeros for
+more than one reading cannot be told from a trip.
 """
 
 from collections.abc import Iterator
@@ -41,8 +41,9 @@ from pvsentry_analytics.plant.voltage import OPEN_CIRCUIT, voltage_share
 from pvsentry_analytics.wording import counted, lasting
 
 _HOURS = 3600.0
+# All of these are empirical.
 _TRIPS = Recurrence("recurring_outage", 21, 2, (2 * _HOURS, 6 * _HOURS), (7, 21))
-# Dew is gone by noon, and comes with events of weather that can be a season apart.
+# Dew is gone by noon, and comes in periods of weather that can be a season apart.
 _LATE = Recurrence("late_start", 30, 1, (5 * _HOURS, 7 * _HOURS), (30, 180))
 _LEAST_TRIP_SECONDS = 600
 _LEAST_LATE_SECONDS = 1800
@@ -89,7 +90,7 @@ def _count(
 
 
 class _Counter:
-    """Cuts one asset frame's evidence into stops, and hands each to the tally of its kind."""
+    """Splits the evidence on one kind of asset into stops, and counts each under its cause."""
 
     def __init__(
         self,
@@ -178,7 +179,10 @@ class _Counter:
         return event
 
     def _woke_at_once(self, assets: slice, shown: Indices, stop: int) -> bool:
-        """Tell whether a morning with no reference of the light proved, by its end, to have had some."""
+        """Tell whether output began so abruptly that there must have been light before it.
+
+        This is for mornings on which nothing measures the light.
+        """
         day, factor = self._day, load_factor(self._day, self._kind)[:, assets]
         blind = all_unknown(light(day).level[shown]) and not any_of(snow(day).possible[shown])
         woke = highest(factor[stop : stop + day.rows(_WAKING_SECONDS)].ravel()) > _WAKES_TO
@@ -201,7 +205,10 @@ class _Counter:
             self._day.claim(tally.recurrence.fault, self._assets, usual)
 
     def _least(self, event: Event) -> float:
-        """One reading of zero is as likely the logger's fault, unless another channel saw it too."""
+        """Return the seconds that a stop must last to be counted.
+
+        One reading of zero may be the logger's fault, so it counts only if a voltage confirms it.
+        """
         if event["late"] or not event["tripped"]:
             return _LEAST_LATE_SECONDS
         return 1 if event["unloaded"] or "ac_voltage" in event else _LEAST_TRIP_SECONDS

@@ -1,1 +1,1 @@
-"""What is this plant? Its output, sizes, limits and light, as given or as learned."""
+"""The plant's output, sizes, limits and irradiance, from the site file or learned from readings."""

@@ -32,15 +32,16 @@ from pvsentry_analytics.plant.output import (
 )
 from pvsentry_analytics.plant.voltage import OPEN_CIRCUIT, voltage_share
 
+# All of these are empirical. A load factor is output as a share of capacity.
 TRICKLE = 0.004  # load factor that snow or the darkest sky still lets through
 OUTAGES = ("inverter_outage", "grid_outage", "string_open")
-_IDLE = 0.03  # of what the light allows; deep shade leaves twice that
-_ALIVE = 0.1
-_SUDDEN_SECONDS = 600
+_IDLE = 0.03  # of what the irradiance allows; deep shade leaves twice that
+_ALIVE = 0.1  # of the same
+_SUDDEN_SECONDS = 600  # within which a fall to nothing counts as a trip
 _STRONG = 0.15  # load factor from which no cloud takes output to nothing in minutes
-_HIGH = 0.5
+_HIGH = 0.5  # load factor
 _OVERCAST = 0.05  # of full sun
-_TICKS = 2
+_TICKS = 2  # steps of a coarse energy counter that must be overdue
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,9 @@ class Activity:
     """Time × assets. A trickle is neither `idle` nor `alive`, and neither is a missing reading.
 
     Attributes:
-        idle: Reports no output worth the name, and was not ordered to.
+        idle: Produces next to nothing, and was not ordered to.
         alive: Clearly produces.
-        tripped: Has been idle since it fell there at once from healthy output, as no weather does.
+        tripped: Has been idle since a fall from healthy output that was too sudden for weather.
     """
 
     idle: Mask
@@ -60,7 +61,7 @@ class Activity:
 
 @cached_per_readings
 def activity(day: Day, kind: str) -> Activity:
-    """Compare each asset's output with the light."""
+    """Return whether each asset is idle, producing or tripped, from its output and the light."""
     assets, factor = day[kind], load_factor(day, kind)
     level = fillna(light(day).level, np.float32(0))[:, None]
     idle = (factor <= np.maximum(_IDLE * level, PRODUCING)) & ~ordered_down(day, kind)
@@ -91,29 +92,29 @@ def running(day: Day, kind: str) -> Mask:
 
 
 def _ticks_are_overdue(day: Day, kind: str, idle: Mask, level: Floats) -> Mask:
-    """A coarse counter stands still in overcast weather, until even that would have moved it."""
+    """Return where a coarse energy counter should have moved by now, even under an overcast sky."""
     watts = np.maximum(level, _OVERCAST * light(day).daytime[:, None]) * capacity(day, kind).values
     due = cusum(np.where(idle, watts * day.seconds / 3600, RESET))
     return np.asarray(due > _TICKS * output(day, kind).step_wh)
 
 
 def _falls_at_once(day: Day, kind: str, columns: Indices) -> Mask:
-    """Find the steps just after output so strong that only a trip could have ended it."""
+    """Return the steps just after output so strong that only a trip could have ended it."""
     factor, rows = load_factor(day, kind)[:, columns], day.rows(_SUDDEN_SECONDS)
     level = fillna(light(day).level, np.float32(0))[:, None]
     strong = (factor > np.maximum(level / 2, _STRONG)) & light(day).good[:, None]
     # With no reference of the light, a storm could also take modest output to a trickle.
-    witnessed = (level > 0) | (factor < TRICKLE) | recently(factor > _HIGH, rows)
+    credible = (level > 0) | (factor < TRICKLE) | recently(factor > _HIGH, rows)
     if (every := span(day, day[kind], *OUTPUT_CHANNELS)) > _SUDDEN_SECONDS * 2:
         # Half an hour is time enough for a storm, and a first overcast day can pass for strong output.
-        witnessed &= (level > 0) | capacity(day, kind).known[columns]
+        credible &= (level > 0) | capacity(day, kind).known[columns]
     # A missed poll or two hides nothing, and a trip often takes the logger down for as long.
     read = ~np.isnan(factor)
     strong = latch(strong, read) & recently(read, day.rows(HOLE_SECONDS))
     # The reading in which it trips is a mean of both sides.
     steady, further = throughout(strong, rows), rows + day.rows(min(every, HOLE_SECONDS))
     from_high = recently(steady & (factor > _HIGH), further) & (factor < TRICKLE)
-    at_once = (recently(steady, rows) | from_high) & witnessed
+    at_once = (recently(steady, rows) | from_high) & credible
     # A lit array that nothing draws from rises to its open-circuit voltage.
     unloaded = voltage_share(day, kind)[:, columns] > OPEN_CIRCUIT
     return np.asarray(at_once | (unloaded & recently(factor > _STRONG / 2, rows)))

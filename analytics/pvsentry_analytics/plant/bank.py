@@ -13,6 +13,8 @@ from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.nanops import Floats, Mask, count, fillna, latch, quantile, where
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 
+BLOCK_VOLTS = 12  # nominal
+# The rest are empirical.
 # Volts per 12 V block: lowest safe, highest safe, on float, and where charging must resume.
 _LEVELS = {
     "lead-acid": (10.2, 15.6, 13.15, 12.9),
@@ -20,13 +22,13 @@ _LEVELS = {
     None: (9.0, 15.6, 13.3, 13.1),
 }
 _USUAL_BANKS = (11, 55)  # V
-_LFP_BLOCK = 12.8  # V
-_CHARGED, _DRAINED = 0.9, 0.1  # ranks of a day's voltage
+_LFP_BLOCK = 12.8  # V; the nominal voltage of four LFP cells
+_CHARGED, _DRAINED = 0.9, 0.1  # quantiles of a day's voltage
 _LEAST_READINGS = 12
-_SURELY_FLOATING = 13.5
-_LOAD_CUT_OFF = 11.0
+_SURELY_FLOATING = 13.5  # V per block
+_LOAD_CUT_OFF = 11.0  # V per block, under which an inverter switches off
 _BANK_EDGES = (17.5, 33.0, 75.0)  # V, above banks of 12, 24 and 48 V
-_LEAST_TELLING_VOLTS = 8.0
+_LEAST_TELLING_VOLTS = 8.0  # V; a lower reading says nothing of a bank's size
 _FULL, _HAS_ROOM = 95.0, 85.0  # % of charge
 _TOO_COLD_TO_CHARGE = 5.0  # °C, for lithium cells
 
@@ -39,8 +41,8 @@ class Banks:
 
     Attributes:
         unsafe: The voltage is outside that range.
-        flat: So low that an inverter rightly switches off.
-        full: A healthy controller may be holding back.
+        flat: So low that a healthy inverter switches off.
+        full: So full that a healthy controller may limit its current.
     """
 
     blocks: Floats
@@ -81,7 +83,10 @@ def from_bank(day: Day, values: NDArray[Any], assets: AssetFrame) -> NDArray[Any
 def from_partner(
     day: Day, values: NDArray[Any], source: AssetFrame, assets: AssetFrame
 ) -> NDArray[Any]:
-    """Pick for each asset of `asset frame` the one of `source` in its own tree, or else the only one."""
+    """Give each of `assets` the column of `values` of the `source` asset that it is wired to.
+
+    That is its ancestor, else the one under the same root, else the site's only one.
+    """
     trees = {day.layout.lineage(name)[-1]: column for name, column in source.group.column.items()}
     only = 0 if len(source.ids) == 1 else -1
     related = np.array(
@@ -96,7 +101,7 @@ def from_partner(
 
 @cached_per_readings
 def array_current(day: Day) -> Floats:
-    """Return the current that each controller draws: by its own ammeter, or its strings'."""
+    """Return the current [A] that each controller draws, by its own ammeter or its strings'."""
     assets, strings = day["controller"], day["string"]
     amps = strings["dc_current"]
     known = day.over_descendants(~np.isnan(amps), strings, assets)
@@ -112,7 +117,11 @@ def power_limited(day: Day) -> Mask:
 
 
 def _blocks(day: Day, volts: Floats, lfp: Mask) -> Floats:
-    """Return the nominal voltage over 12. One that is learned may rise, but no fault lowers it."""
+    """Return each bank's nominal voltage over 12 V, from the site file or learned.
+
+    A learned size can rise but never falls, so that a collapsed bank is not taken for a smaller
+    one.
+    """
     assets = day["battery"]
     telling, earlier = where(volts, volts > _LEAST_TELLING_VOLTS), day.recall(assets, _BLOCKS)
     level = np.where(
@@ -127,8 +136,8 @@ def _blocks(day: Day, volts: Floats, lfp: Mask) -> Floats:
     # 12.8, 25.6 and 51.2 V are the same banks as 12, 24 and 48 V.
     given = np.where(
         (nominal > _USUAL_BANKS[0]) & (nominal < _USUAL_BANKS[1]),
-        np.round(nominal / 12),
-        nominal / np.where(lfp, _LFP_BLOCK, 12),
+        np.round(nominal / BLOCK_VOLTS),
+        nominal / np.where(lfp, _LFP_BLOCK, BLOCK_VOLTS),
     )
     # A bank that has never shown a telling voltage is too low even for the smallest size.
     smallest = where(np.float32(1), count(telling) == 0)

@@ -10,11 +10,12 @@ from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.nanops import Floats, Mask, any_of, highest, lowest, recently, total
 from pvsentry_analytics.plant.output import capacity, dc_power, is_hybrid, output, sustained_peak
 
+# All of these are empirical.
 _FULL = 95.0  # % of charge, from which a charger tapers
-_RESTING = 0.02  # of the site's capacity
-_PINNED = 0.015  # of the site's capacity
-_PINNED_SECONDS = 5400
-_PRODUCING = 0.03
+_RESTING = 0.02  # of the site's capacity; a battery with less power than this is at rest
+_PINNED = 0.015  # of the site's capacity; export within this of a level is held at it
+_PINNED_SECONDS = 5400  # at that level in a day, to learn it as the limit
+_PRODUCING = 0.03  # of the site's capacity
 _FULL_SECONDS = 900  # for which a battery that was full still counts so
 _OUTPUT_MOVES = 0.06  # of the site's capacity
 
@@ -35,13 +36,13 @@ class Export:
 
     @property
     def no_outlet(self) -> Mask:
-        """Where either is so."""
+        """Where the battery is full or export is at its limit."""
         return self.battery_full | self.at_limit
 
 
 @cached_per_readings
 def export(day: Day) -> Export:
-    """Return what keeps the site from using more PV power. Either may be so without any loss."""
+    """Return when the battery is full and when export is at its limit. Neither proves a loss."""
     nowhere = day.whole_site.nowhere[:, 0]
     if not (day["battery"].channels or "grid_power" in day["meter"]):
         return Export(nowhere, nowhere, _given_limit(day))
@@ -71,7 +72,11 @@ def _battery_is_full(day: Day, size: float) -> Mask:
 
 
 def _seen_limit(day: Day, sent: Floats, size: float, no_room: Mask) -> float:
-    """A house's load varies, so export that stands still at its highest ever is being held there."""
+    """Return the export limit [W] that the readings show, or NaN.
+
+    A house's load varies, so export that stays at its highest ever while the output changes is
+    being limited.
+    """
     site = day.whole_site
     top = float(sustained_peak(day, sent[:, None])[0])
     most, earlier = day.recall(site, _MOST_EXPORT)[0], day.recall(site, _EXPORT_LIMIT)[0]

@@ -11,24 +11,24 @@ import numpy as np
 
 from pvsentry_analytics.nanops import Floats
 
-# Spencer (1971): a constant, then the cosine's and the sine's share in each harmonic of the year.
+# Cited from Spencer (1971): a constant, then the cosine and sine coefficients of each harmonic.
 _DECLINATION = (0.006918, (-0.399912, 0.070257), (-0.006758, 0.000907), (-0.002697, 0.00148))
 _EQUATION_OF_TIME = (0.0000075, (0.001868, -0.032077), (-0.014615, -0.040849))
-_NEARNESS = (1.00011, (0.034221, 0.00128), (0.000719, 0.000077))
+_INVERSE_SQUARE_DISTANCE = (1.00011, (0.034221, 0.00128), (0.000719, 0.000077))
 
 
 def equation_of_time(day_of_year: int) -> float:
-    """Return the equation of time: the hour angle of the sun at mean noon."""
+    """Return the equation of time as an angle [°]: the sun's hour angle at mean noon."""
     return math.degrees(_yearly(day_of_year, *_EQUATION_OF_TIME))
 
 
-def nearness(day_of_year: int) -> float:
+def inverse_square_distance(day_of_year: int) -> float:
     """Return the square of the sun's mean distance over today's."""
-    return _yearly(day_of_year, *_NEARNESS)
+    return _yearly(day_of_year, *_INVERSE_SQUARE_DISTANCE)
 
 
 def declination(day_of_year: int) -> float:
-    """Return how far north of the equator the sun stands, in radians."""
+    """Return the sun's declination [rad], positive north of the equator."""
     return _yearly(day_of_year, *_DECLINATION)
 
 
@@ -41,7 +41,7 @@ def sunset_angle(latitude: float, day_of_year: int) -> float:
 def zenith_and_azimuth(
     latitude: float, day_of_year: int, hour_angle: Floats
 ) -> tuple[Floats, Floats]:
-    """Return where the sun is, without refraction."""
+    """Return the solar zenith and azimuth [°] at each `hour_angle` [°], without refraction."""
     lean, turn = declination(day_of_year), np.radians(hour_angle)
     sine, cosine = math.sin(math.radians(latitude)), math.cos(math.radians(latitude))
     polar, meridian = math.sin(lean), math.cos(lean) * np.cos(turn)
@@ -50,19 +50,22 @@ def zenith_and_azimuth(
     return np.degrees(np.arccos(up.clip(-1, 1))), np.degrees(np.arctan2(east, north)) % 360
 
 
-def facing(tilt: Floats | float, aspect: Floats | float, zenith: Floats, azimuth: Floats) -> Floats:
-    """Return the cosine of the sun's angle to a plane that faces `aspect`; 0 from behind."""
-    tilt, zenith = np.radians(tilt), np.radians(zenith)
-    sideways = np.sin(tilt) * np.sin(zenith) * np.cos(np.radians(azimuth - aspect))
+def aoi_projection(
+    surface_tilt: Floats | float, surface_azimuth: Floats | float, zenith: Floats, azimuth: Floats
+) -> Floats:
+    """Return the cosine of the angle of incidence on a plane, or 0 if the sun is behind it."""
+    tilt, zenith = np.radians(surface_tilt), np.radians(zenith)
+    sideways = np.sin(tilt) * np.sin(zenith) * np.cos(np.radians(azimuth - surface_azimuth))
     return np.asarray(np.clip(np.cos(tilt) * np.cos(zenith) + sideways, 0, 1))
 
 
 def tracker_plane(
     zenith: Floats, azimuth: Floats, limit: float, ground_cover: float
 ) -> tuple[Floats, Floats]:
-    """Return the tilt and azimuth of rows on level north-south axes, which lie flat at night.
+    """Return the tilt and azimuth [°] of single-axis trackers on level north-south axes.
 
-    They turn back from a low sun just enough not to shade each other (Lorenzo et al., 2011).
+    They backtrack just enough not to shade each other (Lorenzo et al., 2011), and lie flat at
+    night. `limit` is their greatest tilt [°], and `ground_cover` the ground coverage ratio.
     """
     east = np.sin(np.radians(zenith)) * np.sin(np.radians(azimuth))
     to_sun = np.arctan2(abs(east), np.cos(np.radians(zenith)))

@@ -1,4 +1,4 @@
-"""What inverters and meters say of the grid."""
+"""The state and voltage of the grid, as inverters and meters report them."""
 
 import math
 from dataclasses import dataclass
@@ -12,16 +12,17 @@ from pvsentry_analytics.nanops import Floats, Mask, fillna, highest, median, qua
 from pvsentry_analytics.plant.logger import span
 from pvsentry_analytics.plant.season import rough_latitude
 
-_LEAST_VOLTS = 50
-_LEAST_HERTZ = 40
-_NOMINAL_VOLTS = (100, 120, 202, 230, 277, 400, 480, 600, 690, 800)
+_LEAST_VOLTS = 50  # empirical; under it, the grid is down
+_LEAST_HERTZ = 40  # the same
+_NOMINAL_VOLTS = (100, 120, 202, 230, 277, 400, 480, 600, 690, 800)  # the standard ones
 _SPLIT_PHASE = 236  # V; a North American 240 V supply rarely sags under it
-TRIP = 1.1  # of nominal: EN 50549's ten-minute limit, and the end of IEEE 1547's normal range
-_HIGH = 1.083  # volt-watt derating begins here, and a logger's mean hides the peak
+TRIP = 1.1  # of nominal; cited: EN 50549's ten-minute limit, and IEEE 1547's normal range
+# The rest are empirical.
+_HIGH = 1.083  # of nominal; volt-watt derating begins here, and a logger's mean hides the peak
 _AT_THE_TOP = 0.988  # of a usual day's highest
-_NEAR = 0.988
+_NEAR = 0.988  # of the limit
 _TRIP_SECONDS = 900  # a mean over longer than this also holds the low voltage of the trip
-_LOW = 0.1  # the rank of a day's voltage at which little is exported
+_LOW = 0.1  # the quantile of a day's voltage at which little is exported
 
 _VOLTS = state_array(
     "grid_volts", "Each day's low, endured and highest AC voltage", HISTORY_DAYS, 3

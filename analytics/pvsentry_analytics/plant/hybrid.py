@@ -1,4 +1,4 @@
-"""Inverters with a battery behind them, whose AC power is the house's demand and not the light."""
+"""Hybrid inverters, whose AC power follows the house's demand because a battery is behind them."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pvsentry_analytics.plant.season import daylight_hours, rough_latitude
 from pvsentry_analytics.plant.sun import elevation
 from pvsentry_analytics.plant.weather import irradiance_level
 
+# All of these are empirical.
 _LEAST_WATTS = 60.0  # above any standby reading, and below a sleeping house
 _LEAST_SHARE = 0.01  # of the day's peak
 _NO_INPUT = 0.25  # of the AC power
@@ -21,7 +22,7 @@ _LONGEST_DAY_HOURS = 20.5  # south of the polar circle
 
 
 def is_listed(day: Day) -> Mask:
-    """Find the inverters under which the site file lists a battery."""
+    """Return the inverters under which the site file lists a battery."""
     return np.isin(np.arange(len(day["inverter"].ids)), day["battery"].group.ancestor("inverter"))
 
 

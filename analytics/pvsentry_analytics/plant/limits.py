@@ -1,4 +1,4 @@
-"""When an inverter is held below what the light allows: by its own rating, or by order."""
+"""When an inverter's power is limited: clipped at its rating, or curtailed by order."""
 
 from dataclasses import dataclass
 
@@ -10,15 +10,16 @@ from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.nanops import Floats, Mask, all_of, any_of, fillna, highest, where
 from pvsentry_analytics.plant.output import PEAK, capacity, output, sustained_peak
 
+# All of these are empirical.
 # Flatness and seconds. A clear noon stays within 0.3% of its peak for 35 minutes, and within 1%
 # for 70. The looser pairs are for a plant of many inverters behind one meter.
 _PLATEAUS = ((0.003, 4500), (0.01, 10800), (0.02, 14400))
-_AT_LIMIT = 0.98
-_AT_ORDER = 0.03  # how closely an inverter holds a set point
+_AT_LIMIT = 0.98  # of the limit
+_AT_ORDER = 0.03  # of a set point: how closely an inverter holds it
 _METER_ERROR = 0.005  # of capacity
-_SAME_PEAK = 0.97
-_BELOW_PLATEAU = 0.9
-_LEAST_RATING = 0.5  # of capacity: nobody doubles an array behind its inverter
+_SAME_PEAK = 0.97  # of the highest output ever seen
+_BELOW_PLATEAU = 0.9  # of the clipping level
+_LEAST_RATING = 0.5  # of capacity, as a DC/AC ratio is hardly ever above 2
 
 _CEILING = state_array("ceiling", "The power at which it clips, in W")
 
@@ -86,7 +87,7 @@ def _for_kind(day: Day, mask: Mask, kind: str) -> Mask:
 
 
 def _seen_ceiling(day: Day, power: Floats) -> Floats:
-    """Find a long plateau at the highest output ever seen. Night, the longest of all, is none."""
+    """Return each inverter's clipping level [W]: a long plateau at its highest output, or NaN."""
     assets = day["inverter"]
     earlier = day.recall(assets, _CEILING)
     if "power_limit" in assets:

@@ -1,4 +1,4 @@
-"""A logger's habits: how often it writes, and how far a value must move before it does."""
+"""How a logger records: its interval, its deadband and the resolution of its energy counter."""
 
 import numpy as np
 
@@ -20,12 +20,13 @@ from pvsentry_analytics.nanops import (
     where,
 )
 
-_STEPS_WH = (100, 1000, 10_000)
+# All of these are empirical.
+_STEPS_WH = (100, 1000, 10_000)  # the resolutions of coarse counters
 _MOST_STEPS = 13  # in one reading; a finer counter does no harm
-_ROUND = 0.02
+_ROUND = 0.02  # relative error within which a reading is a multiple of the resolution
 _LEAST_JUMPS = 4
-_AGREEMENT = 2.0  # the usual jump over the smallest
-_SMALLEST = 0.2  # the rank of the smallest jumps, past a few odd ones
+_AGREEMENT = 2.0  # the most that the median jump may be, in smallest jumps
+_SMALLEST = 0.2  # the quantile that counts as the smallest jump
 
 _COUNTER_STEP = state_array("counter_step", "The Wh by which the counter behind its power moves")
 _DEADBAND = state_array("deadband", "The step by which a channel moves after standing still")
@@ -61,15 +62,15 @@ def interval(day: Day, assets: AssetFrame, *channels: str) -> float:
 
 
 def span(day: Day, assets: AssetFrame, *channels: str) -> float:
-    """Return `interval`, or 0 where it is unknown."""
+    """Return the usual seconds between today's readings, or 0 if that is unknown."""
     every = interval(day, assets, *channels)
     return every if every > 0 else 0.0
 
 
 def counter_step(day: Day, assets: AssetFrame, watts: Floats) -> Floats:
-    """Return the Wh in which power comes that was worked out from a coarse counter; else NaN.
+    """Return the resolution [Wh] of the coarse counter that power was derived from, or else NaN.
 
-    All its readings are then multiples of one round energy, of which a day has only dozens.
+    Such power takes only a few values, which are all multiples of one round energy.
     """
     known = day.recall(assets, _COUNTER_STEP)
     least = lowest(where(watts, watts > 0))

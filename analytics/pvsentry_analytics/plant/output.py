@@ -1,4 +1,4 @@
-"""What each inverter and string produces, and how much it can."""
+"""The output and the capacity of each inverter and string."""
 
 from dataclasses import dataclass
 
@@ -31,21 +31,22 @@ from pvsentry_analytics.plant.logger import counter_step
 
 PRODUCERS = ("inverter", "string")
 OUTPUT_CHANNELS = ("ac_power", "dc_power", "dc_current")
+# The numbers here are empirical.
 FULL_SUN_YIELD = 0.9  # output in full sun as a share of rated DC power
-_LEAST_WATTS = 20.0
-_LEAST_AMPS = 0.5
+_LEAST_WATTS = 20.0  # under which output is only standby
+_LEAST_AMPS = 0.5  # the same
 _NEVER_WORKED = 0.05  # of the peers' peak
 _SURELY_WORKED = 25  # times the least output, however large the peers are
 HOLE_SECONDS = 900  # a missed poll or two
-_YOUNG_DAYS = 14
+_YOUNG_DAYS = 14  # for which an asset with no size has at least the next two as its capacity
 _MODEST_AMPS = 3.0
 _MODEST_WATTS = 300.0
-_PEAK_SECONDS = 1800
+_PEAK_SECONDS = 1800  # for which a peak must be sustained
 _COUNTER_SECONDS = 3600  # over which the ticks of a coarse counter are spread
 _VOLTAGE_STANDS_SECONDS = 1800
 _LEAST_FLOW = 0.1  # A; under it, power over current is noise
 _STANDBY = 0.05  # of capacity
-_HYBRID_DAYS = 60
+_HYBRID_DAYS = 60  # for which AC power alone marks an inverter as a hybrid
 
 SEEN = state_array("seen", "1 once the asset has reported")
 _IN_WATTS = state_array("in_watts", "1 if its past was learned in W, and 0 if in A")
@@ -109,7 +110,7 @@ def has_output(day: Day, kind: str) -> bool:
 
 @cached_per_readings
 def dc_voltage(day: Day, kind: str) -> Floats:
-    """Return DC voltage: measured, or power over current, or for a string its inverter's."""
+    """Return DC voltage [V]: measured, or power over current, or for a string its inverter's."""
     assets = day[kind]
     volts = assets["dc_voltage"]
     if "dc_power" in assets and "dc_current" in assets:
@@ -126,7 +127,7 @@ def dc_voltage(day: Day, kind: str) -> Floats:
 
 @cached_per_readings
 def dc_current(day: Day, kind: str) -> Floats:
-    """Return DC current: measured, or power over voltage."""
+    """Return DC current [A]: measured, or power over voltage."""
     assets = day[kind]
     if "dc_power" not in assets:
         return assets["dc_current"]
@@ -139,7 +140,7 @@ def dc_current(day: Day, kind: str) -> Floats:
 
 @cached_per_readings
 def dc_power(day: Day, kind: str) -> Floats:
-    """Return DC power: measured, or voltage times current."""
+    """Return DC power [W]: measured, or voltage times current."""
     assets = day[kind]
     if "dc_current" not in assets:
         return assets["dc_power"]
@@ -155,9 +156,9 @@ def dc_power(day: Day, kind: str) -> Floats:
 def output(day: Day, kind: str) -> Output:
     """Return the best measure of each asset's PV output: AC power, DC power or else DC current.
 
-    A hybrid inverter's AC power is not light, so it goes by its DC side. An inverter that reports
-    nothing itself is the sum of its strings.
-    An asset keeps the unit in which its past was learned, even on a day without its voltmeter.
+    A hybrid inverter's AC power includes its battery, so its DC side is used. An inverter that
+    reports nothing itself is the sum of its strings. An asset keeps the unit in which its past was
+    learned, even on a day without its voltmeter.
     """
     assets = day[kind]
     watts = _first_reported(assets["ac_power"], dc_power(day, kind))
@@ -216,7 +217,7 @@ def pv_input(day: Day) -> Floats:
 
 
 def _pv_of_hybrids(day: Day) -> Floats:
-    """Go by the DC side, or by AC plus the battery's charge. With neither, PV output is unknown."""
+    """Return PV power [W]: the DC input, or else AC plus the battery's charge; NaN with neither."""
     assets = day["inverter"]
     charge = own_battery(day, dc_power(day, "battery"))
     return _first_reported(pv_input(day), np.maximum(assets["ac_power"] + charge, 0))
@@ -241,7 +242,7 @@ def _measured_strings(day: Day) -> tuple[Mask, Floats]:
 
 
 def metered(day: Day, kind: str) -> Floats:
-    """Return output for the accounts: with short holes bridged, and by AC if PV output is unknown."""
+    """Return output for energy totals: short gaps are bridged, and AC stands in for unknown PV."""
     values = output(day, kind).values
     if kind == "inverter" and any_of(is_hybrid(day)):
         values = _first_reported(values, day[kind]["ac_power"])
@@ -273,7 +274,7 @@ def dc_kw(day: Day, kind: str) -> Floats:
 
 @cached_per_readings
 def capacity(day: Day, kind: str) -> Capacity:
-    """Return what each asset gives in full sun."""
+    """Return each asset's output in full sun, in the unit of its `output`."""
     assets, measured = day[kind], output(day, kind)
     rated = where(rated_watts(assets) * np.float32(FULL_SUN_YIELD), measured.in_watts)
     past = day.recall(assets, PEAK)
@@ -298,7 +299,7 @@ def capacity(day: Day, kind: str) -> Capacity:
 
 
 def is_young(day: Day, assets: AssetFrame) -> bool:
-    """Tell whether a kind's assets are all in their first weeks, when each day teaches much."""
+    """Tell whether no asset of a kind has produced on more than `HISTORY_DAYS` days."""
     return not any_of(day.recall(assets, DAYS_WORKED) > HISTORY_DAYS)
 
 
@@ -343,7 +344,10 @@ def learn_capacity(day: Day) -> None:
 
 
 def _first_reported(preferred: Floats, other: Floats) -> Floats:
-    """Choose per asset, not per step: two sensors never agree well enough to be interleaved."""
+    """Return `preferred` for the assets that have it today, and `other` for the rest.
+
+    The choice holds for the whole day, as two sensors never agree well enough to be interleaved.
+    """
     if all_unknown(preferred):
         return other
     missing = unknown_throughout(preferred)

@@ -1,10 +1,10 @@
-"""Evidence that one stray reading cannot supply, however slow the logger."""
+"""Limiting how long one reading counts, so that a slow logger's outlier opens no incident."""
 
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.nanops import Mask, recently
 
-_READING_SECONDS = 300
+_READING_SECONDS = 300  # empirical
 
 
 def just_read(day: Day, assets: AssetFrame, *channels: str) -> Mask:

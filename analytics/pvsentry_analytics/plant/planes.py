@@ -16,16 +16,17 @@ from pvsentry_analytics.plant.season import rough_latitude
 from pvsentry_analytics.plant.sky import LEVEL, TRACKER, Plane, Sky, sky, slot_hour_angle
 from pvsentry_analytics.plant.trackers import surely_tracks
 
+# All of these are empirical.
 _TILTS = (10, 20, 30, 40, 55)
 _TURNS = (-90, -60, -40, -25, -12, 0, 12, 25, 40, 60, 90)  # degrees from the equator
 _CANDIDATES = 2 + len(_TILTS) * len(_TURNS)
-_FORGETTING = 0.985  # a clear day; so about a year of them counts
-_LEAST_SLOTS = 6
-_SURE_DAYS = 3
+_FORGETTING = 0.985  # per clear day, so that about a year of them counts
+_LEAST_SLOTS = 6  # clear half hours, for a day to count
+_SURE_DAYS = 3  # clear days, before a fitted plane is reported
 _WORST_MISFIT = 0.1**2  # beyond it a half hour is shaded or hazy, whatever the plane
-_ODDNESS = 1e-6  # per square degree from the commonest plane, which wins a tie
+_PRIOR_COST = 1e-6  # penalty per square degree from the commonest plane, which so wins a tie
 _COMMON_TILT = 30
-_WIDEST_FIT = 300  # assets
+_WIDEST_FIT = 300  # assets of one kind, above which no planes are fitted
 _TWILIGHT = np.float32(0.03)  # of rated power, added so that a ratio stays finite at night
 _LEAST_MODEL = 0.01  # of full sun, so that the logarithm is finite
 
@@ -80,22 +81,22 @@ def is_fitted(day: Day, assets: AssetFrame) -> Mask:
 
 @cached_per_readings
 def clear_sky(day: Day, kind: str) -> Floats:
-    """Return what a clear sky gives each asset per unit of its size; for weather, in suns."""
+    """Return clear-sky output as a share of rated power; for weather assets, in kW/m²."""
     return on_planes(day, day[kind], planes(day, kind))
 
 
-def on_planes(day: Day, assets: AssetFrame, facing: list[Plane]) -> Floats:
-    """Return the same for other planes than the assets' own."""
-    number = {one: index for index, one in enumerate(set(facing))}
+def on_planes(day: Day, assets: AssetFrame, chosen: list[Plane]) -> Floats:
+    """Return `clear_sky` as if each asset lay in its `chosen` plane."""
+    number = {one: index for index, one in enumerate(set(chosen))}
     each = np.array([sky(day).plane(one, as_power=assets.kind != "weather") for one in number]).T
-    return assets.spread(as_logged(day, assets, each), [number[one] for one in facing])
+    return assets.spread(as_logged(day, assets, each), [number[one] for one in chosen])
 
 
-def clear_sky_by_slot(day: Day, facing: list[Plane], days_ahead: int = 0) -> Floats:
+def clear_sky_by_slot(day: Day, chosen: list[Plane], days_ahead: int = 0) -> Floats:
     """Return clear-sky output per unit of rated power, as half hours × the planes given."""
-    distinct = tuple(sorted(set(facing)))
+    distinct = tuple(sorted(set(chosen)))
     then = Sky(sky(day).latitude, sky(day).day_of_year + days_ahead, slot_hour_angle(day)[:, 0])
-    return then.planes(distinct)[:, [distinct.index(one) for one in facing]]
+    return then.planes(distinct)[:, [distinct.index(one) for one in chosen]]
 
 
 def sunny_ratio(day: Day, kind: str, other: Plane, days_ahead: int = 0) -> Floats:
@@ -122,14 +123,15 @@ def candidates(day: Day) -> tuple[Plane, ...]:
 
 def common_plane(day: Day) -> Plane:
     """Return the plane that most arrays are near: a moderate tilt, facing the equator."""
-    return candidates(day)[int(_oddness(candidates(day)).argmin())]
+    return candidates(day)[int(_prior_cost(candidates(day)).argmin())]
 
 
 def learn_planes(day: Day, assets: AssetFrame, share: Floats, clear: Mask) -> None:
-    """Score each candidate on today's `clear` half hours of `share`, both slots × assets.
+    """Score each candidate plane on today's `clear` half hours of `share`, both slots × assets.
 
-    A day's own level is taken out, so the fit goes by shape, and by how steady that level stays
-    through the seasons. Shade, two roofs or a single season give a plane that merely acts alike.
+    Each day's mean level is removed, so the fit depends on the day's shape and on how steady the
+    level stays through the seasons. With shade, two roofs or a single season, the best plane
+    behaves like the array but may not be its true orientation.
     """
     columns = np.flatnonzero((clear.sum(axis=0) >= _LEAST_SLOTS) & ~is_given(assets))
     if not columns.size or len(assets.ids) > _WIDEST_FIT:
@@ -146,12 +148,12 @@ def learn_planes(day: Day, assets: AssetFrame, share: Floats, clear: Mask) -> No
 
 
 def _best_fit(day: Day, assets: AssetFrame) -> Indices:
-    oddness = _oddness(candidates(day))[:, None]
+    prior_cost = _prior_cost(candidates(day))[:, None]
     if len(assets.ids) > _WIDEST_FIT:
-        return np.where(surely_tracks(day, assets), 0, oddness.argmin())
+        return np.where(surely_tracks(day, assets), 0, prior_cost.argmin())
     days, misfit, level, square = day.recall(assets, _FIT)
     unsteady = square - level**2 / days
-    cost = fillna(misfit + unsteady / 2, 0) + oddness
+    cost = fillna(misfit + unsteady / 2, 0) + prior_cost
     cost[0, assets.group.attribute("tracking") == 0] = np.inf
     # A tracker that clips for most of a clear day leaves nothing to fit.
     return np.where(surely_tracks(day, assets) & ~(days[0] >= _SURE_DAYS), 0, cost.argmin(axis=0))
@@ -164,10 +166,10 @@ def _candidates(equator: int) -> tuple[Plane, ...]:
 
 
 @cache
-def _oddness(options: tuple[Plane, ...]) -> Floats:
+def _prior_cost(options: tuple[Plane, ...]) -> Floats:
     turns = np.array([0, 0, *(turn for _ in _TILTS for turn in _TURNS)])
     tilts = np.array([tilt for tilt, _ in options])
-    return np.asarray(_ODDNESS * ((tilts - _COMMON_TILT) ** 2 + turns**2 / 2))
+    return np.asarray(_PRIOR_COST * ((tilts - _COMMON_TILT) ** 2 + turns**2 / 2))
 
 
 @cached_per_readings

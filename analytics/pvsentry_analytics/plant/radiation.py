@@ -1,79 +1,89 @@
-"""From the sky's light to a module's output. Irradiance is in W/m², and angles in degrees."""
+"""Models of irradiance, temperature and DC power, under pvlib's names and tested against it.
+
+Irradiance is in W/m², angles are in degrees and temperatures in °C.
+"""
 
 import numpy as np
 
 from pvsentry_analytics.nanops import Floats
-from pvsentry_analytics.plant.geometry import nearness
+from pvsentry_analytics.plant.geometry import inverse_square_distance
 
+STC_TEMPERATURE = 25  # °C, of the cells at standard test conditions
+# These are cited: they are pvlib's defaults for each model, or follow from them.
 TYPICAL_WIND_SPEED = 1.0  # m/s
-
-_SOLAR_CONSTANT = 1366.1
-# Ineichen's (2008) simplified Solis model at sea level, with an aerosol depth of 0.1 and 1 cm of
-# water: the gain on the light above the air, and each part's optical depth and exponent.
+_SOLAR_CONSTANT = 1366.1  # W/m²
+# Simplified Solis at sea level, with an aerosol optical depth of 0.1 and 1 cm of precipitable water:
+# the factor on extraterrestrial irradiance, and the optical depth and exponent of DNI, DHI and GHI.
 _SOLIS_GAIN = 1.1782
 _SOLIS = ((0.512, 0.498705), (2.514609, 0.17563), (0.394, 0.405181))
-_ERBS = (12.336, -16.638, 4.388, -0.1604, 0.9511)
-_LOWEST_BEAM = 87  # zenith; beyond it, dividing by the cosine only magnifies errors
-_LEAST_COSINE = 0.065
+_ERBS = (12.336, -16.638, 4.388, -0.1604, 0.9511)  # diffuse fraction by the clearness index
+_MAX_ZENITH = 87  # beyond it, dividing by the cosine only magnifies errors
+_MIN_COS_ZENITH = 0.065
 _ALBEDO = 0.25
-_GLASS = 0.05
-_STILL_COOLING, _WIND_COOLING = 25.0, 6.84  # W/m²/K, and that for each m/s
-_CELL_RISE = 0.003  # K over the module's back, per W/m²
+_ASHRAE_B = 0.05
+_U0, _U1 = 25.0, 6.84  # Faiman's heat-loss factors, in W/m²/K and W·s/m³/K
+_CELL_RISE = 0.003  # K over the module's back per W/m², on an open rack (King et al., 2004)
 
 
-def clear_light(zenith: Floats, day_of_year: int) -> tuple[Floats, Floats, Floats]:
-    """Return a cloudless sky's direct normal, diffuse and global horizontal irradiance."""
+def simplified_solis(zenith: Floats, day_of_year: int) -> tuple[Floats, Floats, Floats]:
+    """Return the clear-sky DNI, DHI and GHI [W/m²] at each solar zenith (Ineichen, 2008)."""
     height = np.maximum(np.cos(np.radians(zenith)), 1e-30)
     top = _SOLIS_GAIN * _dni_extra(day_of_year)
     direct, diffuse, whole = (top * np.exp(-depth / height**power) for depth, power in _SOLIS)
     return direct, diffuse, whole * height
 
 
-def transposed(
-    ghi: Floats, zenith: Floats, day_of_year: int, tilt: float, facing: Floats
+def poa_from_ghi(
+    ghi: Floats, zenith: Floats, day_of_year: int, surface_tilt: float, aoi_projection: Floats
 ) -> Floats:
-    """Return the irradiance on a plane, whose cosine to the sun is `facing` (Hay and Davies, 1980).
+    """Return plane-of-array irradiance [W/m²], by the Erbs and Hay-Davies (1980) models.
 
-    The clearer the sky, the more of its diffuse light comes from around the sun, as the beam does.
+    Args:
+        ghi: Global horizontal irradiance [W/m²].
+        zenith: The solar zenith [°].
+        day_of_year: From 1.
+        surface_tilt: From the horizontal [°].
+        aoi_projection: The cosine of the angle of incidence on the plane.
     """
-    dni, dhi = _split(ghi, zenith, day_of_year)
+    dni, dhi = _erbs(ghi, zenith, day_of_year)
     circumsolar = dhi * dni / _dni_extra(day_of_year)
-    beam = (dni + circumsolar / np.cos(np.radians(zenith))) * facing
-    return np.asarray(beam + scattered(tilt, np.maximum(dhi - circumsolar, 0), ghi, _ALBEDO))
+    beam = (dni + circumsolar / np.cos(np.radians(zenith))) * aoi_projection
+    isotropic = np.maximum(dhi - circumsolar, 0)
+    return np.asarray(beam + poa_diffuse(surface_tilt, isotropic, ghi, _ALBEDO))
 
 
-def scattered(tilt: Floats | float, dhi: Floats, ghi: Floats, albedo: float) -> Floats:
-    """Return what a plane gets from an evenly bright sky and from the ground."""
-    sky_view = (1 + np.cos(np.radians(tilt))) / 2
+def poa_diffuse(surface_tilt: Floats | float, dhi: Floats, ghi: Floats, albedo: float) -> Floats:
+    """Return the irradiance [W/m²] on a plane from an isotropic sky and from the ground."""
+    sky_view = (1 + np.cos(np.radians(surface_tilt))) / 2
     return np.asarray(dhi * sky_view + albedo * ghi * (1 - sky_view))
 
 
-def iam(facing: Floats) -> Floats:
-    """Return the share of the beam that reaches the cells, given its cosine (ASHRAE)."""
-    return np.maximum(facing - _GLASS * (1 - facing), 0)
+def iam(aoi_projection: Floats) -> Floats:
+    """Return the share of DNI that reaches the cells: the cosine of incidence times ASHRAE's IAM."""
+    return np.maximum(aoi_projection - _ASHRAE_B * (1 - aoi_projection), 0)
 
 
-def module_temperature(poa: Floats, air: Floats | float, wind: Floats | float) -> Floats:
-    """Return °C at the back of a module, in air of °C and a wind of m/s (Faiman, 2008)."""
-    return np.asarray(air + poa / (_STILL_COOLING + _WIND_COOLING * wind))
+def faiman(poa_global: Floats, temp_air: Floats | float, wind_speed: Floats | float) -> Floats:
+    """Return the module temperature [°C], with `wind_speed` in m/s (Faiman, 2008)."""
+    return np.asarray(temp_air + poa_global / (_U0 + _U1 * wind_speed))
 
 
-def in_the_cell(module: Floats, poa: Floats) -> Floats:
-    """Return a cell's °C from that of its module's back (King et al., 2004)."""
-    return module + _CELL_RISE * poa
+def sapm_cell_from_module(temp_module: Floats, poa_global: Floats) -> Floats:
+    """Return the cell temperature [°C] from that of the module's back (King et al., 2004)."""
+    return temp_module + _CELL_RISE * poa_global
 
 
-def relative_power(poa: Floats, cell: Floats, gamma: Floats | float) -> Floats:
-    """Return DC output per unit of rated power at a cell's °C, with `gamma` in 1/K (PVWatts)."""
-    return poa / 1000 * (1 + gamma * (cell - 25))
+def pvwatts_dc(poa_global: Floats, temp_cell: Floats, gamma_pdc: Floats | float) -> Floats:
+    """Return DC power as a share of rated power, with the temperature coefficient in 1/K."""
+    return poa_global / 1000 * (1 + gamma_pdc * (temp_cell - STC_TEMPERATURE))
 
 
-def _split(ghi: Floats, zenith: Floats, day_of_year: int) -> tuple[Floats, Floats]:
-    """Return the direct normal and diffuse parts of global irradiance (Erbs et al., 1982)."""
+def _erbs(ghi: Floats, zenith: Floats, day_of_year: int) -> tuple[Floats, Floats]:
+    """Return the DNI and DHI [W/m²] that make up a GHI (Erbs et al., 1982)."""
     height = np.cos(np.radians(zenith))
-    clearness = ghi / (_dni_extra(day_of_year) * np.maximum(height, _LEAST_COSINE))
+    clearness = ghi / (_dni_extra(day_of_year) * np.maximum(height, _MIN_COS_ZENITH))
     share = np.select(
-        [zenith > _LOWEST_BEAM, clearness <= 0.22, clearness <= 0.8],
+        [zenith > _MAX_ZENITH, clearness <= 0.22, clearness <= 0.8],
         [1, 1 - 0.09 * clearness, np.polyval(_ERBS, clearness)],
         0.165,
     )
@@ -81,4 +91,4 @@ def _split(ghi: Floats, zenith: Floats, day_of_year: int) -> tuple[Floats, Float
 
 
 def _dni_extra(day_of_year: int) -> float:
-    return _SOLAR_CONSTANT * nearness(day_of_year)
+    return _SOLAR_CONSTANT * inverse_square_distance(day_of_year)

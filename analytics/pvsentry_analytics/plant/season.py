@@ -8,11 +8,12 @@ from importlib.resources import files
 from pvsentry_analytics.plant.geometry import sunset_angle
 from pvsentry_site.site import Site
 
+# All of these are empirical.
 _SNOWLESS_LATITUDE = 37  # nearer the equator, snow is too rare to assume without a thermometer
 _FROSTLESS_LATITUDE = 23
 _MIDSUMMER_WEEKS = 8
 _MIDWINTER_NORTH, _MIDWINTER_SOUTH = 15, 197  # the coldest day of the year
-_SNOW_DAYS = 20  # either side of it, plus one for each degree of latitude
+_SNOW_DAYS = 20  # either side of midwinter, plus one for each degree of latitude
 _TROPICAL_AIR, _AIR_AT_EQUATOR, _COOLING = 28, 30, 1 / 3  # °C, and K per degree of latitude
 _SWING, _MOST_SWING = 0.22, 11  # K per degree of latitude, and K
 
@@ -36,7 +37,7 @@ def rough_longitude(site: Site) -> float:
 
 
 def is_snow_season(site: Site, day: date, margin_days: int = 0) -> bool:
-    """Tell whether snow is to be reckoned with where there is no thermometer."""
+    """Tell whether snow is plausible by the date and latitude alone."""
     latitude = rough_latitude(site) or 0
     # From mid-November to mid-March at 40°, and a month longer for every 15° beyond.
     return abs(latitude) >= _SNOWLESS_LATITUDE and _from_midwinter(
@@ -60,14 +61,14 @@ def typical_temp_air(site: Site, day: date) -> float:
 
 @lru_cache(maxsize=256)
 def air_at(latitude: float, day: date) -> float:
-    """Return a zonal climate: 28 °C all year in the tropics, 17 ± 9 at 40°, and 10 ± 11 at 60°."""
+    """Return the typical air temperature [°C]: 28 in the tropics, 17 ± 9 at 40°, 10 ± 11 at 60°."""
     swing = min(_SWING * abs(latitude), _MOST_SWING)
     coldness = math.cos(2 * math.pi * _from_midwinter(latitude, day) / 365)
     return min(_AIR_AT_EQUATOR - _COOLING * abs(latitude), _TROPICAL_AIR) - swing * coldness
 
 
 def daylight_hours(latitude: float, day: date) -> float:
-    """Return for how long the sun is up."""
+    """Return the hours from sunrise to sunset."""
     return sunset_angle(latitude, day.timetuple().tm_yday) * 24 / math.pi
 
 

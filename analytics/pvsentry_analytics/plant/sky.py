@@ -1,4 +1,4 @@
-"""What a clear sky gives each plane, at the site's given or learned place."""
+"""Clear-sky irradiance and output on each plane, at the site's given or learned position."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from pvsentry.thresholds import all_thresholds
 from pvsentry.times import DAY, HOUR
 from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings
 from pvsentry_analytics.engine.day import Day
@@ -23,14 +24,16 @@ Plane = tuple[float, float]
 TRACKER: Plane = (-1.0, -1.0)
 LEVEL: Plane = (0.0, 180.0)
 
-_ANGLES = np.linspace(-180, 180, 97)
-_MIDSUMMER = 172  # day of the year, north of the equator
-_FASTEST_SEASON = 0.4  # degrees a day, at the equinoxes
+_ANGLES = np.linspace(-180, 180, 97)  # hour angles, a quarter hour apart
+_MIDSUMMER = 172  # physical: day of the year, north of the equator
+_FASTEST_SEASON = 0.4  # physical: degrees of declination a day, at the equinoxes
+_GAMMA = all_thresholds()["temperature_coefficient"].default
+# The rest are empirical.
+AUTUMN_FADING = 0.99  # per day: as fast as autumn dims a clear sky
 _ALBEDO = 0.2
-_GAMMA = -0.0037  # 1/K
 _LIT = 0.03  # of the day's peak
-_TRACKER_LIMIT = 55  # degrees
-_GROUND_COVER = 0.35
+_TRACKER_LIMIT = 55  # degrees of tilt
+_GROUND_COVER = 0.35  # the ground coverage ratio of trackers
 _BROAD_DAY = 1 / 3  # of the day's peak; readings that begin or end above it miss dawn or dusk
 
 _LONGITUDE = state_array(
@@ -73,7 +76,7 @@ class Sky:
         return _clear_day(self.latitude, self.day_of_year)
 
     def plane(self, plane: Plane, *, as_power: bool = True) -> Floats:
-        """Return a plane's output per unit of rated power, or its irradiance in suns."""
+        """Return a plane's output per unit of rated power, or its irradiance in kW/m²."""
         return self.at_steps(_planes(self.latitude, self.day_of_year, (plane,))[as_power][0])
 
     def peak(self, plane: Plane) -> float:
@@ -91,7 +94,7 @@ class Sky:
 
 @cached_per_readings
 def sky(day: Day) -> Sky:
-    """Return the sky by the coordinates, or by the time zone and the plant's own noon."""
+    """Return today's clear sky, at the coordinates or else by the time zone and the plant's noon."""
     day_of_year = min(day.time_index.day.timetuple().tm_yday, 365)
     latitude = round(rough_latitude(day.site) or 0, 1)
     if position := sun(day):
@@ -151,7 +154,10 @@ def learn_noon(day: Day) -> None:
 
 
 def _longitude_today(day: Day) -> float:
-    """Go by first and last light, which depend far less on the way an array faces than its peak."""
+    """Return the longitude [°] that puts solar noon midway between today's first and last light.
+
+    Those depend far less on an array's orientation than its peak does. It is NaN if one was missed.
+    """
     level = light(day).level
     top, known = highest(level), np.flatnonzero(~np.isnan(level))
     if not count(level) or max(level[known[0]], level[known[-1]]) > _BROAD_DAY * top:
@@ -176,12 +182,12 @@ def _greenwich_angle(day: Day) -> Floats:
 def _clear_day(latitude: float, day_of_year: int) -> ClearDay:
     zenith, azimuth = geometry.zenith_and_azimuth(latitude, day_of_year, _ANGLES)
     air = air_at(latitude, date(2001, 1, 1) + timedelta(days=day_of_year - 1))
-    return ClearDay(zenith, azimuth, *radiation.clear_light(zenith, day_of_year), air)
+    return ClearDay(zenith, azimuth, *radiation.simplified_solis(zenith, day_of_year), air)
 
 
 @lru_cache(maxsize=4096)
 def _planes(latitude: float, day_of_year: int, planes: tuple[Plane, ...]) -> tuple[Floats, Floats]:
-    """Return irradiance in suns, and output per unit of rated power, as planes × quarter hours."""
+    """Return irradiance in kW/m², and output per unit of rated power, as planes × quarter hours."""
     clear = _clear_day(latitude, day_of_year)
     tilt, azimuth = (
         np.repeat(np.array(angles)[:, None], len(_ANGLES), axis=1)
@@ -192,10 +198,10 @@ def _planes(latitude: float, day_of_year: int, planes: tuple[Plane, ...]) -> tup
         tilt[row], azimuth[row] = geometry.tracker_plane(
             clear.zenith, clear.azimuth, _TRACKER_LIMIT, _GROUND_COVER
         )
-    facing = geometry.facing(tilt, azimuth, clear.zenith, clear.azimuth)
-    diffuse = radiation.scattered(tilt, clear.dhi, clear.ghi, _ALBEDO)
-    poa = clear.dni * facing + diffuse
-    absorbed = clear.dni * radiation.iam(facing) + diffuse
-    module = radiation.module_temperature(poa, clear.temp_air, radiation.TYPICAL_WIND_SPEED)
-    power = radiation.relative_power(absorbed, module, _GAMMA)
+    cos_aoi = geometry.aoi_projection(tilt, azimuth, clear.zenith, clear.azimuth)
+    diffuse = radiation.poa_diffuse(tilt, clear.dhi, clear.ghi, _ALBEDO)
+    poa = clear.dni * cos_aoi + diffuse
+    absorbed = clear.dni * radiation.iam(cos_aoi) + diffuse
+    module = radiation.faiman(poa, clear.temp_air, radiation.TYPICAL_WIND_SPEED)
+    power = radiation.pvwatts_dc(absorbed, module, _GAMMA)
     return (poa / 1000).astype(np.float32), power.astype(np.float32)

@@ -10,7 +10,7 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.nanops import Floats, any_of
 from pvsentry_analytics.plant.geometry import equation_of_time, zenith_and_azimuth
 
-NIGHT_DEGREES = -2  # of elevation, under which twilight powers nothing
+NIGHT_DEGREES = -2  # of elevation, under which twilight powers nothing; empirical
 
 
 @dataclass(frozen=True)

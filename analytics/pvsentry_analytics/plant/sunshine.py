@@ -1,4 +1,4 @@
-"""Whether the sun is out, judged against the brightest that each half hour has lately been."""
+"""The clear-sky index and clear-sky periods, against the brightest recent light in each half hour."""
 
 import numpy as np
 
@@ -17,21 +17,21 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.sky import Sky, sky, slot_hour_angle
+from pvsentry_analytics.plant.sky import AUTUMN_FADING, Sky, sky, slot_hour_angle
 from pvsentry_analytics.plant.weather import weather
 
-SUNNY = 0.7  # of the clear sky's light; from here on, things cast shadows
+# All of these are empirical.
+SUNNY = 0.7  # clear-sky index from which things cast shadows
 OVERCAST = 0.45  # and below this they do not
-_FADING = 0.99  # a day; as fast as autumn dims a clear sky
 _LEAST_CLEAR = 0.7  # of clear-sky GHI, so that a grey fortnight does not pass for sunshine
-_LEAST_LIGHT = 0.05
+_LEAST_LIGHT = 0.05  # of full sun
 _BEND_SECONDS = 900
-_ROUGHNESS = 0.06
+_ROUGHNESS = 0.06  # relative second difference over `_BEND_SECONDS`
 _CURVATURE = 0.05  # over two hours
 _SLOPE = 0.7  # over two hours
 _LEAST_CLEARNESS = 0.35  # overcast can be smooth too, but it is dim
-_LEAST_MODEL = 0.2
-_RAIN_CLOUD = 0.2  # of the clear sky
+_LEAST_MODEL = 0.2  # of full sun
+_RAIN_CLOUD = 0.2  # clear-sky index
 _RAIN_SECONDS = 3 * 3600
 
 _BRIGHTEST = state_array("brightest", "The most light lately seen in each half hour", SLOTS)
@@ -39,7 +39,7 @@ _BRIGHTEST = state_array("brightest", "The most light lately seen in each half h
 
 @cached_per_readings
 def clear_level(day: Day) -> Floats:
-    """Return the light, as `light` gives it, that a clear sky would give at each step."""
+    """Return the clear sky's light at each step, as a share of full sun."""
     return np.maximum(slot_clear_level(day).take(slots(day)), _LEAST_LIGHT)
 
 
@@ -78,10 +78,10 @@ def slot_sunshine(day: Day) -> Floats:
 
 
 def learn_brightest(day: Day) -> None:
-    """Let the envelope fade, and raise it to today's light."""
+    """Lower the remembered brightest light a little, and raise it to today's where that is higher."""
     level, brightest = slot_light(day)[0], day.recall(day.whole_site, _BRIGHTEST)
     if not all_unknown(level):
-        brightest[:] = np.fmax(brightest * _FADING, level)
+        brightest[:] = np.fmax(brightest * AUTUMN_FADING, level)
 
 
 def clear_sky_periods(day: Day, share: Floats, clear: Floats, every: float) -> Mask:

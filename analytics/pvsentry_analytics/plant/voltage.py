@@ -16,16 +16,17 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import dc_voltage, load_factor
+from pvsentry_analytics.plant.radiation import STC_TEMPERATURE
 from pvsentry_analytics.plant.weather import cell_temperature
 
+# All of these are empirical.
 OPEN_CIRCUIT = 1.08  # of the working voltage: with no current drawn it is 15 to 25% higher
 WAITING = 1.15  # at dawn, when the cold has raised it as well
 _WORKING = 0.08  # load factor
-_GOOD_SUN = 0.3
-_PER_KELVIN = -0.0036
+_GOOD_SUN = 0.3  # of full sun
+_PER_KELVIN = -0.0036  # the temperature coefficient of voltage, typical of crystalline silicon
 _DAYS = 7  # short, because the voltage follows the temperature
 _SAMPLE_SECONDS = 900  # it moves slowly
-_STANDARD_CELSIUS = 25
 
 _WORKING_VOLTS = state_array("working_volts", "Median DC voltage while working, by day", _DAYS)
 
@@ -74,5 +75,5 @@ def _sunny_warmth(day: Day) -> tuple[slice, Floats]:
     level = light(day).level
     sunny = (level > _GOOD_SUN).nonzero()[0]
     rows = slice(sunny[0], sunny[-1] + 1) if sunny.size else slice(0)
-    warmth = 1 + _PER_KELVIN * (cell_temperature(day, level * 1000) - _STANDARD_CELSIUS)
+    warmth = 1 + _PER_KELVIN * (cell_temperature(day, level * 1000) - STC_TEMPERATURE)
     return rows, where(warmth, level > _GOOD_SUN)[rows, None].astype(np.float32)

@@ -23,7 +23,7 @@ from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.sun import NIGHT_DEGREES, Sun, elevation, sun
 
-_SAME_PLANE_DEGREES = 8
+_SAME_PLANE_DEGREES = 8  # empirical
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def has_irradiance(day: Day) -> bool:
 
 @cached_per_readings
 def exposure(day: Day, kind: str) -> Exposure:
-    """Return what PVWatts makes of the measured weather, for each asset of a kind."""
+    """Return the DC output that PVWatts predicts from the weather, for each asset of a kind."""
     assets = day[kind]
     yields, in_plane = assets.blank(np.nan), np.zeros(len(assets.ids), bool)
     if all_unknown(irradiance_level(day)):
@@ -125,7 +125,7 @@ def _yield(
     day: Day, tilt: float, azimuth: float, gamma: float, only_plane: bool
 ) -> tuple[Floats, bool]:
     poa, in_plane = _poa(day, tilt, azimuth, only_plane)
-    return radiation.relative_power(poa, cell_temperature(day, poa), gamma), in_plane
+    return radiation.pvwatts_dc(poa, cell_temperature(day, poa), gamma), in_plane
 
 
 @cached_per_site
@@ -152,14 +152,17 @@ def _poa(day: Day, tilt: float, azimuth: float, only_plane: bool) -> tuple[Float
 
 def _transpose(ghi: Floats, position: Sun, day: Day, tilt: float, azimuth: float) -> Floats:
     zenith, day_of_year = 90 - position.elevation, day.time_index.day.timetuple().tm_yday
-    facing = geometry.facing(tilt, azimuth, zenith, position.azimuth)
-    return radiation.transposed(ghi, zenith, day_of_year, tilt, facing)
+    cos_aoi = geometry.aoi_projection(tilt, azimuth, zenith, position.azimuth)
+    return radiation.poa_from_ghi(ghi, zenith, day_of_year, tilt, cos_aoi)
 
 
 def cell_temperature(day: Day, poa: Floats) -> Floats:
-    """Return °C under `poa` W/m², by the best thermometer there is or else by the season."""
+    """Return the cell temperature [°C] under `poa` [W/m²].
+
+    It comes from the module temperature, else the air temperature, else the season.
+    """
     if any_unknown(module := weather(day, "temp_module")):
         air = fillna(weather(day, "temp_air"), typical_temp_air(day.site, day.time_index.day))
         wind = fillna(weather(day, "wind_speed"), radiation.TYPICAL_WIND_SPEED)
-        module = fillna(module, radiation.module_temperature(poa, air, wind))
-    return radiation.in_the_cell(module, poa)
+        module = fillna(module, radiation.faiman(poa, air, wind))
+    return radiation.sapm_cell_from_module(module, poa)

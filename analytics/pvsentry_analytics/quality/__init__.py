@@ -1,1 +1,1 @@
-"""Can this reading be trusted? What these detectors doubt is hidden from all the others."""
+"""Checks of data quality. The readings that they reject are hidden from all later detectors."""

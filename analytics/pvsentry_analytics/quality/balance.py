@@ -1,6 +1,6 @@
-"""Power that one sensor misses while another still sees it: a dead sensor, not a dead asset.
+"""A dead sensor, found because the other side of its inverter still measures the power.
 
-It needs both sides of an inverter to be measured, and is blind when both sensors fail together.
+It needs both the AC and the DC side to be measured, and finds nothing if both sensors fail.
 """
 
 from collections.abc import Iterator
@@ -25,6 +25,7 @@ from pvsentry_analytics.plant.output import (
     sum_of_strings,
 )
 
+# All of these are empirical.
 _HOLD = 1800.0
 _WORKING = 0.1  # of capacity
 _LEAST_SHARE = 0.04  # of the inverter's input; a smaller string's loss is within the meters' error
@@ -39,7 +40,7 @@ _UNBALANCED = state_array("unbalanced", "1 while its sensor misses power that an
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Hold each inverter's AC power against the DC power that goes into it."""
+    """Compare each inverter's AC power with the DC power that goes into it."""
     inverters = day["inverter"]
     if "ac_power" not in inverters:
         return
@@ -67,8 +68,8 @@ def _string_sensors(day: Day, fed: Floats) -> Iterator[Finding]:
     ac = inverters["ac_power"]
     working = (ac > _WORKING * capacity(day, "inverter").values) & ~is_hybrid(day)
     usual = day.recall(inverters, _AC_PER_DC)
-    measured, due = output(day, "string").values, expected(day, "string").by_peers
-    low = (measured < _LOW * due) & light(day).good[:, None]
+    measured, by_peers = output(day, "string").values, expected(day, "string").by_peers
+    low = (measured < _LOW * by_peers) & light(day).good[:, None]
     unbalanced = day.over_descendants(low, assets, inverters) > 0
     day.remember(
         inverters,
@@ -77,7 +78,7 @@ def _string_sensors(day: Day, fed: Floats) -> Iterator[Finding]:
     )
     present = gone = assets.nowhere
     if any_of(unbalanced):
-        missing = day.over_descendants(np.where(low, due - measured, 0), assets, inverters)
+        missing = day.over_descendants(np.where(low, by_peers - measured, 0), assets, inverters)
         unseen = ac / where(usual, usual < _ALL_MEASURED) - fed
         still_there = (
             working
@@ -90,7 +91,7 @@ def _string_sensors(day: Day, fed: Floats) -> Iterator[Finding]:
         gone = low & day.from_ancestor(working & (unseen < _LOST * missing), inverters, assets)
     if not (any_of(present) or _was_in_doubt(day, assets)):
         return
-    absent = gone | ((measured > _BACK * due) & activity(day, "string").alive)
+    absent = gone | ((measured > _BACK * by_peers) & activity(day, "string").alive)
     yield _finding(
         day,
         assets,

@@ -1,4 +1,4 @@
-"""Timestamps that put daylight where the sun, or the plant's other logger, does not.
+"""Timestamps that disagree with the sun, or with the plant's other logger.
 
 A shift too small to put any light into the night is not seen, and wrong coordinates look the same.
 """
@@ -20,16 +20,17 @@ from pvsentry_analytics.plant.output import capacity, output, producers
 from pvsentry_analytics.plant.sun import Sun, sun_by_clock
 from pvsentry_analytics.plant.weather import has_sensor, weather
 
+# All of these are empirical.
 _LIT = 0.012  # of the day's peak
-_BRIGHT = 0.04  # which inverter and sensor both see
+_BRIGHT = 0.04  # of the day's peak, which inverter and sensor both register
 _TOLERANCE_HOURS = 0.6
-_PLAIN_HOURS = 1.8
-_DAY_OF_PROOF = 3600.0
+_PLAIN_HOURS = 1.8  # a shift that one day is enough to show
+_DAY_OF_EVIDENCE = 3600.0  # s that one day counts for, with a smaller shift
 _NIGHT_DEGREES = -3
 _NIGHT_SECONDS = 600
 _SENSOR_OFFSET = 25  # W/m², which some read all night
 _CLEAR = 3 * 3600.0
-_TWO_DAYS = 1.1 * _DAY_OF_PROOF
+_TWO_DAYS = 1.1 * _DAY_OF_EVIDENCE
 _DAY_DEGREES = 5
 _WORKS, _GOOD_DAY = 0.1, 0.2  # of capacity
 _GOOD_DAY_IRRADIANCE = 200  # W/m²
@@ -37,7 +38,7 @@ _NEARLY_ALL = 0.95  # of the steps
 _TWILIGHT = 0.05  # of the day's peak
 _MOST_OF_DAY = 0.7
 _TWILIGHT_HOURS = 0.4  # from the last light that counts to the night
-_RIGHT_DAYS = 4
+_RIGHT_DAYS = 4  # without a small shift, before its incident closes
 
 _SHIFT = state_array(
     "clock.shift", "The hours by which a clock was found off, and days right since", 2
@@ -124,7 +125,7 @@ def _finding(
     doubtful = abs(offset) < _PLAIN_HOURS or not sun_by_clock(day)
     if doubtful and any_of(score > FAINT):
         score = np.where(
-            score > FAINT, _DAY_OF_PROOF / ((score > FAINT).sum() * day.seconds), score
+            score > FAINT, _DAY_OF_EVIDENCE / ((score > FAINT).sum() * day.seconds), score
         ).astype(np.float32)
     cells = score[:, None] * assets.reporting.any(axis=0) if hidden else score[:, None]
     return Finding(
@@ -139,7 +140,10 @@ def _finding(
 
 
 def _against_sun(day: Day, assets: AssetFrame, seen: _Daylight, sun: Sun) -> tuple[float, Floats]:
-    """Shade and snow shorten a day, but only a wrong clock puts its light into the night."""
+    """Return the offset [h] of a logger's daylight from solar noon, and the evidence of a shift.
+
+    That needs light in the night, since shade and snow also move the middle of a day.
+    """
     noon = (day.times[0] + day.time_index.step / 2) % DAY / HOUR - sun.hour_angle[0] / 15
     offset = _wrapped(seen.middle - noon)
     at_night = seen.lit & (sun.elevation < _NIGHT_DEGREES)
@@ -154,14 +158,17 @@ def _against_sun(day: Day, assets: AssetFrame, seen: _Daylight, sun: Sun) -> tup
         and night_hours >= _NIGHT_SECONDS / 3600 + 2 * seen.slack
         and any_of(~seen.lit & (sun.elevation > _DAY_DEGREES))
     )
-    sound = _is_right_again(day, assets, seen, offset) and not shifted
+    right = _is_right_again(day, assets, seen, offset) and not shifted
     if shifted and not any_of(day.was_open(assets, "clock_shift")):
         day.remember(day.whole_site, _SHIFT.of(assets.kind), np.array([abs(offset), 0])[:, None])
-    return offset, evidence(at_night & shifted, seen.lit & sound, seen.lit & shifted)
+    return offset, evidence(at_night & shifted, seen.lit & right, seen.lit & shifted)
 
 
 def _is_right_again(day: Day, assets: AssetFrame, seen: _Daylight, offset: float) -> bool:
-    """One cloudy evening hides an hour's shift, so that ends only after several days without it."""
+    """Tell whether today shows that the clock is right.
+
+    One cloudy evening can hide an hour's shift, so a small one ends only after several such days.
+    """
     if not any_of(day.was_open(assets, "clock_shift")):
         return seen.complete or len(day.times) == day.time_index.rows_through(day.time_index.stop)
     if not seen.complete:
@@ -174,7 +181,10 @@ def _is_right_again(day: Day, assets: AssetFrame, seen: _Daylight, offset: float
 
 
 def _against_plant(sensed: _Daylight, measured: _Daylight) -> tuple[float, Floats]:
-    """Two loggers disagree when one's day both begins and ends that much before the other's."""
+    """Return the offset [h] between two loggers' days, and the evidence of a shift.
+
+    Both dawn and dusk must be that far apart.
+    """
     offset = _wrapped(sensed.middle - measured.middle)
     comparable = sensed.complete and measured.complete
     tolerance = _TOLERANCE_HOURS + max(sensed.slack, measured.slack)

@@ -33,20 +33,21 @@ from pvsentry_analytics.plant.output import (
 )
 from pvsentry_analytics.wording import amount
 
+# All of these are empirical.
 _HOLD = 1800.0
 _FACTORS = (0.001, 0.01, 0.1, 10, 100, 1000)
 _EFFICIENCY = 0.96
-_UPPER = 0.1
+_UPPER = 0.1  # of the inverter's peak, above which AC and DC are compared
 _LEAST_WATTS = 100
-_TOLERANCE = 0.12
-_AGREEMENT = 2
-_BEYOND_ITS_SIZE = 1.5
+_TOLERANCE = 0.12  # of a factor
+_AGREEMENT = 2  # the factor within which AC and DC agree
+_BEYOND_ITS_SIZE = 1.5  # times its size, above which a power is the wrong one
 
 _MISCONVERTED = state_array("misconverted", "1 while AC and DC power disagree")
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Compare AC with DC power. DC is blamed, unless the inverter's size or past speaks for it."""
+    """Compare AC with DC power. DC is taken to be wrong, unless it fits the inverter's size."""
     assets = day["inverter"]
     if "ac_power" not in assets:
         return

@@ -1,4 +1,4 @@
-"""Links that keep dropping: one `no_data` for all their gaps, while a long silence still alerts."""
+"""A link that keeps dropping: one `no_data` for all its short gaps. A long one still alerts."""
 
 from dataclasses import replace
 
@@ -12,6 +12,7 @@ from pvsentry_analytics.nanops import any_of, columns_with, runs
 from pvsentry_analytics.wording import counted, lasting
 
 _HOURS = 3600.0
+# Empirical.
 _RECURRENCE = Recurrence("no_data", 45, 2, (6 * _HOURS, 10 * _HOURS), (30, 90), variant="flapping")
 _MOST_NAMED = 3
 
@@ -19,7 +20,7 @@ _ONGOING = state_note("ongoing_gaps", "By finding and asset, the gap that was st
 
 
 class Flapping:
-    """The site's one tally of gaps. Once they are a pattern, any short one is waited out."""
+    """The site's count of gaps. Once they are a pattern, a short one opens no incident of its own."""
 
     def __init__(self, day: Day) -> None:
         self._day = day
@@ -54,7 +55,7 @@ class Flapping:
     def _gap(
         self, name: str, score: np.ndarray, first: int, earlier: Event | None, hold: float
     ) -> Event | None:
-        """Dim one gap's evidence in place, and count the gap, or return it if it has not ended."""
+        """Count one gap, or return it if it has not ended. A usual gap's `score` becomes `FAINT`."""
         day, tally, stop = self._day, self._tally, first + len(score)
         event = earlier if first == 0 else None
         if not event and not any_of(score):

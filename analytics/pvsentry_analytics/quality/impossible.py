@@ -13,6 +13,7 @@ from pvsentry_analytics.nanops import any_of
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.wording import amount
 
+# The times are empirical, and in seconds.
 _HOLD = 1800.0
 _CLEAR = 7200.0
 _IRRADIANCE = ("poa_global", "ghi")

@@ -31,6 +31,7 @@ from pvsentry_analytics.plant.sun import sun
 from pvsentry_analytics.plant.weather import has_sensor, is_modelled
 from pvsentry_analytics.wording import amount
 
+# All of these are empirical.
 _HOLD = 5400.0  # longer than a pole's shadow takes to cross the sensor
 _DARK = 2.0  # W/m²
 _OFFSET = 15.0  # W/m², which some sensors read with no signal
@@ -41,20 +42,20 @@ _DAYS_WITHOUT_SUN = 3
 _TOO_LITTLE = {"poa_global": 0.25, "ghi": 0.15}  # a steep array in winter gets three times GHI
 _PRODUCING, _AWAKE = 0.15, 0.1  # of its peak
 _DAYLIGHT = 150  # W/m²
-_DIMMER = 0.75  # rank from the top
+_DIMMER = 0.75  # quantile of the assets, from the top
 
 _TOO_DARK = state_array("too_dark", "1 while an irradiance channel reads far too low")
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Catch a covered or unplugged sensor, and one in kW/m² or off by ten."""
+    """Report a sensor that is covered or unplugged, or reads in kW/m² or ten times too low."""
     for channel in ("poa_global", "ghi"):
         if has_sensor(day, channel) and producers(day) and _is_in_doubt(day, channel):
             yield _finding(day, channel)
 
 
 def _is_in_doubt(day: Day, channel: str) -> bool:
-    """Screen by the best asset and by full sun, which imply at least the light that any rule does."""
+    """Tell whether `_finding` could find anything today. This is a cheap screen that misses none."""
     assets = day["weather"]
     best = highest(load_factor(day, producers(day)[-1].kind), axis=1)[:, None]
     return (
@@ -101,7 +102,10 @@ def _finding(day: Day, channel: str) -> Finding:
 
 
 def _is_dead(day: Day, sensed: Floats) -> Mask:
-    """Find darkness in broad day. A sensor that lost its supply with the plant would hide the outage."""
+    """Return where a sensor reads darkness under a high sun, and no storm explains it.
+
+    Otherwise a sensor that lost its supply with the plant would hide the outage.
+    """
     dark = sensed < _OFFSET
     if not any_of(dark):
         return dark
@@ -119,7 +123,7 @@ def _least_share(day: Day) -> Floats:
 
 
 def _irradiance_at_peak(day: Day, sensed: Floats) -> Floats:
-    """Return what full output stands for: full sun with a stated size, else the most yet measured."""
+    """Return the irradiance [W/m²] at full output: 1,000 with a stated size, else the most seen."""
     assets = producers(day)[-1]
     if not all_unknown(rated_watts(assets)):
         return np.full(1, 1000, np.float32)

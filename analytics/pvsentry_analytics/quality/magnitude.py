@@ -48,21 +48,23 @@ from pvsentry_analytics.plant.sky import sun_height
 from pvsentry_analytics.plant.weather import irradiance_level, weather
 from pvsentry_analytics.wording import amount
 
+# All of these are empirical.
 _HOLD = 1800.0
-_OVER_RATING = 1.7
-_SPIKE = 4.0
-_MOST_DRAWN = 0.25
+_OVER_RATING = 1.7  # times its rated power
+_SPIKE = 4.0  # times its sustained peak
+_MOST_DRAWN = 0.25  # of its size, as negative output
 _LEAST_SIZE = 100  # W
 _SETTLED_DAYS = 14
 _LIKE_PEERS = 3  # times the largest of their peaks
 _NOISE = 0.1  # of the typical asset's peak
 _OVER_LIGHT, _FAR_OVER_LIGHT = 3, 6  # times what the light allows
 _SUNSHINE = 0.4  # of full sun; a peak from less says little of the size
-_OVER_PEAK, _OVER_YOUNG_PEAK = 5, 100
+_OVER_PEAK, _OVER_YOUNG_PEAK = 5, 100  # times its past peak, after and before `_SETTLED_DAYS`
 _AWAKE = 0.01
+# Tolerance of the ratio to the light, and the share of steps within it.
 _STEADY, _MOSTLY = 0.15, 0.8
 _LIGHT_VARIES, _EXTREME = 1.5, 0.15  # brightest over dimmest, and the rank of those
-_THOUSANDTH = 0.003
+_THOUSANDTH = 0.003  # of the output that the light allows
 _SMOOTH, _MOVES = 0.3, 4  # the mean step over the mean level, and how many steps show it
 
 _TOO_LARGE = state_array("too_large", "1 while output is too large to be true")
@@ -149,7 +151,11 @@ def _by_datasheet(day: Day, assets: AssetFrame) -> Floats:
 
 
 def _beyond_its_past(day: Day, assets: AssetFrame, of_peak: Floats) -> Mask:
-    """A first sunny day also beats the past, so the light or the peers must disagree as well."""
+    """Return where output is implausibly far above the asset's past peak.
+
+    A first sunny day also beats the past, so a moderate excess must disagree with the light or the
+    peers as well.
+    """
     if not any_of(of_peak > 2):
         return assets.nowhere
     settled = day.recall(assets, DAYS_WORKED) >= _SETTLED_DAYS
@@ -181,7 +187,10 @@ def _trickles(day: Day, assets: AssetFrame) -> Mask:
 
 
 def _too_small(day: Day, assets: AssetFrame) -> Finding:
-    """A dead asset reads noise or a constant. One in the wrong unit follows the light exactly."""
+    """Return the evidence that an asset reports in a unit 1,000 times too small.
+
+    Its tiny readings then follow the light, while a dead asset reads noise or a constant.
+    """
     measured, state = output(day, assets.kind), activity(day, assets.kind)
     level = where(light(day).level, light(day).good)[:, None]
     follows = assets.blank(False)

@@ -1,6 +1,6 @@
 """Output that is logged at night: a last value held after dusk, or earlier readings sent again.
 
-Neither is energy. Both are hidden from the accounts, and one note says how much was left out.
+Neither is energy. Both are left out of energy totals, and one note says how much was left out.
 """
 
 from collections.abc import Iterator

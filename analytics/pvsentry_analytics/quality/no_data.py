@@ -1,4 +1,4 @@
-"""Assets that are silent in daylight. Silence at night is sleep, and silence is never zero."""
+"""Assets that send no readings in daylight. Silence at night is normal, and is never read as zero."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -37,14 +37,15 @@ _VITAL = {
     "inverter": ("ac_power",),
     "string": ("dc_current", "dc_power"),
 }
+# The rest are empirical. A weight is the evidence of a silent step.
 _SUNSHINE = 0.2  # of full sun
 _SUDDEN_SECONDS = 3600
 _UNSEEN_LIGHT_WEIGHT = np.float32(1 / 2)
 _SNOW_WEIGHT = np.float32(1 / 8)
-_RAREST_INTERVAL = 26 * HOUR
-_TOGETHER = 3
+_RAREST_INTERVAL = 26 * HOUR  # allowed to an asset that reports less than hourly
+_TOGETHER = 3  # assets lost in one step, which make one incident
 _NIGHT_WEIGHT = np.float32(1e-3)
-_CHANNEL_RETIRED_DAYS = 14
+_CHANNEL_RETIRED_DAYS = 14  # after which a missing channel is no longer awaited
 
 _SILENT_TOGETHER = state_array("silent_together", "1 while silent since others fell silent too")
 _LAST_SEEN = state_array("last_seen", "Days from 1970 to the last reading of a channel")
@@ -75,7 +76,7 @@ def detect(day: Day) -> Iterator[Finding]:
 
 
 def _silences(day: Day) -> Iterator[Finding]:
-    """Report silence once, at the top: on the site, else on an inverter, else on the asset."""
+    """Yield each silence once, on the highest asset that it covers: site, inverter or string."""
     found = {kind: _silence(day, day[kind]) for kind in CHANNELS if day[kind].ids}
     if not found or not (
         _may_matter(day, found.values())
@@ -127,7 +128,7 @@ def _silences(day: Day) -> Iterator[Finding]:
 
 
 def _may_matter(day: Day, found: Iterable[_Silence]) -> bool:
-    """Screen out a day whose gaps are over, and all together shorter than any hold."""
+    """Tell whether a gap is still open, or today's gaps add up to more than the shortest hold."""
     silent = reduce(np.logical_or, [anywhere(one.silent, 1) for one in found])
     seconds = np.count_nonzero(silent & light(day).daytime) * day.seconds
     return bool(seconds and (silent[-1] or seconds > _shortest_hold(day)))
@@ -232,7 +233,7 @@ def _silence(day: Day, assets: AssetFrame) -> _Silence:
 
 
 def _between_rare_readings(day: Day, assets: AssetFrame) -> Mask:
-    """Allow a day to an asset that has never reported twice within an hour."""
+    """Return the steps in which an asset that reports less than hourly is not yet overdue."""
     regular = day.recall(assets, _REGULAR) > 0
     if all_of(regular):
         return assets.nowhere
@@ -249,7 +250,10 @@ def _between_rare_readings(day: Day, assets: AssetFrame) -> Mask:
 
 
 def _listed_beside_others(day: Day, assets: AssetFrame, seen: Mask) -> Mask:
-    """Await a listed producer that was never heard, if its peers are and it is no mere heading."""
+    """Return where a listed producer that has never reported is awaited, because its peers report.
+
+    An asset that only groups measured strings is not.
+    """
     if assets.kind not in PRODUCERS or all_of(seen):
         return assets.nowhere
     strings = day["string"]

@@ -55,18 +55,19 @@ from pvsentry_analytics.wording import amount
 _WATCHED = {"weather": ("poa_global", "ghi", "temp_module", "temp_air")} | dict.fromkeys(
     PRODUCERS, OUTPUT_CHANNELS
 )
+# The numbers here are empirical.
 # Thermometers are coarse and slow: (seconds unchanged, change of light) before one is doubted.
 _SLOW = {"temp_module": (3 * 3600, 0.4), "temp_air": (18 * 3600, 0.4)}
 _ALL_DAY_SECONDS = 18 * 3600
-_WITNESS_MOVES = 4
+_REFERENCE_MOVES = 4  # changes that show a reading to be live
 _SCREEN_SECONDS = 1800
 _DERATED = 0.3  # of capacity; one inverter may well be held at a level above this
-_STEPS = 5
-_COARSE_HOLD = 4
+_STEPS = 5  # deadbands by which the value should have moved
+_COARSE_HOLD = 4  # times `stuck_hold`, for a channel with a deadband
 _NOTABLE_LOAD, _NOTABLE_IRRADIANCE = 0.05, 30  # of capacity, and W/m²
 _LEAST_CHANGE, _CHANGE = 0.08, 0.2  # of full sun, and of the light at the start
 _NIGHT_DEGREES, _DAY_DEGREES = -4, 10
-_NEARLY_ALL = 0.8
+_NEARLY_ALL = 0.8  # of the assets
 _REACHABLE = 0.6  # an oversized array holds its limit in this share of the light
 _HIGH_SUN_DEGREES = 20
 
@@ -169,7 +170,7 @@ def _worth_a_look(day: Day, assets: AssetFrame, channel: str) -> Mask:
 
 
 def _is_notable(day: Day, assets: AssetFrame, channel: str) -> Mask:
-    """Leave out the steady offsets that sensors show in the dark."""
+    """Return where a constant reading would be suspect, unlike a sensor's offset in the dark."""
     if assets.kind != "weather":
         # On a first night with no size, standby is all that the asset has shown.
         if not all_of(sized := capacity(day, assets.kind).known):
@@ -191,12 +192,15 @@ def _is_notable(day: Day, assets: AssetFrame, channel: str) -> Mask:
 
 
 def _is_lively(day: Day, channel: str) -> Mask:
-    """A temperature that has never moved is a stand-in that someone typed, not a failed sensor."""
+    """Return the thermometers that have been seen to change.
+
+    One that never has is probably a fixed value that someone entered, and not a failed sensor.
+    """
     assets = day["weather"]
     if all_of(earlier := day.recall(assets, _LIVELY.of(channel)) > 0):
         return earlier
     changes = np.cumsum(abs(assets[channel] - delayed(assets[channel])) > 0, axis=0)
-    lively: Mask = (changes >= _WITNESS_MOVES) | earlier
+    lively: Mask = (changes >= _REFERENCE_MOVES) | earlier
     day.remember(assets, _LIVELY.of(channel), lively[-1])
     return lively
 
@@ -213,14 +217,14 @@ def _is_proven(
     )
     # Light moves all the time. A reference that jumped once was switched, not lit differently.
     moves = np.cumsum(abs(reference - delayed(carried(reference))) > 0, axis=0)
-    moved = (abs(reference - first) > change) & (moves - at_rows(moves, began) >= _WITNESS_MOVES)
+    moved = (abs(reference - first) > change) & (moves - at_rows(moves, began) >= _REFERENCE_MOVES)
     if channel in _SLOW:
         return np.asarray((lasted >= hold) & latch(moved, lasted == 0))
     if assets.kind != "weather":
         # A logger that waits for a step before it writes needs a change of several such steps.
         band = deadband(day, assets, channel)[columns]
-        due = abs(reference / first - 1) * assets[channel][:, columns]
-        moved &= ~(due < _STEPS * band)
+        change_due = abs(reference / first - 1) * assets[channel][:, columns]
+        moved &= ~(change_due < _STEPS * band)
         hold = np.where(band > 0, _COARSE_HOLD * hold, hold)
         moved &= ~_held_by_limit(day, assets, reference, first, columns)
     dark = (elevation(day) < _NIGHT_DEGREES)[:, None]

@@ -33,7 +33,7 @@ def test_the_suns_path(latitude, day, sun):
 def test_clear_sky(day, sun):
     theirs = clearsky.simplified_solis(90 - sun[0], dni_extra=irradiance.get_extra_radiation(day))
     wanted = [theirs[part] for part in ("dni", "dhi", "ghi")]
-    assert_allclose(radiation.clear_light(sun[0], day), wanted, atol=1e-6)
+    assert_allclose(radiation.simplified_solis(sun[0], day), wanted, atol=1e-6)
 
 
 def test_a_tracker_backtracks_and_stops_at_its_limit(sun):
@@ -45,21 +45,21 @@ def test_a_tracker_backtracks_and_stops_at_its_limit(sun):
 
 @pytest.mark.parametrize("plane", [(30, 155), (90, 0)])
 def test_global_irradiance_on_a_plane_under_any_sky(day, sun, plane):
-    ghi = radiation.clear_light(sun[0], day)[2] * np.resize([0.1, 0.5, 1, 1.4], 180) + 2
+    ghi = radiation.simplified_solis(sun[0], day)[2] * np.resize([0.1, 0.5, 1, 1.4], 180) + 2
     ghi[::7] = np.nan
     parts = irradiance.erbs(ghi, sun[0], day)
     light = parts["dni"], ghi, parts["dhi"], irradiance.get_extra_radiation(day)
     theirs = irradiance.get_total_irradiance(*plane, *sun, *light, model="haydavies")
-    ours = radiation.transposed(ghi, sun[0], day, plane[0], geometry.facing(*plane, *sun))
+    ours = radiation.poa_from_ghi(ghi, sun[0], day, plane[0], geometry.aoi_projection(*plane, *sun))
     assert_allclose(ours, theirs["poa_global"])
 
 
 def test_a_modules_reflection_heat_and_power(sun):
-    facing = geometry.facing(30, 200, *sun)
-    passed = facing * iam.ashrae(irradiance.aoi(30, 200, *sun))
-    assert_allclose(radiation.iam(facing), passed, atol=1e-12)
-    poa = 1000 * facing
+    cos_aoi = geometry.aoi_projection(30, 200, *sun)
+    passed = cos_aoi * iam.ashrae(irradiance.aoi(30, 200, *sun))
+    assert_allclose(radiation.iam(cos_aoi), passed, atol=1e-12)
+    poa = 1000 * cos_aoi
     cell = temperature.sapm_cell_from_module(temperature.faiman(poa, 12, 3), poa, deltaT=3)
-    assert_allclose(radiation.in_the_cell(radiation.module_temperature(poa, 12, 3), poa), cell)
+    assert_allclose(radiation.sapm_cell_from_module(radiation.faiman(poa, 12, 3), poa), cell)
     power = pvsystem.pvwatts_dc(poa, cell, 1, -0.004)
-    assert_allclose(radiation.relative_power(poa, cell, -0.004), power)
+    assert_allclose(radiation.pvwatts_dc(poa, cell, -0.004), power)

@@ -1,4 +1,4 @@
-"""Sound strings that give less because a faulty one has moved the voltage that they share."""
+"""Healthy strings that produce less because a faulty one has moved their shared voltage."""
 
 from collections.abc import Iterator
 
@@ -12,15 +12,16 @@ from pvsentry_analytics.nanops import any_of, anywhere, highest, median, where
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 
 _FAULTS = ("ground_fault", "module_short", "blocking_diode_short")
+# Both are empirical.
 _SAME_VOLTAGE = 0.03  # what two voltmeters on one bus may differ by
-_SOUND = 0.9  # of the best current
+_HEALTHY = 0.9  # of the best current
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Keep them from `underperformance`, so that the one fault stays one incident.
+    """Claim such strings' cells, so that they raise no `underperformance` of their own.
 
-    It takes strings at the faulty one's voltage to share its tracker. A second, mild fault among
-    them shows only once the first is mended.
+    Strings at the faulty one's voltage are taken to share its MPPT input. A second, mild fault
+    among them shows only once the first is repaired.
     """
     assets, zones = day["string"], day["zone"]
     faulty = day.claimed(assets, *_FAULTS)
@@ -35,7 +36,7 @@ def detect(day: Day) -> Iterator[Finding]:
         volts, amps = dc_voltage(day, "string")[:, columns], dc_current(day, "string")[:, columns]
         bus = median(where(volts, faulty[:, columns]), axis=1)[:, None]
         best = highest(amps, axis=1)[:, None]
-        dragged[:, columns] = (abs(volts / bus - 1) < _SAME_VOLTAGE) & (amps > _SOUND * best)
+        dragged[:, columns] = (abs(volts / bus - 1) < _SAME_VOLTAGE) & (amps > _HEALTHY * best)
     yield claim("underperformance", assets, dragged, "shared_bus")
 
 

@@ -15,16 +15,22 @@ from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict,
 from pvsentry_analytics.engine.needs import sensor
 from pvsentry_analytics.faults.battery.cover import looks_covered
 from pvsentry_analytics.nanops import Mask, delayed, fillna, highest, recently, where
-from pvsentry_analytics.plant.bank import array_current, banks, from_partner, power_limited
+from pvsentry_analytics.plant.bank import (
+    BLOCK_VOLTS,
+    array_current,
+    banks,
+    from_partner,
+    power_limited,
+)
 from pvsentry_analytics.plant.output import dc_current
 from pvsentry_analytics.plant.persistence import just_read
 from pvsentry_analytics.wording import amount
 
+# All of these are empirical.
 _CLEAR = 7200.0  # s; a failing bank recovers for a while whenever its load drops
-_BLOCK_VOLTS = 12
 _SWING = 1.8  # V per block; more than lies between empty and full at rest
 _CHARGED_AT_REST = 12.4  # V per block
-_STEADY_AMPS = 0.5  # too small a change to move a sound bank
+_STEADY_AMPS = 0.5  # too small a change to move a healthy bank
 _BALANCED = 1 / 3  # of the limit, so that a spread which hovers at it stays one incident
 _SWINGS_WITHIN_SECONDS = 3 * 3600
 _DEAD = 0.03  # of the mean string current
@@ -53,7 +59,7 @@ def _voltage_finding(day: Day) -> Finding:
     jumped = swung & ~delayed(found.unsafe, 1, False)  # the return to a safe voltage is no fault
     present = (found.unsafe & just_read(day, assets, "dc_voltage", "dc_power")) | jumped
     score = evidence(present, ~np.isnan(found.voltage) & ~found.unsafe)
-    # Sound readings between jumps prove nothing, but date the recovery if no jump follows.
+    # Normal readings between jumps do not close it, but date the recovery if no jump follows.
     score[(score < 0) & recently(swung, day.rows(_SWINGS_WITHIN_SECONDS))] = -FAINT
 
     def describe(row: int, column: int) -> Verdict:
@@ -61,7 +67,7 @@ def _voltage_finding(day: Day) -> Finding:
         low, high, nominal = (
             found.low[column],
             found.high[column],
-            _BLOCK_VOLTS * found.blocks[column],
+            BLOCK_VOLTS * found.blocks[column],
         )
         facts = {"dc_voltage": volts[row], "low_limit": low, "high_limit": high}
         if not found.unsafe[row, column]:
@@ -107,7 +113,7 @@ def _swings(day: Day) -> Mask:
 
 
 def _strings_held_back(day: Day) -> list[tuple[AssetFrame, str, Mask]]:
-    """Hide strings while their controller throttles them: they then say nothing of their health."""
+    """Return the string readings to hide because their controller is limiting them."""
     strings, controllers = day["string"], day["controller"]
     if not (strings.ids and controllers.ids):
         return []

@@ -1,4 +1,4 @@
-"""A charge controller that sees no array, or sees one and draws nothing from it.
+"""A charge controller that measures no array voltage, or draws no current from a live array.
 
 It assumes that the controller's `dc_voltage` is the array's. A controller that its battery's
 management system has told to stop, as in frost, reads as an `mppt_fault`.
@@ -20,7 +20,8 @@ from pvsentry_analytics.plant.output import FULL_SUN_YIELD, dc_voltage
 from pvsentry_analytics.plant.weather import exposure, irradiance_level
 from pvsentry_analytics.wording import amount
 
-_CHARGING_LIGHT = 3  # times the light for a voltage: a small array gives too little current below
+# All of these are empirical.
+_CHARGING_LIGHT = 3  # times `array_light`; in less, a small array gives too little current
 _UNLOADED = 1.2  # times the battery's voltage; in dim light a working array sits just above it
 _UNSEEN_LIGHT_WEIGHT = np.float32(1 / 2)  # with no sensor, a dark sky may be why nothing flows
 _CLEARLY_LIVE = 2  # times the least voltage; dusk does not fall from there in one step

@@ -1,4 +1,4 @@
-"""Whether a charge controller that draws nothing has a covered array, or has let go of a lit one.
+"""Telling a snow-covered array from a charge controller that has stopped drawing current.
 
 A lit array that nothing draws from stands at open circuit, a fifth above its working voltage and
 more in frost. Under snow it cannot get there. A controller that fails under snow is therefore
@@ -15,6 +15,7 @@ from pvsentry_analytics.plant.bank import banks, from_bank, power_limited
 from pvsentry_analytics.plant.output import dc_voltage
 from pvsentry_analytics.plant.weather import weather
 
+# Both are empirical.
 _LIT_AND_OPEN = 1.12  # of the working voltage
 _LEARNING_SECONDS = 1800
 

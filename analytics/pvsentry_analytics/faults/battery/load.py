@@ -1,4 +1,4 @@
-"""A stand-alone inverter that gives nothing to a load that is switched on.
+"""A stand-alone inverter that delivers no current to a load that is switched on.
 
 It assumes that a load which is on draws `load_current` or more. One that idles below that reads as
 a fault, though more slowly and as a warning if the output's voltage is measured.
@@ -17,6 +17,7 @@ from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna
 from pvsentry_analytics.plant.bank import banks, from_bank, from_partner
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS
 
+# All of these are empirical.
 _ON = 0.99  # `load_on` is averaged over a step
 _LIVE_VOLTS = 50  # half the lowest mains voltage
 _LIVE_DC_VOLTS = 5  # likewise, of a 12 V bank

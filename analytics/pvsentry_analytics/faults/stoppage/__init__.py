@@ -1,1 +1,1 @@
-"""Assets that give nothing: inverters, strings and the grid connection."""
+"""Inverters and strings that produce nothing, and the loss of the grid connection."""

@@ -1,4 +1,4 @@
-"""Inverters that give nothing in good light: one at a time, or all of them with the grid."""
+"""Inverters that produce nothing in good light, singly or all together with the grid."""
 
 from collections.abc import Iterator
 

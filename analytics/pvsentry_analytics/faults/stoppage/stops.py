@@ -1,4 +1,4 @@
-"""Whose stop it is: the whole plant's, one inverter's, or one string's."""
+"""Assigning a stop to the whole plant, one inverter or one string."""
 
 from dataclasses import dataclass
 
@@ -27,15 +27,16 @@ from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import output, producers
 
 PATTERNS = ("recurring_outage", "late_start", "grid_overvoltage")
-_WEAK = 0.4  # of full sun
+_WEAK = 0.4  # of full sun, under which a ground fault can take all output; empirical
 _WEATHER_TRIPS = ("high_temperature", "humidity", "cloud")
 
 
 @dataclass(frozen=True)
 class Stops:
-    """Evidence, as findings take it, for the `top` kind of producer.
+    """Evidence of stops for the `top` kind of producer, as `Finding.evidence` takes it.
 
-    `shared` is one column for the site, `news` the assets' part in it, and `own` what is left.
+    `shared` is the site's, as one column. `news` is each asset's, without those that had already
+    failed by themselves. `own` is each asset's, without the part that the site's finding takes.
     """
 
     top: AssetFrame
@@ -63,7 +64,7 @@ def plant_stops(day: Day) -> Stops:
 
 
 def shared_watts(day: Day) -> Floats:
-    """Return the power that the whole plant's stop costs, as one column."""
+    """Return the power [W] lost to a stop of the whole plant, as one column."""
     found = plant_stops(day)
     lost = where(shortfall_watts(day, found.top.kind), (found.news > 0) & (found.shared > 0))
     return total(lost, axis=1)[:, None]
@@ -87,7 +88,10 @@ def string_stops(day: Day) -> Floats:
 
 
 def unless_usual(day: Day, assets: AssetFrame, score: Floats) -> Floats:
-    """Let a stop that fits a known pattern only date the outage that it may yet become."""
+    """Return `score` with the stops that fit a known pattern reduced to `FAINT`.
+
+    Such a stop opens no outage, but dates the start of one if it outlasts the pattern.
+    """
     usual = day.claimed(assets, *PATTERNS)
     return np.where(usual, np.minimum(score, FAINT), score) if any_of(usual) else score
 

@@ -20,7 +20,7 @@ from pvsentry_analytics.plant.output import (
     has_output,
 )
 
-_WORKED_SECONDS = 600
+_WORKED_SECONDS = 600  # of output, after which an input counts as in use; empirical
 
 
 def detect(day: Day) -> Iterator[Finding]:

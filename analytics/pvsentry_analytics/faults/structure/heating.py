@@ -8,6 +8,7 @@ from pvsentry_analytics.nanops import Floats, delayed, fillna
 from pvsentry_analytics.plant.sun import elevation
 from pvsentry_analytics.plant.weather import irradiance_level
 
+# All of these are empirical.
 _MOST_KELVIN = 35.0  # dark metal under a module, in full sun and still air
 _FULL_HEATING = 500.0  # W/m² on the sensor; a rail that faces a low sun gets twice as much
 _FULL_DEGREES = 10.0  # of elevation, from which the beam is strong enough for that
@@ -17,11 +18,11 @@ _MAYBE_LIGHT = (4, 21)  # hours by the clock, for a site with neither coordinate
 
 
 def most_heating(day: Day) -> Floats:
-    """Return an upper bound in K, for each step; 0 once the metal has had time to cool.
+    """Return an upper bound [K] for each step, which is 0 once the metal has had time to cool.
 
-    No sensor tells the heating itself: it hangs on the wind at the gauge, on the side that the sun
-    strikes and on shadows. So the sun counts as out whenever it is up, since an irradiance sensor
-    may be under snow, and whenever that sensor sees light, since the clock may be wrong.
+    The heating itself is not measured, and depends on wind, the sun's direction and shadows. So the
+    sun counts as shining whenever it is up, since an irradiance sensor may be under snow, and
+    whenever that sensor sees light, since the clock may be wrong.
     """
     sensed = (irradiance_level(day) - _SENSOR_OFFSET) / _FULL_HEATING
     hours = (day.times - day.time_index.start) / HOUR

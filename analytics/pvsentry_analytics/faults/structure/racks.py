@@ -1,4 +1,4 @@
-"""Racks that have tilted, bent or come loose. Neither darkness nor snow excuses any of these."""
+"""Racks that have tilted, bent or come loose. They are judged at night and under snow too."""
 
 from collections.abc import Iterator
 
@@ -15,6 +15,7 @@ from pvsentry_analytics.plant.weather import weather
 from pvsentry_analytics.wording import amount
 
 _AXES = ("tilt_x", "tilt_y")
+# All of these are empirical.
 _RECOVERED = 0.6  # of the limit, so that a reading which hovers at it makes one incident
 _CLEAR = 3600.0  # s
 _STANDS_OUT = 2.5  # times the other racks' vibration; exposure to the wind differs by less
@@ -52,7 +53,10 @@ def detect(day: Day) -> Iterator[Finding]:
 
 
 def _foundation(day: Day, tilts: dict[str, Floats]) -> Finding:
-    """Tilt off its baseline. It assumes a fixed rack, and takes a remounted sensor for a shift."""
+    """Return the evidence that a rack's tilt has left its baseline.
+
+    It assumes a fixed rack, and takes a remounted sensor for a shift.
+    """
     assets = day["structure"]
     limit, moved = assets.group.threshold("tilt_limit"), np.fmax(*map(np.abs, tilts.values()))
 
@@ -73,7 +77,10 @@ def _foundation(day: Day, tilts: dict[str, Floats]) -> Finding:
 
 
 def _deformation(day: Day, bending: Strain) -> Finding:
-    """Strain that neither air nor sun can explain. A jump by day dates what the night proves."""
+    """Return the evidence of strain that neither air temperature nor sunshine can explain.
+
+    If it is only sure at night, a jump in strain during the day before dates its start.
+    """
     assets = day["structure"]
     limit = assets.group.threshold("strain_limit")
 
@@ -126,7 +133,10 @@ def _last_hour(day: Day, present: Mask, row: int, column: int) -> Indices:
 
 
 def _fastener(day: Day, tilted: Mask) -> Finding:
-    """One rack shakes and the others do not. Racks that all come loose at once pass for wind."""
+    """Return the evidence that one rack vibrates while the others do not.
+
+    Racks that all come loose at once are taken for wind.
+    """
     assets = day["structure"]
     peak, limit = assets["vibration"], assets.group.threshold("vibration_limit")
     others, wind = _other_racks(peak), weather(day, "wind_speed")[:, None]
@@ -163,7 +173,7 @@ def _fastener(day: Day, tilted: Mask) -> Finding:
 
 
 def _other_racks(peak: Floats) -> Floats:
-    """Return the lower median of the other racks, as a rack that stands out from them sees it."""
+    """Return the lower median of the racks' peaks [g], leaving out the highest."""
     known = count(peak, axis=1)[:, None]
     middle = np.take_along_axis(np.sort(peak, axis=1), np.maximum(known - 2, 0) // 2, axis=1)
     return np.broadcast_to(where(middle, known > 1), peak.shape)

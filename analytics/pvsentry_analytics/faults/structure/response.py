@@ -134,7 +134,7 @@ def goes_by_module(day: Day) -> Floats:
 def _night_fit(changes: Floats) -> Floats:
     """Return the response and a bound on its error, as 2 × racks.
 
-    The metal strays from the air: by `_METAL_KELVIN` at first, and then by what the residuals
+    The metal differs from the air: by `_METAL_KELVIN` at first, and then by what the residuals
     show. Against small changes of the air, that both scatters the fit and biases it towards zero,
     and only the scatter averages out. A fit on a handful of changes bounds nothing.
     """
@@ -145,8 +145,8 @@ def _night_fit(changes: Floats) -> Floats:
     nights = (~np.isnan(by_night)).any(axis=(0, 2)).sum(axis=0)
     scatter = 2 * median(abs(strains - response * kelvins)) / (abs(response) + _GAUGE_NOISE)
     variance = (_METAL_KELVIN**2 + nights * scatter**2) / (1 + nights)
-    stray = np.sqrt(variance / mean(kelvins**2))
-    share = np.maximum(stray**2 + stray / np.sqrt(nights), _LEAST_ERROR)
+    deviation = np.sqrt(variance / mean(kelvins**2))
+    share = np.maximum(deviation**2 + deviation / np.sqrt(nights), _LEAST_ERROR)
     error = (
         share * (abs(response) + _GAUGE_NOISE) + _GREATEST * (_LEAST_CHANGES / count(kelvins)) ** 2
     )
@@ -154,7 +154,7 @@ def _night_fit(changes: Floats) -> Floats:
 
 
 def _todays_fit(day: Day) -> Floats:
-    """Fit on today's hours, light or dark. The sun can make that far too large or too small."""
+    """Return the response [µm/m/K] fitted on all of today's hours, which sunshine can bias badly."""
     raw, temp = day["structure"]["strain"], rack_temperature(day)
     changes = [_changes(raw, temp, day.rows(lag)) for lag in _DAY_LAGS]
     return _fit(np.concatenate(changes), _LEAST_KELVIN)

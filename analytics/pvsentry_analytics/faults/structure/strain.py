@@ -1,9 +1,8 @@
-"""Strain with the share that heat accounts for taken out.
+"""Strain with thermal expansion taken out.
 
-In the dark a rack is nearly as warm as the air, so it is judged finely there. By day the sun adds
-an amount that no sensor tells, but that is bounded, so only strain outside that band counts.
-
-It fails with no thermometer, and with one that is far from the rack's air, as in a shed.
+In the dark a rack is nearly as warm as the air, so the correction is precise. By day the sun adds
+an unmeasured but bounded amount of heat, so only strain outside that band counts. The correction
+needs a thermometer in the same air as the rack.
 """
 
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from pvsentry_analytics.faults.structure.zero import from_zero
 from pvsentry_analytics.nanops import Floats, Mask, fillna
 
 # Both are empirical.
-_THERMOMETER_KELVIN = 0.5  # how far metal and thermometer stray apart, even in the dark
+_THERMOMETER_KELVIN = 0.5  # how far metal and thermometer differ, even in the dark
 _UNSEEN_KELVIN = 25.0  # what the air may do while the thermometer is silent
 
 

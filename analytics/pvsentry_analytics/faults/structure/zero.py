@@ -8,6 +8,7 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.nanops import Floats, Mask, any_unknown, fillna, median, where
 
+# Empirical: the first readings of which the baseline is the median.
 _SECONDS = 900
 _LEAST_READINGS = 3
 

@@ -1,1 +1,1 @@
-"""What lies on the modules, or stands between them and the sun."""
+"""Soiling of the whole plant."""

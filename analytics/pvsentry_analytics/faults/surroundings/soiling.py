@@ -1,7 +1,6 @@
-"""Dust on the whole plant: on record once it shows, and a ticket once a wash pays.
+"""Soiling of the whole plant: a note once it is measurable, and a warning once a wash pays.
 
-An incident stays open for weeks, so it explains nothing away: every other detector carries on
-beneath it, and `transmission` tells those that go by the weather what dust accounts for.
+An incident stays open for weeks, so it claims no cells, and every other detector keeps working.
 """
 
 from collections.abc import Iterator, Mapping
@@ -40,13 +39,12 @@ from pvsentry_analytics.nanops import (
     where,
 )
 
+# All of these are empirical.
 _HOLD = 3600.0
 _CLEAR = 1800.0
 _LEAST_LOSS = {True: 0.03, False: 0.04}  # that can be told from noise, with a sensor and without
 _SIGMAS = 3.5
-_NOISY_WEIGHT = (
-    0.1  # a lux sensor strays by a point or two for hours, and dust does not lift itself
-)
+_NOISY_WEIGHT = 0.1  # of a clean-looking step, as a lux sensor can be 1 to 2% off for hours
 _SETTLING = 1e-4  # a loss too small to report adds up to the hold time only in years
 _TRACE = 0.005  # the trend never rules out this much, so less is as good as clean
 _LONGEST_FORECAST_DAYS = 365
@@ -131,7 +129,7 @@ def _lately(day: Day, loss: Floats) -> Floats:
 
 
 def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
-    """One incident for the plant, by the settings of the asset that tolerates the least dust."""
+    """Return the site's finding, by the settings of the asset that tolerates the least dust."""
     site, loss = day.whole_site, 1 - found.ratio[:, None]
     notice = float(of_each(day, "soiling_notice").min())
     least = min(notice, max(advice.pays_at, _LEAST_LOSS[found.by_sensor]))
