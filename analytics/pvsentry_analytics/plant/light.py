@@ -31,6 +31,7 @@ from pvsentry_analytics.plant.output import capacity, load_factor, producers, su
 from pvsentry_analytics.plant.sun import NIGHT_DEGREES, elevation
 from pvsentry_analytics.plant.weather import irradiance_level
 
+# All of these are empirical.
 PRODUCING = 0.01  # load factor above which an asset is awake
 _SLOT = 15 * MINUTE
 _HIGH_SUN_DEGREES = 15
@@ -40,9 +41,9 @@ _DAWN_SECONDS = 5400
 _EARLY_HOUR, _CLOCK_NOON = 8, 12.5  # by the clock, summer time or not
 _LOW_SUN_DEGREES = 5
 _OF_WINTER_NOON = 0.7
-_HABIT_MEMORY = 0.3  # a day
+_HABIT_MEMORY = 0.3  # the weight of each new day
 _USUALLY = 0.6  # of the days
-_KNOWN_HABIT = 3 * HOUR
+_KNOWN_HABIT = 3 * HOUR  # of usual daylight, before it is relied on
 _WORKING = 0.2  # load factor
 _FEW = 3  # assets
 _OF_REGIONAL = np.float32(
@@ -110,7 +111,7 @@ def learn_daytime(day: Day) -> None:
 
 
 def learn_peak_light(day: Day) -> None:
-    """Remember the most light in which each asset has worked, which says how far to trust its peak."""
+    """Remember the most light in which each asset has produced, to know how far to trust its peak."""
     brightest = sustained_peak(day, light(day).level[:, None])
     for assets in producers(day):
         if not all_of((peak := day.recall(assets, PEAK_LIGHT)) >= brightest):
@@ -134,7 +135,7 @@ def _module_irradiance(day: Day, kind: str) -> Floats:
 
 
 def _first_dawn(day: Day, kind: str, level: Floats) -> Mask:
-    """Find where a plant of unknown size may only seem to be at its peak because it is waking."""
+    """Return the first morning's steps in which a plant of unknown size only seems to be at its peak."""
     height = elevation(day)
     if not all_unknown(height):
         return np.asarray(height < _FIRST_DAWN_DEGREES) & (
