@@ -261,6 +261,11 @@ def test_numbers_are_rounded_as_a_person_would():
     ]
 
 
+def test_confidence_is_spelt_as_a_strength_and_not_as_a_chance():
+    spelt = [formatting.strength(score) for score in (0.95, 0.8, 0.7, 0.6, 0.5)]
+    assert spelt == ["strong", "strong", "moderate", "moderate", "weak"]
+
+
 def test_evidence_is_spelt_in_the_unit_that_its_name_implies():
     facts = {"money_at_stake": 0.73593, "voltage_loss": 0.19976, "missing_watts": 5177.0}
     facts |= {"temp_air": -8.445, "trip_voltage": 253.2, "error_code": 4103.0}
