@@ -48,9 +48,12 @@ def _limits(known: Mapping[str, float]) -> Iterator[str]:
 def _references(known: Mapping[str, float]) -> Iterator[str]:
     if others := int(known.get("siblings", 0)):
         yield f"faces the same way as {others} other{'s' * (others > 1)}"
-    for name, what in (("sibling_scatter", "its peers"), ("weather_scatter", "the irradiance")):
-        if name in known:
-            yield f"its daily output typically varies by {known[name]:.1%} against {what}"
+    references = {"sibling_scatter": "its peers", "weather_scatter": "the irradiance"}
+    spreads = [
+        f"{known[key]:.1%} against {what}" for key, what in references.items() if key in known
+    ]
+    if spreads:
+        yield f"its daily output typically varies by {' and '.join(spreads)}"
 
 
 def _logger(known: Mapping[str, float]) -> Iterator[str]:
