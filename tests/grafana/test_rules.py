@@ -11,7 +11,6 @@ from pvsentry_analytics.jobs.analyze import analyze_site
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.publish import publish_incidents
 from pvsentry_collector.files import FileReport, read_file
-from pvsentry_influx.fleet import standings
 from pvsentry_influx.incidents import Revision, write_states
 from pvsentry_influx.lines import point
 from pvsentry_influx.readings import write_readings
@@ -95,7 +94,8 @@ def test_alerts_carry_the_owner_and_tags_and_follow_a_change_of_them(client):
         alerts = evaluate(client, RULES["string_open (critical)"], now() + 1000)
         seen.append([(alert["owner"], alert["tags"]) for alert in alerts])
     assert seen == [[("", "")], [("acme", ",north,roof,")], [("bolt", "")]]
-    assert standings(client)["plant"].counts == {"critical": 1}
+    states = client.rows('SELECT last("active") FROM "incident_state" GROUP BY *')
+    assert {row["owner"]: row["last"] for row in states} == {"": 0, "acme": 0, "bolt": 1}
 
 
 def test_a_message_has_the_loss_so_far_and_an_unknown_loss_keeps_its_row(client):
