@@ -23,6 +23,7 @@ RATIO_STEPS: Steps = ((None, "red"), (0.8, "orange"), (0.93, "green"))
 COLOURS = {
     "actual": "green",
     "expected": "blue",
+    "bound": "super-light-blue",
     "limit": "red",
     "available": "green",
     "stopped": "red",
@@ -37,7 +38,7 @@ COLOURS = {
     "clean P_o": "blue",
     "dusty P_d": "orange",
 }
-_DASHED = ("expected", "limit")
+_DASHED = ("expected", "bound", "limit")
 _LONGEST_JOINED_GAP = 65 * MINUTE  # an hourly logger draws a line, and an outage leaves a hole
 _LONGEST_DAY = 25 * HOUR  # a daily figure does not stand for the missing days after it
 

@@ -85,7 +85,7 @@ def losses(day: Day) -> dict[str, Floats]:
 
 
 def _shortfall(day: Day, kind: str, category: str) -> Floats:
-    basis = diagnosed.expected_power(day, kind)
+    basis = diagnosed.learned_power(day, kind)
     if category != "equipment":
         basis = np.fmax(diagnosed.unaffected_power(day, kind), basis)
     return np.asarray(basis - np.maximum(diagnosed.measured_power(day, kind), 0))

@@ -80,11 +80,9 @@ def _add_assets(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups) -
             ]
             rollups.daily[SITE][name] = quantile(rollups.daily["string"]["ratio"][:, None], share)
     else:
-        day.publish(
-            "performance",
-            assets,
-            {"power": power, "expected_power": expected_power, "ratio": ratio},
-        )
+        fields = {"power": power, "expected_power": expected_power, "ratio": ratio}
+        fields["expected_power_sigma"] = diagnosed.expected_sigma(day, assets.kind)
+        day.publish("performance", assets, fields)
         rates["compared_wh"] = where(power, ~np.isnan(expected_power))
         rates["clipped_hours"] = where(
             clipped(day, assets.kind).astype(np.float32), ~np.isnan(power)
@@ -121,6 +119,9 @@ def _add_site(day: Day, assets: AssetFrame, power: Floats, rollups: Rollups) -> 
             rates["compared_wh"] / site_expected, light(day).good[:, None] & (site_expected > 0)
         )
         fields = {"power": measured, "expected_power": site_expected, "ratio": ratio}
+        # The assets share one sky and one sensor, so their errors add up in full.
+        sigma = where(diagnosed.clean_sigma(day, assets.kind), ~np.isnan(power))
+        fields["expected_power_sigma"] = site_sum(sigma)
         day.publish("performance", day.whole_site, fields)
         rollups.average(SITE, "ratio", ratio)
     rollups.integrate(SITE, rates)

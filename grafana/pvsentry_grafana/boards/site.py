@@ -42,13 +42,19 @@ def board() -> Board:
 
 
 def _power() -> Panel:
+    expected, error = 'mean("expected_power")', '2 * mean("expected_power_sigma")'
+    steps = (
+        f'mean("power") AS "actual", {expected} AS "expected", '
+        f'{expected} - {error} AS "lower bound", {expected} + {error} AS "upper bound"'
+    )
     return lines(
         "Actual and expected power",
         "Expected power comes from the irradiance or from peers, and is absent without either. "
-        "Ranges over 7 days show hourly means, and over 90 days daily means.",
+        "Its bounds lie two standard deviations away. Ranges over 7 days show hourly means without "
+        "bounds, and over 90 days daily means.",
         "watt",
         by_range(
-            ('mean("power") AS "actual", mean("expected_power") AS "expected"', schema.PERFORMANCE),
+            (steps, schema.PERFORMANCE),
             ('mean("energy_wh") AS "actual", mean("expected_wh") AS "expected"', schema.HOURLY),
             WHOLE_SITE,
         ),

@@ -10,7 +10,15 @@ from tests.support.desk import analysed, command, open_string
 
 PLANT = open_string()
 FRAME, SITE = PLANT.frame(), PLANT.site()
-NAMES = ("incidents", "power", "expected_power", "daily", "asset_daily", "losses")
+NAMES = (
+    "incidents",
+    "power",
+    "expected_power",
+    "expected_power_sigma",
+    "daily",
+    "asset_daily",
+    "losses",
+)
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +38,8 @@ def test_the_frames_hold_the_readings_and_what_was_found(result):
     assert result.expected_power.loc[noon, "s3"] == pytest.approx(
         result.power.loc[noon, "s4"], rel=0.05
     )
+    errors = (result.expected_power_sigma / result.expected_power).loc[noon]
+    assert errors[["inv1", "inv2", "plant"]].between(0.002, 0.2).all()
     by_hand = FRAME.filter(like="ac_power").sum(axis=1).resample("D").sum() / 12_000
     assert result.daily["energy_kwh"].tolist() == pytest.approx(by_hand.tolist())
     assert result.daily["lost_kwh"].tolist() == pytest.approx([0, incident["lost_kwh"]])

@@ -43,7 +43,7 @@ class Claim:
     times: NDArray[np.int64]
     kwh: Hourly | float = 0.0
     hours: Hourly | float = 0.0
-    missing: float = 0.0
+    missing: Hourly | float = 0.0
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return `COLUMNS` for the hours in which anything is claimed."""
@@ -52,7 +52,7 @@ class Claim:
         labels = (
             np.full(some.sum(), x, object) for x in (self.incident, self.cause, self.category)
         )
-        values = self.times[some], *labels, kwh[some], kwh[some] * self.missing, hours[some]
+        values = self.times[some], *labels, kwh[some], (kwh * self.missing)[some], hours[some]
         return dict(zip(COLUMNS, values, strict=True))
 
 

@@ -92,25 +92,39 @@ def lost_energy(traces: Traces, entries: Sequence[Entry], span: Span) -> Iterato
 
     for loss in sorted(losses, key=_precedence):
         rows, chain, shared = hours.touching(loss.span), loss.chain, pools[""]
-        during = covered(hours.times[rows], [loss.span]) + 1e-9
+        paused = covered(hours.times[rows], loss.entry.incident.pauses)
+        during = np.maximum(covered(hours.times[rows], [loss.span]) - paused, 0) + 1e-9
         shortfalls = [figures(name)[1][rows] for name in chain]
         if loss.fault in _GRADUAL:
             made = next((one for n in chain if (one := figures(n)[0][rows]).any()), daylight[rows])
             claim = _spread(loss.wh, during * made)
             rivals = [pools[loss.fault]] + [shared] * (loss.fault not in _INDEPENDENT)
-            shown = (shortfalls[0] - shared.within[chain[0]][rows]).sum()
+            left = shortfalls[0] - shared.within[chain[0]][rows]
         else:
             rivals, left = [shared], shared.room(chain, rows, shortfalls)
-            own, shown = np.maximum(shortfalls[0], 0), left.sum()
+            own = np.maximum(shortfalls[0], 0)
             beyond = _spread(max(loss.wh - own.sum(), 0), during * daylight[rows])
-            claim = _spread(loss.wh, left) if shown >= loss.wh else own + beyond
+            claim = _spread(loss.wh, left) if left.sum() >= loss.wh else own + beyond
         for pool in rivals:
             limits = [np.maximum(shortfall, claim) for shortfall in shortfalls]
             claim = np.minimum(claim, pool.room(chain, rows, limits))
-        if (total := claim.sum()) > 0:
+        if claim.sum() > 0:
             rivals[0].add(chain, rows, claim)
-            missing = 1 - max(shown, 0) / total if shown < _AGREED * total else 0
+            missing = _not_in_expected(claim, left)
             yield from _claims(traces, loss, hours.times[rows], claim / 1000, missing)
+
+
+def _not_in_expected(claim: Hourly, shortfall: Hourly) -> Hourly:
+    """Return the share of each hour's claim that the shortfall against expected energy lacks.
+
+    Expected energy includes a slow loss only from its detection on. So what is lacking in all is
+    placed in the hours that lack it, or the later months would count it twice.
+    """
+    total, shown = claim.sum(), max(shortfall.sum(), 0)
+    if shown >= _AGREED * total:
+        return np.zeros(len(claim))
+    lacking = _spread(total - shown, np.clip(claim - shortfall, 0, claim) if shown else claim)
+    return np.divide(lacking, claim, out=np.zeros(len(claim)), where=claim > 0)
 
 
 def _spread(wh: float, weights: Hourly) -> Hourly:
@@ -161,7 +175,7 @@ def _precedence(loss: _Loss) -> tuple[object, ...]:
 
 
 def _claims(
-    traces: Traces, loss: _Loss, times: NDArray[np.int64], kwh: Hourly, missing: float
+    traces: Traces, loss: _Loss, times: NDArray[np.int64], kwh: Hourly, missing: Hourly
 ) -> Iterator[Claim]:
     """Split a loss between its cause and the maintenance windows that cover it."""
     incident, review = loss.entry.incident, loss.entry.review
