@@ -34,7 +34,8 @@ class Subject:
     """An incident as the detector had it when somebody acted on it.
 
     This finds the incident again where release 0.1.0 changed its id, as late data moved its start.
-    `start` and `seen` are the instants between which it was known to last.
+    `start` and `seen` are the instants between which it was known to last, and `returns`
+    counts the times that it had reopened.
     """
 
     id: str
@@ -43,6 +44,7 @@ class Subject:
     severity: Severity
     start: int
     seen: int
+    returns: int = 0
 
 
 @dataclass(frozen=True)

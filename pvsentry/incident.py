@@ -6,9 +6,13 @@ from datetime import datetime
 from typing import Any, Self
 
 from pvsentry.faults import SEVERITIES, Severity
-from pvsentry.times import iso
+from pvsentry.times import from_datetime, iso
 
 _TIMES = ("start", "detected", "end")
+RETURNS = "returns"
+"""The key of `evidence` that counts the times that an incident has closed and reopened."""
+PAUSES = "pauses"
+"""The key of `evidence` that lists when it last `ended` and `returned`, the oldest first."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,22 @@ class Incident:
     evidence: dict[str, Any] = field(default_factory=dict)
     affected: list[str] = field(default_factory=list)
     currency: str = ""
+
+    @property
+    def pauses(self) -> list[tuple[int, int]]:
+        """The instants [ms] at which it ended and came back, if it has been reopened."""
+
+        def instant(text: str) -> int:
+            return from_datetime(datetime.fromisoformat(text))
+
+        listed = self.evidence.get(PAUSES, ())
+        return [(instant(one["ended"]), instant(one["returned"])) for one in listed]
+
+    def spans(self, seen: int) -> list[tuple[int, int]]:
+        """Return the spans [ms] in which the fault was present. An open one lasts until `seen`."""
+        edges = [from_datetime(self.start), *(edge for pause in self.pauses for edge in pause)]
+        edges.append(from_datetime(self.end) if self.end else seen)
+        return list(zip(edges[::2], edges[1::2], strict=True))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the JSON form, with times in UTC."""

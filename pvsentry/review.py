@@ -6,7 +6,7 @@ from typing import Any
 
 from pvsentry.actions import Action, RepairCheck, Subject, in_force
 from pvsentry.faults import FAULTS, SEVERITIES, Fault, Severity
-from pvsentry.incident import Incident
+from pvsentry.incident import RETURNS, Incident
 from pvsentry.times import HOUR, from_datetime, iso, to_datetime
 
 DETECTED_AS = "detected_as"
@@ -16,6 +16,8 @@ UNCONFIRMED = "unconfirmed"
 """The key of `evidence` on an incident that was closed without a recovery having been seen."""
 RETIRED = "retired"
 """The key of `evidence` on an incident that ended because its asset left service."""
+PART_OF = "part_of"
+"""The key of `evidence` with the id of the incident that covered this fault before an upgrade."""
 WITHDRAWN_BECAUSE = "withdrawn_because"
 """The key of `evidence` that says, in a sentence, why an incident was withdrawn."""
 _VERDICT = ("fault", "category", "severity", "action", "confidence", "summary")
@@ -109,8 +111,8 @@ def subject_of(incident: Incident, seen: int = _FOREVER) -> Subject:
     """Describe an incident which, if it is open, is known to last until the instant `seen`."""
     found = as_detected(incident)
     until = from_datetime(found.end) if found.end else max(seen, from_datetime(found.detected))
-    start = from_datetime(found.start)
-    return Subject(found.id, found.asset, found.fault, found.severity, start, until)
+    start, returns = from_datetime(found.start), found.evidence.get(RETURNS, 0)
+    return Subject(found.id, found.asset, found.fault, found.severity, start, until, returns)
 
 
 def successor(subject: Subject, incidents: Iterable[Incident]) -> Incident | None:
@@ -123,6 +125,15 @@ def successor(subject: Subject, incidents: Iterable[Incident]) -> Incident | Non
             if other.fault == subject.fault and shared > longest:
                 best, longest = incident, shared
     return best
+
+
+def is_covered(incident: Incident, open_incidents: Iterable[Incident]) -> bool:
+    """Tell whether an incident is part of one that is open and as grave, which alerts for both."""
+    whole = incident.evidence.get(PART_OF)
+    return bool(whole) and any(
+        one.id == whole and not _is_graver(incident.severity, one.severity)
+        for one in open_incidents
+    )
 
 
 def as_detected(incident: Incident) -> Incident:
@@ -165,7 +176,10 @@ def corrected(
 
 
 def _settle(review: Review, incident: Incident, live: Collection[str]) -> None:
-    """Find the answers that stand. One lapses when the incident is graver than its author saw."""
+    """Find the answers that stand. One lapses when the incident is graver than its author saw.
+
+    An acknowledgement also lapses when the incident reopens, since its author took it to be over.
+    """
     detected = as_detected(incident).severity
 
     def last(*kinds: str, shown: Severity | None = None) -> Action | None:
@@ -182,7 +196,9 @@ def _settle(review: Review, incident: Incident, live: Collection[str]) -> None:
         shown = _severity(ruling)
     elif any(action.kind == "correct" for action in review.history):
         shown = detected
-    review.acknowledgement = last("acknowledge", shown=shown)
+    taken = last("acknowledge", shown=shown)
+    if taken and taken.subject and taken.subject.returns >= incident.evidence.get(RETURNS, 0):
+        review.acknowledgement = taken
     review.shelving = last("shelve", shown=shown)
     assigned = (one for one in reversed(review.history) if one.kind == "assign" and one.id in live)
     review.assignment = next(assigned, None)

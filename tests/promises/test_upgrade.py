@@ -109,6 +109,29 @@ def test_an_engine_that_finds_them_otherwise_or_later_or_never(old, monkeypatch)
 
 
 @when_learned_again
+def test_an_engine_that_finds_two_faults_for_one_pages_for_neither(old, monkeypatch):
+    def incidents(engine, incidents=Engine.incidents):
+        found = incidents(engine)
+        return found + [
+            replace(i, id="part", fault="module_short") for i in found if i.asset == "s4"
+        ]
+
+    monkeypatch.setattr(Engine, "incidents", incidents)
+    old.run()
+    old.store_later("06-10 14:00")
+    old.run()
+    assert old.hook.titles() == RESOLVED
+    assert (
+        old.stored()["part"].incident.evidence["part_of"] == old.was_open["underperformance"]["id"]
+    )
+    states = old.client.rows(
+        'SELECT max("open") AS "open", max("active") AS "active" FROM "incident_state" '
+        "WHERE \"incident\" = 'part'"
+    )
+    assert [(row["open"], row["active"]) for row in states] == [(1, 0)]
+
+
+@when_learned_again
 def test_with_no_readings_left_they_stay_open_until_somebody_has_been_there(old):
     old.expire("06-10")
     old.run()

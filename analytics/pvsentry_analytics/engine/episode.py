@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pvsentry.faults import FAULTS
-from pvsentry.incident import Incident
-from pvsentry.times import to_datetime
+from pvsentry.incident import PAUSES, RETURNS, Incident
+from pvsentry.times import iso, to_datetime
 from pvsentry_site.site import Site
 
 
@@ -20,7 +20,8 @@ class Episode:
     `level` counts towards opening until `detected` is set, and towards closing from then on.
     `trial_wh` is the loss since `recovery` began, which counts only if the recovery fails.
     `lost_money` and `trial_money` are the same two losses, each step's at that step's price.
-    `returns` counts the times that it has closed and been reopened.
+    `returns` counts the times that it has closed and been reopened, and `pauses` holds the
+    instants of its last ends and returns.
     """
 
     start: int
@@ -34,6 +35,7 @@ class Episode:
     lost_money: float | None = None
     trial_money: float = 0.0
     returns: int = 0
+    pauses: list[list[int]] = field(default_factory=list)
 
     @property
     def is_open(self) -> bool:
@@ -72,10 +74,17 @@ class Episode:
             confidence=self.verdict["confidence"],
             summary=self.verdict["summary"],
             action=self.verdict["action"] or fault.action,
-            evidence=self.verdict["evidence"] | ({"returns": self.returns} if self.returns else {}),
+            evidence=self.verdict["evidence"] | self._history(),
             affected=self.affected,
             currency=site.info.currency,
         )
+
+    def _history(self) -> dict[str, Any]:
+        pauses = [
+            {"ended": iso(to_datetime(ended)), "returned": iso(to_datetime(returned))}
+            for ended, returned in self.pauses
+        ]
+        return {RETURNS: self.returns, PAUSES: pauses} if self.returns else {}
 
 
 Episodes = dict[str, dict[str, Episode]]

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 
+from pvsentry.faults import FLEET_SYMPTOMS
 from pvsentry.incident import Incident
 from pvsentry.times import DAY
 from pvsentry_analytics.engine.day import Day
@@ -13,6 +14,7 @@ from pvsentry_site.site import Site
 # fault that returns must wake someone again, until `recurrence` has made a pattern of it.
 _SOON = {"critical": 0, "warning": 5 * DAY, "info": 30 * DAY}
 _NOTE_SPANS = 30 * DAY  # from its start, so that a condition which never ceases has a note a month
+_MOST_PAUSES = 30  # that an incident lists
 
 _CLOSED = state_note(
     "closed", "By finding and asset: a closed episode, and until when it can reopen"
@@ -21,7 +23,12 @@ _CLOSED = state_note(
 
 def remember_closed(day: Day, key: str, asset: str, episode: Episode) -> None:
     """Keep an episode that has just closed, in case its fault returns."""
-    severity = episode.incident(day.site, key, asset).severity
+    incident = episode.incident(day.site, key, asset)
+    severity = incident.severity
+    # Each stop or silence needs its own start, to be grouped with those of other sites, and to be
+    # withdrawn if its readings were only late. `recurrence` joins those that keep coming.
+    if incident.fault in FLEET_SYMPTOMS and severity != "info":
+        return
     until = (episode.recovery or episode.start) + _SOON[severity]
     until = min(until, episode.start + _NOTE_SPANS) if severity == "info" else until
     day.note(_CLOSED)[f"{key} {asset}"] = {"until": until, "episode": asdict(episode)}
@@ -40,6 +47,8 @@ def resume(day: Day, key: str, asset: str, episode: Episode) -> Episode:
         joined.add_loss(episode.lost_wh, episode.lost_money)
     joined.affected = sorted({*earlier.affected, *episode.affected})
     joined.returns += 1
+    ended = earlier.recovery or earlier.start
+    joined.pauses = [*earlier.pauses, [ended, max(episode.start, ended)]][-_MOST_PAUSES:]
     return joined
 
 

@@ -217,7 +217,8 @@ def _content(action: Action) -> tuple[object, ...]:
     cause = action.fault if action.kind == "correct" else None
     detected = action.subject and action.subject.severity
     said = action.kind, action.user, action.text, action.assignee, action.incidents, action.category
-    return *said, cause, shown, detected
+    returns = action.subject.returns if action.subject and action.kind == "acknowledge" else 0
+    return *said, cause, shown, detected, returns
 
 
 def _has_same_times(old: Action, new: Action, *, is_recent: bool) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from pvsentry.faults import SEVERITIES
 from pvsentry.incident import Incident
 from pvsentry.review import as_detected
 from pvsentry.times import DAY, HOUR, MINUTE, from_datetime
@@ -29,6 +30,7 @@ _SYMPTOMS = (
         *("string_open", "snow", "high_temperature"),
     },
     {"sensor_stuck", "sensor_implausible", "sensor_drift"},
+    {"sensor_drift", "degradation", "underperformance"},  # the plant or its reference has moved
 )
 _LONGEST_STEP = 15 * MINUTE
 # An end is dated back to where the recovery began, so an incident may stay open this long after it.
@@ -135,6 +137,24 @@ def recognise(
     return pairs
 
 
+def split_from(
+    site: Site, stored: Sequence[Revision], new: Incident, replayed: Replayed
+) -> str | None:
+    """Return the id of an inherited incident that already covered `new`, which continues none.
+
+    A new release may find two weak strings where the last one found a weak inverter.
+    """
+    covering = (
+        revision.incident.id
+        for revision in stored
+        if revision.status == "open"
+        and from_datetime(new.detected) <= replayed.inherited.get(revision.incident.id, 0)
+        and SEVERITIES.index(new.severity) >= SEVERITIES.index(revision.incident.severity)
+        and _rank(site, revision, new, replayed)
+    )
+    return None if new.end else min(covering, default=None)
+
+
 def _couples(
     site: Site, stored: Sequence[Revision], found: Sequence[Incident]
 ) -> Iterator[tuple[Revision, Incident]]:
@@ -203,6 +223,9 @@ def _with_predecessor(site: Site, asset: str) -> list[str]:
 def _touched(site: Site, incident: Incident) -> set[str]:
     """Return the assets that an incident names, and those directly below them."""
     named = {incident.asset, *incident.affected}
+    inverters = [name for name, one in site.assets.items() if one.kind == "inverter"]
+    if incident.fault == "sensor_drift" and len(inverters) == 1:
+        return named | {*inverters}  # which is then the whole plant
     return named | {name for name, one in site.assets.items() if (one.parent or site.id) in named}
 
 

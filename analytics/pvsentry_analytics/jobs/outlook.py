@@ -12,7 +12,7 @@ from pvsentry.incident import Incident
 from pvsentry.outlook import Loss, Outlook, Visit
 from pvsentry.performance import RECURRING_STOPS, STOPS
 from pvsentry.review import Review, as_detected, review_all
-from pvsentry.times import DAY, HOUR, from_datetime, midnight, millis, now, to_datetime
+from pvsentry.times import DAY, HOUR, midnight, millis, now, to_datetime
 from pvsentry_analytics.engine.layout import Layout
 from pvsentry_analytics.metrics.visits import Forecast, plan_visit, typical_energy
 from pvsentry_influx import schema
@@ -103,8 +103,8 @@ def loss_share(client: Client, site: Site, incident: Incident, seen: int) -> flo
         if site.id in latest:
             return max(1 - latest[site.id]["soiling_ratio"], 0)
     if incident.lost_kwh:
-        span = from_datetime(incident.start), from_datetime(incident.end) if incident.end else seen
-        made, possible = _energy(client, site, span)
+        parts = [_energy(client, site, span) for span in incident.spans(seen)]
+        made, possible = (sum(values) for values in zip(*parts, strict=True))
         if possible > 0:
             return incident.lost_kwh / max(possible, made + incident.lost_kwh)
     if as_detected(incident).fault in {*STOPS} - {*RECURRING_STOPS}:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pvsentry.actions import Action
 from pvsentry.errors import PvsentryError
 from pvsentry.incident import Incident
-from pvsentry.review import Review, review_all
+from pvsentry.review import Review, is_covered, review_all
 from pvsentry.times import HOUR, from_datetime, now
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.outlook import store_outlook
@@ -174,6 +174,8 @@ def _store(
     if alerts:
         retire_other_labels(client, site, time)
     silenced = {key for key, one in reviews.items() if one.silence(time)}
+    unended = [r.incident for r in alerts if r.status == "open"]
+    silenced |= {one.id for one in unended if is_covered(one, unended)}
     write_states(client, alerts, time, silenced, labels)
     return bool(alerts)
 

@@ -1,16 +1,17 @@
 """Working out what the stored incidents should become, given what the engine has found."""
 
 import hashlib
+from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 
 from pvsentry.actions import WORK, in_force
-from pvsentry.incident import Incident
-from pvsentry.review import UNCONFIRMED, WITHDRAWN_BECAUSE, Review
+from pvsentry.incident import PAUSES, RETURNS, Incident
+from pvsentry.review import PART_OF, UNCONFIRMED, WITHDRAWN_BECAUSE, Review, as_detected
 from pvsentry.times import DAY, from_datetime, to_datetime
 from pvsentry_analytics.engine.service_life import retired
-from pvsentry_analytics.jobs.identity import Replayed, recognise
+from pvsentry_analytics.jobs.identity import Replayed, recognise, split_from
 from pvsentry_influx.incidents import Revision
 from pvsentry_site.site import Site
 
@@ -24,6 +25,8 @@ def continued(
 ) -> dict[str, Revision]:
     """Return what was found as revisions without a time, by the id that each has for life."""
     ours = [revision for revision in stored.values() if _is_the_engines(revision.incident)]
+    past = [r.incident for r in ours if not r.withdrawn and replayed.is_past(r.incident)]
+    found = [_since_last(one, past) if one.pauses else one for one in found]
     pairs = recognise(site, ours, found, replayed)
     pairs = {k: r for k, r in pairs.items() if not (r.withdrawn and k in replayed.awaited)}
     current = {
@@ -37,7 +40,8 @@ def continued(
             continue
         if one.id not in pairs and replayed.is_new(one):
             key = _unused(one.id, stored, current)
-            current[key] = Revision(replace(one, id=key), 0, found_as=_alias(one, key))
+            new = _as_part(replace(one, id=key), split_from(site, ours, one, replayed))
+            current[key] = Revision(new, 0, found_as=_alias(one, key))
     return current
 
 
@@ -115,10 +119,37 @@ def _is_the_engines(incident: Incident) -> bool:
     return SOURCE not in incident.evidence
 
 
+def _since_last(found: Incident, past: Sequence[Incident]) -> Incident:
+    """Cut from a reopened incident the occurrences that are stored, for good, as `past` ones.
+
+    After an upgrade or a loss of state they would otherwise be listed and charged twice.
+    """
+    start, returns = from_datetime(found.start), [returned for _, returned in found.pauses]
+    ends = [
+        (from_datetime(one.end), one)
+        for one in map(as_detected, past)
+        if one.end and (one.asset, one.fault) == (found.asset, found.fault)
+    ]
+    if not (ends := [(end, one) for end, one in ends if start < end <= returns[-1]]):
+        return found
+    row = bisect_left(returns, max(end for end, _ in ends))
+    evidence = {k: v for k, v in found.evidence.items() if k not in {PAUSES, RETURNS}}
+    if later := found.evidence[PAUSES][row + 1 :]:
+        evidence |= {RETURNS: len(later), PAUSES: later}
+
+    def rest(name: str) -> float | None:
+        whole, stored = getattr(found, name), sum(getattr(one, name) or 0 for _, one in ends)
+        return None if whole is None else round(max(float(whole - stored), 0), 3)
+
+    since = to_datetime(returns[row])
+    cut = replace(found, start=since, detected=max(found.detected, since), evidence=evidence)
+    return replace(cut, lost_kwh=rest("lost_kwh"), lost_money=rest("lost_money"))
+
+
 def _continuing(site: Site, before: Revision, found: Incident, replayed: Replayed) -> Revision:
     """Give `found` the stored id, and the start and loss from before the readings that it saw."""
     old, carried = before.incident, 0.0
-    new = replace(found, id=old.id)
+    new = _as_part(replace(found, id=old.id), old.evidence.get(PART_OF))
     if replayed.missed_onset(old) and found.start > old.start:
         carried = before.carried_kwh
         if found.id != before.found_as:
@@ -132,6 +163,10 @@ def _continuing(site: Site, before: Revision, found: Incident, replayed: Replaye
                 money = round(carried * tariff + (money or 0), 2)
             new = replace(new, lost_kwh=lost, lost_money=money)
     return Revision(new, 0, found_as=_alias(found, old.id), carried_kwh=carried)
+
+
+def _as_part(incident: Incident, whole: str | None) -> Incident:
+    return replace(incident, evidence=incident.evidence | {PART_OF: whole}) if whole else incident
 
 
 def _alias(found: Incident, key: str) -> str:

@@ -92,8 +92,8 @@ def _attempts(
 ) -> list[_Attempt]:
     work = sorted(work, key=lambda one: one.start or 0)
     is_seen = incident.end is not None and UNCONFIRMED not in incident.evidence
-    end = from_datetime(incident.end) if incident.end and is_seen else None
-    returns = [
+    last_end = from_datetime(incident.end) if incident.end and is_seen else None
+    returns = [returned for _, returned in incident.pauses] + [
         from_datetime(other.start)
         for other in incidents
         if (other.asset, other.fault) == (incident.asset, incident.fault)
@@ -102,6 +102,7 @@ def _attempts(
     found = []
     for one, later in zip(work, [*work[1:], None], strict=True):
         start = one.start or 0
+        end = next((ended for ended, returned in incident.pauses if returned >= start), last_end)
         following = (later.start or 0) if later else None
         stop = min(horizon, start + _LONGEST_WATCH, following or horizon)
         is_ours = end is not None and (following is None or end < following - _WORKING_TIME)

@@ -63,7 +63,8 @@ class Walk:
 
     def incidents(self) -> list[Incident]:
         """Return all that was found since the walk, or the one that it continues, set out."""
-        return self._start.closed + self.engine.incidents()
+        # The engine has the later word on one that it can still reopen.
+        return list({i.id: i for i in (*self._start.closed, *self.engine.incidents())}.values())
 
     def run(self, time_index: TimeIndex, sheet: Sheet, horizon: int, *, store: bool = True) -> None:
         """Diagnose a day up to `horizon`."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from pvsentry.faults import SEVERITIES, Severity
+from pvsentry.review import is_covered
 from pvsentry.times import DAY, HOUR, from_datetime
 from pvsentry_analytics.jobs.plan import ARCHIVE_AGE
 from pvsentry_app.notifications.cases import CURRENT, JUST_ENDED, Case
@@ -67,11 +68,15 @@ def next_event(case: Case, target: Target, routing: Routing, clock: int) -> Even
         state = replace(told, time=time, since=told.since or told.time)
         if not case.is_open:
             return _ending(Event("resolved", case, told, state, quiet), target, offer, clock)
+        if offer and not quiet and _is_back_for_longer(case, told, clock):
+            return Event("opened", case, told, state, waits=offer.waits)
         severity = offer.severity if offer else routing.severity
         return (
             None if quiet else _update(Event("reminder", case, told, state), told, severity, offer)
         )
     if quiet or not offer or case.revision.withdrawn:
+        return None
+    if is_covered(case.incident, (o.incident for o in case.others if o.is_open)):
         return None
     state = Told(case.is_open, offer.severity, time, since=time)
     event = Event("opened" if case.is_open else "resolved", case, told, state, waits=offer.waits)
@@ -107,6 +112,14 @@ def _opening(event: Event, target: Target) -> Event | None:
         if not is_graver and clock - detected < max(_LASTING, 2 * usual):
             return None
     return event
+
+
+def _is_back_for_longer(case: Case, told: Told, clock: int) -> bool:
+    """Tell whether a damped incident has reopened unannounced, and lasts much longer than before."""
+    *earlier, (returned, _) = case.incident.spans(clock)
+    if not earlier or told.repeats < REPEATS_BEFORE_DAMPING or told.time >= returned:
+        return False
+    return clock - returned >= max(_LASTING, 2 * max(end - start for start, end in earlier))
 
 
 def _update(event: Event, told: Told, severity: Severity, offer: Offer | None) -> Event | None:

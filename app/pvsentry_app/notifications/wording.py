@@ -8,6 +8,7 @@ from typing import Any
 from pvsentry.faults import SEVERITIES
 from pvsentry.incident import Incident
 from pvsentry.review import RETIRED, UNCONFIRMED, WITHDRAWN_BECAUSE
+from pvsentry.times import to_datetime
 from pvsentry_app.notifications.cases import Case
 from pvsentry_app.notifications.events import Event
 from pvsentry_app.notifications.fleet_events import FleetEvent
@@ -39,7 +40,7 @@ def single(event: Event, desk_url: str) -> Message:
     if event.state.is_open:
         lines = [
             f"{incident.summary}.",
-            f"Since {_local(incident.start, case.site)}.",
+            _since(case),
             f"Lost so far: {loss([incident])}{daily([case], '; about {} a day from now')}.",
             f"To do: {incident.action}.",
             *_notes(event),
@@ -157,6 +158,13 @@ def _sum(losses: Iterable[tuple[float, float | None, str]]) -> str:
     return f"{sum(energies):,.1f} kWh{worth and f' ({worth})'}" if energies else ""
 
 
+def _since(case: Case) -> str:
+    began = _local(case.incident.start, case.site)
+    if not (pauses := case.incident.pauses):
+        return f"Since {began}."
+    return f"Back since {_local(to_datetime(pauses[-1][1]), case.site)}. It first began {began}."
+
+
 def _ending(event: Event) -> list[str]:
     case = event.case
     incident = case.incident
@@ -183,7 +191,8 @@ def _ending(event: Event) -> list[str]:
     span = f"from {_local(incident.start, case.site)} to {_local(incident.end, case.site)}"
     lines = [
         f"{lead}. {remains}" if other else f"{lead}: {recovery.format(incident.asset)}.",
-        f"It lasted {span}." + (f" Lost: {loss([incident])}." if incident.lost_kwh else ""),
+        f"It {'came and went' if incident.pauses else 'lasted'} {span}."
+        + (f" Lost: {loss([incident])}." if incident.lost_kwh else ""),
     ]
     if event.before and event.before.repeats > event.state.repeats:
         lines.append("It kept coming and going, and has now stayed away for a day.")

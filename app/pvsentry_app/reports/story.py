@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvsentry.channels import CHANNELS
-from pvsentry.incident import Incident
+from pvsentry.incident import PAUSES, Incident
 from pvsentry.review import CORRECTED_BY, DETECTED_AS, Review, as_detected, subject_of
 from pvsentry_analytics.jobs.publish import last_seen
 from pvsentry_app.reports.charts import Chart
@@ -101,7 +101,7 @@ def _units(incident: Incident, kind: str) -> dict[str, str]:
 
 
 def _shown(evidence: Mapping[str, Any]) -> dict[str, Any]:
-    hidden = {DETECTED_AS, CORRECTED_BY, "classifier", "events", "unit"}
+    hidden = {DETECTED_AS, CORRECTED_BY, PAUSES, "classifier", "events", "unit"}
     return {
         name: value for name, value in evidence.items() if name not in hidden and value is not None
     }

@@ -6,7 +6,7 @@ import pytest
 
 from pvsentry.faults import FAULTS
 from pvsentry.review import Review
-from pvsentry.times import DAY, HOUR, from_datetime
+from pvsentry.times import DAY, HOUR, from_datetime, iso
 from pvsentry_analytics.jobs.identity import Replayed
 from pvsentry_analytics.jobs.reconcile import continued, is_disproved, lapsed
 from pvsentry_influx.incidents import Revision, latest_revisions
@@ -50,6 +50,33 @@ def test_what_continues_an_open_outage(fault, asset, start, replayed, kept):
         incident("new", fault if fault in FAULTS else "soiling", asset, start), fault=fault
     )
     assert ids([OPEN], [found], replayed) == {"new": "old" if kept else "new"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept"),
+    [
+        (("underperformance", "s4"), ("module_short", "s4"), True),
+        (("module_short", "s4"), ("degradation", "inv2"), True),
+        (("tracker_stall", "inv1"), ("shading", "inv1"), True),
+        (("thermal_derating", "inv1"), ("underperformance", "plant"), True),
+        (("snow", "plant"), ("curtailment", "inv1"), True),
+        (("sensor_drift", "met"), ("degradation", "plant"), True),
+        (("degradation", "plant"), ("sensor_drift", "met"), True),
+        (("sensor_drift", "met"), ("underperformance", "inv1"), False),
+    ],
+)
+def test_a_loss_that_a_new_release_names_otherwise(old, new, kept):
+    given = ids([incident("old", *old)], [incident("new", *new, "08:00")], UPGRADED)
+    assert given == {"new": "old" if kept else "new"}
+
+
+def test_an_occurrence_that_the_last_release_closed_is_not_charged_again():
+    first = replace(incident("first", "underperformance", "s4", "08:00", "09:00"), lost_kwh=2.0)
+    stored = {i.id: Revision(i, 1) for i in (first, incident("old", first.fault, "s4", "12:00"))}
+    pause = {"ended": iso(moment("09:00")), "returned": iso(moment("12:00"))}
+    both = replace(first, end=None, lost_kwh=5.0, evidence={"returns": 1, "pauses": [pause]})
+    (one,) = (r.incident for r in continued(SITE, stored, [both], UPGRADED).values())
+    assert (one.id, one.start, one.lost_kwh, one.evidence) == ("old", moment("12:00"), 3, {})
 
 
 def test_when_it_splits_the_part_that_is_open_keeps_the_id():
