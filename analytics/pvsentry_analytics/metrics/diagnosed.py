@@ -109,7 +109,7 @@ def _regained(day: Day, kind: str) -> Floats:
     factor = _own_factor(day, day[kind])
     if kind == "string":
         above = day.from_ancestor(_own_factor(day, inverters), inverters, strings)
-        return np.fmax(factor, above)
+        return np.asarray(np.fmax(factor, above))
     if kind == "inverter" and any_of((below := _own_factor(day, strings)) > 1):
         lost = fillna(learned_power(day, "string") * (below - 1), 0)
         learned = learned_power(day, kind)
