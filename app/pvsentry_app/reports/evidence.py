@@ -109,6 +109,8 @@ def _tilted(course: Course) -> Charts:
 
 def _leaking(course: Course) -> Charts:
     traces, name, span = course.traces, course.name, course.onset
+    if traces.kind(name) != "string":
+        return []
     ends = {"peers": "return_current", "actual": "dc_current"}
     found = traces.readings([name], [*ends.values()], span, traces.step(span))
     lines = {role: found[channel][name] for role, channel in ends.items()}
