@@ -31,7 +31,7 @@ def test_it_survives_a_failed_write_and_a_hang(monkeypatch):
         first, unlimited = pid(), resource.RLIM_INFINITY
         resource.prlimit(first, resource.RLIMIT_FSIZE, (1, unlimited))
         with pytest.raises(Unavailable, match="WAL"):
-            client._write_with_password(b"m x=2 2\n")
+            client._write_v1(b"m x=2 2\n")
         resource.prlimit(first, resource.RLIMIT_FSIZE, (unlimited, unlimited))
         eventually(lambda: takes("m x=3 3\n"))
         second = pid()
