@@ -7,6 +7,7 @@ from typer.main import get_command
 
 from docs.generate import PAGES, refreshed
 from pvsentry.faults import FAULTS
+from pvsentry.thresholds import all_thresholds
 from pvsentry_analytics.pipeline import all_detectors
 from pvsentry_app.cli import build
 from pvsentry_site.sitefile import load_site
@@ -69,3 +70,10 @@ def test_links_between_pages_lead_somewhere():
             if not path.exists() or (anchor and anchor not in anchors):
                 broken.append(f"{page.name}: {target}#{anchor}")
     assert broken == []
+
+
+def test_every_threshold_in_the_manual_is_read_by_some_code():
+    folders = (ROOT / "analytics", ROOT / "app")
+    source = "".join(path.read_text() for folder in folders for path in folder.rglob("*.py"))
+    source += "".join(source.replace("{end}", end) for end in ("low", "high"))  # a bank's voltages
+    assert [name for name in all_thresholds() if f'"{name}"' not in source] == []
