@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 # Tests start hundreds of processes, and each would compile what it imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench generate lock home-assistant
+.PHONY: demo test programs lint bench generate lock home-assistant
 
 demo: .venv/.demo
 	@exec $(BIN)/pvsentry demo
@@ -13,9 +13,13 @@ demo: .venv/.demo
 # The workers fill both cores already; more threads inside each only get in the way.
 test: export OMP_NUM_THREADS = 1
 test: export OPENBLAS_NUM_THREADS = 1
-test: lint
+test:
+	$(MAKE) -j 2 lint programs
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder --durations=20
+
+# Mostly downloads, so it runs beside pip and mypy. Compose goes into .venv, which must exist first.
+programs: | $(BIN)/python
 	tests/install-programs.sh
-	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -17,6 +17,23 @@ from tests.support.influx_proxy import answering_as
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
+# Workers take whole files in this order. A long one that began last would leave the other idle.
+LONGEST = (
+    *("test_compose", "test_upgrade", "test_fleet", "test_browser", "test_edits", "test_lanes"),
+    *(
+        "test_every_fault",
+        "test_jobs",
+        "test_cli",
+        "test_demo_plants",
+        "test_surface",
+        "test_wheel",
+    ),
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem not in LONGEST)
+
 
 def pytest_addoption(parser):
     parser.addoption(

@@ -131,7 +131,8 @@ def _alerting(settings: Settings, earlier_receivers: Sequence[str]) -> dict[str,
 def _receivers_in(path: Path) -> list[str]:
     """Return the receivers that an earlier run knew. Grafana keeps them until told otherwise."""
     try:
-        earlier = yaml.safe_load(path.read_bytes())
+        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+        earlier = yaml.load(path.read_bytes(), loader)  # noqa: S506 - both are safe
         named = [r for point in earlier.get("contactPoints", ()) for r in point["receivers"]]
         uids = [entry["uid"] for entry in (*named, *earlier.get("deleteContactPoints", ()))]
         return [uid for uid in uids if uid.startswith("pvsentry-")]
