@@ -16,7 +16,7 @@ from pvsentry_analytics.faults.battery import battery, controller, load
 from pvsentry_analytics.faults.stoppage import outage, string_open
 from pvsentry_analytics.faults.structure import racks, response
 from pvsentry_analytics.faults.surroundings import soiling
-from pvsentry_analytics.losses import gradual, intermittent, learning, shading, steps
+from pvsentry_analytics.losses import gradual, growth, intermittent, learning, shading, steps
 from pvsentry_analytics.metrics import (
     corrected_reference,
     extremes,
@@ -79,7 +79,7 @@ STAGES = (
     Stage("hours", intermittent.DETECTOR, overvoltage.DETECTOR),
     Stage("dust", soiling.DETECTOR),
     Stage("steps", shared_bus.DETECTOR, steps.DETECTOR),
-    Stage("weeks", shading.DETECTOR, gradual.DETECTOR),
+    Stage("weeks", shading.DETECTOR, gradual.DETECTOR, growth.DETECTOR),
     Stage("totals by day", day_totals.DETECTOR),
     Stage(
         "metrics",

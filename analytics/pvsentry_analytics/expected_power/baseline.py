@@ -4,14 +4,15 @@ The ratio depends on where the sun is and on whether it is out, because of the o
 array and of any shade on it. So it is kept for each half hour of the day, once for sunshine and once
 for overcast weather. Each entry is a Kalman filter on the logarithm of the ratio.
 
-From one day to the next, the sunny entries move as the clear-sky model says that they should, and
+The *level* is what all entries of one sky have in common, and the *shape* is how they differ. Only
+their sum is stored. From one day to the next, the sunny entries move as the clear-sky model says that they should, and
 grow less certain as the sun's path moves. A day's readings first correct the level that all entries
 share, and then each entry by what is left. Slow changes are therefore followed, and
 `losses.gradual` looks for them separately.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -35,10 +36,12 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant.sky import declination_rate, slot_elevation
 from pvsentry_analytics.plant.sunshine import slot_light
 
-# All of these are empirical.
+SUNNY = 0  # on the first axis of a table; 1 is overcast
+
+# The rest are empirical.
 _UNSEEN_SIGMA = 0.3  # of an entry that has never been measured
 _UNSEEN_LEVEL = 10  # the same for the level under one kind of sky, in day σ
-_DOUBTFUL_LEVEL = np.float32(4)  # after only one day, or after an incident
+_DOUBTFUL_LEVEL = np.float32(4)  # after only one day, or against a faulty sensor
 _TREND_DAYS = 4
 _LEAST_SIGMA = 0.008
 _LEAST_RATIO = 0.02  # of the baseline, so that deep shade has a finite logarithm
@@ -46,7 +49,8 @@ _DIM_LIGHT = 0.1  # of full sun; in less, the ratio is noisier in proportion
 _WHOLE_DAY = 8  # half hours that make a full measurement of the level
 _OUTLIER = 2.5  # σ, at which a surprise is cut off
 _LEAST_GAIN = 0.2  # the share of a day's surprise that the level always follows
-_MEMORY = 0.04  # a day, for σ
+_MEMORY = 0.04  # the weight of one new day in an established σ
+_PLAIN_RISE = 0.2
 _PRIOR_DAYS = 3  # that the first guess at σ is worth
 _DOUBTED_DAYS = 10  # of low output with no incident, after which the baseline was wrong
 _HEADROOM_DECAY, _FASTEST_DIRT, _MOST_HEADROOM = 0.99, 0.006, 0.18  # the first two a day
@@ -83,6 +87,10 @@ class Table:
         """σ of a whole day, with the error of the level included."""
         return self.day_sigma * np.hypot(1, self.level_error)
 
+    def copy(self) -> "Table":
+        """Return a copy whose arrays may be changed."""
+        return Table(*(getattr(self, one.name).copy() for one in fields(self)))
+
     def ratio(self, day: Day, sunshine: Floats) -> Floats:
         """Return the ratio as time × assets. `sunshine` runs from 0 (overcast) to 1 at each step."""
         sunny, overcast = np.exp(self.log_ratio)
@@ -112,21 +120,24 @@ class Lesson:
         ratios: Half hours × assets: output over the reference, NaN unless it was healthy.
         sunshine: From 0 to 1 in each half hour.
         smallest: The fall of a whole day that may be the start of a fault.
-        hold_level: Given the assets that were that low today, returns those whose level must not
-            move. They still learn the shape of their day. So a fault is never learned away, and
-            never keeps new shade from being learned.
-        doubtful: The assets whose level is to be measured afresh, as after a repair.
+        hold_level: A function from the assets that were that low today to those whose level must
+            stay as it is, so that a fault does not become normal. They still learn their shape, so
+            that new shade is learned meanwhile.
+        doubtful: Whether the level is to be measured afresh tomorrow.
         seasonal_change: What the clear-sky model adds to the sunny entries by tomorrow.
-        share: Of each correction, that is the asset's to make. Two peers make half each.
+        share: The part of each correction that is applied. It is a half for two peers, since each
+            is the other's reference and both are corrected.
+        shift: A further change of the entries that is not the asset's own.
     """
 
     ratios: Floats
     sunshine: Floats
     smallest: Floats
     hold_level: Callable[[Mask], Mask]
-    doubtful: Mask
+    doubtful: bool
     seasonal_change: Floats | float
     share: Floats | float = 1
+    shift: Floats | float = 0
 
 
 class Baseline:
@@ -159,45 +170,46 @@ class Baseline:
     def learn(self, day: Day, assets: AssetFrame, table: Table, lesson: Lesson) -> Mask:
         """Store tomorrow's baselines, and return the assets whose level was held."""
         _, low_days, trend = fillna(day.recall(assets, self._history), 0)
-        headroom, held = table.headroom, np.zeros(len(trend), bool)
-        entries = np.array([table.log_ratio, table.entry_sigma])
-        errors = np.array([table.noise, table.day_sigma, table.level_error, table.days])
+        new, held = table.copy(), np.zeros(len(trend), bool)
         if not all_unknown(lesson.ratios):
-            offset, coverage = _measure(day, table, lesson, entries, errors)
+            offset, coverage = _learn_shape(day, table, lesson, new)
             sigma = table.level_sigma
-            margin = np.maximum(np.maximum(_OUTLIER * sigma, headroom + sigma), lesson.smallest)
+            margin = np.maximum(_OUTLIER * sigma, table.headroom + sigma).clip(lesson.smallest)
             low = (((offset + margin) * coverage).sum(axis=0) < 0) & (table.days.sum(axis=0) > 1)
             low_days = np.where(coverage.sum(axis=0) > 1 / 2, (low_days + 1) * low, low_days)
             held = lesson.hold_level(low & (low_days <= _DOUBTED_DAYS))
             # A day on which a fault begins has a step in it, which is not the shape of other days.
-            entries[0] = np.where(held & (low_days == 1), table.log_ratio, entries[0])
+            np.copyto(new.log_ratio, table.log_ratio, where=held & (low_days == 1))
             # The first low day may be chance, and so belongs in σ. The next are a fault's doing.
-            _learn_day_sigma(errors, offset, coverage * (~held | (low_days == 1)))
-            errors[:2] = np.maximum(errors[:2], self._least_sigma)
-            change = _learn_level(errors, offset, coverage * ~held)
-            entries[0] += lesson.share * change[:, None]
+            _learn_day_sigma(new, offset, coverage * (~held | (low_days == 1)))
+            for one in (new.noise, new.day_sigma):
+                one.clip(self._least_sigma, None, out=one)
+            change = _learn_level(new, offset, coverage * ~held)
+            # A plain rise that was not held is the asset's own, since no peer was low by it.
+            is_own = (change > _PLAIN_RISE) & (table.days > _PRIOR_DAYS)
+            change_made = change * np.where(is_own, np.float32(1), lesson.share)
+            new.log_ratio[:] += change_made[:, None] + lesson.shift
             # The level of the first days says little of where the asset belongs.
-            seen = coverage[0] * (table.days[0] > _PRIOR_DAYS)
-            trend = trend + seen * (change[0] - trend) / _TREND_DAYS
+            seen = coverage[SUNNY] * (table.days[SUNNY] > _PRIOR_DAYS)
+            trend = trend + seen * (change[SUNNY] - trend) / _TREND_DAYS
             slow_rise = seen * np.minimum(trend, _FASTEST_DIRT)
-            headroom = np.clip(headroom + slow_rise, 0, _MOST_HEADROOM)
+            new.headroom[:] = np.clip(new.headroom + slow_rise, 0, _MOST_HEADROOM)
         # A level that keeps moving one way, as when shade grows in autumn, is known that much less.
-        errors[2, 0] = np.maximum(errors[2, 0], _TREND_DAYS * abs(trend) / errors[1, 0])
-        errors[2] = np.maximum(
-            errors[2], _DOUBTFUL_LEVEL * (lesson.doubtful | (errors[3].sum(axis=0) <= 1))
-        )
-        _age(day, entries, errors, lesson.seasonal_change)
-        history = np.array([headroom * _HEADROOM_DECAY, low_days, trend])
-        day.remember(assets, self._entries, entries)
+        moving = _TREND_DAYS * abs(trend) / new.day_sigma[SUNNY]
+        new.level_error[SUNNY] = np.maximum(new.level_error[SUNNY], moving)
+        doubtful = lesson.doubtful | (new.days.sum(axis=0) <= 1)
+        new.level_error[:] = np.maximum(new.level_error, _DOUBTFUL_LEVEL * doubtful)
+        _age(day, new, lesson.seasonal_change)
+        errors = np.array([new.noise, new.day_sigma, new.level_error, new.days])
+        history = np.array([new.headroom * _HEADROOM_DECAY, low_days, trend])
+        day.remember(assets, self._entries, np.array([new.log_ratio, new.entry_sigma]))
         day.remember(assets, self._errors, errors)
-        day.remember(assets, self._history, where(history, errors[3].sum(axis=0) > 0))
+        day.remember(assets, self._history, where(history, new.days.sum(axis=0) > 0))
         return held
 
 
-def _measure(
-    day: Day, table: Table, lesson: Lesson, entries: Floats, errors: Floats
-) -> tuple[Floats, Floats]:
-    """Correct the entries and the noise in place, and return today's offset from the level.
+def _learn_shape(day: Day, table: Table, lesson: Lesson, new: Table) -> tuple[Floats, Floats]:
+    """Correct the entries and the noise in `new`, and return today's offset from the level.
 
     The offset is 2 × assets, and comes with how much of a whole day it rests on, from 0 to 1.
     """
@@ -208,6 +220,7 @@ def _measure(
     variance = table.slot_variance(day, skies)
     skies, spread = fillna(skies, 0) * (residual == residual), _OUTLIER * np.sqrt(variance)
 
+    # The offset is a weighted mean of the residuals, with outliers cut off about their median.
     typical = (skies > 1 / 2) & (slot_light(day)[0] > _DIM_LIGHT)
     centre = fillna(middle(where(residual, typical), axis=1), middle(residual))[:, None]
     weights = fillna(skies**2 / variance, 0)
@@ -215,61 +228,57 @@ def _measure(
     offset = fillna(centre[:, 0] + (weights * about_centre).sum(axis=1) / weights.sum(axis=1), 0)
     coverage = np.minimum((skies**2 / _noise_factor(day) ** 2).sum(axis=1) / _WHOLE_DAY, 1)
 
+    # What the offset leaves unexplained corrects each entry, by its Kalman gain.
     surprise = fillna(residual - (skies * offset[:, None]).sum(axis=0), 0)
     gain = fillna(skies * table.entry_sigma**2 / variance, 0)
-    entries[0] += lesson.share * gain * fillna(np.clip(surprise, -spread, spread), 0)
+    new.log_ratio[:] += lesson.share * gain * fillna(np.clip(surprise, -spread, spread), 0)
     # A surprise beyond the errors may be new shade, so tomorrow's reading counts for more.
     unexplained = skies * np.fmax(abs(surprise) - spread, 0) / 2
-    entries[1] = np.hypot(table.entry_sigma * np.sqrt(1 - gain * skies), unexplained)
+    new.entry_sigma[:] = np.hypot(table.entry_sigma * np.sqrt(1 - gain * skies), unexplained)
 
-    # On the first day the surprise is all shape, and only its roughness from hour to hour is noise.
-    rough = (
-        np.where(
-            table.days[:, None] > 1 / 2,
-            surprise,
-            (2 * surprise - rolled(surprise, 2) - rolled(surprise, -2)) / 6**0.5,
-        )
-        if any_of(table.days <= 1 / 2)
-        else surprise
-    )
-    noise = SIGMAS_PER_MEDIAN * middle(where(abs(rough), typical), axis=1)
-    memory = 2 * _memory(table.days) * coverage
-    errors[0] += memory * fillna(noise - table.noise, 0)
+    if any_of(first_day := table.days <= 1 / 2):
+        # The first surprise is all shape. Only its second difference, of variance 6σ², is noise.
+        rough = (2 * surprise - rolled(surprise, 2) - rolled(surprise, -2)) / 6**0.5
+        surprise = np.where(first_day[:, None], rough, surprise)
+    noise = SIGMAS_PER_MEDIAN * middle(where(abs(surprise), typical), axis=1)
+    new.noise[:] += 2 * _memory(table.days) * coverage * fillna(noise - table.noise, 0)
     return offset, coverage
 
 
-def _learn_day_sigma(errors: Floats, offset: Floats, coverage: Floats) -> None:
-    noise, sigma, level_error, days = errors
-    squared = np.minimum(offset**2 / (1 + level_error**2), (_OUTLIER * sigma) ** 2)
-    memory = _memory(days) * coverage / (1 + level_error**2)
-    least = noise / np.sqrt(2 * _WHOLE_DAY)
+def _learn_day_sigma(new: Table, offset: Floats, coverage: Floats) -> None:
+    sigma, inflation = new.day_sigma, 1 + new.level_error**2
+    squared = np.minimum(offset**2 / inflation, (_OUTLIER * sigma) ** 2)
+    memory = _memory(new.days) * coverage / inflation
+    least = new.noise / np.sqrt(2 * _WHOLE_DAY)
     sigma[:] = np.maximum(np.sqrt(sigma**2 + memory * (squared - sigma**2)), least)
-    days += coverage
+    new.days[:] += coverage
 
 
-def _learn_level(errors: Floats, offset: Floats, coverage: Floats) -> Floats:
-    """Return the change of the level under each sky, and correct its error in place."""
-    _, sigma, error, days = errors
+def _learn_level(new: Table, offset: Floats, coverage: Floats) -> Floats:
+    """Return the change of the level under each sky, and correct its error in `new`."""
+    sigma, error = new.day_sigma, new.level_error
     reach = _OUTLIER * sigma * np.hypot(1, error)
     gain = np.maximum(error**2 * coverage / (error**2 * coverage + 1), _LEAST_GAIN * coverage)
-    change = gain * np.where(days <= 1, offset, np.clip(offset, -reach, reach))
+    change = gain * np.where(new.days <= 1, offset, np.clip(offset, -reach, reach))
     # No fault raises output, so a rise beyond the error is followed at once if it lasts.
     rise = coverage * np.maximum(offset - change - reach, 0)
-    # Dirt lowers the ratio under both skies, and the season under one. So the other follows by half.
-    carried_over = (1 - coverage) * change[::-1] / 2
+    # Dirt moves the ratio under both skies, and the season under only one. So the level of a sky
+    # that was not seen today is moved by half as much as the other's, or less if it is steadier.
+    steadier = np.minimum(sigma / sigma[::-1], 1) ** 2
+    carried_over = (1 - coverage) * steadier * change[::-1] / 2
     error[:] = np.hypot(error * np.sqrt(1 - gain), np.hypot(rise / 2, carried_over) / sigma)
     return np.asarray(change + carried_over)
 
 
-def _age(day: Day, entries: Floats, errors: Floats, seasonal_change: Floats | float) -> None:
-    """Move the baselines on to tomorrow, in place."""
-    degrees = abs(declination_rate(day))
+def _age(day: Day, new: Table, seasonal_change: Floats | float) -> None:
+    """Move the baselines in `new` on to tomorrow."""
+    degrees, entry_sigma, error = abs(declination_rate(day)), new.entry_sigma, new.level_error
     shadows = np.exp(-np.maximum(slot_elevation(day), 0) / _LONG_SHADOWS)
-    entries[0, 0] += seasonal_change
-    entries[1, 0] += _ENTRY_DRIFT_PER_DEGREE * degrees * shadows + np.abs(seasonal_change) / 2
-    entries[1] = np.minimum(entries[1] + _ENTRY_DRIFT, _UNSEEN_SIGMA)
-    errors[2, 0] += _LEVEL_DRIFT_PER_DEGREE * degrees
-    errors[2] = np.minimum(errors[2] + _LEVEL_DRIFT, np.maximum(errors[2], _UNSEEN_LEVEL))
+    new.log_ratio[SUNNY] += seasonal_change
+    entry_sigma[SUNNY] += _ENTRY_DRIFT_PER_DEGREE * degrees * shadows + np.abs(seasonal_change) / 2
+    entry_sigma[:] = np.minimum(entry_sigma + _ENTRY_DRIFT, _UNSEEN_SIGMA)
+    error[SUNNY] += _LEVEL_DRIFT_PER_DEGREE * degrees
+    error[:] = np.minimum(error + _LEVEL_DRIFT, np.maximum(error, _UNSEEN_LEVEL))
 
 
 def _memory(days: Floats) -> Floats:

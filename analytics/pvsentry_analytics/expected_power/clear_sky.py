@@ -1,7 +1,8 @@
 """The clear sky as a reference, for plants with no irradiance and for doubts about the sensor.
 
 It is an upper limit in any weather, and an expectation only in clear-sky periods. Thin, even cloud
-passes for a clear sky, so its errors are mostly on the low side.
+passes for a clear sky, so its errors are mostly on the low side. For that reason `expected` leaves
+it out, and `losses` turns to it only when a plant has no other outside reference.
 """
 
 from dataclasses import replace

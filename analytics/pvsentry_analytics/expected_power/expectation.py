@@ -25,7 +25,8 @@ class Expectation:
         day_sigma: Half hours × assets: the error that all hours of a day share.
         slot_sigma: Half hours × assets: the further error of that half hour alone.
         headroom: Half hours × assets: how far the asset has risen against the reference in recent
-            months. The reference may be gathering dirt, so a fall of that size is no loss.
+            months. Such a rise usually means that the reference is getting dirty. When rain cleans
+            it, the asset will seem to fall back by as much, and that is no loss.
     """
 
     values: Floats

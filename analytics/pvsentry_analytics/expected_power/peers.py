@@ -12,6 +12,7 @@ import numpy as np
 from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.expected_power.baseline import Baseline, Table
+from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.known_loss import share_left, share_left_from_above
 from pvsentry_analytics.expected_power.reference import Reference
 from pvsentry_analytics.nanops import (
@@ -32,7 +33,13 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant.activity import activity, running
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped
-from pvsentry_analytics.plant.output import DAYS_WORKED, capacity, dc_voltage, has_output, output
+from pvsentry_analytics.plant.output import (
+    DAYS_WORKED,
+    capacity,
+    dc_voltage,
+    has_output,
+    output,
+)
 from pvsentry_analytics.plant.sky import slot_elevation, slot_hour_angle
 from pvsentry_analytics.plant.sunshine import slot_sunshine, sunshine
 from pvsentry_analytics.plant.weather import same_planes
@@ -41,6 +48,7 @@ from pvsentry_analytics.plant.weather import same_planes
 _FIRST_SIGMA, _FIRST_VOLTAGE_SIGMA = 0.015, 0.005
 _BEST = 0.8  # rank among the assets; with five or fewer it is the highest
 _NEARLY = np.float32(0.87)  # of its own output: the least that is ever expected of an asset
+_GROWN = 1.25  # times what the irradiance allows
 _FAR_UNDER = 0.45  # of the best: a peer that measures less light than this has a loss of its own
 _SAME_LEAN = 0.06  # in the log of afternoon over morning ratio; 10° of azimuth makes about 0.07
 _SAME_CONTRAST = 0.12  # in the log of sunny over overcast ratio, which tells tilts apart
@@ -59,7 +67,7 @@ class Groups:
     alike: Mask
 
     def typical(self, values: Floats) -> Floats:
-        """Give each asset the upper median of `values` over its group. The last axis is assets."""
+        """Give each asset the median of `values` over its group. The last axis is assets."""
         typical = np.zeros_like(values)
         for columns in self.members:
             typical[..., columns] = median(values[..., columns], axis=values.ndim - 1)[..., None]
@@ -80,13 +88,21 @@ def by_peers(day: Day, kind: str) -> Reference | None:
         return None
     measured, table = where(output(day, kind).values, running(day, kind)), _table(day, kind)
     ratio = table.ratio(day, sunshine(day))
+    # The light is at least what an asset's output implies. It may be more if the asset has a known
+    # loss, and any amount more if it is held down.
     least = measured / ratio
     left = share_left(day, kind) * share_left_from_above(day, kind)
     most = np.where(_is_held_down(day, kind), np.float32(np.inf), least / left)
-    shared = _shared(day, kind, least, most)
+    if len(day[kind].ids) == 2 and (sensed := by_irradiance(day, kind)):
+        # One of two that exceeds what the sky allows has grown, and does not make the other low.
+        allowed = where(sensed.expectation.values, measured > 0)
+        grown = total(where(measured, allowed > 0)) > _GROWN * total(allowed)
+        least = np.where(grown & ~(grown[::-1]), least / 2, least)
+    shared, by_all = _shared(day, kind, least, most)
     # A peer that has just failed must not take the expectation of a healthy asset down with it.
     values = np.where(shared < _NEARLY * least, _NEARLY * measured, shared * ratio)
-    return Reference(_OUTPUT, table, shared, table.expect(day, values, slot_sunshine(day)))
+    expectation = table.expect(day, values, slot_sunshine(day))
+    return Reference(_OUTPUT, table, shared, expectation, plant_signal=by_all)
 
 
 @cached_per_readings
@@ -101,7 +117,7 @@ def voltage_by_peers(day: Day) -> Reference | None:
     )
     ratio = table.ratio(day, sunshine(day))
     least = volts / ratio
-    shared = _shared(day, "string", least, least / share_left(day, "string"))
+    shared, _ = _shared(day, "string", least, least / share_left(day, "string"))
     return Reference(_VOLTAGE, table, shared, table.expect(day, shared * ratio, slot_sunshine(day)))
 
 
@@ -118,6 +134,7 @@ def orientation_groups(day: Day, kind: str) -> Groups:
     morning, afternoon = (
         quantile(sunny[side[:, 0]], _UNSHADED) for side in (angle < -_NOON, angle > _NOON)
     )
+    # The lean is how much better an asset does in the afternoon than in the morning.
     lean, gap = fillna(afternoon - morning, 0), _SAME_LEAN + median(table.noise[0])
     contrast = fillna(np.fmax(morning, afternoon) - middle(overcast), 0)
     for plane in same_planes(assets):
@@ -155,18 +172,23 @@ def _is_held_down(day: Day, kind: str) -> Mask:
     return held
 
 
-def _shared(day: Day, kind: str, least: Floats, most: Floats) -> Floats:
-    """Return the value that each asset's peers agree on, given the range that each one allows."""
-    shared = np.empty_like(least)
-    shared[:] = _consensus(least, most)
-    for columns in orientation_groups(day, kind).members:
-        if 1 < len(columns) < least.shape[1]:
-            own = _consensus(least[:, columns], most[:, columns])
-            shared[:, columns] = np.where(own == own, own, shared[:, columns])
-    return shared
+def _shared(day: Day, kind: str, least: Floats, most: Floats) -> tuple[Floats, Floats | None]:
+    """Return the light by each asset's group, and by the whole plant if it has several groups."""
+    by_all, shared = _consensus(least, most), np.empty_like(least)
+    groups = [one for one in orientation_groups(day, kind).members if 1 < len(one) < least.shape[1]]
+    shared[:] = by_all
+    for columns in groups:
+        shared[:, columns] = fillna(
+            _consensus(least[:, columns], most[:, columns]), shared[:, columns]
+        )
+    return shared, by_all if groups else None
 
 
 def _consensus(least: Floats, most: Floats) -> Floats:
+    """Return the median of the assets' measures of the light, each between its `least` and `most`.
+
+    With only two assets, the result for each is the other's measure.
+    """
     values = least
     if any_of(vague := most > least):
         # One that is held down, or whose fault may have been repaired, goes along with the rest.

@@ -17,6 +17,7 @@ class Reference:
         signal: What it measures, as time × assets or as one column, in a unit of its own.
         expectation: The signal times the ratio, with its errors.
         seasonal_change: What geometry adds to the log of the sunny ratios by tomorrow.
+        plant_signal: For peers: the signal by all assets, where `signal` is by one's own group.
     """
 
     baseline: Baseline
@@ -24,3 +25,4 @@ class Reference:
     signal: Floats
     expectation: Expectation
     seasonal_change: Floats | float = 0
+    plant_signal: Floats | None = None

@@ -59,6 +59,10 @@ def stoppage(day: Day, kind: str) -> Floats:
         weight = _light_weight(day, kind) * snow_weight
         if any_of(state.idle & (weight > 0)):
             weight = weight * np.where(state.tripped, np.float32(1), _shadow_weight(day, kind))
+            if found := expected(day, kind).own:
+                # A stop that costs little, as at dusk or in usual shade, shows nothing.
+                cheap = found.values < _WORTH_A_CALL * capacity(day, kind).values
+                weight = weight * (~cheap | (voltage_share(day, kind) > WAITING))
             if kind == "string":
                 # The edge of a shadow can take a string's current as suddenly as a fuse does.
                 low_sun = sun_height(day)[:, None] < _SHADOW_DEGREES
@@ -119,9 +123,7 @@ def _shadow_weight(day: Day, kind: str) -> Floats:
         dark = (volts > _DARK_ARRAY[0]) & (volts < _DARK_ARRAY[1]) & (height < _SHADOW_DEGREES)
         weight = np.where(dark, _UNSEEN_LIGHT_WEIGHT / 2, weight)
     waiting = (volts > WAITING) & (height > _LOW_SUN_DEGREES / 2)
-    if found := expected(day, kind).own:
-        # A stop that costs little, as at dusk or in usual shade, shows nothing.
-        weight = weight * ~(found.values < _WORTH_A_CALL * capacity(day, kind).values)
+    if expected(day, kind).own:
         # Shade that leaves too little current to start on still leaves the full voltage.
         waiting &= ~(may_be_shaded(day, kind) & (height < _SHADOW_DEGREES))
     return np.where(waiting, np.float32(1), weight)

@@ -4,8 +4,9 @@ A sign runs from -1 (plainly absent) to 1 (plainly there). It is 0 when no senso
 missing sensor favours no cause. A cause's score is its `prior` plus its weights times the signs.
 The weights are empirical, and can be read as logarithms of odds.
 
-To add a cause, give it a row here. `signs` says what the signs of a day mean, and `gradual` those
-of a change over weeks. A new intermittent cause also needs a row in `intermittent`.
+`signs` computes and defines the signs of a day, and `gradual` those of a change over weeks. To add
+a cause, give it a row here and a fault code in `pvsentry.faults`. A cause of a day also needs its
+hours and report in `intermittent`, and its wording in `summaries`.
 """
 
 from collections.abc import Mapping
@@ -32,11 +33,13 @@ OF_A_DAY: Weights = {
         "prior": -6, "may_be_covered": 6, "deep": 3, "all_day": 2, "normal_before": -1,
         "snow_seen": 4, "snowfall": 2, "warm_modules": -10, "shared": 2, "flat": -3,
         "brightest_hours": -1, "low_sun": -1, "loose_reference": -1, "twilight": -8,
+        "mild_season": -4,
     },
     "curtailment": {
         "prior": -3, "follows_light": -3, "flat": 5, "brightest_hours": 1, "normal_before": 1,
         "normal_after": 1, "low_sun": -1, "loose_reference": -2, "voltage_raised": 2, "shared": 1,
         "deep": 2, "no_outlet": 11, "limit_is_higher": -9, "snow_seen": -2, "curtailed_lately": 2,
+        "one_string": -9,
     },
     "thermal_derating": {
         "prior": -6, "follows_light": -3, "flat": 4, "brightest_hours": 1, "normal_before": 1,

@@ -109,7 +109,7 @@ def find_deficit(day: Day, assets: AssetFrame) -> Deficit | None:
             )
     # Where another reading already shows a limit, less evidence of the loss will do.
     shown = pinned | hot
-    least = np.clip(_SIGMAS * sigma * ~shown, _LEAST_FALL, _SURE_FALL)
+    least = np.fmin(np.maximum(_SIGMAS * sigma * ~shown, _LEAST_FALL), _SURE_FALL)
     lit = possible > _LEAST_LOAD * size[-1]
     under = measured < np.exp(-least) * possible
     low = lit & under & (shown | ~is_bound)

@@ -15,10 +15,9 @@ from pvsentry.faults import Severity
 from pvsentry.times import DAY
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Describe, Detector, Finding, Verdict, evidence
+from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT
-from pvsentry_analytics.expected_power.expected import in_watts
 from pvsentry_analytics.expected_power.known_loss import GRADUAL
 from pvsentry_analytics.expected_power.peers import orientation_groups
 from pvsentry_analytics.losses import record
@@ -27,6 +26,7 @@ from pvsentry_analytics.losses.degradation_rate import FAST_AGEING, NORMAL_AGEIN
 from pvsentry_analytics.losses.equals import level_of_equals
 from pvsentry_analytics.losses.ramp import Change, find_change, recent_level
 from pvsentry_analytics.losses.scope import is_whole_inverter
+from pvsentry_analytics.losses.settled import Settled
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
@@ -40,14 +40,16 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.output import is_young, output, producers
+from pvsentry_analytics.plant.output import is_young, producers
 from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.sky import noon_height
 from pvsentry_analytics.plant.weather import exposure, has_sensor, is_modelled
 
 # All of these are empirical. Changes are of the natural logarithm of output.
 _EVERY_DAYS = 3  # what is this slow needs no daily look
-_LEAST, _LEAST_IN_VOLTAGE = 0.13, 0.08  # more than the seasons move an asset against its reference
+_LEAST = 0.13  # more than the seasons move an asset against its reference
+_IN_VOLTAGE = 0.6  # of that, for a change that neither dirt nor shade can make
+_SLOWLY = 0.85  # of the site's smallest loss, which a ramp passes soon after
 _SIGMAS = 3.5
 _RECOVERED = 0.4  # of the smallest change that is reported
 _PER_KELVIN = 0.003  # of the season: spectrum, angles and the temperature coefficient
@@ -71,21 +73,16 @@ _LEVELS = state_array("gradual", "The last level, and the level before an open i
 
 
 @dataclass(frozen=True)
-class _Loss:
-    """Per asset: a `fall`, its `ranking` of causes, and where it is to be reported or is over."""
+class _Loss(Settled):
+    """A settled loss, with the scores of its causes and whether it lies mostly `in_voltage`."""
 
-    assets: AssetFrame
-    fall: Floats
-    days_ago: Floats
     ranking: Ranking
-    present: Mask
-    absent: Mask
     in_voltage: Mask
-    from_start: Mask
 
 
 def detect(day: Day) -> Iterator[Finding]:
     """Compare assets with their peers, and then the plant with the weather and with last year."""
+    record.forget_changed(day)
     if not (producers(day) and _is_due(day)):
         return
     found = {one.kind: _against_peers(day, one) for one in producers(day) if len(one.ids) > 1}
@@ -141,10 +138,13 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
     from_start = ~(change.fall > offset / 2) & (offset > 0)
     standing = offset - fillna(change.fall, 0) * from_start
     stands = (standing - _SIGMAS * error > least / 2) & (standing - error > least)
+    energy = np.log(total(day.recall(assets, record.ENERGY)[:_FIRST_DAYS]))
+    stands &= ~(offset - beside_peers(energy - level) < offset / 2)
     stands &= (count(sunny) >= _FIRST_DAYS) | (offset > _PLAIN * margin)
 
     signs = _signs(day, change, overcast, voltage)
-    fallen = change.fall - error > np.where(signs["in_voltage"] > 0, _LEAST_IN_VOLTAGE, _LEAST)
+    smallest = np.maximum(assets.group.threshold("underperformance_loss"), _LEAST)
+    fallen = change.fall - error > smallest * np.where(signs["in_voltage"] > 0, _IN_VOLTAGE, 1)
     in_overcast = offset - beside_peers(recent_level(overcast, 5)[0] - level)
     at_start = {
         "gradual": 0,
@@ -164,21 +164,18 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
     before = where(before, is_open) + fillna(level - last - beside_peers(level - last), 0)
     before = fillna(level + offset, fillna(before, level + change.fall))
     day.remember(assets, _LEVELS, np.array([fillna(level, last), before]))
-    present = groups.alike & ~ranking.won_by(UNKNOWN) & (stands | fallen) & ~_is_named(day, assets)
+    present = (
+        groups.alike
+        & ~ranking.won_by(UNKNOWN)
+        & (stands | fallen & ~from_start)
+        & ~_is_named(day, assets)
+    )
     absent = before - level + error < margin / 2
     days_ago = np.where(
         from_start, record.DAYS - np.argmax(sunny[::-1] == sunny[::-1], axis=0), change.days_ago
     )
-    return _Loss(
-        assets,
-        before - level,
-        days_ago,
-        ranking,
-        present,
-        absent,
-        signs["in_voltage"] > 0,
-        from_start,
-    )
+    in_voltage = signs["in_voltage"] > 0
+    return _Loss(assets, before - level, days_ago, present, absent, from_start, ranking, in_voltage)
 
 
 def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
@@ -186,11 +183,9 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     sunny, overcast = (_typical(one) for one in day.recall(top, record.BY_WEATHER).swapaxes(0, 1))
     clear, volts = (_typical(day.recall(top, one)) for one in (record.BY_CLEAR_SKY, record.VOLTAGE))
     sensed = not all_unknown(sunny)
-    series = (
-        sunny
-        if sensed
-        else where(clear, clear >= np.repeat(record.blocks(clear), record.BLOCK_DAYS, 0))
-    )
+    # Against the clear sky, only the better half of the days were really clear.
+    clear = where(clear, clear >= np.repeat(record.blocks(clear), record.BLOCK_DAYS, 0))
+    series = sunny if sensed else clear
     level, error = recent_level(series, 7)
     change = max(
         (find_change(series, level, way) for way in (1, -1)),
@@ -200,11 +195,11 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
         any_of(day.was_open(stations, "sensor_drift")),
         day.was_open(scope, "underperformance", "weather"),
     )
-    if not (abs(change.fall[0]) > _LEAST_IN_VOLTAGE or drifting or was_open[0]):
+    if not (abs(change.fall[0]) > _IN_VOLTAGE * _LEAST or drifting or was_open[0]):
         return
     signs = _signs(day, change, overcast, volts)
     # The clear sky tells which of the two has moved: the plant, or the sensor.
-    plant = change.of(where(clear, clear >= np.repeat(record.blocks(clear), record.BLOCK_DAYS, 0)))
+    plant = change.of(clear)
     tight = has_sensor(day, "poa_global") or (
         has_sensor(day, "ghi") and exposure(day, top.kind).in_plane.all()
     )
@@ -221,9 +216,9 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     )
     by_season = _PER_KELVIN * np.maximum(warmer * np.sign(change.fall), 0)
     in_voltage, is_drift = signs["in_voltage"] > 0, ranking.won_by("sensor_drift")
-    changed = abs(change.fall) - by_season - error > np.where(
-        in_voltage | (change.fall < 0), _LEAST_IN_VOLTAGE, _LEAST
-    )
+    smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
+    smallest = smallest * np.where(in_voltage | (change.fall < 0), _IN_VOLTAGE, 1)
+    changed = abs(change.fall) - by_season - error > smallest
 
     # The typical asset's level is known only beside its own median, so it is followed by its changes.
     earlier = fillna(
@@ -231,19 +226,11 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     )
     day.remember(scope, _LEVELS.of("weather"), np.array([level, earlier]))
     fall = earlier - level
-    over = abs(earlier - recent_level(series, 3)[0]) < _RECOVERED * _LEAST_IN_VOLTAGE + by_season
+    over = abs(earlier - recent_level(series, 3)[0]) < _RECOVERED * _IN_VOLTAGE * _LEAST + by_season
     present = changed & (fall > 0) & ~_is_named(day, scope) & (not drifting)
     present &= ranking.won_by("degradation") | ranking.won_by("underperformance")
-    loss = _Loss(
-        scope,
-        fall,
-        change.days_ago,
-        ranking,
-        present,
-        over | (fall < 0),
-        in_voltage,
-        present & False,
-    )
+    absent, never = over | (fall < 0), np.zeros(1, bool)
+    loss = _Loss(scope, fall, change.days_ago, present, absent, never, ranking, in_voltage)
     yield _finding(day, loss, "weather", "the irradiance" if sensed else "its clear days")
     if stations.ids:
         yield _drift(
@@ -326,7 +313,7 @@ def _finding(day: Day, loss: _Loss, variant: str, against: str) -> Finding:
             summary += " in dry weather, probably to dirt"
         return loss.ranking.qualify(Verdict(summary, 0.8, facts, cause, severity), column)
 
-    return _settled(day, "underperformance", variant, loss, describe)
+    return loss.finding(day, variant, describe)
 
 
 def _drift(day: Day, loss: _Loss) -> Finding:
@@ -362,48 +349,8 @@ def _yearly(day: Day, top: AssetFrame) -> Finding:
         return Verdict(summary, 0.8, facts, "degradation")
 
     fast, over = fast & ~_is_named(day, top), found.rate > NORMAL_AGEING
-    loss = _Loss(
-        top, fall, np.full(len(fall), 365), rank(OF_WEEKS, {}, 0), fast, over, over, over & False
-    )
-    return _settled(day, "underperformance", "yearly", loss, describe)
-
-
-def _settled(day: Day, fault: str, variant: str, loss: _Loss, describe: Describe) -> Finding:
-    """Turn what earlier days have settled into a finding that opens or closes with the morning.
-
-    It explains no cell, so the other tests go on looking for new faults beneath it.
-    """
-    assets, awake = loss.assets, light(day).daytime[:, None]
-    source = producers(day)[0] if assets is day.whole_site else assets
-    measured = in_watts(day, source.kind, np.maximum(output(day, source.kind).values, 0))
-    # A ramp has cost half of its present share on average.
-    earlier_wh = record.energy_since(day, source, loss.days_ago) * np.where(
-        loss.from_start, 1, 1 / 2
-    )
-    if source is not assets:
-        measured, earlier_wh = total(measured, axis=1)[:, None], total(earlier_wh[:, None])
-    watts, new = (
-        measured * np.expm1(loss.fall),
-        loss.present & ~day.was_open(assets, fault, variant),
-    )
-    first = int(awake.argmax())
-    watts[first, new] = (
-        fillna(watts[first], 0) + earlier_wh * np.expm1(loss.fall) * 3600 / day.seconds
-    )[new]
-    score = evidence(awake & loss.present, awake & loss.absent)
-    since = day.time_index.start - loss.days_ago.astype(np.float64) * DAY
-    return Finding(
-        fault,
-        assets,
-        score,
-        0,
-        0,
-        describe,
-        loss=watts,
-        explains=False,
-        since=since,
-        variant=variant,
-    )
+    loss = Settled(top, fall, np.full(len(fall), 365), fast, over, np.zeros_like(fast))
+    return loss.finding(day, "yearly", describe)
 
 
 DETECTOR = Detector(

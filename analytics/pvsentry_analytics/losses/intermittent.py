@@ -100,7 +100,13 @@ def _judge(day: Day, assets: AssetFrame) -> _Judged | None:
         winners = {cause: ranking.won_by(cause) & lasts for cause in _CLAIMING}
         if any(map(any_of, winners.values())):
             cells = deficit.cells(day, assets.kind)
-            won = {cause: cells & mask for cause, mask in winners.items() if any_of(mask)}
+            # Only snow takes all output. Any other stop is for the detectors of outages.
+            running = ~activity(day, assets.kind).idle
+            won = {
+                cause: cells & mask & (running | (cause == "snow"))
+                for cause, mask in winners.items()
+                if any_of(mask)
+            }
     if assets.kind == "inverter" and any_of(ordered := _ordered(day)):
         won["curtailment"] = won.get("curtailment", assets.nowhere) | ordered
         deficit = replace(

@@ -4,6 +4,7 @@ It runs last, and learns only from the cells in which nothing was found.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -34,6 +35,7 @@ from pvsentry_analytics.nanops import (
     all_of,
     anywhere,
     count,
+    fillna,
     middle,
     quantile,
     total,
@@ -60,6 +62,7 @@ _LEAST_LIGHT, _FIRM_LIGHT = 0.04, 0.15  # of full sun
 _SHADOW_DEGREES = 30
 _LEAST_SLOTS = 3  # for a day to have a level
 _NEAR_NOON, _BEST = 0.7, 0.8  # of the clear sky's peak, and a rank among those half hours
+_IN_STEP = np.float32(0.2)  # a day, of the gap between a group and the plant
 _EVERY_DAYS = 5  # what a plant is changes slowly
 
 
@@ -94,9 +97,7 @@ def _learn_assets(day: Day, assets: AssetFrame) -> None:
     site_wide = faulty | day.is_open(day.whole_site, "underperformance", "")
     model_loss = assets.group.threshold("underperformance_model_loss")
 
-    # After a repair, or while the sensor may be wiped at any time, yesterday's level says little.
-    mended = (all_left(day, kind) < 1) & ~site_wide
-    teach = partial(_teach, day, assets, doubtful=mended)
+    teach = partial(_teach, day, assets)
     if peers := by_peers(day, kind):
         groups = orientation_groups(day, kind)
         share = np.where(groups.size(anywhere(healthy)) == 2, np.float32(1 / 2), np.float32(1))
@@ -113,7 +114,7 @@ def _learn_assets(day: Day, assets: AssetFrame) -> None:
         if kind == "string" and (voltage := voltage_by_peers(day)):
             volts = where(dc_voltage(day, kind), running(day, kind))
             teach(voltage, volts, _in_company(healthy), smallest / 2, hold, share)
-    doubtful = mended | day.has_any("sensor_drift")
+    doubtful = day.has_any("sensor_drift")  # the sensor may be wiped at any time
     for one in outside_references(day, kind):
         levels = teach(
             one, measured, usable, model_loss, lambda low: low | site_wide, doubtful=doubtful
@@ -121,7 +122,7 @@ def _learn_assets(day: Day, assets: AssetFrame) -> None:
         if one is by_irradiance(day, kind) and assets is producers(day)[0]:
             advance(day.recall(assets, record.BY_WEATHER), levels)
     if assets is producers(day)[0]:
-        _learn_clear_sky(day, assets, healthy, site_wide, mended)
+        _learn_clear_sky(day, assets, healthy, site_wide)
 
     advance(day.recall(assets, record.VOLTAGE), _voltage(day, kind, healthy & ~faulty))
     advance(
@@ -152,7 +153,7 @@ def _teach(
     hold: Callable[[Mask], Mask],
     share: Floats | float = 1,
     *,
-    doubtful: Mask,
+    doubtful: bool = False,
 ) -> Floats:
     """Teach a baseline, and return the day's levels in sunshine and overcast, for the record."""
     light, sunshine = slot_light(day)[0], slot_sunshine(day)
@@ -160,15 +161,19 @@ def _teach(
     lesson = Lesson(
         ratios, sunshine, smallest / 2, hold, doubtful, reference.seasonal_change, share
     )
+    if reference.plant_signal is not None:
+        # Groups form and dissolve, so each group's baselines are kept in step with the plant's.
+        apart = slot_means(day, np.log(reference.signal / reference.plant_signal))
+        apart = orientation_groups(day, assets.kind).typical(where(apart, light > _LEAST_LIGHT))
+        skies = np.array([sunshine, 1 - sunshine])
+        lesson = replace(lesson, shift=fillna(_IN_STEP * skies * apart.clip(-1, 1), 0))
     held = reference.baseline.learn(day, assets, reference.table, lesson)
     sunny = (sunshine > 1 / 2) & (shade_map(day, assets.kind) == 1) & (light > _FIRM_LIGHT)
     logs = where(np.log(ratios), np.array([sunny, (sunshine == 0) & (ratios > 0)]))
     return where(middle(logs, axis=1), (count(logs, axis=1) >= _LEAST_SLOTS) & ~held)
 
 
-def _learn_clear_sky(
-    day: Day, assets: AssetFrame, healthy: Mask, faulty: Mask, mended: Mask
-) -> None:
+def _learn_clear_sky(day: Day, assets: AssetFrame, healthy: Mask, faulty: Mask) -> None:
     kind, found = assets.kind, by_clear_sky(day, assets.kind)
     measured, model = (
         slot_means(day, where(output(day, kind).values, healthy)),
@@ -178,7 +183,7 @@ def _learn_clear_sky(
     smallest = assets.group.threshold("underperformance_model_loss") / 2
     ratios = clear / slot_means(day, found.signal)
     lesson = Lesson(
-        ratios, ALL_SUNSHINE, smallest, lambda low: low | faulty, mended, found.seasonal_change
+        ratios, ALL_SUNSHINE, smallest, lambda low: low | faulty, False, found.seasonal_change
     )
     held = found.baseline.learn(day, assets, found.table, lesson)
     learn_planes(day, assets, clear, (clear > 0) & ~held)

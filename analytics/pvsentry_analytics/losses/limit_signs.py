@@ -30,8 +30,8 @@ from pvsentry_analytics.plant.planes import clear_sky
 from pvsentry_analytics.plant.voltage import OPEN_CIRCUIT, voltage_share
 
 # All of these are empirical.
-_FLAT, _FLAT_SECONDS, _FLAT_READINGS = 0.01, 5400, 4  # the range of the output, and over how long
-_LIGHT_CHANGE = 0.06  # that flat output must have ignored
+_NEARLY_FLAT, _FLAT_SECONDS, _FLAT_READINGS = 0.05, 5400, 4  # the output's range, and its window
+_LEAST_CHANGE, _LIGHT_CHANGE = 0.06, 5  # of the light meanwhile; the second is times that range
 _LEAST_LOAD = 0.1  # of capacity
 _HOT, _WARM = 65.0, 50.0  # °C inside; most makers begin to derate between 60 and 85
 _HOTTER = 6.0  # K
@@ -55,16 +55,13 @@ def of_inverter(day: Day, kind: str, values: Floats | Mask) -> Floats:
 def is_flat(day: Day, kind: str, could_give: Floats) -> Mask:
     """Return where output stands still while the light changes, as it does under no cloud."""
     every = span(day, day[kind], *OUTPUT_CHANNELS)
-    measured, rows = (
-        output(day, kind).values,
-        day.rows(max(_FLAT_SECONDS, _FLAT_READINGS * every)) - 1,
-    )
-    flat = (running_range(measured, rows) < _FLAT * measured) & (
-        load_factor(day, kind) > _LEAST_LOAD
-    )
-    if not any_of(flat):
+    measured = where(output(day, kind).values, load_factor(day, kind) > _LEAST_LOAD)
+    rows = day.rows(max(_FLAT_SECONDS, _FLAT_READINGS * every)) - 1
+    wobble = running_range(output(day, kind).values, rows) / measured
+    if not any_of(wobble < _NEARLY_FLAT):
         return _nowhere(day, kind)
-    flat &= running_range(could_give, rows) > _LIGHT_CHANGE * could_give
+    change = running_range(could_give, rows) / could_give
+    flat = (wobble < np.minimum(change / _LIGHT_CHANGE, _NEARLY_FLAT)) & (change > _LEAST_CHANGE)
     return slot_means(day, recently(flat[::-1], rows)[::-1]) > 1 / 2
 
 

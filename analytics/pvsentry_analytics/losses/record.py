@@ -23,6 +23,13 @@ ENERGY = state_array("record.energy", "Wh", DAYS)
 WET = state_array("record.wet", "1 if it rained", DAYS)
 
 
+def forget_changed(day: Day) -> None:
+    """Blank the record of the assets whose size or orientation the site file changes today."""
+    for assets in (day["inverter"], day["string"]) if day.changes.resized else ():
+        for what in (BY_PEERS, BY_WEATHER, BY_CLEAR_SKY, VOLTAGE):
+            day.recall(assets, what)[..., day.changed(assets, identity=False)] = np.nan
+
+
 def blocks(days: Floats) -> Floats:
     """Return the median of each ten days, the latest first; NaN for one with too few."""
     tens = days.reshape(-1, BLOCK_DAYS, days.shape[1])

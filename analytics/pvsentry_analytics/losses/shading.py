@@ -26,11 +26,11 @@ _SHADED = 0.85  # of the unshaded output
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Report it on the smallest assets that are measured."""
+    """Report it on the smallest assets that are measured, or on the site if several share it."""
     for assets in producers(day)[-1:]:
         left = shade_map(day, assets.kind)
         if any_of(left < 1) or day.has_any("shading"):
-            yield from grouped(day, _finding(day, assets.kind))
+            yield from grouped(day, _finding(day, assets.kind), share=0)
 
 
 def _finding(day: Day, kind: str) -> Finding:

@@ -15,6 +15,7 @@ from pvsentry_analytics.losses.limit_signs import is_flat, is_hot, lacks_outlet,
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
+    all_unknown,
     any_of,
     fillna,
     highest,
@@ -27,7 +28,7 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.grid import grid_voltage
-from pvsentry_analytics.plant.output import is_hybrid
+from pvsentry_analytics.plant.output import is_hybrid, producers
 from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.sky import slot_elevation, slot_hour_angle
 from pvsentry_analytics.plant.sunshine import slot_sunshine
@@ -43,6 +44,7 @@ _STILL = 0.03  # an hour's change of the logarithm that says nothing
 _STEADY = 0.07  # how far the logarithm of a steady share typically strays
 _LEAST_SHARE = 0.01  # of what is possible, so that a buried array has a finite logarithm
 _WARM_AIR, _AFTERNOON_WARMTH = 22.0, 6.0  # °C, and K above an ordinary day's mean
+_MILD = 7.0  # °C, the mean of an ordinary day
 _WARM_MODULES = 12.0  # °C; melting snow holds them near zero
 
 
@@ -52,7 +54,11 @@ def describe_deficit(day: Day, kind: str, found: Deficit) -> Signs:
     Of the shape of the day: `deep` (over half is lost), `all_day`, `follows_light` (a steady share
     is lost; -1 if the output is steady instead), `flat`, `brightest_hours`, `normal_before`,
     `normal_after`, `steady_share`, `low_sun`, `twilight` (little was possible then), `sunshine`,
-    `shared` (with the peers) and `loose_reference`. The rest are named after their readings.
+    `shared` (with the peers) and `loose_reference` (the deficit is near the reference's error).
+
+    Of other readings: `no_outlet` (export is at its limit, or the battery is full),
+    `limit_is_higher` (a `power_limit` is read, and is not reached), `voltage_raised` (the array is
+    near open circuit), and others that are named after their readings.
     """
     low, normal, possible, angle = found.low, found.normal, found.possible, slot_hour_angle(day)
     output = where(np.log(np.maximum(found.measured, _LEAST_SHARE * possible)), low)
@@ -95,7 +101,9 @@ def _of_snow(day: Day, kind: str, low: Mask) -> Signs:
         "may_be_covered": 4 * _during(low, slot_means(day, may_be_covered(day, kind))) - 1,
         "snow_seen": lying,
         "snowfall": snow(day).fell,
-        "warm_modules": _during(low, _by_slot(day, "temp_module") > _WARM_MODULES),
+        "mild_season": all_unknown(weather(day, "temp_air"))
+        and typical_temp_air(day.site, day.time_index.day) > _MILD,
+        "warm_modules": 2 * _during(low, _by_slot(day, "temp_module") > _WARM_MODULES),
     }
 
 
@@ -107,6 +115,8 @@ def _of_inverter(day: Day, kind: str, found: Deficit) -> Signs:
         "voltage_raised": signed(volts > OPEN_CIRCUIT, volts < 1),
         "warm_air": np.sign(fillna(_during(low, _by_slot(day, "temp_air")), typical) - _WARM_AIR),
     }
+    if kind == "string" and inverters in producers(day):
+        signs["one_string"] = 1  # what its inverter's output shows has been judged already
     if kind == "inverter":
         no_outlet = lacks_outlet(day, kind) | (slot_means(day, export(day).no_outlet[:, None]) > 0)
         unread_battery = is_hybrid(day) & (not day["battery"].channels)

@@ -46,7 +46,7 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.output import output, producers
+from pvsentry_analytics.plant.output import capacity, output, producers
 from pvsentry_analytics.plant.sky import sun_height
 from pvsentry_analytics.plant.sunshine import sunshine
 
@@ -68,6 +68,7 @@ _SAME = 0.04  # by which the power may fall less than the voltage
 _BY_VOLTAGE = 0.55  # of a loss, for it to count as lost modules
 _HAZY_SECONDS = 2 * 3600  # the most that one day proves, against the clear sky
 _REACHED_WEIGHT = np.float32(2)  # of a step at the clear sky's output
+_DISPATCHED = 1e6  # W, from which a plant commonly takes orders from the grid
 _CLEAR_SKY = "on earlier clear days"
 _FOLLOWS = 0.02  # a day: the most by which a known fall follows today's
 
@@ -165,14 +166,17 @@ def _outside(day: Day, assets: AssetFrame) -> tuple[Expectation | None, str]:
 
 
 def _trust(day: Day, kind: str) -> Floats:
-    doubts = (light(day).level < _WEAK_LIGHT)[:, None] * int(kind == "inverter")
-    doubts = doubts + ((sun_height(day) < LOW_SUN)[:, None] & (sunshine(day) > 0))
-    if has_had(day, "curtailment") and not any_of(expected(day, kind).by_peers > 0):
-        doubts = doubts + int("power_limit" not in day["inverter"])  # it may be another order
-    trust = _DOUBTFUL ** doubts.astype(np.float32)
-    trust = np.where(may_be_shaded(day, kind), _DOUBTFUL * trust, trust)
-    covered = may_be_covered(day, kind)
-    return np.where(covered, _DOUBTFUL * trust, trust) if any_of(covered) else trust
+    """Return the weight of a low step: 1, and less for each other thing that may explain it."""
+    weak_light = (light(day).level < _WEAK_LIGHT)[:, None] & (kind == "inverter")
+    long_shadows = (sun_height(day) < LOW_SUN)[:, None] & (sunshine(day) > 0)
+    watts = total(in_watts(day, kind, capacity(day, kind).values[-1]))
+    may_be_ordered = (
+        (has_had(day, "curtailment") or watts > _DISPATCHED)
+        and "power_limit" not in day["inverter"]
+        and not any_of(expected(day, kind).by_peers > 0)
+    )
+    doubts = (weak_light | may_be_covered(day, kind)).astype(np.float32) + may_be_ordered
+    return np.asarray(_DOUBTFUL ** (doubts + long_shadows + may_be_shaded(day, kind)))
 
 
 def _findings(day: Day, residual: _Residual) -> Iterator[Finding]:
@@ -217,13 +221,14 @@ def _weigh(
     pivot = np.where(
         known > 0, np.maximum(_CLOSES * smallest, known / 2), errors.margin(_OPENS * smallest)
     )
-    weight = np.minimum(pivot / errors.slot_sigma, 1) ** 2
-    weight *= np.maximum(np.minimum(_TIGHT / errors.day_sigma, 1), known > 0)
     # A fall that is too small to be sure of, against a loose reference, is not evidence of none.
     denied = np.where(known > 0, pivot, np.maximum(_OPENS * smallest, pivot / 2))
     beyond = fall - np.clip(fall, by_step(day, denied), by_step(day, pivot))
     score = beyond / by_step(day, np.maximum(pivot / 2, errors.slot_sigma))
-    score = fillna(np.clip(score, _MOST_AGAINST, 1) * by_step(day, weight), 0)
+    pace = np.maximum(np.minimum(_TIGHT / errors.day_sigma, 1), known > 0)
+    pro, con = (pace * np.minimum(one / errors.slot_sigma, 1) ** 2 for one in (pivot, denied))
+    weight = np.where(score > 0, by_step(day, pro), by_step(day, con))
+    score = fillna(np.clip(score, _MOST_AGAINST, 1) * weight, 0)
     fading = _FADING * light(day).good[:, None] * ~(known > 0)
     if not any_of(score > 0):
         return np.asarray(
@@ -241,7 +246,7 @@ def _weigh(
     if residual.is_clear_sky:
         # Haze can last all day, so it takes several days to agree, and one normal hour undoes them.
         gains *= gains.cumsum(axis=0) * day.seconds <= _HAZY_SECONDS
-        score = score * _REACHED_WEIGHT
+        score = score * _REACHED_WEIGHT * residual.trust
     score = np.where(score > 0, gains, score) * np.where(unsteady, _DOUBTFUL, np.float32(1))
     return np.asarray(score - fading, np.float32)
 

@@ -101,7 +101,8 @@ def fit_stall(day: Day, assets: AssetFrame) -> Stall | None:
         return None
     # Wide days are not enough once clear days have shown a fixed plane, since limits widen them too.
     fixed = is_fitted(day, assets) & np.array([one != TRACKER for one in planes(day, assets.kind)])
-    tracks = tracks & (~fixed | surely_tracks(day, assets))
+    sure = surely_tracks(day, assets) | (assets.group.attribute("tracking") > 0)
+    tracks = tracks & (~fixed | sure)
     free = running(day, assets.kind) & ~day.explained(assets)
     ideal = sky(day).plane(TRACKER)[:, None]
     high_sun, ideal = free & (ideal > _HIGH_SUN), slot_means(day, as_logged(day, assets, ideal))
@@ -123,7 +124,9 @@ def fit_stall(day: Day, assets: AssetFrame) -> Stall | None:
         judged, whole = count(ratio) >= _LEAST_SLOTS, mean(ratio) > 1 - _LEAST_LOSS
         steady = mean(abs(ratio - median(ratio)))
         moving |= can_clear & judged & (whole | (steady < _MOST_MISFIT / 2))
-        for column in np.flatnonzero(judged & ~whole & tracks):
+        # Its own best days can be wide for other reasons, such as a limit or the season.
+        suspects = judged & ~whole & (sure if most == _CLOUDLESS_MISFIT else tracks)
+        for column in np.flatnonzero(suspects):
             shapes = slot_means(day, as_logged(day, assets, sky(day).planes(_STUCK))) / ideal
             rows = ~np.isnan(ratio[:, column])
             guesses = np.minimum(shapes[rows, :, None] * _SCALES, 1)

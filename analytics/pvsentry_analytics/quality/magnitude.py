@@ -105,19 +105,22 @@ def _too_large(day: Day, assets: AssetFrame) -> Finding:
     # Beyond that, an inverter never draws a good part of its size.
     beyond = values - np.fmin(median(where(values, (sun_height(day) < 0)[:, None])), 0)
     drawn = (beyond < -_MOST_DRAWN * size) & (size > _LEAST_SIZE) & (assets.kind == "inverter")
-    drawn |= beyond < -_SPIKE * np.fmax(size, _LEAST_SIZE)
+    drawn |= beyond < -_SPIKE * np.fmax(
+        size, max(_MOST_DRAWN * np.nanmax(size, initial=0), _LEAST_SIZE)
+    )
     spike |= drawn
-    over = over | (drawn & light(day).daytime[:, None] & (np.fmax(peak, rated) > 0))
+    over = over | (drawn & (sun_height(day) > 0)[:, None])
     wrong = over
     if any_of(over):
         # One such reading is a spike, and says nothing of those around it.
         spike |= over
         one_reading = day.rows(span(day, assets, *OUTPUT_CHANNELS))
         over = whole_runs(over, throughout(over, one_reading))
-    plausible = light(day).good[:, None] & ~np.isnan(values)
+    plausible = light(day).good[:, None] & ~np.isnan(values) & ~(beyond < -_AWAKE * size)
     if any_of(over) or any_of(day.recall(assets, _TOO_LARGE) > 0):
         # A reading that is ten times too high passes through the plausible range at dawn and dusk.
         share = values / fillna(rated, peak)
+        plausible &= ~(size < _LEAST_SIZE) | (assets.kind != "inverter")  # or it is only noise
         plausible &= ~(share > _OVER_LIGHT * _reference(day, assets, share))
         wrong = latch(over, plausible, day.recall(assets, _TOO_LARGE) > 0)
         day.remember(assets, _TOO_LARGE, wrong[-1])
@@ -130,8 +133,10 @@ def _too_large(day: Day, assets: AssetFrame) -> Finding:
             if sized
             else f"its past peak of {amount(peak[column], unit)}"
         )
-        summary = (
-            f"{assets.ids[column]} reports {amount(values[row, column], unit)}, far outside {limit}"
+        summary = f"{assets.ids[column]} reports {amount(values[row, column], unit)}"
+        reversed_sign = values[row, column] < 0
+        summary += (
+            " in daylight. Is its sign reversed?" if reversed_sign else f", far outside {limit}"
         )
         return Verdict(summary, 0.95, {"output": values[row, column], "unit": unit})
 

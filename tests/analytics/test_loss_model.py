@@ -1,0 +1,57 @@
+"""What the loss model must not mistake for a fault, and what it must not let one hide."""
+
+import random
+
+import numpy as np
+import pytest
+
+from pvsentry_analytics.losses import causes
+from tests.support.plant import Plant, found
+
+
+def test_the_order_of_the_causes_changes_nothing():
+    names = sorted({sign for row in causes.OF_A_DAY.values() for sign in row} - {"prior"})
+    values = np.random.default_rng(3).integers(-1, 2, (len(names), 500)).astype(np.float32)
+    signs, rows = dict(zip(names, values, strict=True)), list(causes.OF_A_DAY.items())
+    random.Random(3).shuffle(rows)
+    one, other = (causes.rank(table, signs, 500) for table in (causes.OF_A_DAY, dict(rows)))
+    best = [one.best(column) for column in range(500)]
+    assert best == [other.best(column) for column in range(500)]
+    assert set(best) == set(causes.OF_A_DAY)
+
+
+def test_an_open_loss_does_not_hide_a_further_one():
+    plant = Plant(days=14, step="30min", inverters=3)
+    frame = plant.frame(strings=False)
+    frame.loc["2026-06-13":, "inv2.ac_power"] *= 0.8
+    frame.loc["2026-06-18":, "inv2.ac_power"] *= 0.5
+    first, further = sorted(plant.diagnose(frame, strings=False), key=lambda one: one.start)
+    assert found([first, further]) == 2 * [("underperformance", "inv2")]
+    assert (first.start.day, further.start.day) == (13, 18)
+    assert further.evidence["loss"] == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize(("again", "incidents"), [("06-17", 1), ("06-25", 2)])
+def test_a_loss_that_returns_within_a_week_reopens_its_incident(again, incidents):
+    plant = Plant(days=20, step="30min", inverters=3)
+    frame = plant.frame(strings=False)
+    frame.loc["2026-06-13":"2026-06-14", "inv2.ac_power"] *= 0.7
+    frame.loc[f"2026-{again}" :, "inv2.ac_power"] *= 0.7
+    assert found(plant.diagnose(frame, strings=False)) == incidents * [("underperformance", "inv2")]
+
+
+def test_one_of_two_that_doubles_does_not_accuse_the_other():
+    plant = Plant(days=26, step="30min")
+    frame = plant.frame(strings=False)
+    frame.loc["2026-06-22":, "inv2.ac_power"] *= 2
+    [note] = plant.diagnose(frame, strings=False, sizes=False)
+    assert (note.fault, note.asset, note.start.day) == ("plant_changed", "inv2", 21)  # in UTC
+    assert note.evidence["factor"] == pytest.approx(2, abs=0.1)
+
+
+def test_output_with_the_wrong_sign_from_its_first_day_is_no_outage():
+    plant = Plant(days=5, step="30min")
+    frame = 2 - plant.frame(False, False)
+    [incident] = plant.diagnose(frame, weather=False, strings=False, sizes=False)
+    assert incident.fault == "sensor_implausible"
+    assert "Is its sign reversed?" in incident.summary
