@@ -19,7 +19,7 @@ _SOLIS = ((0.512, 0.498705), (2.514609, 0.17563), (0.394, 0.405181))
 _ERBS = (12.336, -16.638, 4.388, -0.1604, 0.9511)  # diffuse fraction by the clearness index
 _MAX_ZENITH = 87  # beyond it, dividing by the cosine only magnifies errors
 _MIN_COS_ZENITH = 0.065
-_ALBEDO = 0.25
+ALBEDO = 0.25
 _ASHRAE_B = 0.05
 _U0, _U1 = 25.0, 6.84  # Faiman's heat-loss factors, in W/m²/K and W·s/m³/K
 _CELL_RISE = 0.003  # K over the module's back per W/m², on an open rack (King et al., 2004)
@@ -49,7 +49,7 @@ def poa_from_ghi(
     circumsolar = dhi * dni / _dni_extra(day_of_year)
     beam = (dni + circumsolar / np.cos(np.radians(zenith))) * aoi_projection
     isotropic = np.maximum(dhi - circumsolar, 0)
-    return np.asarray(beam + poa_diffuse(surface_tilt, isotropic, ghi, _ALBEDO))
+    return np.asarray(beam + poa_diffuse(surface_tilt, isotropic, ghi, ALBEDO))
 
 
 def poa_diffuse(surface_tilt: Floats | float, dhi: Floats, ghi: Floats, albedo: float) -> Floats:

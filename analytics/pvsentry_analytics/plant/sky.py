@@ -30,7 +30,6 @@ _FASTEST_SEASON = 0.4  # physical: degrees of declination a day, at the equinoxe
 _GAMMA = all_thresholds()["temperature_coefficient"].default
 # The rest are empirical.
 AUTUMN_FADING = 0.99  # per day: as fast as autumn dims a clear sky
-_ALBEDO = 0.2
 _LIT = 0.03  # of the day's peak
 _TRACKER_LIMIT = 55  # degrees of tilt
 _GROUND_COVER = 0.35  # the ground coverage ratio of trackers
@@ -199,7 +198,7 @@ def _planes(latitude: float, day_of_year: int, planes: tuple[Plane, ...]) -> tup
             clear.zenith, clear.azimuth, _TRACKER_LIMIT, _GROUND_COVER
         )
     cos_aoi = geometry.aoi_projection(tilt, azimuth, clear.zenith, clear.azimuth)
-    diffuse = radiation.poa_diffuse(tilt, clear.dhi, clear.ghi, _ALBEDO)
+    diffuse = radiation.poa_diffuse(tilt, clear.dhi, clear.ghi, radiation.ALBEDO)
     poa = clear.dni * cos_aoi + diffuse
     absorbed = clear.dni * radiation.iam(cos_aoi) + diffuse
     module = radiation.faiman(poa, clear.temp_air, radiation.TYPICAL_WIND_SPEED)
