@@ -53,7 +53,7 @@ def test_a_blown_fuse_names_its_string():
     )
     (incident,) = diagnose(frame, THREE_STRINGS)
     assert (incident.fault, incident.asset) == ("string_open", "s3")
-    assert incident.summary == "s3 carries no current while its siblings average 8.05 A"
+    assert incident.summary == "s3 carries no current while its peers average 8.05 A"
 
 
 @pytest.mark.parametrize("irradiance", [{"met.poa_global": 10}, {}])

@@ -110,7 +110,8 @@ def test_dust_settles_until_it_rains():
 def test_a_healthy_plant_in_real_weather_is_quiet(plant):
     rough = (Injection("storm", start=2.5), Injection("earthquake"))
     run = simulate(Scenario(plant=plant, days=8, seed=7, inverters=2, injections=rough))
-    assert found(diagnose(run.readings, run.site)) == []
+    # The shadow of a post, which every simulated plant has, takes most of the rig's short string.
+    assert found(diagnose(run.readings, run.site)) == [("shading", "s2")] * (plant == "rig")
 
 
 def test_the_command_writes_files_that_diagnose_reads(pvsentry, tmp_path):

@@ -134,13 +134,13 @@ def expected_output(day: Day, row: int, kind: str | None = None) -> str:
     if kind and any_of(running := activity(day, kind).alive[row]):
         amps = mean(where(dc_current(day, kind)[row], running))
         if kind == "string" and amps > 0:
-            return f"while its siblings average {amount(float(amps), 'A')}"
+            return f"while its peers average {amount(float(amps), 'A')}"
         if (
             watts := mean(
                 where(output(day, kind).values[row], running & output(day, kind).in_watts)
             )
         ) > 0:
-            return f"while its siblings average {amount(float(watts), 'W')}"
+            return f"while its peers average {amount(float(watts), 'W')}"
     if light(day).measured[row]:
         return f"under {amount(irradiance_level(day)[row], 'W/m2')}"
     if light(day).good[row] and regional(day) and not produced_light(day)[row] > _RUNS:

@@ -33,7 +33,7 @@ def test_diagnose_prints_the_record_of_the_contract_and_starts_no_server(pvsentr
         "lost_money": pytest.approx(0.89, abs=0.01),
         "currency": "EUR",
         "confidence": 0.95,
-        "summary": "s3 carries no current while its siblings average 4.84 A",
+        "summary": "s3 carries no current while its peers average 4.84 A",
         "action": "Check the string fuse and connectors",
         "evidence": {"dc_current": 0, "dc_voltage": pytest.approx(370, abs=20)},
         "affected": [],
