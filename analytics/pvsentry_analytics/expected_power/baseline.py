@@ -167,6 +167,10 @@ class Baseline:
         noise, day_sigma, level_error, days = errors
         return Table(log_ratio, entry_sigma, noise, day_sigma, level_error, days, headroom)
 
+    def forget(self, day: Day, assets: AssetFrame) -> None:
+        """Have the assets' baselines start afresh tomorrow."""
+        day.remember(assets, self._history, day.recall(assets, self._history) * np.nan)
+
     def learn(self, day: Day, assets: AssetFrame, table: Table, lesson: Lesson) -> Mask:
         """Store tomorrow's baselines, and return the assets whose level was held."""
         _, low_days, trend = fillna(day.recall(assets, self._history), 0)

@@ -61,6 +61,7 @@ _LATE_SNOW = timedelta(days=10)  # spring brings snow further from midwinter tha
 _SPRING_SNOW_DAYS = 5  # for which it lies outside winter
 _HARD_WINTER, _LASTS_LONGER = 2.0, 3  # °C of an ordinary day, and times `snow_expiry`
 _SUNSHINE, _STRONG_SUN, _MILD_AIR = 0.25, 0.6, 4.0  # of full sun, twice, and °C
+_MILD_SEASON = 7.0  # °C of an ordinary day
 _SLOW_TO_SLIDE = np.float32(1 / 32)
 _SECONDS = 1800  # for which a state must hold
 
@@ -142,6 +143,12 @@ def is_dark(day: Day) -> Mask:
         return daylight
     best = highest(where(output(day, kind).values / clear_output(day, kind), daylight[:, None]), 1)
     return np.asarray((np.fmax.accumulate(best) < _DARK) & (best == best))
+
+
+def is_mild(day: Day) -> bool:
+    """Tell whether snow would be a rarity at this time of year, with no thermometer to go by."""
+    ordinary = typical_temp_air(day.site, day.time_index.day)
+    return ordinary > _MILD_SEASON and all_unknown(weather(day, "temp_air"))
 
 
 def outage_weight(day: Day, kind: str) -> Floats:

@@ -33,6 +33,7 @@ from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_of,
+    any_of,
     anywhere,
     count,
     fillna,
@@ -45,7 +46,15 @@ from pvsentry_analytics.plant.activity import activity, running
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.light import learn_daytime, learn_peak_light
 from pvsentry_analytics.plant.limits import clipped, has_clipped, learn_ceiling, ordered_down
-from pvsentry_analytics.plant.output import dc_voltage, is_young, learn_capacity, output, producers
+from pvsentry_analytics.plant.output import (
+    PEAK,
+    dc_voltage,
+    is_young,
+    learn_capacity,
+    output,
+    producers,
+    sustained_peak,
+)
 from pvsentry_analytics.plant.planes import clear_sky, learn_planes
 from pvsentry_analytics.plant.sky import learn_noon, sun_height
 from pvsentry_analytics.plant.sunshine import learn_brightest, slot_light, slot_sunshine, was_wet
@@ -63,6 +72,7 @@ _SHADOW_DEGREES = 30
 _LEAST_SLOTS = 3  # for a day to have a level
 _NEAR_NOON, _BEST = 0.7, 0.8  # of the clear sky's peak, and a rank among those half hours
 _IN_STEP = np.float32(0.2)  # a day, of the gap between a group and the plant
+_OUTGROWN = 1.5
 _EVERY_DAYS = 5  # what a plant is changes slowly
 
 
@@ -111,6 +121,11 @@ def _learn_assets(day: Day, assets: AssetFrame) -> None:
             day.recall(assets, record.BY_PEERS),
             teach(peers, measured, _in_company(usable), smallest, hold, share),
         )
+        if len(assets.ids) == 2 and not any_of(faulty):
+            # If one of two far exceeds its past, as after snow, their ratio was learned wrongly.
+            growth = np.fmax(sustained_peak(day, measured) / day.recall(assets, PEAK), 1)
+            if growth.max() > _OUTGROWN * growth.min():
+                peers.baseline.forget(day, assets)
         if kind == "string" and (voltage := voltage_by_peers(day)):
             volts = where(dc_voltage(day, kind), running(day, kind))
             teach(voltage, volts, _in_company(healthy), smallest / 2, hold, share)

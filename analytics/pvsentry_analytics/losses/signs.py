@@ -8,14 +8,13 @@ from pvsentry_analytics.engine.slots import rolled, slot_means
 from pvsentry_analytics.expected_power.irradiance import is_distant
 from pvsentry_analytics.expected_power.peers import orientation_groups
 from pvsentry_analytics.expected_power.shade import may_be_shaded
-from pvsentry_analytics.expected_power.snow import COVERED_SINCE, may_be_covered, snow
+from pvsentry_analytics.expected_power.snow import COVERED_SINCE, is_mild, may_be_covered, snow
 from pvsentry_analytics.losses.causes import Signs, signed
 from pvsentry_analytics.losses.deficit import Deficit
 from pvsentry_analytics.losses.limit_signs import is_flat, is_hot, lacks_outlet, of_inverter
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
-    all_unknown,
     any_of,
     fillna,
     highest,
@@ -44,7 +43,6 @@ _STILL = 0.03  # an hour's change of the logarithm that says nothing
 _STEADY = 0.07  # how far the logarithm of a steady share typically strays
 _LEAST_SHARE = 0.01  # of what is possible, so that a buried array has a finite logarithm
 _WARM_AIR, _AFTERNOON_WARMTH = 22.0, 6.0  # °C, and K above an ordinary day's mean
-_MILD = 7.0  # °C, the mean of an ordinary day
 _WARM_MODULES = 12.0  # °C; melting snow holds them near zero
 
 
@@ -101,8 +99,7 @@ def _of_snow(day: Day, kind: str, low: Mask) -> Signs:
         "may_be_covered": 4 * _during(low, slot_means(day, may_be_covered(day, kind))) - 1,
         "snow_seen": lying,
         "snowfall": snow(day).fell,
-        "mild_season": all_unknown(weather(day, "temp_air"))
-        and typical_temp_air(day.site, day.time_index.day) > _MILD,
+        "mild_season": is_mild(day),
         "warm_modules": 2 * _during(low, _by_slot(day, "temp_module") > _WARM_MODULES),
     }
 

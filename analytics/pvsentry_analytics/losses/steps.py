@@ -29,7 +29,7 @@ from pvsentry_analytics.expected_power.expected import (
 from pvsentry_analytics.expected_power.known_loss import STEPS, share_left_from_above
 from pvsentry_analytics.expected_power.peers import voltage_by_peers
 from pvsentry_analytics.expected_power.shade import may_be_shaded
-from pvsentry_analytics.expected_power.snow import may_be_covered
+from pvsentry_analytics.expected_power.snow import is_mild, may_be_covered
 from pvsentry_analytics.expected_power.soiling.estimate import fresh_dust
 from pvsentry_analytics.losses.deficit import unexplained
 from pvsentry_analytics.losses.scope import is_whole_inverter
@@ -69,6 +69,7 @@ _BY_VOLTAGE = 0.55  # of a loss, for it to count as lost modules
 _HAZY_SECONDS = 2 * 3600  # the most that one day proves, against the clear sky
 _REACHED_WEIGHT = np.float32(2)  # of a step at the clear sky's output
 _DISPATCHED = 1e6  # W, from which a plant commonly takes orders from the grid
+_ORDERS_BITE = 0.4  # of full sun; in less, an order rarely holds a plant down
 _CLEAR_SKY = "on earlier clear days"
 _FOLLOWS = 0.02  # a day: the most by which a known fall follows today's
 
@@ -175,7 +176,8 @@ def _trust(day: Day, kind: str) -> Floats:
         and "power_limit" not in day["inverter"]
         and not any_of(expected(day, kind).by_peers > 0)
     )
-    doubts = (weak_light | may_be_covered(day, kind)).astype(np.float32) + may_be_ordered
+    doubts = (weak_light | (may_be_covered(day, kind) & (not is_mild(day)))).astype(np.float32)
+    doubts += may_be_ordered & ~(light(day).level < _ORDERS_BITE)[:, None]
     return np.asarray(_DOUBTFUL ** (doubts + long_shadows + may_be_shaded(day, kind)))
 
 
@@ -225,10 +227,9 @@ def _weigh(
     denied = np.where(known > 0, pivot, np.maximum(_OPENS * smallest, pivot / 2))
     beyond = fall - np.clip(fall, by_step(day, denied), by_step(day, pivot))
     score = beyond / by_step(day, np.maximum(pivot / 2, errors.slot_sigma))
-    pace = np.maximum(np.minimum(_TIGHT / errors.day_sigma, 1), known > 0)
-    pro, con = (pace * np.minimum(one / errors.slot_sigma, 1) ** 2 for one in (pivot, denied))
-    weight = np.where(score > 0, by_step(day, pro), by_step(day, con))
-    score = fillna(np.clip(score, _MOST_AGAINST, 1) * weight, 0)
+    weight = np.minimum(pivot / errors.slot_sigma, 1) ** 2
+    weight *= np.maximum(np.minimum(_TIGHT / errors.day_sigma, 1), known > 0)
+    score = fillna(np.clip(score, _MOST_AGAINST, 1) * by_step(day, weight), 0)
     fading = _FADING * light(day).good[:, None] * ~(known > 0)
     if not any_of(score > 0):
         return np.asarray(
@@ -278,7 +279,8 @@ def _finding(
 
     def describe(row: int, column: int) -> Verdict:
         shown = (score[:, column] > 0) & (day.times <= day.times[row])
-        loss = 1 - float(np.exp(-median(fall[shown, column])))
+        since = np.logical_or.accumulate(shown) & (day.times <= day.times[row])
+        loss = 1 - float(np.exp(-median(fall[since, column])))
         name = "The whole plant" if assets is day.whole_site else assets.ids[column]
         if variant:
             return Verdict(
@@ -314,6 +316,7 @@ def _finding(
         describe,
         cumulative=True,
         loss=loss,
+        revise=assets.kind != "string",  # the first hours alone can misstate the size
         variant=variant,
     )
 

@@ -131,11 +131,11 @@ def test_a_trip_is_still_seen_as_one_when_the_logger_misses_the_moment():
 
 @pytest.mark.parametrize("asset", ["inv1", "inv2"])
 def test_a_step_between_an_east_and_a_west_roof_shows_on_overcast_days(asset):
-    plant = Plant(days=30, start="2026-04-01", step="30min", azimuths=(90, 270), cloud=0.7)
+    plant = Plant(days=30, start="2026-06-01", step="30min", azimuths=(90, 270), cloud=0.7)
     plant.ghi = plant.ghi * np.where(plant.index.day % 2, 1, 0.3)
     frame = plant.frame(False, False)
     assert plant.diagnose(frame, weather=False, strings=False, sizes=False) == []
-    frame.loc["2026-04-18":, f"{asset}.ac_power"] *= 0.82
+    frame.loc["2026-06-18":, f"{asset}.ac_power"] *= 0.82
     (incident,) = plant.diagnose(frame, weather=False, strings=False, sizes=False)
     assert (incident.fault, incident.asset, incident.end) == ("underperformance", asset, None)
     assert incident.evidence["loss"] == pytest.approx(0.18, abs=0.03)
