@@ -66,6 +66,7 @@ _FADING = np.float32(0.01)  # so that a suspicion which nothing confirms is drop
 _LEAST_VOLTAGE_FALL = 0.022  # what 7 K between two strings does
 _SAME = 0.04  # by which the power may fall less than the voltage
 _BY_VOLTAGE = 0.55  # of a loss, for it to count as lost modules
+_HAZE = np.float32(0.07)  # day σ against the clear sky, at most, once it has been learned
 _HAZY_SECONDS = 2 * 3600  # the most that one day proves, against the clear sky
 _REACHED_WEIGHT = np.float32(2)  # of a step at the clear sky's output
 _DISPATCHED = 1e6  # W, from which a plant commonly takes orders from the grid
@@ -163,7 +164,9 @@ def _outside(day: Day, assets: AssetFrame) -> tuple[Expectation | None, str]:
         found.values, hour
     )
     known = by_step(day, clear_periods(day, kind)) | reached
-    return replace(found, values=where(found.values, known)), _CLEAR_SKY
+    # The level drifts unseen through a grey spell, but not by as much as that suggests.
+    sigma = np.where(found.day_sigma < 2 * _HAZE, found.day_sigma.clip(0, _HAZE), found.day_sigma)
+    return replace(found, values=where(found.values, known), day_sigma=sigma), _CLEAR_SKY
 
 
 def _trust(day: Day, kind: str) -> Floats:
@@ -174,6 +177,7 @@ def _trust(day: Day, kind: str) -> Floats:
     may_be_ordered = (
         (has_had(day, "curtailment") or watts > _DISPATCHED)
         and "power_limit" not in day["inverter"]
+        and expected(day, kind).outside is not None
         and not any_of(expected(day, kind).by_peers > 0)
     )
     doubts = (weak_light | (may_be_covered(day, kind) & (not is_mild(day)))).astype(np.float32)
