@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-RELEASE = "a0da09f"  # 0.1.0
+RELEASE = "3a5b093"  # 0.2.0
 HERE = Path(__file__).parents[1]
 
 

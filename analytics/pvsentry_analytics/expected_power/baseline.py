@@ -5,10 +5,10 @@ array and of any shade on it. So it is kept for each half hour of the day, once 
 for overcast weather. Each entry is a Kalman filter on the logarithm of the ratio.
 
 The *level* is what all entries of one sky have in common, and the *shape* is how they differ. Only
-their sum is stored. From one day to the next, the sunny entries move as the clear-sky model says that they should, and
-grow less certain as the sun's path moves. A day's readings first correct the level that all entries
-share, and then each entry by what is left. Slow changes are therefore followed, and
-`losses.gradual` looks for them separately.
+their sum is stored. From one day to the next, the sunny entries move as the clear-sky model says
+that they should, and grow less certain as the sun's path moves. A day's readings first correct the
+level that all entries share, and then each entry by what is left. Slow changes are therefore
+followed, and `losses.gradual` looks for them separately.
 """
 
 from collections.abc import Callable
