@@ -250,6 +250,8 @@ def test_the_real_plants_show_their_output_and_nothing_of_sensors_they_lack(load
         assert list(view(loaded, "site", site).show("Actual and expected power")) == [
             "actual",
             "expected",
+            "lower bound",
+            "upper bound",
         ]
         for name in ("structure", "battery"):
             opened = view(loaded, name, site)
