@@ -18,7 +18,7 @@ ROOF = ("--inverters", "1", "--strings", "3", "--racks", "0", "--dust-sensor", "
 REAL_ROOF = REAL_DATA / "bavaria-roof/2009-2011.csv.gz"
 REAL_SITE = HERE / "examples/sites/bavaria-roof.toml"
 SHORT_DAYS, SHORT_TRIES = 2, 7
-TARGET = 2.0
+TARGET = 1.5
 
 
 def simulate(folder: Path, days: int) -> tuple[str | Path, ...]:
