@@ -8,6 +8,7 @@ each roof's power in kW, and `events.csv` the `system`, `first` and `last` day o
 """
 
 import argparse
+import json
 import os
 import tempfile
 import time
@@ -16,12 +17,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import psutil
 
 from benchmarks import homes
 from benchmarks.measure import REAL_DATA, print_table
+from pvsentry.figures import Figures
 from pvsentry.incident import Incident
-from pvsentry.times import MINUTE
+from pvsentry.times import HOUR, MINUTE
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.jobs.analyze import analyze_site, watch_site
 from pvsentry_analytics.jobs.neighbours import find_neighbours
@@ -30,6 +34,8 @@ from pvsentry_influx.client import Client
 from pvsentry_influx.connect import connect
 from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.readings import write_readings
+from pvsentry_influx.results import write_figures
+from pvsentry_influx.schema import SHARED_LIGHT
 from pvsentry_site.site import Site
 from pvsentry_site.sitefile import parse_site
 
@@ -37,6 +43,7 @@ FLEET = Path(os.environ.get("PVSENTRY_TEST_FLEET", REAL_DATA.parent / "fleet"))
 ZONE = "America/Los_Angeles"
 DAY = pd.Timedelta(days=1)
 STEP, LASTS, WITHIN, EVERY, FIRST_AFTER = 0.15, 14 * DAY, 10 * DAY, 105 * DAY, 45 * DAY
+SAMPLE = 40
 LOSSES = {
     *("underperformance", "degradation", "module_short", "soiling", "shading"),
     *("curtailment", "thermal_derating", "tracker_stall", "snow"),
@@ -130,29 +137,40 @@ def steps(first: int, last: int, *, alone: bool) -> None:
 
 
 def cost(count: int, *, alone: bool) -> dict[str, float]:
-    """Return the processor time of a scheduled run in which the engine runs, for each home."""
+    """Return the time of a scheduled run in which the engine runs, for a sample of the homes.
+
+    The others only have their light in the database.
+    """
     fleet = [homes.Home(number, 5 * MINUTE) for number in range(count)]
     for number, home in enumerate(fleet):  # 100 m apart
         home.site = _moved(home.site, 48 + number // 50 / 1100, number % 50 / 740)
+    sample, later = fleet[1 :: count // SAMPLE], homes.BEGINS + 6 * MINUTE
+    times = np.arange(homes.MIDNIGHT - 20 * HOUR, later, 5 * MINUTE)
+    sun = np.cos((times[:, None] / HOUR % 24 - 12) * np.pi / 15.5)
+    sun[sun <= 0] = np.nan
+    fields = {"light": sun.round(4), "sunshine": sun * 0 + 1, "snow": sun * 0}
+    find_neighbours([home.site for home in sample])  # loads SciPy
+    began = time.process_time()
+    nearby = {} if alone else find_neighbours([home.site for home in fleet])
+    spent = {"search": (time.process_time() - began) / count}
     homes.set_clock(homes.BEGINS)
     with _database() as client:
-        began = time.process_time()
-        nearby = {} if alone else find_neighbours([home.site for home in fleet])
-        search = time.process_time() - began
-        for home in fleet:
+        for name in nearby:
+            write_figures(client, name, [Figures(SHARED_LIGHT, "site", [name], times, 1, fields)])
+        for home in sample:
             home.report(client, homes.BEGINS)
             analyze_site(client, home.site, neighbours=nearby.get(home.site.id, ()))
-        homes.set_clock(later := homes.BEGINS + 6 * MINUTE)
-        for home in fleet:
+        homes.set_clock(later)
+        for home in sample:
             home.report(client, later)
-        began, wall = time.process_time(), time.monotonic()
-        for home in fleet:
+        record = Path(os.environ["PVSENTRY_HOME"], "influxdb/server.json")
+        influxd = psutil.Process(json.loads(record.read_bytes())["pid"])
+        began, served = time.process_time(), sum(influxd.cpu_times()[:2])
+        for home in sample:
             watch_site(client, home.site, later, neighbours=nearby.get(home.site.id, ()))
-        spent = {"run": time.process_time() - began, "elapsed": time.monotonic() - wall}
-    spent["search"] = search
-    return {"sites": count, "neighbours": not alone} | {
-        f"{name}, ms a site": 1000 * seconds / count for name, seconds in spent.items()
-    }
+        spent["run"] = (time.process_time() - began) / len(sample)
+        spent["InfluxDB"] = (sum(influxd.cpu_times()[:2]) - served) / len(sample)
+    return {"sites": count} | {f"{name}, ms a site": 1000 * one for name, one in spent.items()}
 
 
 def _moved(site: Site, latitude: float, longitude: float) -> Site:

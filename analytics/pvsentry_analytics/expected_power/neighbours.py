@@ -1,25 +1,50 @@
 """Nearby sites as a reference: the regional light, times each asset's usual ratio to it."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.slots import slot_means
-from pvsentry_analytics.expected_power.baseline import Baseline
+from pvsentry_analytics.expected_power.baseline import Baseline, Table
 from pvsentry_analytics.expected_power.reference import Reference
-from pvsentry_analytics.nanops import Floats, all_unknown, fillna, median, where
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    all_unknown,
+    fillna,
+    median,
+    running_range,
+    where,
+)
 from pvsentry_analytics.plant.activity import running
 from pvsentry_analytics.plant.neighbours import regional
 from pvsentry_analytics.plant.output import capacity, output
 from pvsentry_analytics.plant.sunshine import slot_sunshine, sunshine
 
-# Both are empirical.
+# All of these are empirical.
 _FIRST_SIGMA = 0.04
 _CALIBRATION_LIGHT = 0.2  # of full sun
+_SETTLED_DAYS, _OF_DAY_SIGMA, _OF_LEVEL_ERROR = 10, 0.65, 1 / 3
+_STEADY, _STEADY_SECONDS = 0.15, 5400  # the range of the log ratio under one sky
 
 _BASELINE = Baseline("neighbours")
+
+
+class _Table(Table):
+    """A baseline with a narrower σ, once it has settled.
+
+    Most of a day's learned σ comes from the few days on which a cloud stays over one site.
+    `under_other_clouds` discounts those, and the other days agree more closely.
+    """
+
+    @cached_property
+    def level_sigma(self) -> Floats:
+        settled = _OF_DAY_SIGMA * np.hypot(1, _OF_LEVEL_ERROR * self.level_error)
+        is_settled = self.days.sum(axis=0) > _SETTLED_DAYS
+        return self.day_sigma * np.where(is_settled, settled, np.hypot(1, self.level_error))
 
 
 @cached_per_readings
@@ -38,7 +63,21 @@ def by_neighbours(day: Day, kind: str) -> Reference | None:
         return fillna(fitted, capacity(day, kind).values[-1])
 
     table = _BASELINE.table(day, day[kind], _FIRST_SIGMA, first_ratio)
+    # The regional light is that of a typical neighbour, so it is as likely clean as dirty.
+    table = _Table(**vars(table) | {"headroom": table.headroom * 0})
     expectation = table.expect(day, signal * table.ratio(day, sunshine(day)), slot_sunshine(day))
     spread = fillna(slot_means(day, found.spread[:, None]), 0)
     expectation = replace(expectation, slot_sigma=np.maximum(expectation.slot_sigma, spread))
     return Reference(_BASELINE, table, signal, expectation)
+
+
+def under_other_clouds(day: Day, kind: str) -> Mask:
+    """Return the steps, as one column, in which the plant's ratio to its neighbours keeps changing.
+
+    A fault takes a steady share, while fog or cloud over one site comes and goes.
+    """
+    if not (found := by_neighbours(day, kind)):
+        return day.whole_site.nowhere
+    ratios = where(output(day, kind).values / found.expectation.values, running(day, kind))
+    swing = running_range(np.log(median(ratios, axis=1))[:, None], day.rows(_STEADY_SECONDS))
+    return np.asarray(swing > _STEADY)

@@ -27,6 +27,7 @@ from pvsentry_analytics.expected_power.expected import (
     voltage_ratio,
 )
 from pvsentry_analytics.expected_power.known_loss import STEPS, share_left_from_above
+from pvsentry_analytics.expected_power.neighbours import under_other_clouds
 from pvsentry_analytics.expected_power.peers import voltage_by_peers
 from pvsentry_analytics.expected_power.shade import may_be_shaded
 from pvsentry_analytics.expected_power.snow import is_mild, may_be_covered
@@ -72,6 +73,7 @@ _REACHED_WEIGHT = np.float32(2)  # of a step at the clear sky's output
 _DISPATCHED = 1e6  # W, from which a plant commonly takes orders from the grid
 _ORDERS_BITE = 0.4  # of full sun; in less, an order rarely holds a plant down
 _CLEAR_SKY = "on earlier clear days"
+_NEARBY = "nearby sites imply"
 _FOLLOWS = 0.02  # a day: the most by which a known fall follows today's
 
 
@@ -126,7 +128,7 @@ def _of_assets(day: Day, assets: AssetFrame) -> _Residual | None:
         return None
     ratio = measured / (reference.values * share_left_from_above(day, kind))
     fall = where(-np.log(ratio), unexplained(day, assets) & light(day).good[:, None])
-    trust = _trust(day, kind)
+    trust = _trust(day, kind, against)
     watts = in_watts(day, kind, measured)
     return _Residual(
         assets, fall, assets.group.threshold(setting), reference, trust, watts, against
@@ -141,7 +143,7 @@ def _of_site(day: Day, top: AssetFrame) -> _Residual:
     fall = -np.log(shared_ratio(day, top.kind, where(reference.values, free)))
     errors = (reference.day_sigma, reference.slot_sigma, reference.headroom)
     typical = Expectation(fall, *(median(one, axis=1)[:, None] for one in errors))
-    trust = _trust(day, top.kind)
+    trust = _trust(day, top.kind, against)
     watts = total(where(in_watts(day, top.kind, output(day, top.kind).values), free), axis=1)
     smallest = site.group.threshold("underperformance_model_loss")
     fall = where(fall, light(day).good[:, None])
@@ -154,7 +156,7 @@ def _outside(day: Day, assets: AssetFrame) -> tuple[Expectation | None, str]:
     """Return the weather or the neighbours as a reference, or else the clear sky where it holds."""
     kind = assets.kind
     if found := expected(day, kind).outside:
-        words = "the irradiance allows" if any_of(light(day).measured) else "nearby sites imply"
+        words = "the irradiance allows" if any_of(light(day).measured) else _NEARBY
         return replace(found, values=found.values * fresh_dust(day)), words
     if assets is not producers(day)[0]:
         return None, ""
@@ -169,7 +171,7 @@ def _outside(day: Day, assets: AssetFrame) -> tuple[Expectation | None, str]:
     return replace(found, values=where(found.values, known), day_sigma=sigma), _CLEAR_SKY
 
 
-def _trust(day: Day, kind: str) -> Floats:
+def _trust(day: Day, kind: str, against: str) -> Floats:
     """Return the weight of a low step: 1, and less for each other thing that may explain it."""
     weak_light = (light(day).level < _WEAK_LIGHT)[:, None] & (kind == "inverter")
     long_shadows = (sun_height(day) < LOW_SUN)[:, None] & (sunshine(day) > 0)
@@ -182,6 +184,8 @@ def _trust(day: Day, kind: str) -> Floats:
     )
     doubts = (weak_light | (may_be_covered(day, kind) & (not is_mild(day)))).astype(np.float32)
     doubts += may_be_ordered & ~(light(day).level < _ORDERS_BITE)[:, None]
+    if against == _NEARBY:
+        doubts = doubts + under_other_clouds(day, kind)
     return np.asarray(_DOUBTFUL ** (doubts + long_shadows + may_be_shaded(day, kind)))
 
 
