@@ -32,7 +32,7 @@ generate: .venv/.dev
 	$(BIN)/python docs/generate.py
 
 # make bench ONLY="speed detection" runs some of them.
-ONLY ?= plants causes ageing classifiers every_fault detection scale speed small cycle homes fleet_events replay importing polling fleet_page dashboards reports soiling racks_and_banks racks_year chaos
+ONLY ?= plants causes ageing classifiers every_fault detection scale speed small cycle homes fleet_events neighbours replay importing polling fleet_page dashboards reports soiling racks_and_banks racks_year chaos
 bench: .venv/.dev
 	@set -e; for name in $(ONLY); do $(BIN)/python -m benchmarks.$$name; done
 

@@ -195,16 +195,16 @@ def _overlaps(start: pd.Timestamp, stop: pd.Timestamp, spans: list) -> bool:
 
 
 def main() -> None:
-    """Print one of the two tables."""
+    """Print the table that is asked for, or both."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["steps", "cost"])
+    parser.add_argument("what", nargs="?", choices=["steps", "cost"])
     parser.add_argument("--years", type=int, nargs=2, default=[2018, 2019])
     parser.add_argument("--sites", type=int, nargs="+", default=[200, 2000])
     parser.add_argument("--alone", action="store_true", help="analyse each site by itself")
     options = parser.parse_args()
-    if options.what == "steps":
+    if options.what != "cost":
         steps(*options.years, alone=options.alone)
-    else:
+    if options.what != "steps":
         rows = [cost(count, alone=options.alone) for count in options.sites]
         print_table("A scheduled run of each simulated home", rows)
 

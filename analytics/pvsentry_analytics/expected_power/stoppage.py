@@ -98,10 +98,10 @@ def _light_weight(day: Day, kind: str) -> Floats:
     if nearby := regional(day):
         # Neighbours that produce leave only a local storm in doubt, and dark ones confirm a storm.
         level, nothing = nearby.light[:, None], load_factor(day, kind) < TRICKLE
-        unsure = ~(
-            state.tripped | _reports_an_error(day, kind) | (produced_light(day) > _RUNS)[:, None]
-        )
-        weight = np.where(unsure & (level >= _BRIGHT), _NEARBY_WEIGHT * nothing, weight)
+        others_run = (produced_light(day) > _RUNS)[:, None]
+        unsure = ~(state.tripped | _reports_an_error(day, kind) | others_run)
+        by_others = np.maximum(_NEARBY_WEIGHT * nothing, weight * lit.measured[:, None])
+        weight = np.where(unsure & (level >= _BRIGHT), by_others, weight)
         weight = weight * ~(unsure & (level < _STORM))
     return weight
 

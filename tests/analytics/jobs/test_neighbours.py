@@ -127,6 +127,12 @@ def test_a_neighbour_that_fails_unnoticed_neither_accuses_nor_excuses():
     assert [one.fault for one in diagnosed(own, others)[0]] == ["underperformance"]
 
 
+def test_fog_over_one_roof_is_no_loss():
+    own = sky(1)
+    own[at(13) : at(15)] *= np.tile([0.8, 0.6, 0.7, 0.65], 48)
+    assert diagnosed(own, skies())[0] == []
+
+
 def test_neighbours_of_unlike_yield_may_come_and_go():
     others = skies() * [0.7, 0.7, 1, 1]
     incidents, figures = diagnosed(
@@ -142,7 +148,7 @@ def test_a_shared_storm_is_no_outage_but_a_stop_in_good_light_is():
     assert faults(diagnosed(own, None)[0]) == [("inverter_outage", "05")]
 
     (stop,) = diagnosed(own, others)[0]
-    assert stop.summary == "inv gives nothing while nearby sites produce"
+    assert stop.summary == "inv produces nothing while nearby sites produce"
     assert stop.detected.hour < 8
 
     others[at(4) : at(4, 14)] *= 0.02
