@@ -147,6 +147,8 @@ def is_dark(day: Day) -> Mask:
 
 def is_mild(day: Day) -> bool:
     """Tell whether snow would be a rarity at this time of year, with no thermometer to go by."""
+    if (nearby := regional(day)) and any_of(nearby.snow):
+        return False
     ordinary = typical_temp_air(day.site, day.time_index.day)
     return ordinary > _MILD_SEASON and all_unknown(weather(day, "temp_air"))
 
