@@ -1,6 +1,6 @@
 """Do neighbouring roofs show each other's losses, and does the cost grow only with their number?
 
-Run as `python -m benchmarks.neighbours steps --years 2018 2019 [--alone]`, or as
+Run as `python -m benchmarks.neighbours steps --years 2018 2018 [--alone]`, or as
 `python -m benchmarks.neighbours cost --sites 200 2000`. Both go through a private InfluxDB.
 
 `steps` backfills the real roofs in the folder `PVSENTRY_TEST_FLEET`. There, `campus.csv.gz` has
