@@ -55,3 +55,13 @@ def test_output_with_the_wrong_sign_from_its_first_day_is_no_outage():
     [incident] = plant.diagnose(frame, weather=False, strings=False, sizes=False)
     assert incident.fault == "sensor_implausible"
     assert "Is its sign reversed?" in incident.summary
+
+
+def test_a_meter_that_reads_a_little_all_night_is_no_hybrid():
+    plant = Plant(days=9, step="15min", inverters=3)
+    frame = plant.frame(strings=False)
+    frame.loc["2026-06-14":, "inv2.ac_power"] *= 0.7
+    flicker = np.random.default_rng(1).choice([78.0, 80.0, 82.0], len(frame))
+    frame["inv2.ac_power"] = np.maximum(frame["inv2.ac_power"], flicker)
+    alarms = [one for one in plant.diagnose(frame, strings=False) if one.severity != "info"]
+    assert found(alarms) == [("underperformance", "inv2")]

@@ -13,6 +13,7 @@ from pvsentry_analytics.plant.weather import irradiance_level
 _LEAST_WATTS = 60.0  # above any standby reading, and below a sleeping house
 _LEAST_SHARE = 0.01  # of the day's peak
 _NO_INPUT = 0.25  # of the AC power
+_LOAD_MOVES = 0.15  # of the AC power, from one reading to the next
 _SECONDS = 1800
 _ZONE_DEGREES = 10  # of latitude, from the city that a time zone is named after
 _TWILIGHT_HOURS = 1.5  # with the hour that a slow logger adds
@@ -43,7 +44,9 @@ def shows_battery(day: Day, pv_input: Floats) -> Mask:
     change = ac - delayed(ac)
     moves = dark & giving & (abs(change) > 0)
     by_dc = ((unfed & dark).sum(axis=0) * day.seconds >= _SECONDS) & moves.any(axis=0)
-    # A gap that someone has filled in runs one way, and a house's load goes up and down.
+    # A gap that someone has filled in runs one way, and a meter's offset only flickers. A house's
+    # load goes up and down.
+    moves &= abs(change) > _LOAD_MOVES * ac
     both_ways = (moves & (change > 0)).any(axis=0) & (moves & (change < 0)).any(axis=0)
     return np.asarray(by_dc | (outlasts & both_ways))
 
