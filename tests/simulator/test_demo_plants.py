@@ -37,8 +37,6 @@ def test_the_demo_shows_exactly_the_faults_that_were_put_in(story, start):
     run = simulate(replace(story, start=start))
     # The one shadow that every simulated plant has may be noted.
     incidents = [one for one in diagnose(run.readings, run.site) if one.fault != "shading"]
-    # Known to be wrong: the rig's heavy dust is reported a second time, as underperformance.
-    incidents = [one for one in incidents if story is FARM or one.fault != "underperformance"]
     put_in = {(one["fault"], one["asset"]): one for one in run.truth["faults"]}
     assert sorted(found(incidents)) == sorted(put_in)
     for incident in incidents:

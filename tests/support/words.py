@@ -9,7 +9,7 @@ import pytest
 # For each code, a pattern for each figure in the summary that is a reading, and its column.
 _READINGS = {
     "array_circuit_open": {r"only (\S+) V": "mppt.dc_voltage", r"(\S+) W/m²": "met.poa_global"},
-    "mppt_fault": {r"array at (\S+) V": "mppt.dc_voltage", r"room at (\S+) V": "battery.dc_voltage"},
+    "mppt_fault": {r"array at (\S+) V": "mppt.dc_voltage", r"battery, at (\S+) V": "battery.dc_voltage"},
     "battery_fault": {r"is at (\S+) V": "battery.dc_voltage"},
     "ground_fault": {r"(\S+) A at its pos": "{}.dc_current", r"(\S+) A at its neg": "{}.return_current"},
     "blocking_diode_open": {r"carries (\S+) A": "{}.dc_current", r"at (\S+) V": "{}.dc_voltage"},

@@ -142,8 +142,8 @@ def test_a_flapping_link_is_one_incident_and_a_long_silence_still_alerts():
     frame.loc[(frame.index.hour == 11) & (frame.index.day < 17) & (frame.index.day > 8)] = np.nan
     frame.loc["2026-06-18":] = np.nan
     frame.iloc[-1] = plant.frame().iloc[-1]
-    first, flapping, silence = in_order(plant.diagnose(frame))
-    assert [incident.fault for incident in (first, flapping, silence)] == 3 * ["no_data"]
+    *singles, flapping, silence = in_order(plant.diagnose(frame))
+    assert [incident.fault for incident in (*singles, flapping, silence)] == 4 * ["no_data"]
     assert (flapping.evidence["count"], local(silence.start)[:2]) == (8, "18")
 
 
