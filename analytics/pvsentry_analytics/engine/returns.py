@@ -27,7 +27,9 @@ def remember_closed(day: Day, key: str, asset: str, episode: Episode) -> None:
     severity = incident.severity
     # Each stop or silence needs its own start, to be grouped with those of other sites, and to be
     # withdrawn if its readings were only late. `recurrence` joins those that keep coming.
-    if incident.fault in FLEET_SYMPTOMS and severity != "info":
+    # A weather station's silence says nothing of the plant, and may reopen.
+    is_of_plant = not key.startswith("no_data/weather/")
+    if incident.fault in FLEET_SYMPTOMS and severity != "info" and is_of_plant:
         return
     until = (episode.recovery or episode.start) + _SOON[severity]
     until = min(until, episode.start + _NOTE_SPANS) if severity == "info" else until
