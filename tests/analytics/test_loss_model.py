@@ -65,3 +65,12 @@ def test_a_meter_that_reads_a_little_all_night_is_no_hybrid():
     frame["inv2.ac_power"] = np.maximum(frame["inv2.ac_power"], flicker)
     alarms = [one for one in plant.diagnose(frame, strings=False) if one.severity != "info"]
     assert found(alarms) == [("underperformance", "inv2")]
+
+
+def test_a_stop_beside_a_working_peer_after_a_dark_spring_day_is_no_snow():
+    plant = Plant(days=12, start="2026-04-22", step="15min")
+    plant.ghi = plant.ghi * np.where(np.isin(plant.index.day, [29, 30, 1]), 0.25, 1)
+    plant.factor.loc["2026-05-01":, ["s1", "s2"]] = 0
+    incidents = plant.diagnose(weather=False, strings=False)
+    assert found(incidents) == [("inverter_outage", "inv1")]
+    assert incidents[0].detected.day == 1

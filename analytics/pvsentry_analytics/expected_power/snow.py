@@ -24,6 +24,7 @@ from pvsentry_analytics.nanops import (
     RESET,
     Floats,
     Mask,
+    all_of,
     all_unknown,
     any_of,
     anywhere,
@@ -170,9 +171,15 @@ def outage_weight(day: Day, kind: str) -> Floats:
         melting |= (lit.level >= _STRONG_SUN) & (weather(day, "temp_air") > _MILD_AIR)
     had_snow = np.logical_or.accumulate(snow_cover(day))
     had_snow |= not all_unknown(day.recall(day[kind], COVERED_SINCE))
-    bare = produced_light(day) > np.where(had_snow | ~lit.measured, _SUNSHINE, 0)
+    # Outside winter, a stop beside a working peer is likelier than snow.
+    wintry = not is_mild(day) or is_snow_season(day.site, day.time_index.day, _WINTER)
+    had_snow &= wintry
+    bare = produced_light(day) > np.where((had_snow | ~lit.measured) & wintry, _SUNSHINE, 0)
     beside = (np.where(had_snow, _SLOW_TO_SLIDE, np.float32(1)) * bare)[:, None]
-    weight = nothing * np.maximum(melting[:, None], beside * orientation_groups(day, kind).alike)
+    # Snow slides by the tilt, and from another one it may take days longer.
+    tilt = day[kind].group.attribute("tilt")
+    alike = orientation_groups(day, kind).alike | (len(tilt) > 1 and all_of(tilt == tilt[0]))
+    weight = nothing * np.maximum(melting[:, None], beside * alike)
     # A stop that proves to be no snow was none in the hours before, either.
     weight = np.maximum(weight, FAINT * whole_runs(nothing, weight >= 1))
     return np.where(covered, weight, np.float32(1))

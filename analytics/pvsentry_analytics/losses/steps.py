@@ -288,7 +288,8 @@ def _finding(
     def describe(row: int, column: int) -> Verdict:
         shown = (score[:, column] > 0) & (day.times <= day.times[row])
         since = np.logical_or.accumulate(shown) & (day.times <= day.times[row])
-        loss = 1 - float(np.exp(-median(fall[since, column])))
+        mostly_low = 2 * shown.sum() > np.count_nonzero(fall[since, column] == fall[since, column])
+        loss = 1 - float(np.exp(-median(fall[since if mostly_low else shown, column])))
         name = "The whole plant" if assets is day.whole_site else assets.ids[column]
         if variant:
             return Verdict(
