@@ -87,6 +87,7 @@ class Engine:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for member in self._members:
                 self._guard(member, day)
+        self._closed += day.corrected
         forget_closed(day)
         if day.started:
             self._closed = void_before_start(self.state.episodes, self._closed, day.started)

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from pvsentry.faults import FAULTS
 from pvsentry.figures import Figures
+from pvsentry.incident import Incident
 from pvsentry.times import DAY, from_datetime
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.caching import cached_per_site
 from pvsentry_analytics.engine.changes import Changes
-from pvsentry_analytics.engine.episode import Episodes
+from pvsentry_analytics.engine.episode import Episode, Episodes
 from pvsentry_analytics.engine.finding import Finding
 from pvsentry_analytics.engine.layout import SITE, Layout
 from pvsentry_analytics.engine.memory import Memory, StateArray, StateNote
@@ -54,6 +55,7 @@ class Day:
         self.retired: dict[str, int] = {}
         self.nearby: Nearby | None = None
         self.figures: list[Figures] = []
+        self.corrected: list[Incident] = []  # closed ones whose loss has changed today
         self.readings_cache: dict[Hashable, Any] = {}
         self.day_cache: dict[Hashable, Any] = {}
         self.site_cache = layout.site_cache
@@ -126,6 +128,11 @@ class Day:
     def is_following(self, assets: AssetFrame, fault: str, variant: str = "") -> bool:
         """Tell whether a finding has any incident open or in the making, and so must be yielded."""
         return bool(self._episodes.get(f"{fault}/{assets.kind}/{variant}"))
+
+    def open_episode(self, key: str, asset: str) -> Episode | None:
+        """Return an asset's open incident of the finding with that key, as it stands now."""
+        episode = self._episodes.get(key, {}).get(asset)
+        return episode if episode and episode.is_open else None
 
     def has_any(self, fault: str) -> bool:
         """Tell whether a fault has an incident open or in the making, on any asset."""

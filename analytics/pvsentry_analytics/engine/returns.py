@@ -1,6 +1,8 @@
-"""Reopening an incident whose fault returns soon after it has closed."""
+"""Recently closed incidents: reopening one whose fault returns, and correcting its loss."""
 
 from dataclasses import asdict, replace
+
+import numpy as np
 
 from pvsentry.faults import FLEET_SYMPTOMS
 from pvsentry.incident import Incident
@@ -8,6 +10,7 @@ from pvsentry.times import DAY
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.episode import Episode
 from pvsentry_analytics.engine.memory import Memory, state_note
+from pvsentry_analytics.nanops import Floats, Mask, any_of
 from pvsentry_site.site import Site
 
 # By severity, for how long after its end an incident can reopen. These are empirical. A critical
@@ -15,6 +18,7 @@ from pvsentry_site.site import Site
 _SOON = {"critical": 0, "warning": 7 * DAY, "info": 30 * DAY}
 _NOTE_SPANS = 30 * DAY  # from its start, so that a condition which never ceases has a note a month
 _MOST_PAUSES = 30  # that an incident lists
+_CORRECTED = 14 * DAY  # after its end, in which an incident's loss can be corrected; empirical
 
 _CLOSED = state_note(
     "closed", "By finding and asset: a closed episode, and until when it can reopen"
@@ -54,6 +58,31 @@ def resume(day: Day, key: str, asset: str, episode: Episode) -> Episode:
     return joined
 
 
+def charge_days(day: Day, key: str, asset: str, starts: Floats, wh: Floats, money: Floats) -> Mask:
+    """Add the losses of whole days to the open or just closed incident that touches them.
+
+    `starts` are the days' first instants [ms]. Returns the days that an incident took.
+    """
+    taken, kept = np.zeros(len(starts), bool), day.note(_CLOSED).get(f"{key} {asset}")
+    closed = Episode(**kept["episode"]) if kept else None
+    for episode in (day.open_episode(key, asset), closed):
+        if episode is None:
+            continue
+        end = (episode.recovery or episode.start) if episode is closed else np.inf
+        days = ~taken & (starts + DAY > episode.start) & (starts < end)
+        for ended, returned in episode.pauses:
+            days &= (starts < ended) | (starts + DAY > returned)
+        if any_of(days) and day.time_index.start < end + _CORRECTED:
+            worth = None if np.isnan(money[days]).all() else float(np.nansum(money[days]))
+            if lost := float(wh[days].sum()):
+                episode.add_loss(lost, worth)
+            taken |= days
+            if kept and episode is closed:
+                kept |= {"episode": asdict(episode), "corrected_until": end + _CORRECTED}
+                day.corrected.append(episode.incident(day.site, key, asset, episode.recovery))
+    return taken
+
+
 def has_had(day: Day, fault: str) -> bool:
     """Tell whether any asset had an incident of a fault open, or able to reopen, at dawn or since."""
     return day.any_was_open(fault) or any(one.startswith(f"{fault}/") for one in day.note(_CLOSED))
@@ -64,7 +93,8 @@ def forget_closed(day: Day) -> None:
     closed = day.note(_CLOSED)
     for name, kept in list(closed.items()):
         assets = (name.rpartition(" ")[2], *kept["episode"]["affected"])
-        if kept["until"] < day.time_index.start or not day.started.keys().isdisjoint(assets):
+        until = max(kept["until"], kept.get("corrected_until", 0))
+        if until < day.time_index.start or not day.started.keys().isdisjoint(assets):
             del closed[name]
 
 
