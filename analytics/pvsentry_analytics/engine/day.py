@@ -55,7 +55,6 @@ class Day:
         self.retired: dict[str, int] = {}
         self.nearby: Nearby | None = None
         self.figures: list[Figures] = []
-        self.opened: dict[tuple[str, str], int] = {}  # by finding and asset, today's first instant
         self.corrected: list[Incident] = []  # closed ones whose loss has changed today
         self.readings_cache: dict[Hashable, Any] = {}
         self.day_cache: dict[Hashable, Any] = {}

@@ -104,7 +104,6 @@ class _Walk:
         if reached:
             self.episode.level = 0.0
             self.episode.detected = int(self._day.times[stop - 1])
-            self._day.opened.setdefault((self._finding.key, self._asset), self.episode.detected)
             if (since := self._finding.since) is not None:
                 self.episode.start = int(np.fmin(self.episode.start, since[self._column]))
             self._describe(self.episode, stop - 1)
