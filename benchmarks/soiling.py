@@ -93,11 +93,36 @@ def rdtools(index: pd.Series, readings: pd.DataFrame) -> np.ndarray:
     return np.array(json.loads(done.stdout), float)
 
 
-def errors(seed: int) -> dict:
-    """Return each method's mean absolute error in points, on one plant."""
+def account(incidents: list, readings: pd.DataFrame, truth: pd.Series) -> dict:
+    """Count a plant's dusty periods of 5% or more and its incidents, and total the kWh lost."""
+    made = readings.filter(like="ac_power").sum(axis=1).resample("D").sum() / 4000
+    lost, starts = made * (1 / truth.to_numpy() - 1), made.index.as_unit("ms").asi8
+    during, false = np.zeros(len(lost), bool), 0
+    for one in incidents:
+        days = (made.index > one.start - timedelta(1)) & (
+            made.index < (one.end or made.index.max() + timedelta(1))
+        )
+        for ended, returned in one.pauses:
+            days &= (starts < ended) | (starts >= returned)
+        during, false = during | days, false + (truth[days].min() > 0.975)
+    periods = (truth.diff() > 0.02).cumsum()
+    dusty = (truth <= 0.95).groupby(periods).any()
+    return {
+        "periods": dusty.sum(),
+        "found": (dusty & ((truth <= 0.95) & during).groupby(periods).any()).sum(),
+        "incidents": len(incidents),
+        "under 2.5%": false,
+        "lost": lost.sum(),
+        "lost in incidents": lost[during].sum(),
+        "charged": sum(one.lost_kwh for one in incidents),
+    }
+
+
+def errors(seed: int) -> tuple[dict, pd.DataFrame]:
+    """Return each method's mean absolute error in points on one plant, and its `account`."""
     run = simulate(scenario(seed))
     truth = pd.Series(run.truth["soiling_ratio"])
-    row = {"seed": seed, "true mean loss": 100 * (1 - truth).mean()}
+    row, accounts = {"seed": seed, "true mean loss": 100 * (1 - truth).mean()}, []
     for name, dropped in (
         ("dust sensor", []),
         ("rain gauge", ["met.illuminance"]),
@@ -105,12 +130,14 @@ def errors(seed: int) -> dict:
     ):
         readings = run.readings.drop(columns=dropped)
         document = run.site | ({"events": []} if name == "neither" else {})
-        days = estimate(readings, document)[0].reindex(truth.index)
+        days, incidents = estimate(readings, document)
+        days = days.reindex(truth.index)
+        accounts.append({"sensors": name} | account(incidents, readings, truth))
         row[name] = 100 * (days["soiling_ratio"].fillna(1) - truth).abs().mean()
         if dropped:
             peer = rdtools(days["performance_index"], readings)
             row[f"RdTools, {name}"] = 100 * (peer - truth).abs().mean()
-    return row
+    return row, pd.DataFrame(accounts)
 
 
 def false_alarms(seed: int) -> dict:
@@ -126,8 +153,11 @@ def false_alarms(seed: int) -> dict:
     return row
 
 
-def charged(seed: int) -> dict:
-    """Return what dust cost in 30 fair days with one rain, in kWh: in truth, and in one report."""
+def charged(seed: int, dirty_days: int) -> dict:
+    """Return what dust cost in truth and in one report, in kWh, on a fair month with one rain.
+
+    The readings begin after `dirty_days`, in each of which 0.7% of the output went to dust.
+    """
     farm = {"step": timedelta(minutes=15), "fair": True, "inverters": 2, "strings": 1, "racks": 0}
     farm |= {"seed": seed, "days": 30, "dust_sensor": "lux" if seed % 2 else None}
     rain = Injection("rain", start=17.9)
@@ -135,26 +165,38 @@ def charged(seed: int) -> dict:
         simulate(Scenario(injections=injections, **farm))
         for injections in ((Injection("soiling", size=0.007), rain), (rain,))
     )
-    period = reported(parse_site(dusty.site), dusty.readings)
-    incidents = [entry.incident for entry in period.entries]
+    readings = dusty.readings.iloc[96 * dirty_days :]
+    period = reported(parse_site(dusty.site), readings)
+    dust = [entry.incident for entry in period.entries if entry.incident.fault == "soiling"]
+    truth = (clean.readings - readings).filter(like="ac_power").sum().sum() / 4000
+    lost = sum(one.lost_kwh for one in dust)
     return {
         "seed": seed,
         "sensor": farm["dust_sensor"] or "none",
-        "truth": (clean.readings - dusty.readings).filter(like="ac_power").sum().sum() / 4000,
-        "incidents": sum(one.lost_kwh for one in incidents if one.fault == "soiling"),
+        "incidents": len(dust),
+        "other incidents": len(period.entries) - len(dust),
+        "truth": truth,
+        "charged": lost,
         "waterfall": sum(-step.kwh for step in period.totals.waterfall if step.name == "soiling"),
+        "% of truth": 100 * lost / truth,
     }
 
 
 def main() -> None:
     """Print the tables."""
     first = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
-    rows = [errors(seed) for seed in range(first, first + SEEDS)]
-    rows.append(pd.DataFrame(rows).mean().to_dict() | {"seed": "mean"})
+    rows, accounts = zip(*(errors(seed) for seed in range(first, first + SEEDS)), strict=True)
+    rows = [*rows, pd.DataFrame(rows).mean().to_dict() | {"seed": "mean"}]
     print_table(f"Soiling ratio over {DAYS} simulated days: mean absolute error, points", rows)
+    sums = pd.concat(accounts).groupby("sensors", sort=False, as_index=False).sum()
+    print_table("Their incidents, and energy lost to dust in kWh", sums.to_dict("records"))
     rows = [false_alarms(seed) for seed in range(first, first + SEEDS // 2)]
     print_table(f"Soiling incidents in {DAYS} simulated clean days", rows)
-    print_table("Energy lost to dust, kWh", [charged(seed) for seed in range(first, first + SEEDS)])
+    for dirty_days in (0, 8, 14):
+        rows = [charged(seed, dirty_days) for seed in range(first, first + 2 * SEEDS)]
+        sums = pd.DataFrame(rows).sum().to_dict() | {"seed": "all", "sensor": ""}
+        rows.append(sums | {"% of truth": 100 * sums["charged"] / sums["truth"]})
+        print_table(f"Energy lost to dust, kWh: {0.007 * dirty_days:.0%} dirty at first", rows)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,8 @@ from pvsentry_analytics.engine.slots import by_step
 from pvsentry_analytics.expected_power.expectation import Expectation
 from pvsentry_analytics.expected_power.expected import expected, in_watts
 from pvsentry_analytics.expected_power.known_loss import GRADUAL
-from pvsentry_analytics.expected_power.soiling.estimate import followed_dust, soiling
+from pvsentry_analytics.expected_power.soiling.account import charge
+from pvsentry_analytics.expected_power.soiling.estimate import can_be_known, followed_dust
 from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna, where
 from pvsentry_analytics.plant.limits import clipped
 from pvsentry_analytics.plant.output import metered, output
@@ -76,12 +77,7 @@ def is_by_neighbours(day: Day, kind: str) -> Mask:
 
 def soiling_loss(day: Day) -> Floats | None:
     """Return the plant's power [W] lost to soiling at each step, as its incident counts it."""
-    if not (day.has_any("soiling") or day.any_was_open("soiling")):
-        return None
-    found = soiling(day)
-    if not found.index:
-        return None
-    return where(np.maximum(found.index.power, 0) * (1 / found.ratio - 1), found.ratio > 0)
+    return charge(day) if can_be_known(day) else None
 
 
 def has_fault(day: Day, assets: AssetFrame, faults: Collection[str]) -> Mask:

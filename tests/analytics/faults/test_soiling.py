@@ -1,4 +1,5 @@
 import math
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -126,6 +127,28 @@ def test_consecutive_rain_days_all_count_as_cleaning():
     assert days["soiling_ratio"].iloc[13:].tolist() == pytest.approx([0.935, 1, 1, 1, 1], abs=0.01)
     assert days["soiling_rate"].iloc[13:].tolist() == pytest.approx([-0.005] * 5, abs=0.0006)
     assert incident.end.day == 15
+
+
+@pytest.mark.parametrize(
+    ("first", "rate", "dry_days", "percent"),
+    [(1, 0.007, 14, 4.55), (0.94, 0.007, 14, 10.55), (0.9, 0, 5, 10)],
+    ids=["clean at first", "dirty at first", "only the rain shows it"],
+)
+def test_the_incident_has_all_that_dust_cost_from_the_first_day(first, rate, dry_days, percent):
+    plant = Dusty([*(first - rate * np.arange(dry_days)), 1, *falling(6, rate)])
+    [incident] = plant.run(rain=[dry_days + 1])
+    clean_kwh = (plant.frame()["inv1.ac_power"] / plant.dust).iloc[: 96 * dry_days].sum() / 4000
+    assert 100 * incident.lost_kwh / clean_kwh == pytest.approx(percent, rel=0.05)
+    assert (incident.start + timedelta(hours=12)).day == 1
+    assert incident.end is not None
+
+
+def test_an_incident_that_can_no_longer_reopen_is_still_corrected():
+    ratios = [*(0.95 - 0.002 * np.arange(34)), *[1] * 17]
+    wash = [{"kind": "wash", "time": "2026-07-05T02:00"}]
+    [at_wash], [later] = (Dusty(ratios[:days]).run(events=wash) for days in (35, 51))
+    assert (later.id, later.end) == (at_wash.id, at_wash.end)
+    assert later.lost_kwh / at_wash.lost_kwh == pytest.approx(2.4, rel=0.1)  # 8.3% over 3.5%
 
 
 def test_the_wash_date_follows_from_cost_and_tariff():

@@ -127,7 +127,7 @@ def test_the_stored_losses_include_soiling():
     run = Run(made.readings.tz_localize(None), site := parse_site(made.site))
     (lost,) = [one.lost_kwh for one in run.incidents if one.fault == "soiling"]
     stored = run.field("daily", site.id, "lost_environment_wh").sum() / 1000
-    assert stored == pytest.approx(lost, rel=0.05)
+    assert stored == pytest.approx(lost, abs=0.001)
 
 
 def test_there_is_no_performance_ratio_before_sunrise():

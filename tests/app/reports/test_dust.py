@@ -44,7 +44,7 @@ def test_the_waterfall_the_incidents_and_the_truth_agree_on_what_dust_cost(dusty
     truth = (clean - readings).filter(like="ac_power").sum().sum() / 4000
     [incident] = [entry.incident for entry in period.entries]
     steps = {step.name: step.kwh for step in period.totals.expected_waterfall}
-    assert incident.lost_kwh == pytest.approx(truth, rel=0.25)  # the lux sensor is 1.5 points out
+    assert incident.lost_kwh == pytest.approx(truth, rel=0.1)
     assert -steps["soiling"] == pytest.approx(incident.lost_kwh, abs=0.01)
     assert steps["expected"] - steps["actual"] == pytest.approx(truth, rel=0.2)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array, state_note
+from pvsentry_analytics.engine.memory import HISTORY_DAYS, advance, push, state_array, state_note
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.expected_power.soiling.index import Index, performance_index
@@ -39,6 +39,8 @@ _ESTIMATE = state_note(
 
 _SENSED = state_array("dirt.sensed", "The dust sensor's ratio on the last days", 5)
 _RATIOS = state_array("dirt.ratios", "The soiling ratio, by day", HISTORY_DAYS)
+REVISED_DAYS = 120  # for which a day's dirt is corrected by later ones; empirical
+_PAST = state_array("dirt.past", "The trend's `past`, newest first", REVISED_DAYS, 4)
 
 
 @dataclass(frozen=True)
@@ -71,27 +73,38 @@ def soiling(day: Day) -> Soiling:
     """Return how dirty the plant is."""
     notes, index = day.note(_ESTIMATE), performance_index(day)
     rain = _cleaning(day, index)
-    cleaned, trend = rain >= 1, Trend(**notes.get("trend", {}))
+    cleaned, trend = rain >= 1, trend_at_dawn(day)
     earlier = notes.get("sensed", np.nan)
     foreseen = replace(trend)
     foreseen.pass_day(0)
     found = dust(day, index) if index else None
     sensed = _sensed(day, index, found, earlier) if index and found else np.full(len(rain), np.nan)
     gauged = "precipitation" in day["weather"]
+    if cleaned[-1]:
+        trend.doubt_first_day()
     trend.pass_day(
         max(float(rain[-1]), _LIKELY_RAIN * (not gauged and index is not None and was_wet(day)))
     )
+    trend.has_sensor = not all_unknown(sensed)
+    if trend.mean and trend.has_sensor and not trend.wet:
+        trend.sense(float(median(sensed)))
     judged = index and not np.isnan(index.daily)
     if index and judged and not trend.wet:
         level = median(where(index.allowed, ~np.isnan(index.ratio)))
         trend.observe(index.daily, max(float(_CLEAR_DAY_YIELD / level), 1), gauged=gauged)
-    if all_unknown(sensed) and (judged or np.isnan(earlier)):
+    if not trend.has_sensor and (judged or np.isnan(earlier)):
         ratio = np.where(cleaned, 1, foreseen.ratio)
         return Soiling(ratio, trend.ratio, cleaned, False, trend, index, found)
     washed = np.diff(cleaned, prepend=False)
     ratio = carried(np.where(washed, 1, sensed), earlier)
     daily = fillna(median(where(sensed, cleaned == cleaned[-1])), ratio[-1])
     return Soiling(ratio, float(daily), cleaned, True, trend, index, found)
+
+
+def trend_at_dawn(day: Day) -> Trend:
+    """Return the trend as yesterday left it."""
+    past = day.recall(day.whole_site, _PAST)[..., 0]
+    return Trend(**day.note(_ESTIMATE).get("trend", {}), past=past)
 
 
 def fresh_dust(day: Day) -> Floats:
@@ -124,7 +137,15 @@ def learn_soiling(day: Day) -> None:
     if not (found.index or earlier):
         return
     since = 0 if found.cleaned[-1] else earlier.get("days_since_cleaning", _CLEAN_DAYS) + 1
-    notes = {"trend": dict(vars(found.trend)), "days_since_cleaning": since}
+    trend, past = dict(vars(found.trend)), day.recall(day.whole_site, _PAST)[..., 0]
+    past[:] = trend.pop("past")
+    notes = {"trend": trend, "days_since_cleaning": since}
+    if found.cleaned[-1]:  # until its cleaning, the day was as dirty as the one before
+        advance(past, fillna(past[0], 0) * (earlier.get("days_since_cleaning", 0) > 0))
+    elif np.isnan(found.trend.ratio):
+        advance(past, fillna(np.array([np.log(found.daily), 0, 0, 0]), 0))
+    else:
+        advance(past, found.trend.today)
     if found.by_sensor and not np.isnan(found.daily):
         notes["sensed"] = found.daily
         push(day.recall(day.whole_site, _SENSED), np.array([found.daily]))
@@ -152,7 +173,8 @@ def _sensed(day: Day, index: Index, found: Dust, earlier: float) -> Floats:
     told = _last_hour(day, where(found.ratio, ~np.isnan(output)))
     shown = _last_hour(day, output)
     ratio = np.minimum(np.where(shown > told + 2 * _OUTPUT_NOISE, shown, told), 1)
-    return where(ratio, ~(snow(day).possible & (ratio < earlier - _MOST_DUST_IN_FROST)))
+    is_snow = snow(day).possible & (ratio < earlier - _MOST_DUST_IN_FROST)
+    return where(ratio, (ratio > 0) & ~is_snow)
 
 
 def _last_hour(day: Day, values: Floats) -> Floats:

@@ -22,7 +22,7 @@ _LEAST_SAMPLES = 3
 _CLEANER_THAN_CLEAN = 1.025  # beyond what the sky's colour does to a lux sensor
 _WAS_CLEANED_TOO = 0.97  # likewise
 _CLEAN_POWER = 0.95  # with less, the rain did not clean the modules
-_UNEVEN_DUST = 1 / 3  # of the glass's loss, by which the modules' may differ
+UNEVEN_DUST = 1 / 3  # of the glass's loss, by which the modules' may differ
 _LEAST_CREDIBLE = 0.2  # of the light; darker glass is covered, or the sensor is dead
 
 _SAMPLES = state_array("dust", "Rows for the dust regression")
@@ -80,7 +80,7 @@ def learn_dust(day: Day, index: Index, *, cleaned: bool) -> None:
         notes["calibration"] = regression.calibrate(_store(day, f"{channel}.clean", today))
     light, power = _against_clean(today, notes["calibration"])
     # A fault, or a wash that missed the glass, says nothing of what dust costs.
-    related = abs(power - light) < of_plant(day, "dust_tolerance") + _UNEVEN_DUST * (1 - light)
+    related = abs(power - light) < of_plant(day, "dust_tolerance") + UNEVEN_DUST * (1 - light)
     samples = _store(day, f"{channel}.all", today[related])
     refitted = _refitted(day, notes, samples)
     day.note(_FIT.of(channel)).clear()

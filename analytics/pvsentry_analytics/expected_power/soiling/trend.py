@@ -1,14 +1,20 @@
-"""Soiling without a dust sensor: a Kalman filter on the daily performance index.
+"""Soiling from the daily performance index: a Kalman filter, and a smoother for earlier days.
 
-In logarithms the index is `clean + dirt`. `clean` wanders slowly with the seasons. `dirt` falls by
-`rate` on each dry day and returns to zero with a cleaning. Dust is gradual, so a sudden fall is a
-fault and goes to `clean`; the sudden rise that follows its repair is then no cleaning.
+In logarithms the index is `clean + dirt`. `clean` wanders slowly with the seasons. `dirt` takes
+another `rate` of the clean output on each dry day, and returns to zero with a cleaning. Dust is
+gradual, so a sudden fall is a fault and goes to `clean`; the rise at its repair is then no cleaning.
+
+The filter lags behind a new dry period, and cannot know how dirty the first day was until a
+cleaning shows it. So each day's index also corrects the dirt of the days before it.
 """
 
 import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+
+from pvsentry_analytics.expected_power.soiling.sensor import UNEVEN_DUST
+from pvsentry_analytics.nanops import Floats
 
 _CLEAN, _SOILING, _RATE = range(3)
 _DAILY_WANDER = np.array([0.0007, 0.0007, 0.00012])
@@ -23,7 +29,8 @@ _NOISE_MEMORY = 0.07
 _STUCK_SOILING = 0.15  # of it, that a cleaning may leave
 _NEW_SPELL_SPREAD = _USUAL_RATE_SPREAD / 4
 _MOST_RINSED = 0.7  # by a rain too light to clean
-_FIRST_SOILING = 0.001
+_FIRST_SOILING = 0.1  # the spread of the dirt on a plant's first day; empirical
+_SENSOR_ERROR = 0.03  # the most by which a sound dust sensor is out; empirical
 _WILDEST = 8  # standard deviations
 _REPAIR_ERROR, _CLEANING_ERROR = 0.2, 0.3  # of the jump
 _FAULT_SIGMAS = 4
@@ -33,9 +40,12 @@ _UNRECORDED_RAIN = 0.05  # the chance of a cleaning on any day, where no gauge w
 
 @dataclass
 class Trend:
-    """The filter's state, which is plain JSON.
+    """The filter's state, which but for `past` is plain JSON.
 
     Attributes:
+        past: A row for each earlier day: its dirt, and that dirt's covariance with the state.
+        was_cleaned: Whether a cleaning has been seen. Until then dirt counts from the first day.
+        has_sensor: Whether a dust sensor gave a ratio today.
         noise: Standard deviation of one day's index.
         doubted: The last surprise, if it was too large to believe without a second one.
         dropped: Sudden falls that no rise has made good yet.
@@ -53,6 +63,9 @@ class Trend:
     wet: bool = False
     days: int = 0
     unseen_days: int = 0
+    was_cleaned: bool = False
+    has_sensor: bool = False
+    past: Floats = field(default_factory=lambda: np.empty((0, 4)))
 
     @property
     def ratio(self) -> float:
@@ -64,7 +77,22 @@ class Trend:
     @property
     def rate(self) -> float:
         """The share of clean output lost on each dry day."""
-        return max(self.mean[_RATE], 0) * self.ratio if self.mean else math.nan
+        return math.nan if math.isnan(self.ratio) else max(self.mean[_RATE], 0)
+
+    @property
+    def clean_error(self) -> float:
+        """The standard deviation of a clean day's index about its forecast, as a share."""
+        return math.sqrt(self.covariance[_CLEAN][_CLEAN] + self.noise**2) if self.mean else math.nan
+
+    @property
+    def past_ratios(self) -> Floats:
+        """The soiling ratio of each day of `past`."""
+        return np.exp(np.minimum(self.past[:, 0], 0))
+
+    @property
+    def today(self) -> Floats:
+        """The present day as a row of `past`."""
+        return np.array([self.mean[_SOILING], *self.covariance[_SOILING]])
 
     def pass_day(self, rain: float) -> None:
         """Move on by a day. `rain` is 1 for a wash or cleaning rain, and a fraction for less."""
@@ -82,11 +110,33 @@ class Trend:
             )
         else:
             self.unseen_days += 1
-            motion[_SOILING, _RATE] = -1 * (self.unseen_days <= _MOST_UNSEEN_DAYS)
+            # The day after a cleaning is still clean, as the dust sensor's calibration takes it.
+            if self.unseen_days <= _MOST_UNSEEN_DAYS and not self.wet:
+                motion[_SOILING, _RATE] = -math.exp(min(-mean[_SOILING], 1))
             wander[_SOILING] += (min(2 * rain, _MOST_RINSED) * mean[_SOILING]) ** 2
             self.dry_days = 1 if self.wet else self.dry_days + 1
         self.wet = rain >= 1
+        self.past = np.column_stack([self.past[:, 0], self.past[:, 1:] @ motion.T])
         self._set(motion @ mean, motion @ covariance @ motion.T + np.diag(wander))
+
+    def doubt_first_day(self) -> None:
+        """Let the index after the first cleaning show how dirty the plant was from the start."""
+        if self.mean and not self.was_cleaned:
+            self.past = self.past - [0, _FIRST_SOILING**2, 0, 0]
+            self._set(np.array(self.mean), self.covariance + np.diag([_FIRST_SOILING**2, 0, 0]))
+        self.was_cleaned = True
+
+    def sense(self, ratio: float) -> None:
+        """Follow a dust sensor's soiling ratio where it plainly differs, as after a dust storm.
+
+        The sensor only says that the change is dust. The index then measures it.
+        """
+        gap = math.log(ratio) - self.mean[_SOILING]
+        if abs(gap) > _SENSOR_ERROR + UNEVEN_DUST * (1 - ratio):
+            if gap > 0:
+                self.doubt_first_day()
+            covariance = self.covariance + np.diag([0, gap, gap / 4]) ** 2
+            self._set(np.add(self.mean, [0, gap, 0]), covariance)
 
     def observe(self, index: float, dimness: float = 1.0, *, gauged: bool = False) -> None:
         """Take in a dry day's index, whose noise is `dimness` times the usual.
@@ -126,17 +176,18 @@ class Trend:
         apart = np.subtract(other.mean, self.mean)
         within = (1 - chance) * np.array(self.covariance) + chance * np.array(other.covariance)
         between = chance * (1 - chance) * np.outer(apart, apart)
+        past_apart = other.past - self.past
+        self.past = self.past + chance * past_apart
+        self.past[:, 1:] += chance * (1 - chance) * np.outer(past_apart[:, 0], apart)
         self._set(self.mean + chance * apart, within + between)
         self.noise += chance * (other.noise - self.noise)
         if chance > 0.5:
-            self.dry_days = 1
+            self.dry_days, self.was_cleaned = 1, True
 
     def _update(self, level: float, noise: float) -> None:
         self.unseen_days = 0
         if not self.mean:
-            self._set(
-                np.array([level, 0, 0]), np.diag([noise, _FIRST_SOILING, _USUAL_RATE_SPREAD]) ** 2
-            )
+            self._set(np.array([level, 0, 0]), np.diag([noise, 0, _USUAL_RATE_SPREAD]) ** 2)
             self.dry_days = 1
             return
         mean, covariance = np.array(self.mean), np.array(self.covariance)
@@ -155,12 +206,15 @@ class Trend:
             self._learn_noise(surprise / spread)
         self.doubted = 0.0
         shared = covariance[:, :2].sum(axis=1)
-        gain = shared / (shared[:2].sum() + noise**2)
+        variance = shared[:2].sum() + noise**2
+        gain, past_gain = shared / variance, self.past[:, 1:3].sum(axis=1) / variance
+        self.past = self.past + np.outer(past_gain, [surprise, *-shared])
         change = gain * surprise
-        # What falls faster than dust can settle is something else.
-        excess = min(change[_SOILING] + _FASTEST_RATE, 0)
+        # What falls faster than dust can settle is something else, unless a sensor sees it too.
+        fastest = math.inf if self.has_sensor else _FASTEST_RATE
+        excess = min(change[_SOILING] + fastest, 0)
         change[:2] += excess, -excess
-        change[_RATE] = 0 if excess else min(change[_RATE], _FASTEST_RATE - mean[_RATE])
+        change[_RATE] = 0 if excess else min(change[_RATE], fastest - mean[_RATE])
         self._set(mean + change, covariance - np.outer(gain, shared))
 
     def _jump(self, mean: np.ndarray, covariance: np.ndarray, change: float) -> None:
@@ -169,6 +223,9 @@ class Trend:
             repair = min(change, self.dropped)
             cleaning = min(change - repair, -mean[_SOILING])
             self.dropped -= repair
+            if cleaning > _LEAST_FAULT and not self.was_cleaned:
+                first = min(change - repair - cleaning, 2 * _FIRST_SOILING)
+                self.past, self.was_cleaned = self.past - [first, 0, 0, 0], True
             mean[:2] += change - cleaning, cleaning
             covariance += (
                 np.diag([_REPAIR_ERROR * (change - cleaning), _CLEANING_ERROR * cleaning, 0]) ** 2

@@ -1,6 +1,7 @@
 """Soiling of the whole plant: a note once it is measurable, and a warning once a wash pays.
 
 An incident stays open for weeks, so it claims no cells, and every other detector keeps working.
+Its lost energy is charged by the day, because later days correct it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -15,11 +16,13 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
 from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT, sensor
+from pvsentry_analytics.expected_power.soiling.account import charge, dusty_since, first_spell
 from pvsentry_analytics.expected_power.soiling.estimate import (
     Soiling,
     can_be_known,
     learn_soiling,
     soiling,
+    trend_at_dawn,
 )
 from pvsentry_analytics.expected_power.soiling.regression import refusal
 from pvsentry_analytics.expected_power.soiling.sensor import fit_figures
@@ -44,9 +47,8 @@ _HOLD = 3600.0
 _CLEAR = 1800.0
 _LEAST_LOSS = {True: 0.03, False: 0.04}  # that can be told from noise, with a sensor and without
 _SIGMAS = 3.5
+_CONFIRMING_DAYS = 3  # after a cleaning
 _NOISY_WEIGHT = 0.1  # of a clean-looking step, as a lux sensor can be 1 to 2% off for hours
-_SETTLING = 1e-4  # a loss too small to report adds up to the hold time only in years
-_TRACE = 0.005  # the trend never rules out this much, so less is as good as clean
 _LONGEST_FORECAST_DAYS = 365
 _WHOLE_DAY_SECONDS = 4 * 3600
 _LEAST_RATE = 0.0005  # a day, worth mentioning
@@ -56,10 +58,16 @@ _CLEAN_KWH = state_array("clean_kwh", "What clean modules would have made, by da
 
 def detect(day: Day) -> Iterator[Finding]:
     """Publish `soiling`, `dust_model` and `dust_fit`, and report one incident for the site."""
-    if not can_be_known(day) or np.isnan((found := soiling(day)).daily):
+    if not can_be_known(day):
         return
-    advice = _advice(day, found, found.daily)
-    yield _finding(day, found, advice)
+    if not np.isnan((found := soiling(day)).daily):
+        advice = _advice(day, found, found.daily)
+        yield _hindsight(day) or _finding(day, found, advice)
+        _publish(day, found, advice)
+    charge(day)
+
+
+def _publish(day: Day, found: Soiling, advice: Advice) -> None:
     figures = {
         "soiling_ratio": found.daily,
         "soiling_rate": -found.trend.rate + 0,
@@ -128,6 +136,26 @@ def _lately(day: Day, loss: Floats) -> Floats:
     return where(running_sum(fillna(loss, 0), rows) / known, known >= rows / 2)
 
 
+def _hindsight(day: Day) -> Finding | None:
+    """Return a note, which closes at once, of dirt that only the plant's first cleaning revealed."""
+    starts, losses = first_spell(day)
+    worst, trend = losses.max(initial=0), trend_at_dawn(day)
+    least = max(_SIGMAS * trend.clean_error, of_each(day, "soiling_notice").min())
+    if not (worst >= least and trend.dry_days >= _CONFIRMING_DAYS):
+        return None
+    verdict = Verdict(
+        f"Dust cost up to {worst:.0%} of the output until the modules were cleaned, "
+        "according to the rise in performance since then",
+        0.7,
+        {"soiling_ratio": 1 - worst},
+        severity="info",
+        action="No wash is due now",
+    )
+    site, since, score = day.whole_site, starts[:1], day.whole_site.blank(-1.0)
+    score[0] = 1
+    return Finding("soiling", site, score, 0, 0, lambda *_: verdict, explains=False, since=since)
+
+
 def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
     """Return the site's finding, by the settings of the asset that tolerates the least dust."""
     site, loss = day.whole_site, 1 - found.ratio[:, None]
@@ -135,22 +163,12 @@ def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
     least = min(notice, max(advice.pays_at, _LEAST_LOSS[found.by_sensor]))
     if not found.by_sensor:
         least = max(least, _SIGMAS * found.trend.noise)
-    seen, lost = site.nowhere, None
-    if found.index:
-        seen = ~np.isnan(found.index.ratio)[:, None]
-        # What the plant did make, scaled up: a string that is open loses nothing to dust.
-        lost = np.maximum(found.index.power, 0)[:, None] * loss / (1 - loss)
+    seen = ~np.isnan(found.index.ratio)[:, None] if found.index else site.nowhere
     is_open = day.was_open(site, "soiling")[0]
     lately = _lately(day, where(loss, seen)) if is_open or any_of(loss >= least) else loss
     dirty = seen & (np.minimum(loss, lately) >= least)
-    if is_open:
-        score = evidence(dirty, seen & (np.maximum(loss, lately) < least / 2))
-        score = np.where(score < 0, _NOISY_WEIGHT * score, score)
-    else:
-        # Dust costs from the day on which it begins to settle, and the incident is dated from then.
-        score = np.where(dirty, 1, np.where(loss > 0, _SETTLING, -_SETTLING)) * seen
-        if not found.by_sensor:
-            score = np.where(seen & (loss < _TRACE), -1, score)
+    score = evidence(dirty, seen & (np.maximum(loss, lately) < least / 2))
+    score = np.where(score < 0, _NOISY_WEIGHT * score, score)
     score = np.where(found.cleaned[:, None] & (loss < least / 2), -1, score).astype(np.float32)
 
     def describe(row: int, _: int) -> Verdict:
@@ -165,10 +183,10 @@ def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
         _CLEAR,
         describe,
         cumulative=True,
-        loss=lost,
         members=_strictest(day, loss),
         explains=False,
         revise=True,
+        since=dusty_since(day),
     )
 
 
