@@ -45,6 +45,8 @@ def diode_location():
             "name right": len(first) - len(wrong),
             "or listed": sum(FAULTS[(row - 1) // 9] in one.evidence.get("also_possible", ())
                              for row, one in first.items()),
+            "says what to measure": sum("open-circuit" in one.action and "junction box" in one.action
+                                        for one in first.values()),
             "surest wrong name": max((one.confidence for one in wrong), default=np.nan),
             "on the healthy row": len(found[0]),
         })  # fmt: skip

@@ -15,7 +15,7 @@ from pvsentry_analytics.engine.memory import state_note
 from pvsentry_analytics.nanops import Floats
 
 LOOK_ALIKES = frozenset({"module_short", "hot_spot"})
-_NAMES = {
+NAMES = {
     "module_short": "a shorted bypass diode",
     "hot_spot": "a hot spot",
     "bypass_diode_open": "an open bypass diode under lasting shade",
@@ -77,7 +77,7 @@ def with_alternatives(verdict: Verdict, faults: list[str], most_confidence: floa
     others = [fault for fault in faults if fault != verdict.fault]
     steps = [_MEASUREMENT] * set(faults).issuperset(LOOK_ALIKES)
     steps += [_OPEN_DIODE_MEASUREMENT] * ("bypass_diode_open" in others)
-    listed = " or ".join(_NAMES[fault] for fault in others)
+    listed = " or ".join(NAMES[fault] for fault in others)
     return replace(
         verdict,
         summary=f"{verdict.summary}. These sensors do not rule out {listed}",

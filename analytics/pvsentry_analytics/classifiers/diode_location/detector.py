@@ -15,6 +15,7 @@ from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.inspection import DATASHEET, Inspection, fit_to_judge
 from pvsentry_analytics.classifiers.common.look_alikes import (
     LOOK_ALIKES,
+    NAMES,
     proven_fault,
     with_alternatives,
     with_proof,
@@ -198,6 +199,8 @@ def _describe(
             possible = [fault] if is_shown else sorted(LOOK_ALIKES)
             if "hot_spot" in possible and array.wiring.modules < _LONG_STRING:
                 possible.append("bypass_diode_open")
+            if possible[1:]:
+                lead = f"Module {module} in {name} lacks voltage, perhaps from {NAMES[fault]}"
     if decision.rival and (place := decision.rival.split()[2]) != module:
         lead += f"; it may instead be module {place}"
     volts = dict(zip(array.meters, _readings(day, array)[decision.row], strict=True))
