@@ -52,8 +52,8 @@ class Rig:
     def on(self, string):
         return self.at((string, 1))[..., 0]
 
-    def solve(self, **faults):
-        self.point = self.array.solve(self.light, self.heat, Faults(**faults))
+    def solve(self, ohms=None, **faults):
+        self.point = self.array.solve(self.light, self.heat, Faults(**faults), load_resistance=ohms)
         self.read("met.poa_global", self.sun)
         self.read("inv.dc_voltage", self.point.voltage)
         for n, name in enumerate(self.names):

@@ -22,7 +22,7 @@ _NEAR = pd.Timedelta(minutes=20)
 
 
 def check_words(incident, truth, run):
-    """Asserts for the faults of racks, batteries and the classifiers; passes over the others."""
+    """Asserts for the faults of racks, batteries, dust and diodes; passes over the others."""
     start, end = (truth[key] and pd.Timestamp(truth[key]) for key in ("start", "end"))
 
     def figure(pattern):
@@ -34,6 +34,11 @@ def check_words(incident, truth, run):
     for pattern, column in _READINGS.get(incident.fault, {}).items():
         logged = run.readings.loc[start:end, column.format(incident.asset)]
         assert np.isclose(logged, figure(pattern), rtol=0.01).any(), (pattern, incident.summary)
+    _check_sizes(incident, truth, run, figure)
+
+
+def _check_sizes(incident, truth, run, figure):
+    late = abs(incident.start - pd.Timestamp(truth["start"]))
     match incident.fault:
         case "foundation_shift":
             assert figure(r"moved by (\S+)°") == pytest.approx(abs(truth["size"]), abs=0.2)
@@ -44,5 +49,17 @@ def check_words(incident, truth, run):
             assert figure(r"by (\S+) µm/m") == pytest.approx(truth["size"], abs=error)
         case "bypass_diode_open":
             assert figure(r"module (\d+)") == truth["module"]
+        case "module_short":
+            modules = run.site["assets"][incident.asset]["modules"]
+            assert figure(r"of its (\d+) modules") == modules
+            assert figure(r"about (\S+) of its") == pytest.approx(truth["size"], abs=0.1)
+            assert late <= _NEAR
+            lost = 100 * truth["size"] / modules
+            assert figure(r"lost (\S+)% of its voltage") == pytest.approx(lost, abs=0.5)
+        case "soiling":
+            deepest = 100 * (1 - min(run.truth["soiling_ratio"].values()))
+            assert figure(r"costs (\d+)%") == pytest.approx(deepest, abs=1.5)
+            assert figure(r"grows by (\S+)%") == pytest.approx(100 * truth["size"], rel=0.1)
+            assert late <= pd.Timedelta(days=1)
         case "hot_spot":
             assert figure(r"modules (\d+) to") <= truth["module"] <= figure(r"to (\d+)\)")

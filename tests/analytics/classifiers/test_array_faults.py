@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -155,7 +157,11 @@ class TestDiodes:
     def test_a_shorted_bypass_diode(self):
         rig = Rig(3, 8, blocking_diodes=True)
         rig.solve(bypass_short=rig.at((1, 2))).with_module_sensors()
-        assert found(rig.diagnose()) == [("module_short", "s1")]
+        (incident,) = rig.diagnose()
+        assert (incident.fault, incident.asset) == ("module_short", "s1")
+        told = re.search(r"carries (\S+) A at (\S+) V", incident.summary).groups()
+        true = np.column_stack([rig.point.string_current[:, 0], rig.point.voltage])[rig.faulty]
+        assert np.isclose(true, np.array(told, float), rtol=0.015).all(axis=1).any()
 
     def test_a_string_that_conducts_again_is_shorted_and_not_cut_off(self):
         rig = Rig(3, 8, blocking_diodes=True)
@@ -174,6 +180,19 @@ class TestDiodes:
         (incident,) = rig.diagnose()
         assert (incident.fault, incident.asset) == ("blocking_diode_short", "s2")
         assert (local(incident.start), incident.end) == ("09 11:00", None)
+
+    def test_the_words_on_a_shorted_blocking_diode_agree_with_the_circuit(self):
+        rig = Rig(3, 3, blocking_diodes=True, noise=0)
+        rig.light[rig.between("11:00", "12:00"), 1] *= 0.1
+        rig.solve(ohms=60.0, blocking_short=rig.on(2))  # a light load, so the others feed s2
+        (incident,) = [one for one in rig.diagnose() if one.category == "equipment"]
+        true = rig.point.string_current[rig.between("11:15", "11:20")][0]
+        assert true == pytest.approx([1.18, -1.35, 1.18], abs=0.005)
+        assert incident.summary == (
+            "s2 takes 1.35 A backwards through its blocking diode, while another string gives 1.18 A"
+        )
+        backward = rig.point.string_current[:, 1].clip(max=0) @ rig.point.voltage / -12_000
+        assert incident.lost_kwh == pytest.approx(backward, abs=0.001)
 
 
 class TestLocation:
