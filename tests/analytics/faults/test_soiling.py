@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pvsentry_analytics import diagnose
 from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.expected_power.soiling.trend import Trend
 from pvsentry_analytics.expected_power.soiling.wash import advise
@@ -141,6 +142,19 @@ def test_the_incident_has_all_that_dust_cost_from_the_first_day(first, rate, dry
     assert 100 * incident.lost_kwh / clean_kwh == pytest.approx(percent, rel=0.05)
     assert (incident.start + timedelta(hours=12)).day == 1
     assert incident.end is not None
+
+
+def test_an_inverter_at_its_rating_loses_nothing_to_dust():
+    plant = Dusty([1, 1, 0.9, 0.9])
+    frame, document = plant.frame().filter(regex="met|ac_power"), plant.document()
+    frame["met.poa_soiled"] = frame["met.poa_global"] * plant.dust
+    rating = round(0.8 * frame["inv1.ac_power"].max())
+    clean = (frame["inv1.ac_power"] / plant.dust).clip(upper=rating)
+    frame["inv1.ac_power"] = frame["inv1.ac_power"].clip(upper=rating)
+    document["assets"]["inv1"]["ac_kw"] = rating / 1000
+    [incident] = [one for one in diagnose(frame, document) if one.fault == "soiling"]
+    truth = (clean - frame["inv1.ac_power"]).sum() / 4000
+    assert incident.lost_kwh / truth == pytest.approx(1, abs=0.05)
 
 
 def test_an_incident_that_can_no_longer_reopen_is_still_corrected():
