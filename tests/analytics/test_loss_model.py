@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pvsentry_analytics.losses import causes
@@ -74,3 +75,43 @@ def test_a_stop_beside_a_working_peer_after_a_dark_spring_day_is_no_snow():
     incidents = plant.diagnose(weather=False, strings=False)
     assert found(incidents) == [("inverter_outage", "inv1")]
     assert incidents[0].detected.day == 1
+
+
+@pytest.mark.parametrize(
+    ("start", "fault"), [("2026-01-05", "snow"), ("2026-07-05", "inverter_outage")]
+)
+def test_the_length_of_the_days_shows_the_winter_when_nothing_says_where_the_plant_is(start, fault):
+    plant = Plant(days=9, start=start, step="15min", inverters=1)
+    plant.factor[plant.index.day >= 12] = 0
+    incidents = plant.diagnose(weather=False, strings=False, coordinates=False)
+    assert [one.fault for one in incidents] == [fault]
+
+
+def test_a_winter_morning_that_is_cut_off_at_once_is_no_snow():
+    plant = Plant(days=6, start="2026-01-05", step="15min", azimuths=(150, 250))
+    plant.ghi = plant.ghi * np.where(plant.index.day >= 8, 0.55, 1)
+    plant.factor.loc["2026-01-09 11:00":, ["s3", "s4"]] = 0
+    assert found(plant.diagnose(weather=False, strings=False)) == [("inverter_outage", "inv2")]
+
+
+def test_washing_one_of_two_arrays_does_not_accuse_the_other():
+    plant = Plant(days=26, step="30min", cloud=0.02)
+    plant.factor.loc[:"2026-06-22", ["s3", "s4"]] = 0.84
+    incidents = plant.diagnose(weather=False, strings=False, sizes=False)
+    assert ("underperformance", "inv1") not in found(incidents)
+
+
+def test_fog_over_one_of_two_distant_roofs_is_no_fault():
+    plant = Plant(days=16, step="15min", cloud=0.02)
+    hours = (plant.index - plant.index[0]) / pd.Timedelta(hours=1)
+    fog = np.where(np.isin(plant.index.day, [19, 20]), 0.72 + 0.14 * np.sin(1.6 * hours), 1)
+    plant.factor[["s3", "s4"]] = np.column_stack([fog, fog])
+    incidents = plant.diagnose(weather=False, strings=False)
+    assert [one for one in incidents if one.severity != "info"] == []
+
+
+def test_hourly_means_stamped_in_their_middle_are_no_wrong_clock():
+    plant = Plant(days=5, start="2026-09-18", inverters=1)
+    power = plant.frame(False, False).shift(freq="40min")
+    frame = power[power > 0].resample("h").mean().dropna().shift(freq="30min")
+    assert plant.diagnose(frame, weather=False, strings=False) == []

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from benchmarks.injection import Injected, inject
 from pvsentry_analytics import diagnose
 from pvsentry_analytics.offline import diagnose_blocks
 from pvsentry_collector.files import FileReport, read_file
@@ -144,3 +145,28 @@ def test_a_snowy_winter_on_a_shaded_roof_raises_no_equipment_alarm(real_data, ba
     incidents = diagnose(frame.loc["2010-10":"2011-02"], load(EXAMPLES / "bavaria-roof.toml", bare))
     assert of(incidents, category="equipment") == []
     assert {"snow", "shading"} <= {incident.fault for incident in incidents}
+
+
+def weakened_roof(real_data, months, fault):
+    site = load(EXAMPLES / "bavaria-roof.toml")
+    frame = pd.read_csv(real_data / "bavaria-roof/2009-2011.csv.gz", index_col=0, parse_dates=True)
+    frame = frame.loc[months].astype(float).tz_localize(site.zone)
+    inject(frame, site, fault)
+    return of(diagnose(frame, site), category="equipment")
+
+
+def weak(asset, start, stop):
+    start, stop = (pd.Timestamp(one, tz="Europe/Berlin") for one in (start, stop))
+    return Injected("", "underperformance", asset, 0.88, start, stop)
+
+
+def test_the_loss_of_an_inverters_only_string_is_the_strings(real_data):
+    fault = weak("s3", "2011-08-20", "2011-08-23")
+    [incident] = weakened_roof(real_data, slice("2011-07", "2011-08"), fault)
+    assert (incident.fault, incident.asset) == ("underperformance", "s3")
+
+
+def test_a_long_loss_keeps_its_size_and_ends_with_its_repair(real_data):
+    fault = weak("s1", "2011-05-10", "2011-07-10")
+    [incident] = weakened_roof(real_data, slice("2011-04", "2011-07"), fault)
+    assert (incident.asset, f"{incident.end:%m-%d}") == ("s1", "07-10")

@@ -169,6 +169,13 @@ class Day:
                 found[[assets.group.column[a] for a, one in episodes.items() if one.is_open]] = True
         return found
 
+    def evidence(self, assets: AssetFrame, fault: str) -> Floats:
+        """Return the seconds of evidence that have gathered towards an incident on each asset."""
+        found = np.zeros(len(assets.ids), np.float32)
+        for asset, one in self._episodes.get(f"{fault}/{assets.kind}/", {}).items():
+            found[assets.group.column[asset]] = one.level * (not one.is_open)
+        return found
+
     def events(self, assets: AssetFrame, *kinds: str) -> Mask:
         """Return the steps in which people washed, repaired or re-zeroed an asset or an ancestor."""
         found = assets.blank(False)

@@ -49,10 +49,8 @@ def grouped(day: Day, finding: Finding, share: float = _NEARLY_ALL) -> Iterator[
 
     def describe(row: int, _: int) -> Verdict:
         example = finding.describe(row, int(np.argmax(finding.evidence[row])))
-        return replace(
-            example,
-            summary=f"This affects {counted(shown[row], assets.kind)}. For example, {example.summary}",
-        )
+        lead = f"This affects {counted(max(shown[row], 2), assets.kind)}"
+        return replace(example, summary=f"{lead}. For example, {example.summary}")
 
     loss = finding.watts
     yield replace(

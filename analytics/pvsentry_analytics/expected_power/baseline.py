@@ -52,6 +52,7 @@ _LEAST_GAIN = 0.2  # the share of a day's surprise that the level always follows
 _MEMORY = 0.04  # the weight of one new day in an established σ
 _PLAIN_RISE = 0.2
 _PRIOR_DAYS = 3  # that the first guess at σ is worth
+_SUSPECT_SECONDS = 2 * 3600  # of evidence for a step, from which the level waits
 _DOUBTED_DAYS = 10  # of low output with no incident, after which the baseline was wrong
 _HEADROOM_DECAY, _FASTEST_DIRT, _MOST_HEADROOM = 0.99, 0.006, 0.18  # the first two a day
 # Growth of σ by the day, and by the degree that the sun's path moves.
@@ -128,6 +129,7 @@ class Lesson:
         share: The part of each correction that is applied. It is a half for two peers, since each
             is the other's reference and both are corrected.
         shift: A further change of the entries that is not the asset's own.
+        is_relative: Whether the reference is made of the assets themselves.
     """
 
     ratios: Floats
@@ -138,6 +140,7 @@ class Lesson:
     seasonal_change: Floats | float
     share: Floats | float = 1
     shift: Floats | float = 0
+    is_relative: bool = False
 
 
 class Baseline:
@@ -167,10 +170,6 @@ class Baseline:
         noise, day_sigma, level_error, days = errors
         return Table(log_ratio, entry_sigma, noise, day_sigma, level_error, days, headroom)
 
-    def forget(self, day: Day, assets: AssetFrame) -> None:
-        """Have the assets' baselines start afresh tomorrow."""
-        day.remember(assets, self._history, day.recall(assets, self._history) * np.nan)
-
     def learn(self, day: Day, assets: AssetFrame, table: Table, lesson: Lesson) -> Mask:
         """Store tomorrow's baselines, and return the assets whose level was held."""
         _, low_days, trend = fillna(day.recall(assets, self._history), 0)
@@ -180,6 +179,7 @@ class Baseline:
             sigma = table.level_sigma
             margin = np.maximum(_OUTLIER * sigma, table.headroom + sigma).clip(lesson.smallest)
             low = (((offset + margin) * coverage).sum(axis=0) < 0) & (table.days.sum(axis=0) > 1)
+            low |= day.evidence(assets, "underperformance") > _SUSPECT_SECONDS
             low_days = np.where(coverage.sum(axis=0) > 1 / 2, (low_days + 1) * low, low_days)
             held = lesson.hold_level(low & (low_days <= _DOUBTED_DAYS))
             # A day on which a fault begins has a step in it, which is not the shape of other days.
@@ -193,6 +193,12 @@ class Baseline:
             is_own = (change > _PLAIN_RISE) & (table.days > _PRIOR_DAYS)
             change_made = change * np.where(is_own, np.float32(1), lesson.share)
             new.log_ratio[:] += change_made[:, None] + lesson.shift
+            if lesson.is_relative and any_of(held):
+                # Peers fix only their ratios to each other. A level that is held must go along
+                # with what the others drift together, or it would seem to fall further each day.
+                moved = middle(where(new.log_ratio - table.log_ratio, lesson.ratios > 0), axis=1)
+                drift = middle(where(moved, ~held), axis=1)[:, None] - moved
+                new.log_ratio[:] += (fillna(drift, 0) * held)[:, None]
             # The level of the first days says little of where the asset belongs.
             seen = coverage[SUNNY] * (table.days[SUNNY] > _PRIOR_DAYS)
             trend = trend + seen * (change[SUNNY] - trend) / _TREND_DAYS
@@ -226,6 +232,7 @@ def _learn_shape(day: Day, table: Table, lesson: Lesson, new: Table) -> tuple[Fl
 
     # The offset is a weighted mean of the residuals, with outliers cut off about their median.
     typical = (skies > 1 / 2) & (slot_light(day)[0] > _DIM_LIGHT)
+    typical &= typical.sum(axis=1, keepdims=True) > 2  # or one wrong reading would be the median
     centre = fillna(middle(where(residual, typical), axis=1), middle(residual))[:, None]
     weights = fillna(skies**2 / variance, 0)
     about_centre = fillna(np.clip(residual - centre, -spread, spread), 0)
@@ -237,7 +244,7 @@ def _learn_shape(day: Day, table: Table, lesson: Lesson, new: Table) -> tuple[Fl
     gain = fillna(skies * table.entry_sigma**2 / variance, 0)
     new.log_ratio[:] += lesson.share * gain * fillna(np.clip(surprise, -spread, spread), 0)
     # A surprise beyond the errors may be new shade, so tomorrow's reading counts for more.
-    unexplained = skies * np.fmax(abs(surprise) - spread, 0) / 2
+    unexplained = skies * np.fmax(abs(surprise) - spread, 0) / 2 / _noise_factor(day) ** 2
     new.entry_sigma[:] = np.hypot(table.entry_sigma * np.sqrt(1 - gain * skies), unexplained)
 
     if any_of(first_day := table.days <= 1 / 2):

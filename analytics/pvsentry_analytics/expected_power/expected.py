@@ -6,7 +6,8 @@ import numpy as np
 
 from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.expected_power.clear_sky import likely_output
+from pvsentry_analytics.engine.slots import by_step
+from pvsentry_analytics.expected_power.clear_sky import by_clear_sky, likely_output
 from pvsentry_analytics.expected_power.expectation import Expectation, combine
 from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.known_loss import share_left, share_left_from_above
@@ -21,6 +22,7 @@ from pvsentry_analytics.plant.output import (
     capacity,
     dc_voltage,
     output,
+    producers,
     rated_watts,
 )
 
@@ -55,6 +57,8 @@ def expected(day: Day, kind: str) -> Expected:
     peers = _capped(day, kind, found.expectation if (found := by_peers(day, kind)) else None)
     outside = combine(day, [one.expectation for one in outside_references(day, kind)])
     own = outside = _capped(day, kind, outside)
+    if peers and (outside or day[kind] is producers(day)[0]):
+        peers = _within_sky(day, kind, peers, outside or by_clear_sky(day, kind).expectation)
     if peers and outside:
         shared = shared_ratio(day, kind, outside.values)
         own = replace(outside, values=outside.values * np.fmin(shared, 1))
@@ -107,6 +111,16 @@ def in_watts(day: Day, kind: str, values: Floats) -> Floats:
         return values
     per_amp = rated_watts(day[kind]) * np.float32(FULL_SUN_YIELD) / capacity(day, kind).values[-1]
     return values * np.where(measured.in_watts, np.float32(1), per_amp)
+
+
+def _within_sky(day: Day, kind: str, peers: Expectation, sky: Expectation) -> Expectation:
+    """Limit what the peers imply of a running asset to what the sky allows, with its error.
+
+    A peer that gains, by a wash, new modules or the season, then makes no other asset low.
+    """
+    most = np.maximum(sky.values * by_step(day, 1 + sky.sigma), output(day, kind).values)
+    too_high = running(day, kind) & (sky.values > 0) & (peers.values > most)
+    return replace(peers, values=np.where(too_high, most, peers.values))
 
 
 def _capped(day: Day, kind: str, found: Expectation | None) -> Expectation | None:

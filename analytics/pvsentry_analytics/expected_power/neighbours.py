@@ -12,11 +12,9 @@ from pvsentry_analytics.expected_power.baseline import Baseline, Table
 from pvsentry_analytics.expected_power.reference import Reference
 from pvsentry_analytics.nanops import (
     Floats,
-    Mask,
     all_unknown,
     fillna,
     median,
-    running_range,
     where,
 )
 from pvsentry_analytics.plant.activity import running
@@ -28,7 +26,6 @@ from pvsentry_analytics.plant.sunshine import slot_sunshine, sunshine
 _FIRST_SIGMA = 0.04
 _CALIBRATION_LIGHT = 0.2  # of full sun
 _SETTLED_DAYS, _OF_DAY_SIGMA, _OF_LEVEL_ERROR = 10, 0.65, 1 / 3
-_STEADY, _STEADY_SECONDS = 0.15, 5400  # the range of the log ratio under one sky
 
 _BASELINE = Baseline("neighbours")
 
@@ -37,7 +34,7 @@ class _Table(Table):
     """A baseline with a narrower σ, once it has settled.
 
     Most of a day's learned σ comes from the few days on which a cloud stays over one site.
-    `under_other_clouds` discounts those, and the other days agree more closely.
+    `losses.steps` discounts those, and the other days agree more closely.
     """
 
     @cached_property
@@ -69,15 +66,3 @@ def by_neighbours(day: Day, kind: str) -> Reference | None:
     spread = fillna(slot_means(day, found.spread[:, None]), 0)
     expectation = replace(expectation, slot_sigma=np.maximum(expectation.slot_sigma, spread))
     return Reference(_BASELINE, table, signal, expectation)
-
-
-def under_other_clouds(day: Day, kind: str) -> Mask:
-    """Return the steps, as one column, in which the plant's ratio to its neighbours keeps changing.
-
-    A fault takes a steady share, while fog or cloud over one site comes and goes.
-    """
-    if not (found := by_neighbours(day, kind)):
-        return day.whole_site.nowhere
-    ratios = where(output(day, kind).values / found.expectation.values, running(day, kind))
-    swing = running_range(np.log(median(ratios, axis=1))[:, None], day.rows(_STEADY_SECONDS))
-    return np.asarray(swing > _STEADY)

@@ -12,7 +12,6 @@ import numpy as np
 from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.expected_power.baseline import Baseline, Table
-from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.known_loss import share_left, share_left_from_above
 from pvsentry_analytics.expected_power.reference import Reference
 from pvsentry_analytics.nanops import (
@@ -48,10 +47,10 @@ from pvsentry_analytics.plant.weather import same_planes
 _FIRST_SIGMA, _FIRST_VOLTAGE_SIGMA = 0.015, 0.005
 _BEST = 0.8  # rank among the assets; with five or fewer it is the highest
 _NEARLY = np.float32(0.87)  # of its own output: the least that is ever expected of an asset
-_GROWN = 1.25  # times what the irradiance allows
 _FAR_UNDER = 0.45  # of the best: a peer that measures less light than this has a loss of its own
 _SAME_LEAN = 0.06  # in the log of afternoon over morning ratio; 10° of azimuth makes about 0.07
 _SAME_CONTRAST = 0.12  # in the log of sunny over overcast ratio, which tells tilts apart
+_SAME_DAYS = 0.045  # σ of a sunny day, beyond which a pair matches only by chance
 _UNSHADED = 0.75  # rank among half hours
 _HIGH_SUN = 0.4  # of its elevation at noon
 _NOON = 10  # degrees of hour angle either side, which count as neither morning nor afternoon
@@ -93,11 +92,6 @@ def by_peers(day: Day, kind: str) -> Reference | None:
     least = measured / ratio
     left = share_left(day, kind) * share_left_from_above(day, kind)
     most = np.where(_is_held_down(day, kind), np.float32(np.inf), least / left)
-    if len(day[kind].ids) == 2 and (sensed := by_irradiance(day, kind)):
-        # One of two that exceeds what the sky allows has grown, and does not make the other low.
-        allowed = where(sensed.expectation.values, measured > 0)
-        grown = total(where(measured, allowed > 0)) > _GROWN * total(allowed)
-        least = np.where(grown & ~(grown[::-1]), least / 2, least)
     shared, by_all = _shared(day, kind, least, most)
     # A peer that has just failed must not take the expectation of a healthy asset down with it.
     values = np.where(shared < _NEARLY * least, _NEARLY * measured, shared * ratio)
@@ -141,6 +135,7 @@ def orientation_groups(day: Day, kind: str) -> Groups:
         order = plane[np.argsort(lean[plane], kind="stable")]
         for columns in np.split(order, np.flatnonzero(np.diff(lean[order]) > gap) + 1):
             near = abs(contrast[columns] - median(contrast[columns])) < _SAME_CONTRAST
+            near &= (table.day_sigma[0, columns] < _SAME_DAYS) | (len(columns) > 2)
             alike[columns] = near & (near.sum() > 1)
             members.append(np.sort(columns))
     return Groups(members, alike)
@@ -192,7 +187,7 @@ def _consensus(least: Floats, most: Floats) -> Floats:
     values = least
     if any_of(vague := most > least):
         # One that is held down, or whose fault may have been repaired, goes along with the rest.
-        sound = median(where(least, ~vague), axis=1)[:, None]
+        sound = middle(where(least, ~vague), axis=1)[:, None]
         alone = np.where(np.isinf(most), highest(least, axis=1)[:, None], most)
         values = np.clip(np.where(sound == sound, sound, alone), least, most)
     # Faults lower output and nothing raises it far, so a low majority does not outvote the rest.

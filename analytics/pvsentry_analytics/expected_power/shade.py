@@ -31,6 +31,7 @@ from pvsentry_analytics.plant.trackers import ENVELOPE
 from pvsentry_analytics.plant.weather import exposure
 
 # All of these are empirical.
+LONG_SHADOWS = 30  # degrees of elevation, under which shade can stop an asset altogether
 _SHADED, _DEEPLY_SHADED = 0.8, 0.55  # of the unshaded ratio
 _LEAST_LIGHT = 0.15  # of full sun; in less, the angle of the sun costs as much as shade
 _KNOWN = 0.12  # σ of an entry

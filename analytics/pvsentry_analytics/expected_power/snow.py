@@ -7,7 +7,6 @@ Whether a loss is in fact snow is decided in `losses`.
 """
 
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
 
@@ -40,7 +39,7 @@ from pvsentry_analytics.nanops import (
     where,
     whole_runs,
 )
-from pvsentry_analytics.plant.activity import TRICKLE, activity
+from pvsentry_analytics.plant.activity import TRICKLE, activity, was_cut_off
 from pvsentry_analytics.plant.light import light, produced_light
 from pvsentry_analytics.plant.neighbours import regional
 from pvsentry_analytics.plant.output import load_factor, output, producers
@@ -58,7 +57,7 @@ _DEPTH_LASTS = 2 * DAY  # many are read only once a day
 _SNOW_CLOUD, _SNOWFALL_SECONDS, _SNOWFALL_MM = 0.35, 7200, 0.2  # the first is a clear-sky index
 _FRESH_DAYS = 2  # for which a snowfall is recent
 _WINTER, _SPRING_AND_AUTUMN = 15, 50  # days by which each widens the season of lasting snow
-_LATE_SNOW = timedelta(days=10)  # spring brings snow further from midwinter than autumn does
+_LATE_SNOW = 10  # days: spring brings snow further from midwinter than autumn does
 _SPRING_SNOW_DAYS = 5  # for which it lies outside winter
 _HARD_WINTER, _LASTS_LONGER = 2.0, 3  # °C of an ordinary day, and times `snow_expiry`
 _SUNSHINE, _STRONG_SUN, _MILD_AIR = 0.25, 0.6, 4.0  # of full sun, twice, and °C
@@ -88,11 +87,11 @@ class Snow:
 def snow(day: Day) -> Snow:
     """Return what the weather says of snow."""
     thawed, deep, read, clouded = day.recall(day.whole_site, _WEATHER)[:, 0].tolist()
-    thaw, depth, today = _thaw(day, thawed), weather(day, "snow_depth"), day.time_index.day
+    thaw, depth = _thaw(day, thawed), weather(day, "snow_depth")
     if "snow_depth" in day["weather"] or deep == deep:
         times = at_rows(day.times.astype(float), last_true(depth == depth), read)
         depth, read = where(carried(depth, deep), day.times - times <= _DEPTH_LASTS), times[-1]
-    could = is_snow_season(day.site, today - _LATE_SNOW, _SPRING_AND_AUTUMN)
+    could = is_snow_season(day, _SPRING_AND_AUTUMN, _LATE_SNOW)
     if clouded != clouded or ((could or not all_unknown(thaw)) and _had_snow_cloud(day)):
         clouded = day.number
     day.remember(day.whole_site, _WEATHER, np.array([[thaw[-1], depth[-1], read, clouded]]).T)
@@ -100,7 +99,7 @@ def snow(day: Day) -> Snow:
     fell = day.number - clouded <= _FRESH_DAYS
     lying = (day.number - day.recall(one, COVERED_SINCE) for one in producers(day))
     recent = could and (fell or any(any_of(days <= _SPRING_SNOW_DAYS) for days in lying))
-    season = recent or is_snow_season(day.site, today, _WINTER)
+    season = recent or is_snow_season(day, _WINTER)
     likely = season | nearby.snow if (nearby := regional(day)) else season
     cold = np.where(np.isnan(thaw), likely, thaw < _THAW_KELVIN_HOURS)
     return Snow(np.where(np.isnan(depth), cold, depth > _BARE_CM), ~(thaw > 0), fell)
@@ -119,7 +118,7 @@ def may_be_covered(day: Day, kind: str) -> Mask:
         (index > SUNNY) & activity(day, kind).alive,
     )
     falling = throughout(index < OVERCAST, rows) | assets.nowhere
-    lies = latch(falling, throughout(normal, rows), True) & ~activity(day, kind).tripped
+    lies = latch(falling, throughout(normal, rows), True) & ~was_cut_off(day, kind)
     expired = day.number - day.recall(assets, COVERED_SINCE) > _expiry_days(day)
     unmeasured = np.isnan(weather(day, "snow_depth"))[:, None]
     return np.asarray(lies & found.possible[:, None] & ~(expired & unmeasured))
@@ -150,8 +149,7 @@ def is_mild(day: Day) -> bool:
     """Tell whether snow would be a rarity at this time of year, with no thermometer to go by."""
     if (nearby := regional(day)) and any_of(nearby.snow):
         return False
-    ordinary = typical_temp_air(day.site, day.time_index.day)
-    return ordinary > _MILD_SEASON and all_unknown(weather(day, "temp_air"))
+    return typical_temp_air(day) > _MILD_SEASON and all_unknown(_temperature(day))
 
 
 def outage_weight(day: Day, kind: str) -> Floats:
@@ -172,7 +170,7 @@ def outage_weight(day: Day, kind: str) -> Floats:
     had_snow = np.logical_or.accumulate(snow_cover(day))
     had_snow |= not all_unknown(day.recall(day[kind], COVERED_SINCE))
     # Outside winter, a stop beside a working peer is likelier than snow.
-    wintry = not is_mild(day) or is_snow_season(day.site, day.time_index.day, _WINTER)
+    wintry = not is_mild(day) or is_snow_season(day, _WINTER)
     had_snow &= wintry
     bare = produced_light(day) > np.where((had_snow | ~lit.measured) & wintry, _SUNSHINE, 0)
     beside = (np.where(had_snow, _SLOW_TO_SLIDE, np.float32(1)) * bare)[:, None]
@@ -214,7 +212,7 @@ def _share(day: Day, kind: str) -> Floats:
 
 def _expiry_days(day: Day) -> float:
     """In the depth of a hard winter snow lies for weeks, unless a light sensor says otherwise."""
-    hard = typical_temp_air(day.site, day.time_index.day) < _HARD_WINTER and not has_irradiance(day)
+    hard = typical_temp_air(day) < _HARD_WINTER and not has_irradiance(day)
     return day.threshold("snow_expiry") / 86400 * (_LASTS_LONGER if hard else 1)
 
 
@@ -224,12 +222,15 @@ def _had_snow_cloud(day: Day) -> bool:
     return bool(wet or dim.sum() * day.seconds >= _SNOWFALL_SECONDS)
 
 
+def _temperature(day: Day) -> Floats:
+    return fillna(weather(day, "temp_air"), weather(day, "temp_module"))
+
+
 def _thaw(day: Day, earlier: float) -> Floats:
     """Return the kelvin-hours of warmth since it was last cold; NaN with no thermometer."""
-    temperature = fillna(weather(day, "temp_air"), weather(day, "temp_module"))
-    if all_unknown(temperature):
+    if all_unknown(temperature := _temperature(day)):
         return temperature
-    if not can_freeze(day.site, day.time_index.day):
+    if not can_freeze(day):
         return np.full(len(day.times), _THAW_KELVIN_HOURS)
     excess = temperature - day.threshold("snow_temperature")
     gains = np.where(excess <= 0, RESET, fillna(excess, 0) * day.seconds / 3600)

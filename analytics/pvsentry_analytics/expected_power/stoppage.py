@@ -5,9 +5,10 @@ import numpy as np
 from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT
+from pvsentry_analytics.engine.slots import by_step
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.expected_power.irradiance import is_distant
-from pvsentry_analytics.expected_power.shade import may_be_shaded
+from pvsentry_analytics.expected_power.shade import LONG_SHADOWS, may_be_shaded
 from pvsentry_analytics.expected_power.snow import outage_weight
 from pvsentry_analytics.nanops import (
     Floats,
@@ -27,6 +28,7 @@ from pvsentry_analytics.plant.output import (
     output,
 )
 from pvsentry_analytics.plant.sky import sun_height
+from pvsentry_analytics.plant.sunshine import sunshine
 from pvsentry_analytics.plant.voltage import WAITING, voltage_share
 from pvsentry_analytics.plant.weather import exposure, irradiance_level, weather
 from pvsentry_analytics.wording import amount
@@ -38,9 +40,9 @@ _STORM, _BRIGHT = 0.05, 0.2  # of full sun, at nearby sites
 _LOW_SUN_WEIGHT = np.float32(1 / 4)
 _SURE_GHI = 0.25  # of full sun
 _LOW_SUN_DEGREES = 10  # behind hills and houses, and too oblique to start every inverter
-_SHADOW_DEGREES = 30
 _DARK_ARRAY = (0.1, 0.97)  # of the working voltage
 _WORTH_A_CALL = 0.09  # of capacity
+_UNSEEN_SIGMA = 0.25  # of the expected output of a half hour
 _RUNS = 0.05  # of capacity, that an asset usually gives where it can be expected to run
 
 
@@ -65,7 +67,7 @@ def stoppage(day: Day, kind: str) -> Floats:
                 weight = weight * (~cheap | (voltage_share(day, kind) > WAITING))
             if kind == "string":
                 # The edge of a shadow can take a string's current as suddenly as a fuse does.
-                low_sun = sun_height(day)[:, None] < _SHADOW_DEGREES
+                low_sun = sun_height(day)[:, None] < LONG_SHADOWS
                 weight = weight * ~(may_be_shaded(day, kind) & low_sun)
         weight = np.maximum(weight, twilight * FAINT * (snow_weight > 0))
         score = np.where(state.alive, score, state.idle * weight)
@@ -120,12 +122,16 @@ def _shadow_weight(day: Day, kind: str) -> Floats:
     weight = np.where(height < _LOW_SUN_DEGREES, _LOW_SUN_WEIGHT, np.float32(1))
     # A waiting inverter leaves a lit array at open circuit. Only an inverter has its own voltage.
     if kind == "inverter":
-        dark = (volts > _DARK_ARRAY[0]) & (volts < _DARK_ARRAY[1]) & (height < _SHADOW_DEGREES)
+        dark = (volts > _DARK_ARRAY[0]) & (volts < _DARK_ARRAY[1]) & (height < LONG_SHADOWS)
         weight = np.where(dark, _UNSEEN_LIGHT_WEIGHT / 2, weight)
     waiting = (volts > WAITING) & (height > _LOW_SUN_DEGREES / 2)
-    if expected(day, kind).own:
+    if found := expected(day, kind).own:
+        # It may be in shade at an hour at which it has not yet been seen to work in sunshine.
+        unseen = by_step(day, found.slot_sigma > _UNSEEN_SIGMA) & (sunshine(day) > 0)
+        unseen &= (height < LONG_SHADOWS) & (kind == "string")
+        weight, waiting = np.where(unseen, _UNSEEN_LIGHT_WEIGHT, weight), waiting & ~unseen
         # Shade that leaves too little current to start on still leaves the full voltage.
-        waiting &= ~(may_be_shaded(day, kind) & (height < _SHADOW_DEGREES))
+        waiting &= ~(may_be_shaded(day, kind) & (height < LONG_SHADOWS))
     return np.where(waiting, np.float32(1), weight)
 
 

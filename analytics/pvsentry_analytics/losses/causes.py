@@ -37,14 +37,14 @@ OF_A_DAY: Weights = {
     },
     "curtailment": {
         "prior": -3, "follows_light": -3, "flat": 5, "brightest_hours": 1, "normal_before": 1,
-        "normal_after": 1, "low_sun": -1, "loose_reference": -2, "voltage_raised": 2, "shared": 1,
+        "normal_after": 1, "low_sun": -1, "loose_reference": -2, "voltage_raised": 2, "shared": 2,
         "deep": 2, "no_outlet": 11, "limit_is_higher": -9, "snow_seen": -2, "curtailed_lately": 2,
-        "one_string": -9,
+        "one_string": -9, "twilight": -2,
     },
     "thermal_derating": {
         "prior": -6, "follows_light": -3, "flat": 4, "brightest_hours": 1, "normal_before": 1,
         "normal_after": 1, "low_sun": -1, "loose_reference": -2, "voltage_raised": 2, "shared": -2,
-        "deep": 2, "hot_inverter": 10, "warm_air": 2, "no_outlet": -4,
+        "deep": 2, "hot_inverter": 13, "warm_air": 2, "no_outlet": -4, "derated_lately": 2,
     },
     "grid_overvoltage": {
         "prior": -7, "follows_light": -2, "flat": 4, "brightest_hours": 1, "normal_before": 1,
@@ -55,11 +55,15 @@ OF_A_DAY: Weights = {
 }
 
 OF_WEEKS: Weights = {
-    UNKNOWN: {"prior": 1, "gradual": -3, "in_overcast": -3, "low_sun": 9, "loose_reference": 10},
-    "underperformance": {"from_start": 6, "in_overcast": 2, "one_string": 4, "in_voltage": -3},
-    "soiling": {"prior": 1, "gradual": 1, "in_voltage": -2, "rained_on": -2},
-    "degradation": {"prior": -1, "gradual": 2, "in_voltage": 5, "rained_on": 2, "in_overcast": 1},
-    "sensor_drift": {"prior": -5, "gradual": 3, "sensor_moved": 5, "rise": 2, "in_voltage": -3},
+    UNKNOWN: {"prior": 1, "gradual": -3, "in_overcast": -3, "low_sun": 12, "loose_reference": 10},
+    "underperformance": {
+        "from_start": 6, "in_overcast": 2, "one_string": 4, "in_voltage": -3, "rise": -9,
+    },
+    "soiling": {"prior": 1, "gradual": 1, "in_voltage": -2, "rained_on": -2, "rise": -9},
+    "degradation": {
+        "prior": -1, "gradual": 2, "in_voltage": 5, "rained_on": 2, "in_overcast": 1, "rise": -9,
+    },
+    "sensor_drift": {"prior": -5, "gradual": 3, "sensor_moved": 5, "rise": 3, "in_voltage": -3},
 }
 # fmt: on
 

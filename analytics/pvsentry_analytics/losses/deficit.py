@@ -18,6 +18,7 @@ from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped, ordered_down
 from pvsentry_analytics.plant.output import capacity, output, producers
+from pvsentry_analytics.plant.sky import sun_height
 
 # All of these are empirical.
 _LEAST_FALL, _SURE_FALL = 0.1, 2.0  # of the logarithm; the second is beyond any error
@@ -53,6 +54,7 @@ class Deficit:
     def cells(self, day: Day, kind: str) -> Mask:
         """Return the `low` half hours as steps, each stretch from its first to its last low step."""
         under = self.free & (output(day, kind).values < _UNDER * self.could_give)
+        under &= (sun_height(day) > 0)[:, None]
         return whole_runs(under & by_step(day, self.low | ~self.is_bound), by_step(day, self.low))
 
 

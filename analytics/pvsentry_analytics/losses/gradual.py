@@ -7,7 +7,6 @@ of `_signs`, and goes to the cause in `causes.OF_WEEKS` that fits best.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import timedelta
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from pvsentry_analytics.losses.causes import OF_WEEKS, UNKNOWN, Ranking, Signs, 
 from pvsentry_analytics.losses.degradation_rate import FAST_AGEING, NORMAL_AGEING, ageing
 from pvsentry_analytics.losses.equals import level_of_equals
 from pvsentry_analytics.losses.ramp import Change, find_change, recent_level
-from pvsentry_analytics.losses.scope import is_whole_inverter
+from pvsentry_analytics.losses.scope import is_open_in_family, is_whole_inverter
 from pvsentry_analytics.losses.settled import Settled
 from pvsentry_analytics.nanops import (
     Floats,
@@ -55,7 +54,7 @@ _RECOVERED = 0.4  # of the smallest change that is reported
 _PER_KELVIN = 0.003  # of the season: spectrum, angles and the temperature coefficient
 _LOW_NOON = 40  # degrees of elevation, under which rows shade each other and see other skies
 _SUNK = 3  # degrees, by which the noon sun must have moved for that to matter
-_FAR = 10
+_FAR = 0.25  # of its elevation
 _MOST, _LITTLE = 0.55, 0.3  # of a change, that another series shows
 _MANY = 5
 _WET_DAYS = 6
@@ -168,7 +167,7 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
         groups.alike
         & ~ranking.won_by(UNKNOWN)
         & (stands | fallen & ~from_start)
-        & ~_is_named(day, assets)
+        & ~is_open_in_family(day, assets, _LOSSES)
     )
     absent = before - level + error < margin / 2
     days_ago = np.where(
@@ -183,8 +182,6 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     sunny, overcast = (_typical(one) for one in day.recall(top, record.BY_WEATHER).swapaxes(0, 1))
     clear, volts = (_typical(day.recall(top, one)) for one in (record.BY_CLEAR_SKY, record.VOLTAGE))
     sensed = not all_unknown(sunny)
-    # Against the clear sky, only the better half of the days were really clear.
-    clear = where(clear, clear >= np.repeat(record.blocks(clear), record.BLOCK_DAYS, 0))
     series = sunny if sensed else clear
     level, error = recent_level(series, 7)
     change = max(
@@ -203,21 +200,19 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     tight = has_sensor(day, "poa_global") or (
         has_sensor(day, "ghi") and exposure(day, top.kind).in_plane.all()
     )
-    held = abs(plant / change.fall)
-    moved = signed(held < _LITTLE, held > _MOST) * tight
+    moved = -_shows(plant, change.fall) * tight
     of_sensor: Signs = {
         "sensor_moved": moved,
         "rise": change.fall < 0,
         "loose_reference": not tight,
     }
     ranking = rank(OF_WEEKS, signs | of_sensor, 1)
-    warmer = typical_temp_air(day.site, day.time_index.day) - typical_temp_air(
-        day.site, day.time_index.day - timedelta(int(change.blocks_ago[0]) * record.BLOCK_DAYS)
-    )
+    days_ago = int(change.blocks_ago[0]) * record.BLOCK_DAYS
+    warmer = typical_temp_air(day) - typical_temp_air(day, days_ago)
     by_season = _PER_KELVIN * np.maximum(warmer * np.sign(change.fall), 0)
     in_voltage, is_drift = signs["in_voltage"] > 0, ranking.won_by("sensor_drift")
     smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
-    smallest = smallest * np.where(in_voltage | (change.fall < 0), _IN_VOLTAGE, 1)
+    smallest = smallest * np.where(in_voltage, _IN_VOLTAGE, np.where(change.fall < 0, _SLOWLY, 1))
     changed = abs(change.fall) - by_season - error > smallest
 
     # The typical asset's level is known only beside its own median, so it is followed by its changes.
@@ -227,7 +222,7 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     day.remember(scope, _LEVELS.of("weather"), np.array([level, earlier]))
     fall = earlier - level
     over = abs(earlier - recent_level(series, 3)[0]) < _RECOVERED * _IN_VOLTAGE * _LEAST + by_season
-    present = changed & (fall > 0) & ~_is_named(day, scope) & (not drifting)
+    present = changed & (fall > 0) & ~is_open_in_family(day, scope, _LOSSES) & (not drifting)
     present &= ranking.won_by("degradation") | ranking.won_by("underperformance")
     absent, never = over | (fall < 0), np.zeros(1, bool)
     loss = _Loss(scope, fall, change.days_ago, present, absent, never, ranking, in_voltage)
@@ -258,7 +253,7 @@ def _signs(day: Day, change: Change, overcast: Floats, volts: Floats) -> dict[st
         "in_voltage": _shows(change.of(volts), change.fall),
         "rained_on": signed(wet_days >= _WET_DAYS, wet_days < _WET_DAYS),
         "low_sun": ((moved > _SUNK) & (lowest_noon < _LOW_NOON))
-        * np.minimum(moved / _FAR, 1).astype(np.float32),
+        * np.minimum(moved / lowest_noon / _FAR, 1).astype(np.float32),
     }
 
 
@@ -274,19 +269,6 @@ def _typical(days: Floats) -> Floats:
     level = median(days)
     most = 2 * count(days, axis=1) >= np.count_nonzero(level == level)
     return where(median(days - level, axis=1) + np.nanmean(fillna(level, 0)), most)[:, None]
-
-
-def _is_named(day: Day, assets: AssetFrame) -> Mask:
-    """Return the assets that have a loss open, on them, their inverter, a string or the site."""
-    inverters, strings, site = day["inverter"], day["string"], day.whole_site
-    above, below, whole = (
-        np.any([day.is_open(one, fault) for fault in _LOSSES], axis=0)
-        for one in (inverters, strings, site)
-    )
-    if assets is strings:
-        return np.asarray(below | day.from_ancestor(above, inverters, strings))
-    own = above | (day.over_descendants(below, strings, inverters) > 0)
-    return np.asarray(whole if assets is site else own)
 
 
 def _finding(day: Day, loss: _Loss, variant: str, against: str) -> Finding:
@@ -348,7 +330,7 @@ def _yearly(day: Day, top: AssetFrame) -> Finding:
         facts = {"loss": fall[column], "percent_per_year": found.rate[column]}
         return Verdict(summary, 0.8, facts, "degradation")
 
-    fast, over = fast & ~_is_named(day, top), found.rate > NORMAL_AGEING
+    fast, over = fast & ~is_open_in_family(day, top, _LOSSES), found.rate > NORMAL_AGEING
     loss = Settled(top, fall, np.full(len(fall), 365), fast, over, np.zeros_like(fast))
     return loss.finding(day, "yearly", describe)
 

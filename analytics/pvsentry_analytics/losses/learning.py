@@ -25,15 +25,15 @@ from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.known_loss import all_left, share_left
 from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups, voltage_by_peers
 from pvsentry_analytics.expected_power.reference import Reference
-from pvsentry_analytics.expected_power.shade import shade_map
+from pvsentry_analytics.expected_power.shade import LONG_SHADOWS, shade_map
 from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.losses import degradation_rate, record
 from pvsentry_analytics.losses.limit_signs import learn_temperature
+from pvsentry_analytics.losses.scope import is_open_in_family
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_of,
-    any_of,
     anywhere,
     count,
     fillna,
@@ -47,16 +47,14 @@ from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.light import learn_daytime, learn_peak_light
 from pvsentry_analytics.plant.limits import clipped, has_clipped, learn_ceiling, ordered_down
 from pvsentry_analytics.plant.output import (
-    PEAK,
     dc_voltage,
     is_young,
     learn_capacity,
     output,
     producers,
-    sustained_peak,
 )
 from pvsentry_analytics.plant.planes import clear_sky, learn_planes
-from pvsentry_analytics.plant.sky import learn_noon, sun_height
+from pvsentry_analytics.plant.sky import learn_position, sun_height
 from pvsentry_analytics.plant.sunshine import learn_brightest, slot_light, slot_sunshine, was_wet
 from pvsentry_analytics.plant.trackers import learn_envelope, learn_tracking
 from pvsentry_analytics.plant.voltage import (
@@ -68,11 +66,9 @@ from pvsentry_analytics.plant.voltage import (
 
 # All of these are empirical.
 _LEAST_LIGHT, _FIRM_LIGHT = 0.04, 0.15  # of full sun
-_SHADOW_DEGREES = 30
 _LEAST_SLOTS = 3  # for a day to have a level
 _NEAR_NOON, _BEST = 0.7, 0.8  # of the clear sky's peak, and a rank among those half hours
 _IN_STEP = np.float32(0.2)  # a day, of the gap between a group and the plant
-_OUTGROWN = 1.5
 _EVERY_DAYS = 5  # what a plant is changes slowly
 
 
@@ -85,7 +81,7 @@ def learn(day: Day) -> None:
         learn_temperature(day)
     if producers(day) or day["weather"].channels:
         advance(day.recall(day.whole_site, record.WET), np.array([was_wet(day)], np.float32))
-        learn_noon(day)
+        learn_position(day)
         learn_brightest(day)
     learn_daytime(day)
     learn_peak_light(day)
@@ -101,7 +97,7 @@ def _learn_assets(day: Day, assets: AssetFrame) -> None:
     )
     # An asset with a known step teaches the shape of its day, though not its level.
     free = ~(day.explained(assets, ignoring={"underperformance"}) | limited)
-    healthy, faulty = free & ~state.idle, _has_step(day, assets)
+    healthy, faulty = free & ~state.idle, is_open_in_family(day, assets, ["underperformance"], "")
     usable = healthy | (_in_deep_shade(day, assets) & ~limited)
     measured = np.maximum(output(day, kind).values, 0)
     site_wide = faulty | day.is_open(day.whole_site, "underperformance", "")
@@ -121,11 +117,6 @@ def _learn_assets(day: Day, assets: AssetFrame) -> None:
             day.recall(assets, record.BY_PEERS),
             teach(peers, measured, _in_company(usable), smallest, hold, share),
         )
-        if len(assets.ids) == 2 and not any_of(faulty):
-            # If one of two far exceeds its past, as after snow, their ratio was learned wrongly.
-            growth = np.fmax(sustained_peak(day, measured) / day.recall(assets, PEAK), 1)
-            if growth.max() > _OUTGROWN * growth.min():
-                peers.baseline.forget(day, assets)
         if kind == "string" and (voltage := voltage_by_peers(day)):
             volts = where(dc_voltage(day, kind), running(day, kind))
             teach(voltage, volts, _in_company(healthy), smallest / 2, hold, share)
@@ -166,16 +157,20 @@ def _teach(
     usable: Mask,
     smallest: Floats,
     hold: Callable[[Mask], Mask],
-    share: Floats | float = 1,
+    share: Floats | None = None,
     *,
     doubtful: bool = False,
 ) -> Floats:
-    """Teach a baseline, and return the day's levels in sunshine and overcast, for the record."""
+    """Teach a baseline, and return the day's levels in sunshine and overcast, for the record.
+
+    Only peers have a `share`, as in `Lesson`.
+    """
     light, sunshine = slot_light(day)[0], slot_sunshine(day)
     ratios = where(slot_ratios(day, measured, reference.signal, usable), light > _LEAST_LIGHT)
-    lesson = Lesson(
-        ratios, sunshine, smallest / 2, hold, doubtful, reference.seasonal_change, share
-    )
+    change, is_relative = reference.seasonal_change, share is not None
+    lesson = Lesson(ratios, sunshine, smallest / 2, hold, doubtful, change, is_relative=is_relative)
+    if share is not None:
+        lesson = replace(lesson, share=share)
     if reference.plant_signal is not None:
         # Groups form and dissolve, so each group's baselines are kept in step with the plant's.
         apart = slot_means(day, np.log(reference.signal / reference.plant_signal))
@@ -203,7 +198,7 @@ def _learn_clear_sky(day: Day, assets: AssetFrame, healthy: Mask, faulty: Mask) 
     held = found.baseline.learn(day, assets, found.table, lesson)
     learn_planes(day, assets, clear, (clear > 0) & ~held)
     learn_clearness(day, kind, healthy)
-    near_noon = where(measured / model, model > _NEAR_NOON * np.nanmax(model, initial=0))
+    near_noon = where(clear / model, model > _NEAR_NOON * np.nanmax(model, initial=0))
     best = np.log(quantile(near_noon, _BEST, least=_LEAST_SLOTS) / all_left(day, kind))
     advance(day.recall(assets, record.BY_CLEAR_SKY), best)
     degradation_rate.learn(day, assets, healthy & ~faulty, clear)
@@ -225,24 +220,11 @@ def _voltage(day: Day, kind: str, usable: Mask) -> Floats:
     return volts
 
 
-def _has_step(day: Day, assets: AssetFrame) -> Mask:
-    """Return the assets that an open step has lowered: on them, their inverter or a string."""
-    inverters, strings = day["inverter"], day["string"]
-    if not day.has_any("underperformance"):
-        return np.zeros(len(assets.ids), bool)
-    above, below = (day.is_open(one, "underperformance", "") for one in (inverters, strings))
-    if assets is strings:
-        return np.asarray(below | day.from_ancestor(above, inverters, strings))
-    return np.asarray(above | (day.over_descendants(below, strings, inverters) > 0))
-
-
 def _in_deep_shade(day: Day, assets: AssetFrame) -> Mask:
     """Return where a low sun has left an asset idle before its first or after its last output."""
     state = activity(day, assets.kind)
     idle = (
-        state.idle
-        & (sun_height(day) < _SHADOW_DEGREES)[:, None]
-        & ~day.was_open(assets, "late_start")
+        state.idle & (sun_height(day) < LONG_SHADOWS)[:, None] & ~day.was_open(assets, "late_start")
     )
     has_run, will_run = (
         np.logical_or.accumulate(one, axis=0) for one in (state.alive, state.alive[::-1])

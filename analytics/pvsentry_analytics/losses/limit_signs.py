@@ -58,10 +58,12 @@ def is_flat(day: Day, kind: str, could_give: Floats) -> Mask:
     measured = where(output(day, kind).values, load_factor(day, kind) > _LEAST_LOAD)
     rows = day.rows(max(_FLAT_SECONDS, _FLAT_READINGS * every)) - 1
     wobble = running_range(output(day, kind).values, rows) / measured
-    if not any_of(wobble < _NEARLY_FLAT):
+    # Overcast can be nearly flat too, so with no measure of the light it must be flatter.
+    most = _NEARLY_FLAT if expected(day, kind).outside else _NEARLY_FLAT / 2
+    if not any_of(wobble < most):
         return _nowhere(day, kind)
     change = running_range(could_give, rows) / could_give
-    flat = (wobble < np.minimum(change / _LIGHT_CHANGE, _NEARLY_FLAT)) & (change > _LEAST_CHANGE)
+    flat = (wobble < np.minimum(change / _LIGHT_CHANGE, most)) & (change > _LEAST_CHANGE)
     return slot_means(day, recently(flat[::-1], rows)[::-1]) > 1 / 2
 
 

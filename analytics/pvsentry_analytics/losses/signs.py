@@ -80,6 +80,7 @@ def describe_deficit(day: Day, kind: str, found: Deficit) -> Signs:
         "normal_before": (normal & earlier).sum(axis=0) - 1,
         "normal_after": (normal & (angle > highest(where(angle, low)))).sum(axis=0).clip(0, 1),
         "curtailed_lately": has_had(day, "curtailment"),
+        "derated_lately": day.has_any("thermal_derating"),
         "low_sun": 2 * _during(low, slot_elevation(day) < LOW_SUN) - 1,
         "known_shade": _during(low, slot_means(day, may_be_shaded(day, kind))),
         "sunshine": 2 * _during(low, slot_sunshine(day)) - 1,
@@ -106,7 +107,7 @@ def _of_snow(day: Day, kind: str, low: Mask) -> Signs:
 
 def _of_inverter(day: Day, kind: str, found: Deficit) -> Signs:
     inverters, low = day["inverter"], found.low
-    typical = typical_temp_air(day.site, day.time_index.day) + _AFTERNOON_WARMTH
+    typical = typical_temp_air(day) + _AFTERNOON_WARMTH
     volts = _during(low, slot_means(day, voltage_share(day, kind)))
     signs: Signs = {
         "voltage_raised": signed(volts > OPEN_CIRCUIT, volts < 1),

@@ -113,20 +113,25 @@ def fit_stall(day: Day, assets: AssetFrame) -> Stall | None:
     envelope = day.recall(assets, ENVELOPE)
     # A sensor that stalls with the rows finds them normal, and so do peers that all stall.
     is_common = len(assets.ids) == 1 or is_following_for_all(day, assets, "tracker_stall")
-    references = [(by_step(day, envelope), measured / envelope, _CLOUDLESS_MISFIT, True)] + [
-        (values, where(measured / slot_means(day, values), sunny), _MOST_MISFIT, not is_common)
+    # Its own best days can be wide for other reasons, such as a limit or the season.
+    references = [(by_step(day, envelope), measured / envelope, _CLOUDLESS_MISFIT, True, sure)] + [
+        (
+            values,
+            where(measured / slot_means(day, values), sunny),
+            _MOST_MISFIT,
+            not is_common,
+            tracks,
+        )
         for values in (found.by_weather, found.by_peers)
         if not all_unknown(values)
     ]
     angle, moving = np.full(len(tracks), np.nan), np.zeros(len(tracks), bool)
     could_give = assets.blank(np.nan)
-    for values, ratio, most, can_clear in references:
+    for values, ratio, most, can_clear, may_stall in references:
         judged, whole = count(ratio) >= _LEAST_SLOTS, mean(ratio) > 1 - _LEAST_LOSS
         steady = mean(abs(ratio - median(ratio)))
         moving |= can_clear & judged & (whole | (steady < _MOST_MISFIT / 2))
-        # Its own best days can be wide for other reasons, such as a limit or the season.
-        suspects = judged & ~whole & (sure if most == _CLOUDLESS_MISFIT else tracks)
-        for column in np.flatnonzero(suspects):
+        for column in np.flatnonzero(judged & ~whole & may_stall):
             shapes = slot_means(day, as_logged(day, assets, sky(day).planes(_STUCK))) / ideal
             rows = ~np.isnan(ratio[:, column])
             guesses = np.minimum(shapes[rows, :, None] * _SCALES, 1)

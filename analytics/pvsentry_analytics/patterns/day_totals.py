@@ -150,7 +150,7 @@ def _dead_days(
     days = np.where(np.isnan(measured), 0, 1) + fillna(day.recall(assets, _DEAD_DAYS), 0)
     day.remember(assets, _DEAD_DAYS, np.where(measured > 0.01 * good, 0, days * (good > 0)))
     patience = _SNOW_DAYS_ALONE if any_of(measured > _WORKING * good) else _SNOW_DAYS
-    covered = is_snow_season(day.site, day.time_index.day) & (days <= patience)
+    covered = is_snow_season(day) & (days <= patience)
     coarse = (
         (good < _COARSE_KWH * 1000) & ~(recent % 1000 > 0).any(axis=0) & ~(expected_power > 2000)
     )
@@ -220,7 +220,7 @@ def _by_peers(day: Day, assets: AssetFrame, measured: Floats) -> Floats:
 def _learn_shares(day: Day, assets: AssetFrame, measured: Floats, weak: Mask) -> None:
     shares = day.recall(assets, _SHARES).copy()
     faulty = day.was_open(assets, "underperformance", "days")
-    snowy = is_snow_season(day.site, day.time_index.day)
+    snowy = is_snow_season(day)
     if not snowy and np.count_nonzero(measured > 0) > 1:
         levels = (measured / median(shares))[:, None][~(weak | faulty)]
         level = median(levels) if any_of(levels > 0) else total(measured[:, None])
@@ -238,7 +238,7 @@ def _under_peers(day: Day, assets: AssetFrame, measured: Floats, expected_power:
     bright = ~(expected_power < _BRIGHT * good) & ~np.isnan(loss)
     weak = bright & (loss > limit)
     # In winter low sun and patches of snow set arrays apart for weeks on end.
-    score = 0 if is_snow_season(day.site, day.time_index.day) else _ENOUGH / _WEAK_DAYS
+    score = 0 if is_snow_season(day) else _ENOUGH / _WEAK_DAYS
     scores = np.where(weak, score, np.where(loss < 0.6 * limit, -_ENOUGH / 2, 0))
     _learn_shares(day, assets, where(measured, measured > _DIM * fillna(good, 0)), loss > limit)
 

@@ -22,7 +22,7 @@ from pvsentry_analytics.wording import amount, counted
 _RECURRENCE = Recurrence("grid_overvoltage", 21, 2, (3600.0, 4 * 3600.0), (30, 90))
 _BEFORE_SECONDS = 600  # inverters go by the mean of ten minutes
 _LEAST_DERATING_SECONDS = 1200
-_REPORTED_SECONDS = 2 * 3600  # of derating, which open the incident without a third event
+_REPORTED_SECONDS = 3 * 3600  # of derating, which open the incident without a third event
 _RETRIP_SECONDS = 3600  # for which a high voltage explains a stop, once there is a pattern
 
 

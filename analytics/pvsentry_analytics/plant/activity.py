@@ -14,6 +14,7 @@ from pvsentry_analytics.nanops import (
     any_of,
     columns_with,
     cusum,
+    delayed,
     fillna,
     latch,
     recently,
@@ -91,6 +92,14 @@ def running(day: Day, kind: str) -> Mask:
     return working & ~activity(day, kind).idle & ~ordered_down(day, kind)
 
 
+def was_cut_off(day: Day, kind: str) -> Mask:
+    """Return where an asset has tripped, or has gone from modest output to none faster than by snow."""
+    state, factor = activity(day, kind), load_factor(day, kind)
+    cut = (factor < TRICKLE) & (delayed(factor) > _OVERCAST)
+    is_brisk = span(day, day[kind], *OUTPUT_CHANNELS) <= HOLE_SECONDS
+    return state.tripped | (latch(cut & is_brisk, ~(factor < TRICKLE)) & (kind == "inverter"))
+
+
 def _ticks_are_overdue(day: Day, kind: str, idle: Mask, level: Floats) -> Mask:
     """Return where a coarse energy counter should have moved by now, even under an overcast sky."""
     watts = np.maximum(level, _OVERCAST * light(day).daytime[:, None]) * capacity(day, kind).values
@@ -108,6 +117,7 @@ def _falls_at_once(day: Day, kind: str, columns: Indices) -> Mask:
     if (every := span(day, day[kind], *OUTPUT_CHANNELS)) > _SUDDEN_SECONDS * 2:
         # Half an hour is time enough for a storm, and a first overcast day can pass for strong output.
         credible &= (level > 0) | capacity(day, kind).known[columns]
+        strong &= factor > 2 * _STRONG
     # A missed poll or two hides nothing, and a trip often takes the logger down for as long.
     read = ~np.isnan(factor)
     strong = latch(strong, read) & recently(read, day.rows(HOLE_SECONDS))

@@ -12,7 +12,7 @@ from pvsentry_analytics.engine.memory import state_array
 from pvsentry_analytics.engine.slots import slot_means
 from pvsentry_analytics.nanops import Floats, Indices, Mask, all_of, anywhere, fillna, last_true
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS
-from pvsentry_analytics.plant.season import rough_latitude
+from pvsentry_analytics.plant.season import latitude
 from pvsentry_analytics.plant.sky import LEVEL, TRACKER, Plane, Sky, sky, slot_hour_angle
 from pvsentry_analytics.plant.trackers import surely_tracks
 
@@ -118,7 +118,7 @@ def as_logged(day: Day, assets: AssetFrame, values: Floats) -> Floats:
 
 def candidates(day: Day) -> tuple[Plane, ...]:
     """Return the planes among which one is fitted."""
-    return _candidates(180 if (rough_latitude(day.site) or 0) >= 0 else 0)
+    return _candidates(180 if latitude(day) >= 0 else 0)
 
 
 def common_plane(day: Day) -> Plane:

@@ -5,7 +5,13 @@ from datetime import date, datetime, timedelta
 from functools import cache, lru_cache
 from importlib.resources import files
 
-from pvsentry_analytics.plant.geometry import sunset_angle
+import numpy as np
+
+from pvsentry_analytics.engine.caching import cached_per_day
+from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.nanops import fillna
+from pvsentry_analytics.plant.geometry import declination, sunset_angle
 from pvsentry_site.site import Site
 
 # All of these are empirical.
@@ -16,6 +22,12 @@ _MIDWINTER_NORTH, _MIDWINTER_SOUTH = 15, 197  # the coldest day of the year
 _SNOW_DAYS = 20  # either side of midwinter, plus one for each degree of latitude
 _TROPICAL_AIR, _AIR_AT_EQUATOR, _COOLING = 28, 30, 1 / 3  # °C, and K per degree of latitude
 _SWING, _MOST_SWING = 0.22, 11  # K per degree of latitude, and K
+_SEEN_SWING = 0.75  # of the change in day length, as summer dawns are behind most arrays
+_TWILIGHT, _TWILIGHT_DAYS = 0.13, 30  # the intercept for an hour a day, and the days it is worth
+_FIT_DEGREES = 7  # by which a fitted latitude may be off
+_PRIOR_SLOPE, _PRIOR_WEIGHT = 0.9, 0.1  # tan 42°, worth about one day near a solstice
+
+_DAY_LENGTH = state_array("day_length", "Days, and the sums for fitting a line to their length", 5)
 
 
 def rough_latitude(site: Site) -> float | None:
@@ -36,27 +48,51 @@ def rough_longitude(site: Site) -> float:
     return offset / timedelta(hours=1) * 15
 
 
-def is_snow_season(site: Site, day: date, margin_days: int = 0) -> bool:
+@cached_per_day
+def latitude(day: Day) -> float:
+    """Return `rough_latitude` [°], or else the one that the length of the plant's days suggests.
+
+    By the sunrise equation, the cosine of the hour angle at sunset is -tan(latitude) times
+    tan(declination). That is fitted as a straight line, whose intercept takes up the twilight in
+    which an array gives nothing. It starts from the northern mid-latitudes, where most plants are.
+    """
+    if (known := rough_latitude(day.site)) is not None:
+        return round(known, 1)
+    days, x, xx, y, xy = day.recall(day.whole_site, _DAY_LENGTH)[:, 0].tolist()
+    if not days > 0:
+        return 0
+    days, y = days + _TWILIGHT_DAYS, y + _TWILIGHT_DAYS * _TWILIGHT
+    slope = (xy - x * y / days + _PRIOR_WEIGHT * _PRIOR_SLOPE) / (xx - x * x / days + _PRIOR_WEIGHT)
+    return round(math.degrees(math.atan(slope)))
+
+
+def learn_day_length(day: Day, degrees: float) -> None:
+    """Remember through how many degrees of hour angle the plant had light today."""
+    x = -_SEEN_SWING * math.tan(declination(day.time_index.day.timetuple().tm_yday))
+    y, sums = math.cos(math.radians(degrees / 2)), day.recall(day.whole_site, _DAY_LENGTH)
+    day.remember(day.whole_site, _DAY_LENGTH, fillna(sums, 0) + np.c_[[1, x, x * x, y, x * y]])
+
+
+def is_snow_season(day: Day, margin_days: int = 0, days_ago: int = 0) -> bool:
     """Tell whether snow is plausible by the date and latitude alone."""
-    latitude = rough_latitude(site) or 0
+    degrees = abs(latitude(day))
+    since = _from_midwinter(latitude(day), day.time_index.day - timedelta(days_ago))
     # From mid-November to mid-March at 40°, and a month longer for every 15° beyond.
-    return abs(latitude) >= _SNOWLESS_LATITUDE and _from_midwinter(
-        latitude, day
-    ) <= _SNOW_DAYS + margin_days + abs(latitude)
+    doubt = _FIT_DEGREES * (rough_latitude(day.site) is None)
+    return degrees + doubt >= _SNOWLESS_LATITUDE and since <= _SNOW_DAYS + margin_days + degrees
 
 
-def can_freeze(site: Site, day: date) -> bool:
+def can_freeze(day: Day) -> bool:
     """Tell whether a thermometer that shows frost is to be believed, as it is not at midsummer."""
-    latitude = rough_latitude(site)
-    if latitude is None:
+    if (known := rough_latitude(day.site)) is None:
         return True
-    summer = _from_midwinter(latitude, day) > 365 / 2 - 7 * _MIDSUMMER_WEEKS
-    return abs(latitude) > _FROSTLESS_LATITUDE and not summer
+    summer = _from_midwinter(known, day.time_index.day) > 365 / 2 - 7 * _MIDSUMMER_WEEKS
+    return abs(known) > _FROSTLESS_LATITUDE and not summer
 
 
-def typical_temp_air(site: Site, day: date) -> float:
+def typical_temp_air(day: Day, days_ago: int = 0) -> float:
     """Return the air temperature in °C of an ordinary day at this latitude and season."""
-    return air_at(rough_latitude(site) or 0, day)
+    return air_at(latitude(day), day.time_index.day - timedelta(days_ago))
 
 
 @lru_cache(maxsize=256)

@@ -13,10 +13,10 @@ from pvsentry_analytics.engine.caching import cached_per_day, cached_per_reading
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
 from pvsentry_analytics.engine.slots import SLOTS, slots
-from pvsentry_analytics.nanops import Floats, count, highest, median
+from pvsentry_analytics.nanops import Floats, highest, median
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.season import air_at, rough_latitude, rough_longitude
+from pvsentry_analytics.plant.season import air_at, latitude, learn_day_length, rough_longitude
 from pvsentry_analytics.plant.sun import sun
 
 Plane = tuple[float, float]
@@ -30,7 +30,7 @@ _FASTEST_SEASON = 0.4  # physical: degrees of declination a day, at the equinoxe
 _GAMMA = all_thresholds()["temperature_coefficient"].default
 # The rest are empirical.
 AUTUMN_FADING = 0.99  # per day: as fast as autumn dims a clear sky
-_LIT = 0.03  # of the day's peak
+_LIT = 0.02  # of the day's peak
 _TRACKER_LIMIT = 55  # degrees of tilt
 _GROUND_COVER = 0.35  # the ground coverage ratio of trackers
 _BROAD_DAY = 1 / 3  # of the day's peak; readings that begin or end above it miss dawn or dusk
@@ -95,15 +95,14 @@ class Sky:
 def sky(day: Day) -> Sky:
     """Return today's clear sky, at the coordinates or else by the time zone and the plant's noon."""
     day_of_year = min(day.time_index.day.timetuple().tm_yday, 365)
-    latitude = round(rough_latitude(day.site) or 0, 1)
     if position := sun(day):
-        return Sky(latitude, day_of_year, position.hour_angle)
+        return Sky(latitude(day), day_of_year, position.hour_angle)
     east = learned_longitude(day)
     if np.isnan(east):
         east = _longitude_today(day)
     if np.isnan(east):
         east = rough_longitude(day.site)
-    return Sky(latitude, day_of_year, (_greenwich_angle(day) + east + 180) % 360 - 180)
+    return Sky(latitude(day), day_of_year, (_greenwich_angle(day) + east + 180) % 360 - 180)
 
 
 @cached_per_readings
@@ -145,28 +144,34 @@ def learned_longitude(day: Day) -> float:
     return float(median(day.recall(day.whole_site, _LONGITUDE))[0])
 
 
-def learn_noon(day: Day) -> None:
-    """Remember where today's light was centred, if no coordinates say where it should be."""
+def learn_position(day: Day) -> None:
+    """Remember where today's light was centred and how long it lasted, without coordinates."""
     if not sun(day):
         history = day.recall(day.whole_site, _LONGITUDE)
         push(history, np.array([_longitude_today(day)], np.float32))
+        dawn, dusk = _dawn_and_dusk(day)
+        if dusk > dawn and highest(light(day).level) > _BROAD_DAY:
+            learn_day_length(day, dusk - dawn)
 
 
 def _longitude_today(day: Day) -> float:
     """Return the longitude [°] that puts solar noon midway between today's first and last light.
 
-    Those depend far less on an array's orientation than its peak does. It is NaN if one was missed.
+    Those depend far less on an array's orientation than its peak does.
     """
+    east, near = -sum(_dawn_and_dusk(day)) / 2, rough_longitude(day.site)
+    return near + (east - near + 180) % 360 - 180
+
+
+@cached_per_readings
+def _dawn_and_dusk(day: Day) -> tuple[float, float]:
+    """Return Greenwich's hour angle [°] at today's first and last light; NaN if one was missed."""
     level = light(day).level
     top, known = highest(level), np.flatnonzero(~np.isnan(level))
-    if not count(level) or max(level[known[0]], level[known[-1]]) > _BROAD_DAY * top:
-        return np.nan
-    lit = np.flatnonzero(level > _LIT * top)
-    if not lit.size:
-        return np.nan
-    east = -float(_greenwich_angle(day)[lit[[0, -1]]].mean())
-    near = rough_longitude(day.site)
-    return near + (east - near + 180) % 360 - 180
+    if not top > 0 or max(level[known[0]], level[known[-1]]) > _BROAD_DAY * top:
+        return np.nan, np.nan
+    lit = _greenwich_angle(day)[level > _LIT * top]
+    return float(lit[0]), float(lit[-1])
 
 
 @cached_per_day

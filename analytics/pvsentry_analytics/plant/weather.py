@@ -162,7 +162,7 @@ def cell_temperature(day: Day, poa: Floats) -> Floats:
     It comes from the module temperature, else the air temperature, else the season.
     """
     if any_unknown(module := weather(day, "temp_module")):
-        air = fillna(weather(day, "temp_air"), typical_temp_air(day.site, day.time_index.day))
+        air = fillna(weather(day, "temp_air"), typical_temp_air(day))
         wind = fillna(weather(day, "wind_speed"), radiation.TYPICAL_WIND_SPEED)
         module = fillna(module, radiation.faiman(poa, air, wind))
     return radiation.sapm_cell_from_module(module, poa)

@@ -145,7 +145,8 @@ def _against_sun(day: Day, assets: AssetFrame, seen: _Daylight, sun: Sun) -> tup
     That needs light in the night, since shade and snow also move the middle of a day.
     """
     noon = (day.times[0] + day.time_index.step / 2) % DAY / HOUR - sun.hour_angle[0] / 15
-    offset = _wrapped(seen.middle - noon)
+    # Readings are held until the next, which makes one stamped in the middle of its interval late.
+    offset = _wrapped(seen.middle - seen.slack - noon)
     at_night = seen.lit & (sun.elevation < _NIGHT_DEGREES)
     night_hours = at_night.sum() * day.seconds / 3600
     if not seen.complete or seen.lit.sum() < _MOST_OF_DAY * (sun.elevation > 0).sum():
@@ -155,7 +156,7 @@ def _against_sun(day: Day, assets: AssetFrame, seen: _Daylight, sun: Sun) -> tup
         )
     shifted = (
         abs(offset) > _TOLERANCE_HOURS + seen.slack
-        and night_hours >= _NIGHT_SECONDS / 3600 + 2 * seen.slack
+        and night_hours >= _NIGHT_SECONDS / 3600 + 3 * seen.slack
         and any_of(~seen.lit & (sun.elevation > _DAY_DEGREES))
     )
     right = _is_right_again(day, assets, seen, offset) and not shifted

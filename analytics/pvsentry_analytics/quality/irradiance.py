@@ -129,7 +129,7 @@ def _irradiance_at_peak(day: Day, sensed: Floats) -> Floats:
         return np.full(1, 1000, np.float32)
     before = fillna(median(day.recall(assets, PEAK_LIGHT)), 0) * 1000
     settled = median(day.recall(assets, DAYS_WORKED)) >= _DAYS_WITHOUT_SUN
-    if settled and before < _OVERCAST and not is_snow_season(day.site, day.time_index.day):
+    if settled and before < _OVERCAST and not is_snow_season(day):
         return np.full(1, 1000, np.float32)
     return np.minimum(np.fmax(np.fmax.accumulate(sensed, axis=0), before), 1000)
 

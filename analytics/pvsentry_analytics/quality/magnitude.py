@@ -59,7 +59,7 @@ _LIKE_PEERS = 3  # times the largest of their peaks
 _NOISE = 0.1  # of the typical asset's peak
 _OVER_LIGHT, _FAR_OVER_LIGHT = 3, 6  # times what the light allows
 _SUNSHINE = 0.4  # of full sun; a peak from less says little of the size
-_OVER_PEAK, _OVER_YOUNG_PEAK = 5, 100  # times its past peak, after and before `_SETTLED_DAYS`
+_OVER_PEAK, _OVER_YOUNG_PEAK = 5, 300  # times its past peak, after and before `_SETTLED_DAYS`
 _AWAKE = 0.01
 # Tolerance of the ratio to the light, and the share of steps within it.
 _STEADY, _MOSTLY = 0.15, 0.8
@@ -165,12 +165,12 @@ def _beyond_its_past(day: Day, assets: AssetFrame, of_peak: Floats) -> Mask:
         return assets.nowhere
     settled = day.recall(assets, DAYS_WORKED) >= _SETTLED_DAYS
     alone = (
-        (of_peak > 2)
+        (of_peak > np.where(settled, 2, _OVER_PEAK))
         & (of_peak > _FAR_OVER_LIGHT * _reference(day, assets, of_peak))
         & (day.recall(assets, PEAK_LIGHT) > _SUNSHINE)
     )
     beyond = alone | (of_peak > np.where(settled, _OVER_PEAK, _OVER_YOUNG_PEAK))
-    if is_snow_season(day.site, day.time_index.day) or any_of(weather(day, "temp_air") < 0):
+    if is_snow_season(day) or any_of(weather(day, "temp_air") < 0):
         # A past under snow says nothing of its size, so only a size that nothing here has is wrong.
         peak = day.recall(assets, PEAK)
         beyond &= of_peak * peak > np.maximum(
@@ -234,7 +234,7 @@ def _is_a_small_day(day: Day, assets: AssetFrame) -> Mask:
     """
     values, daytime = output(day, assets.kind).values, light(day).daytime[:, None]
     idle = activity(day, assets.kind).idle & np.isnan(light(day).level)[:, None]
-    if not any_of(idle & daytime) or is_snow_season(day.site, day.time_index.day):
+    if not any_of(idle & daytime) or is_snow_season(day):
         return assets.nowhere
     share = where(values / capacity(day, assets.kind).values[-1], idle)
     by_day, top = where(share, daytime), highest(share)

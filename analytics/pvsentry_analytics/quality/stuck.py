@@ -187,7 +187,7 @@ def _is_notable(day: Day, assets: AssetFrame, channel: str) -> Mask:
     if channel not in _SLOW:
         return (assets[channel] > _NOTABLE_IRRADIANCE) & ~is_modelled(day)
     # Melting snow holds a thermometer at freezing point, and some cannot show less.
-    at_floor = (assets[channel] == 0) & can_freeze(day.site, day.time_index.day)
+    at_floor = (assets[channel] == 0) & can_freeze(day)
     return np.asarray(_is_lively(day, channel) & ~np.isnan(assets[channel]) & ~at_floor)
 
 

@@ -17,13 +17,14 @@ from pvsentry_analytics.nanops import Floats, Mask, all_unknown, delayed, latch,
 from pvsentry_analytics.plant.bank import array_current, banks, from_bank
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import FULL_SUN_YIELD, dc_voltage
-from pvsentry_analytics.plant.weather import exposure, irradiance_level
+from pvsentry_analytics.plant.weather import exposure, irradiance_level, weather
 from pvsentry_analytics.wording import amount
 
 # All of these are empirical.
 _CHARGING_LIGHT = 3  # times `array_light`; in less, a small array gives too little current
 _UNLOADED = 1.2  # times the battery's voltage; in dim light a working array sits just above it
 _UNSEEN_LIGHT_WEIGHT = np.float32(1 / 2)  # with no sensor, a dark sky may be why nothing flows
+_BARE_MODULES = 5.0  # °C; snow that shuts out all light keeps them at freezing point or under
 _CLEARLY_LIVE = 2  # times the least voltage; dusk does not fall from there in one step
 
 
@@ -47,8 +48,9 @@ def _open_finding(day: Day) -> Finding:
     least = assets.group.threshold("array_voltage")
     dead, lit = volts < least, _lit(day, assets.group.threshold("array_light"))
     # Deep snow takes the voltage too, but not from one reading to the next.
-    cut = latch(dead & lit & (delayed(volts) > _CLEARLY_LIVE * least), volts >= least)
-    score = evidence(dead & lit & (cut | ~snow_cover(day)[:, None]), volts >= least)
+    cut = latch(dead & (delayed(volts) > _CLEARLY_LIVE * least), volts >= least)
+    buried = snow_cover(day) & ~(weather(day, "temp_module") > _BARE_MODULES)
+    score = evidence(dead & lit & (cut | ~buried[:, None]), volts >= least)
 
     def describe(row: int, column: int) -> Verdict:
         return Verdict(
