@@ -36,6 +36,6 @@ THRESHOLDS = (
         "trip_memory",
         2592000,
         "s",
-        "How long after a heat or humidity trip the same weather is warned of",
+        "Time after a weather trip in which such weather brings a warning",
     ),
 )

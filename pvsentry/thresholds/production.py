@@ -12,7 +12,7 @@ THRESHOLDS = (
         "recurring_patience",
         28800,
         "s",
-        "Longest that a stop which fits a pattern is only counted; with 0, every stop is an outage",
+        "Longest stop that joins a recurring incident; with 0, every stop is an outage",
     ),
     Threshold("no_data_hold", 1800, "s", "Silence in daylight before `no_data`"),
     Threshold("stuck_hold", 3600, "s", "Unchanged reading in changing light before `sensor_stuck`"),
@@ -44,7 +44,7 @@ THRESHOLDS = (
         "underperformance_hold",
         28800,
         "s",
-        "Good light at a clear loss before `underperformance`; deep losses need a third",
+        "Time in good light before `underperformance`; a third of it for a deep loss",
     ),
     Threshold(
         "snow_temperature", 2, "degC", "Air temperature at or below which snow can settle", -60, 15
