@@ -36,7 +36,7 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant.sky import declination_rate, slot_elevation
 from pvsentry_analytics.plant.sunshine import slot_light
 
-SUNNY = 0  # on the first axis of a table; 1 is overcast
+_SUNNY_ROW = 0  # on the first axis of a table; 1 is overcast
 
 # The rest are empirical.
 _UNSEEN_SIGMA = 0.3  # of an entry that has never been measured
@@ -200,13 +200,13 @@ class Baseline:
                 drift = middle(where(moved, ~held), axis=1)[:, None] - moved
                 new.log_ratio[:] += (fillna(drift, 0) * held)[:, None]
             # The level of the first days says little of where the asset belongs.
-            seen = coverage[SUNNY] * (table.days[SUNNY] > _PRIOR_DAYS)
-            trend = trend + seen * (change[SUNNY] - trend) / _TREND_DAYS
+            seen = coverage[_SUNNY_ROW] * (table.days[_SUNNY_ROW] > _PRIOR_DAYS)
+            trend = trend + seen * (change[_SUNNY_ROW] - trend) / _TREND_DAYS
             slow_rise = seen * np.minimum(trend, _FASTEST_DIRT)
             new.headroom[:] = np.clip(new.headroom + slow_rise, 0, _MOST_HEADROOM)
         # A level that keeps moving one way, as when shade grows in autumn, is known that much less.
-        moving = _TREND_DAYS * abs(trend) / new.day_sigma[SUNNY]
-        new.level_error[SUNNY] = np.maximum(new.level_error[SUNNY], moving)
+        moving = _TREND_DAYS * abs(trend) / new.day_sigma[_SUNNY_ROW]
+        new.level_error[_SUNNY_ROW] = np.maximum(new.level_error[_SUNNY_ROW], moving)
         doubtful = lesson.doubtful | (new.days.sum(axis=0) <= 1)
         new.level_error[:] = np.maximum(new.level_error, _DOUBTFUL_LEVEL * doubtful)
         _age(day, new, lesson.seasonal_change)
@@ -252,14 +252,14 @@ def _learn_shape(day: Day, table: Table, lesson: Lesson, new: Table) -> tuple[Fl
         rough = (2 * surprise - rolled(surprise, 2) - rolled(surprise, -2)) / 6**0.5
         surprise = np.where(first_day[:, None], rough, surprise)
     noise = SIGMAS_PER_MEDIAN * middle(where(abs(surprise), typical), axis=1)
-    new.noise[:] += 2 * _memory(table.days) * coverage * fillna(noise - table.noise, 0)
+    new.noise[:] += 2 * _learning_rate(table.days) * coverage * fillna(noise - table.noise, 0)
     return offset, coverage
 
 
 def _learn_day_sigma(new: Table, offset: Floats, coverage: Floats) -> None:
     sigma, inflation = new.day_sigma, 1 + new.level_error**2
     squared = np.minimum(offset**2 / inflation, (_OUTLIER * sigma) ** 2)
-    memory = _memory(new.days) * coverage / inflation
+    memory = _learning_rate(new.days) * coverage / inflation
     least = new.noise / np.sqrt(2 * _WHOLE_DAY)
     sigma[:] = np.maximum(np.sqrt(sigma**2 + memory * (squared - sigma**2)), least)
     new.days[:] += coverage
@@ -285,14 +285,16 @@ def _age(day: Day, new: Table, seasonal_change: Floats | float) -> None:
     """Move the baselines in `new` on to tomorrow."""
     degrees, entry_sigma, error = abs(declination_rate(day)), new.entry_sigma, new.level_error
     shadows = np.exp(-np.maximum(slot_elevation(day), 0) / _LONG_SHADOWS)
-    new.log_ratio[SUNNY] += seasonal_change
-    entry_sigma[SUNNY] += _ENTRY_DRIFT_PER_DEGREE * degrees * shadows + np.abs(seasonal_change) / 2
+    new.log_ratio[_SUNNY_ROW] += seasonal_change
+    entry_sigma[_SUNNY_ROW] += (
+        _ENTRY_DRIFT_PER_DEGREE * degrees * shadows + np.abs(seasonal_change) / 2
+    )
     entry_sigma[:] = np.minimum(entry_sigma + _ENTRY_DRIFT, _UNSEEN_SIGMA)
-    error[SUNNY] += _LEVEL_DRIFT_PER_DEGREE * degrees
+    error[_SUNNY_ROW] += _LEVEL_DRIFT_PER_DEGREE * degrees
     error[:] = np.minimum(error + _LEVEL_DRIFT, np.maximum(error, _UNSEEN_LEVEL))
 
 
-def _memory(days: Floats) -> Floats:
+def _learning_rate(days: Floats) -> Floats:
     return np.maximum(1 / (days + _PRIOR_DAYS), _MEMORY)
 
 

@@ -1,8 +1,9 @@
 """The clear sky as a reference, for plants with no irradiance and for doubts about the sensor.
 
 It is an upper limit in any weather, and an expectation only in clear-sky periods. Thin, even cloud
-passes for a clear sky, so its errors are mostly on the low side. For that reason `expected` leaves
-it out, and `losses` turns to it only when a plant has no other outside reference.
+passes for a clear sky, so its errors are mostly on the low side. So it is never averaged with the
+other references. For a plant with no irradiance and no neighbours, it limits what the peers imply,
+and `losses` compares the output with it.
 """
 
 from dataclasses import replace

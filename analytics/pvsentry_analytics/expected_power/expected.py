@@ -35,7 +35,7 @@ class Expected:
         by_peers: By the other assets of the plant.
         by_weather: By the references outside the plant: irradiance and neighbouring sites.
         best: By all of them, less what all assets lack together. That is the site's loss.
-        own: `best` with its errors, or None without any reference.
+        own: `best` with its errors, which show the asset's own loss. None without any reference.
         outside: `by_weather` with its errors, or None.
     """
 

@@ -1,7 +1,8 @@
-"""The losses that have been found and still last. `losses` writes them, and the references read them.
+"""The losses that have been found and still last.
 
-With them, an asset that has lost a third of its output is still a usable reference for its peers,
-and a second fault can be found on top of the first.
+`losses` writes them. The references read `STEPS`, and the loss figures also read `GRADUAL`. With
+them, an asset that has lost a third of its output is still a usable reference for its peers, and a
+second fault can be found on top of the first.
 """
 
 import numpy as np

@@ -135,7 +135,7 @@ def _shadow_weight(day: Day, kind: str) -> Floats:
     return np.where(waiting, np.float32(1), weight)
 
 
-def expected_output(day: Day, row: int, kind: str | None = None) -> str:
+def describe_light(day: Day, row: int, kind: str | None = None) -> str:
     """Say what shows that there was light: the peers of a kind, the irradiance or the hour."""
     if kind and any_of(running := activity(day, kind).alive[row]):
         amps = mean(where(dc_current(day, kind)[row], running))

@@ -37,7 +37,7 @@ class Deficit:
         measured: The mean output in those.
         possible: The mean of `could_give` in those.
         sigma: Its error.
-        is_bound: Where it is only the clear sky's output, and the light is not known.
+        by_clear_sky_only: Where it is only the clear sky's output, and the light is not known.
         low: Where output is surely under it.
         normal: Where it is not.
     """
@@ -47,7 +47,7 @@ class Deficit:
     measured: Floats
     possible: Floats
     sigma: Floats
-    is_bound: Mask
+    by_clear_sky_only: Mask
     low: Mask
     normal: Mask
 
@@ -55,7 +55,9 @@ class Deficit:
         """Return the `low` half hours as steps, each stretch from its first to its last low step."""
         under = self.free & (output(day, kind).values < _UNDER * self.could_give)
         under &= (sun_height(day) > 0)[:, None]
-        return whole_runs(under & by_step(day, self.low | ~self.is_bound), by_step(day, self.low))
+        return whole_runs(
+            under & by_step(day, self.low | ~self.by_clear_sky_only), by_step(day, self.low)
+        )
 
 
 def unexplained(day: Day, assets: AssetFrame) -> Mask:
@@ -91,18 +93,18 @@ def find_deficit(day: Day, assets: AssetFrame) -> Deficit | None:
         # An inverter that has derated from its first day has taught the baseline that as shade.
         could_give = could_give / by_step(day, np.where(hot, shade_map(day, kind), np.float32(1)))
     possible = slot_means(day, where(could_give, free))
-    is_bound = np.zeros(measured.shape, bool)
+    by_clear_sky_only = np.zeros(measured.shape, bool)
     if outside:
         allowed = outside.values * all_left(day, kind)
         by_outside = slot_means(day, where(allowed, free))
-        known = ~is_bound if found.outside else _sky_is_known(day, kind)
+        known = ~by_clear_sky_only if found.outside else _sky_is_known(day, kind)
         pinned = pinned | is_flat(day, kind, allowed)
         all_low = known & (
             measured < np.exp(-np.maximum(_SIGMAS * outside.sigma, _LEAST_FALL)) * by_outside
         )
         shared = median(where(all_low.astype(np.float32), measured == measured), axis=1) > 0
         instead = ~(possible >= by_outside) & (np.isnan(possible) | pinned | shared[:, None])
-        is_bound = (instead | (found.own is None)) & ~known
+        by_clear_sky_only = (instead | (found.own is None)) & ~known
         if any_of(instead):
             could_give = np.where(by_step(day, instead), allowed, could_give)
             possible, sigma = (
@@ -114,9 +116,16 @@ def find_deficit(day: Day, assets: AssetFrame) -> Deficit | None:
     least = np.fmin(np.maximum(_SIGMAS * sigma * ~shown, _LEAST_FALL), _SURE_FALL)
     lit = possible > _LEAST_LOAD * size[-1]
     under = measured < np.exp(-least) * possible
-    low = lit & under & (shown | ~is_bound)
+    low = lit & under & (shown | ~by_clear_sky_only)
     return Deficit(
-        could_give, free, measured, possible, sigma, is_bound, low, lit & ~under & (measured >= 0)
+        could_give,
+        free,
+        measured,
+        possible,
+        sigma,
+        by_clear_sky_only,
+        low,
+        lit & ~under & (measured >= 0),
     )
 
 

@@ -134,7 +134,7 @@ def _by_weather(day: Day, assets: AssetFrame, healthy: Mask) -> Floats:
 def _by_clear_sky(day: Day, assets: AssetFrame, clear: Floats) -> Floats:
     if all_unknown(clear):
         return np.full((_PARTS, len(assets.ids)), np.nan, np.float32)
-    # Any plane will do that never changes, which a fitted one does.
+    # The plane must be the same in both years, and a fitted one changes.
     model = slot_means(day, on_planes(day, assets, [common_plane(day)]))
     ratios = where(clear / model, model > _LEAST_YIELD)
     parts = ratios.reshape(_PARTS, SLOTS // _PARTS, -1)

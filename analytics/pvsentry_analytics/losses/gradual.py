@@ -33,6 +33,7 @@ from pvsentry_analytics.nanops import (
     any_of,
     count,
     fillna,
+    mean,
     median,
     total,
     unknown_throughout,
@@ -68,7 +69,9 @@ _LOSSES = (
     "thermal_derating",
 )
 
-_LEVELS = state_array("gradual", "The last level, and the level before an open incident", 2)
+_LEVELS = state_array(
+    "gradual", "The last level or count, and the level before an open incident", 2
+)
 
 
 @dataclass(frozen=True)
@@ -210,16 +213,17 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     days_ago = int(change.blocks_ago[0]) * record.BLOCK_DAYS
     warmer = typical_temp_air(day) - typical_temp_air(day, days_ago)
     by_season = _PER_KELVIN * np.maximum(warmer * np.sign(change.fall), 0)
-    in_voltage, is_drift = signs["in_voltage"] > 0, ranking.won_by("sensor_drift")
+    in_voltage, is_drift = signs["in_voltage"] > 0, ranking.won_by("sensor_drift") & (moved >= 0)
     smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
     smallest = smallest * np.where(in_voltage, _IN_VOLTAGE, np.where(change.fall < 0, _SLOWLY, 1))
     changed = abs(change.fall) - by_season - error > smallest
 
-    # The typical asset's level is known only beside its own median, so it is followed by its changes.
-    earlier = fillna(
-        where(day.recall(scope, _LEVELS.of("weather"))[1], was_open | drifting), level + change.fall
-    )
-    day.remember(scope, _LEVELS.of("weather"), np.array([level, earlier]))
+    # The typical asset's level jumps when an asset joins or leaves the record.
+    recorded = (count(day.recall(top, record.BY_WEATHER)[:, 0]) > 0).sum(keepdims=True)
+    were_recorded, earlier = day.recall(scope, _LEVELS.of("weather"))
+    earlier = where(earlier, (was_open | drifting) & (recorded == were_recorded))
+    earlier = fillna(earlier, level + change.fall)
+    day.remember(scope, _LEVELS.of("weather"), np.array([recorded, earlier]))
     fall = earlier - level
     over = abs(earlier - recent_level(series, 3)[0]) < _RECOVERED * _IN_VOLTAGE * _LEAST + by_season
     present = changed & (fall > 0) & ~is_open_in_family(day, scope, _LOSSES) & (not drifting)
@@ -268,7 +272,7 @@ def _typical(days: Floats) -> Floats:
         return days
     level = median(days)
     most = 2 * count(days, axis=1) >= np.count_nonzero(level == level)
-    return where(median(days - level, axis=1) + np.nanmean(fillna(level, 0)), most)[:, None]
+    return where(median(days - level, axis=1) + mean(level), most)[:, None]
 
 
 def _finding(day: Day, loss: _Loss, variant: str, against: str) -> Finding:

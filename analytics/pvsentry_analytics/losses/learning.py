@@ -1,6 +1,7 @@
 """What a day teaches the baselines, the record and the description of the plant.
 
-It runs last, and learns only from the cells in which nothing was found.
+It runs last, and learns from the cells in which nothing was found. An asset with an open
+`underperformance` still teaches the shape of its day.
 """
 
 from collections.abc import Callable

@@ -64,7 +64,8 @@ def describe_deficit(day: Day, kind: str, found: Deficit) -> Signs:
     moves, share_moves = (middle(abs(one - rolled(one, 2))) for one in (output, share))
     loose = _during(
         low,
-        np.maximum(_PLAIN_SIGMAS + share / found.sigma, 0) / (_PLAIN_SIGMAS / 2) + found.is_bound,
+        np.maximum(_PLAIN_SIGMAS + share / found.sigma, 0) / (_PLAIN_SIGMAS / 2)
+        + found.by_clear_sky_only,
     )
     earlier, judged = angle < lowest(where(angle, low)), low | normal
     others_low = (low.sum(axis=1, keepdims=True) - 1) / (judged.sum(axis=1, keepdims=True) - 1)

@@ -1,7 +1,7 @@
-"""How much each step says for or against a lasting fall of an asset's output.
+"""How much each time step says for or against a lasting fall of an asset's output.
 
 A fault takes a steady share at every hour, while shade and passing cloud do so only at some. So a
-step of good light adds to the evidence if it is low by more than the reference's error, and takes
+time step in good light adds to the evidence if it is low by more than the reference's error, and takes
 from it if it is not. Falls are of the natural logarithm of output.
 """
 

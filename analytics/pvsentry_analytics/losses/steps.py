@@ -124,7 +124,7 @@ def _by_ac_meter(day: Day, residual: Residual) -> Residual:
         day.from_ancestor(where(one, only), inverters, strings)
         for one in (above.fall, above.errors.day_sigma)
     )
-    better = by_step(day, sigma < residual.errors.day_sigma) & (residual.fall > 0) & (fall > 0)
+    better = by_step(day, sigma < residual.errors.day_sigma) & (residual.fall > 0) & (fall == fall)
     errors = replace(residual.errors, day_sigma=np.fmin(sigma, residual.errors.day_sigma))
     return replace(residual, fall=np.where(better, fall, residual.fall), errors=errors)
 
@@ -288,7 +288,7 @@ def _by_voltage(day: Day, column: int, shown: Mask, verdict: Verdict) -> Verdict
     verdict = replace(verdict, evidence={**verdict.evidence, "voltage_loss": lost})
     if not lost > max(_BY_VOLTAGE * verdict.evidence["loss"], OPENS * _LEAST_VOLTAGE_FALL):
         return verdict
-    summary = f"{strings.ids[column]} has lost {lost:.1%} of its voltage, but none of its current"
+    summary = f"{strings.ids[column]} has lost {lost:.1%} of its voltage, and little or none of its current"
     if not np.isnan(modules := strings.group.attribute("modules")[column]):
         summary += f": about {lost * modules:.1f} of its {modules:.0f} modules"
     return replace(verdict, summary=summary, fault="module_short")

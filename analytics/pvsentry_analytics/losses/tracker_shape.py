@@ -83,7 +83,7 @@ class Stall:
         return replace(
             found,
             could_give=np.where(self.stalled, self.could_give, found.could_give),
-            is_bound=found.is_bound & ~self.stalled,
+            by_clear_sky_only=found.by_clear_sky_only & ~self.stalled,
             low=np.where(self.stalled, slot_means(day, self.high_sun) > 0, found.low),
         )
 
@@ -125,6 +125,7 @@ def fit_stall(day: Day, assets: AssetFrame) -> Stall | None:
         for values in (found.by_weather, found.by_peers)
         if not all_unknown(values)
     ]
+    # A later reference that fits replaces an earlier one, since it knows today's light.
     angle, moving = np.full(len(tracks), np.nan), np.zeros(len(tracks), bool)
     could_give = assets.blank(np.nan)
     for values, ratio, most, can_clear, may_stall in references:

@@ -13,7 +13,7 @@ from pvsentry_analytics.engine.needs import (
     sensor,
 )
 from pvsentry_analytics.expected_power.expected import shortfall_watts
-from pvsentry_analytics.expected_power.stoppage import expected_output
+from pvsentry_analytics.expected_power.stoppage import describe_light
 from pvsentry_analytics.faults.stoppage.stops import Stops, plant_stops, shared_watts, unless_usual
 from pvsentry_analytics.nanops import Floats, any_of, anywhere, where
 from pvsentry_analytics.plant.grid import grid_state
@@ -39,7 +39,7 @@ def _site_finding(day: Day, found: Stops) -> Finding:
 
     def describe(row: int, _: int) -> Verdict:
         stopped = int((score[row] > FAINT).sum())
-        lead = f"{counted(stopped, assets.kind)} stopped {expected_output(day, row)}"
+        lead = f"{counted(stopped, assets.kind)} stopped {describe_light(day, row)}"
         facts = {"stopped": stopped, "light": light(day).level[row]}
         if assets.kind == "string":
             return Verdict(
@@ -81,7 +81,7 @@ def _inverter_finding(day: Day, score: Floats) -> Finding:
     measured = output(day, "inverter")
 
     def describe(row: int, column: int) -> Verdict:
-        summary = f"{assets.ids[column]} produces nothing {expected_output(day, row, 'inverter')}"
+        summary = f"{assets.ids[column]} produces nothing {describe_light(day, row, 'inverter')}"
         facts = {
             "output": measured.values[row, column],
             "missing_watts": shortfall_watts(day, "inverter")[row, column],

@@ -8,7 +8,7 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
 from pvsentry_analytics.engine.needs import IRRADIANCE, PEERS, STRING_OUTPUT
 from pvsentry_analytics.expected_power.expected import shortfall_watts
-from pvsentry_analytics.expected_power.stoppage import expected_output
+from pvsentry_analytics.expected_power.stoppage import describe_light
 from pvsentry_analytics.faults.stoppage.stops import string_stops, unless_usual
 from pvsentry_analytics.nanops import Mask, all_of, any_of, where
 from pvsentry_analytics.plant.activity import activity
@@ -40,7 +40,7 @@ def detect(day: Day) -> Iterator[Finding]:
             "dc_voltage": dc_voltage(day, "string")[row, column],
         }
         return Verdict(
-            f"{assets.ids[column]} carries no current {expected_output(day, row, 'string')}",
+            f"{assets.ids[column]} carries no current {describe_light(day, row, 'string')}",
             0.95,
             facts,
         )
