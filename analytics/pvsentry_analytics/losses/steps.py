@@ -288,7 +288,7 @@ def _by_voltage(day: Day, column: int, shown: Mask, verdict: Verdict) -> Verdict
     verdict = replace(verdict, evidence={**verdict.evidence, "voltage_loss": lost})
     if not lost > max(_BY_VOLTAGE * verdict.evidence["loss"], OPENS * _LEAST_VOLTAGE_FALL):
         return verdict
-    summary = f"{strings.ids[column]} has lost {lost:.1%} of its voltage, and little or none of its current"
+    summary = f"{strings.ids[column]} has lost {lost:.1%} of its voltage, and little of its current"
     if not np.isnan(modules := strings.group.attribute("modules")[column]):
         summary += f": about {lost * modules:.1f} of its {modules:.0f} modules"
     return replace(verdict, summary=summary, fault="module_short")
