@@ -46,7 +46,7 @@ def _check_sizes(incident, truth, run, figure):
             assert figure(r"peaks of (\S+) g") == pytest.approx(truth["size"], rel=0.2)
         case "frame_deformation":
             error = figure(r"give or take (\d+)") + 0.1 * truth["size"]
-            assert figure(r"by (\S+) µm/m") == pytest.approx(truth["size"], abs=error)
+            assert figure(r"(\S+) µm/m") == pytest.approx(truth["size"], abs=error)
         case "bypass_diode_open":
             assert figure(r"module (\d+)") == truth["module"]
         case "module_short":

@@ -187,7 +187,7 @@ def _economic(
     until_planned: Loss | None,
 ) -> tuple[Advice, str]:
     if per_day is None:
-        return "unknown", "What this costs is not known. Investigate it remotely before you go."
+        return "unknown", "The daily loss is not known. Investigate it remotely before you go."
     if per_day.money is None or cost is None:
         lacking = ["tariff"] * (per_day.money is None) + ["visit_cost"] * (cost is None)
         return "unknown", f"Set {' and '.join(lacking)} in the site file to weigh up a visit."

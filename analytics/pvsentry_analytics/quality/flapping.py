@@ -92,7 +92,7 @@ class Flapping:
         summary = (
             f"Readings of {whose} have dropped out {counted(count, 'time')}, usually for "
             f"{lasting(np.median([one['seconds'] for one in events]))} of daylight; "
-            "further short gaps are only counted here"
+            "further short gaps will be added to this incident"
         )
         action = "Check the logger's network link and power supply for an intermittent fault"
         return Verdict(summary, 0.95, as_evidence(count, events), action=action)

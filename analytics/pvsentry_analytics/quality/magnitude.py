@@ -218,7 +218,7 @@ def _too_small(day: Day, assets: AssetFrame) -> Finding:
         summary = (
             f"{assets.ids[column]} follows the light but reports only "
             f"{reading}, so its unit may be 1,000 times too small"
-        ) + f". If so, {kwh:,.1f} kWh is left out on the first day" * bool(
+        ) + f". If so, {kwh:,.1f} kWh is missing from the first day's total" * bool(
             measured.in_watts[column]
         )
         return Verdict(summary, 0.85, {"output": measured.values[row, column], "factor": 0.001})

@@ -79,7 +79,8 @@ def _finding(day: Day, assets: AssetFrame, watts: Floats, false: Mask) -> Findin
     def describe(_: int, column: int) -> Verdict:
         kwh = round(float(left_out[column]) / 1000, 2)
         return Verdict(
-            f"{assets.ids[column]} reports output at night, and {kwh:,g} kWh of it is left out",
+            f"{assets.ids[column]} reports output at night, and {kwh:,g} kWh of it is left out "
+            "of the energy totals",
             0.9,
             {"left_out_kwh": kwh},
             severity="info",

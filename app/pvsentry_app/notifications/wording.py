@@ -23,8 +23,9 @@ _RECOVERIES = {
     "grid_outage": "{} is feeding the grid again",
     "string_open": "{} carries current again",
     "no_data": "{} is sending readings again",
-    "underperformance": "{} is back to its expected output",
-    "soiling": "the modules of {} are clean again",
+    # These two close once less than half of the loss remains.
+    "underperformance": "{} has regained most or all of its lost output",
+    "soiling": "most or all of the dirt on the modules of {} is gone",
 }
 _UNACKNOWLEDGED = "Nobody has acknowledged this at the desk."
 _DAMPED = (
@@ -180,9 +181,9 @@ def _ending(event: Event) -> list[str]:
         return [f"{why} {remains or 'Nothing needs doing.'}"]
     if UNCONFIRMED in incident.evidence:
         return [
-            "This incident was closed without a recovery having been seen. The analysis has not "
-            "found it again since it started afresh, and so cannot see it end. "
-            "Look at the asset if nobody has."
+            "This incident was closed, but no recovery was seen, so the fault may remain. "
+            "The analysis has learned the plant anew, and has not found the fault again. "
+            "Check the asset if nobody has."
         ]
     recovery = _RECOVERIES.get(incident.fault, "{} no longer shows this fault")
     if RETIRED in incident.evidence:
@@ -208,7 +209,7 @@ def _notes(event: Event, *, is_fleet: bool = False) -> list[str]:
     if event.kind in ("unacknowledged", "reminder"):
         notes.append(_UNACKNOWLEDGED)
     if (incident.severity, event.state.severity) == ("critical", "warning"):
-        notes.append("This is sent as a warning because it loses little.")
+        notes.append("This is sent as a warning because it loses less than min_daily_loss.")
     if event.is_first and event.is_damped:
         notes.append(_DAMPED)
         if incident.fault == "no_data":

@@ -128,7 +128,7 @@ def carpets(traces: Traces, name: str, span: Span) -> tuple[Chart | None, Chart 
         title=f"Power{traces.of(name)} as a share of expected",
         raster=paint(ratio.to_numpy()[rows], SHARE_OF_EXPECTED, RATIO_KEY),
         note="Pale green is as expected, and grey is poor light. "
-        "Slow losses and lasting shade come to be expected.",
+        "Expected power adapts to slow losses and lasting shade, so they may not show here.",
     )
     return by_hour, by_share if ratio.notna().any(axis=None) else None
 

@@ -71,7 +71,7 @@ def test_a_small_stop_is_a_ticket_that_waits_for_monday_but_a_danger_pages(on_ca
     assert on_call.news() == []
     on_call.at("06-15 08:00")
     assert on_call.news() == [("OFFICE", "[warning] string_open on inv at r0")]
-    assert "sent as a warning because it loses little" in on_call.posts[0]["message"]
+    assert "sent as a warning because it loses less than" in on_call.posts[0]["message"]
 
 
 def test_the_second_recipient_and_reminders_come_until_somebody_acknowledges(

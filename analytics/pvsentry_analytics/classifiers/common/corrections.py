@@ -111,7 +111,7 @@ def relabelled(model: Classifier, case: Case) -> Incident:
     label, confidence = suggest_label(model, case)
     if label != FALSE:
         return corrected(case.incident, label, MODEL, confidence, case.faults)
-    advice = "Probably none: incidents like this one were marked as false"
+    advice = "Probably nothing, since incidents like this one were marked as false"
     return overruled(case.incident, MODEL, severity="info", action=advice, confidence=confidence)
 
 

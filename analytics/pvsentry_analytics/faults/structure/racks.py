@@ -92,10 +92,10 @@ def _deformation(day: Day, bending: Strain) -> Finding:
         )
         size, warming = amount(change, "um/m", 2), bending.warming[row, column]
         if error:
-            size += f", give or take {amount(error, '', 1)},"
+            size += f" (give or take {amount(error, '', 1)})"
         if not len(by_night):
-            size += " or by more, as sunshine can hide strain,"
-        lead = f"{assets.ids[column]} is strained by {size} from its baseline"
+            size = f"at least {size}"
+        lead = f"The strain of {assets.ids[column]} differs from its baseline by {size}"
         facts = {
             "compensated_strain": change,
             "strain_error": error,
@@ -109,7 +109,7 @@ def _deformation(day: Day, bending: Strain) -> Finding:
             return Verdict(f"{lead}, with thermal compensation off", 0.8, facts)
         if np.isnan(warming):
             return Verdict(f"{lead}; with no thermometer, expansion is not ruled out", 0.6, facts)
-        caveat = f"its response to a change of {warming:+.0f} K has not been learned yet"
+        caveat = f"it may be thermal, as the response to {warming:+.0f} K has not been learned yet"
         return Verdict(f"{lead}; {caveat}", 0.6, facts)
 
     beyond = (abs(bending.least) > limit + bending.doubt) & just_read(day, assets, "strain")
