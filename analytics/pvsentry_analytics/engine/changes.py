@@ -59,7 +59,7 @@ class Changes:
 
 
 def corrected_assets(layout: Layout, memory: Memory) -> frozenset[str]:
-    """Return the producers that the memory knew with other sizes or angles, and all above them.
+    """Return the producers whose sizes or angles differ from those in memory, and their ancestors.
 
     Besides dated changes, these are corrections to a past whose readings have expired, and so
     cannot be learned again. The memory then takes the layout's values.

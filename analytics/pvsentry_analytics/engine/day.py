@@ -110,7 +110,7 @@ class Day:
         return float(self.whole_site.group.threshold(name)[0])
 
     def recall(self, assets: AssetFrame, what: StateArray) -> Floats:
-        """Return an array that earlier days left; NaN if they left none."""
+        """Return an array that an earlier day stored with `remember`; NaN if there is none."""
         found = assets.group.recalled.get(what)
         if found is None:
             found = assets.group.recalled[what] = self.memory.array(assets.group, what)

@@ -21,7 +21,7 @@ from pvsentry_analytics.nanops import (
 )
 
 _RESET_SECONDS = 1e8  # more than any hold, so one contrary step empties the count
-_LEAST_KEPT_SECONDS = 1.0
+_LEAST_KEPT_SECONDS = 1.0  # of evidence, under which an episode is dropped; empirical
 
 
 def advance_incidents(

@@ -17,7 +17,7 @@ from pvsentry_analytics.engine.memory import Memory, state_array
 from pvsentry_analytics.engine.sheet import Sheet
 from pvsentry_analytics.nanops import Floats, Mask, all_of, any_of, anywhere, where
 
-_LONGEST_INTERVAL = HOUR
+_LONGEST_INTERVAL = HOUR  # for which a reading is carried forward; empirical
 _TAIL = state_array("tail", "A channel's last two hours, one row a step")
 
 _Channel = tuple[str, str]

@@ -9,7 +9,7 @@ import numpy as np
 from pvsentry_analytics.engine.sheet import TimeIndex
 from pvsentry_analytics.nanops import Floats, Mask, where
 
-MOST_NEIGHBOURS = 8
+MOST_NEIGHBOURS = 8  # empirical
 FIELDS = ("light", "sunshine", "snow")
 WITHHELD = -1.0  # stored in place of a light that is unknown, so that it overwrites an earlier one
 

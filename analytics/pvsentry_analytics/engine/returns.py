@@ -16,7 +16,7 @@ from pvsentry_site.site import Site
 # By severity, for how long after its end an incident can reopen. These are empirical. A critical
 # fault that returns must wake someone again, until `recurrence` has made a pattern of it.
 _SOON = {"critical": 0, "warning": 7 * DAY, "info": 30 * DAY}
-_NOTE_SPANS = 30 * DAY  # from its start, so that a condition which never ceases has a note a month
+_NOTE_SPANS = 30 * DAY  # from a note's start, so that a lasting condition gets one note a month
 _MOST_PAUSES = 30  # that an incident lists
 _CORRECTED = 14 * DAY  # after its end, in which an incident's loss can be corrected; empirical
 

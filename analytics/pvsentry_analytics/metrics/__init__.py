@@ -1,1 +1,1 @@
-"""What did the plant make and lose? Figures for dashboards and reports."""
+"""Energy, loss and availability figures for dashboards and reports."""

@@ -1,4 +1,4 @@
-"""The day's energy where steps do not hold it all: totals by day, and what counters made in gaps."""
+"""Energy that the steps lack: daily totals, and what counters gained during gaps."""
 
 import numpy as np
 

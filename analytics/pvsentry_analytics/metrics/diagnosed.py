@@ -36,7 +36,7 @@ def expected_sigma(day: Day, kind: str) -> Floats:
 
 
 def learned_power(day: Day, kind: str) -> Floats:
-    """Return `expected_power` [W] without what the asset has lost slowly or from the start.
+    """Return `expected_power` [W], reduced by the asset's slow or persistent losses.
 
     It is the reference for a sudden loss, since the slow one has an incident of its own.
     """

@@ -48,7 +48,7 @@ class Rollups:
         self.daily[kind][name] = mean(values)
 
     def publish(self) -> None:
-        """Hand everything to the day."""
+        """Publish the collected fields as `hourly` and `daily`."""
         for kind, fields in self.hourly.items():
             publish_hourly(self._day, "hourly", kind, self._day[kind].ids, fields)
         for kind, fields in self.daily.items():

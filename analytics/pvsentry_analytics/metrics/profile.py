@@ -24,12 +24,13 @@ from pvsentry_analytics.plant.output import (
 from pvsentry_analytics.plant.planes import is_fitted, is_given, planes
 from pvsentry_analytics.plant.sky import TRACKER, learned_longitude
 
+# Both are empirical.
 _EVERY_DAYS = 7
 _FEW = 100  # assets, whose profile can be written on every run
 
 
 def publish(day: Day) -> None:
-    """Publish it weekly, on an asset's first day, and for a small plant on a day that is not over."""
+    """Publish `profile` weekly, on an asset's first day, and for a small plant's day in progress."""
     unfinished = len(day.times) < day.time_index.rows_through(day.time_index.stop)
     due = [
         assets

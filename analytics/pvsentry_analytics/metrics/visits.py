@@ -21,12 +21,12 @@ Days = NDArray[np.float64]
 """A value for today and for each following day of one year."""
 
 _YEAR = 365
-_LEAST_DAYS_OF_A_MONTH = 15
-_RECENT_DAYS = 60
+_LEAST_DAYS_OF_A_MONTH = 15  # empirical: for its mean to count as typical
+_RECENT_DAYS = 60  # empirical
 # Empirical: tilt and cloud make output swing less than the sun's energy on level ground. From 0.6
 # to 0.8 fits the monthly energy of 14 real roofs at 33° N about equally well.
 _SEASON_EXPONENT = 0.7
-_PRICED_HOURS = (9, 11, 13, 15)
+_PRICED_HOURS = (9, 11, 13, 15)  # empirical: local hours whose mean tariff prices a day
 _MENDED_BY_OTHERS = ("grid_overvoltage",)
 
 

@@ -1,6 +1,6 @@
-"""How dirty the modules are, and when to wash them.
+"""The plant's soiling ratio, the energy lost to soiling, and when to wash.
 
-`index` measures the plant against the weather. `sensor` explains that with a dust sensor and
-`regression`; `trend` does without. `estimate` chooses between them, `account` charges the
-lost energy, and `wash` says when a wash pays.
+`index` computes the performance index. `sensor` and `regression` derive the soiling ratio from a
+dust sensor, and `trend` derives it from the index alone. `estimate` chooses between them, `account`
+adds the lost energy to the incident, and `wash` says when a wash pays.
 """

@@ -13,7 +13,7 @@ from pvsentry_analytics.plant.bank import power_limited
 from pvsentry_analytics.plant.limits import limits, ordered_down
 from pvsentry_analytics.plant.output import metered, producers
 
-_TRACE = 0.005  # the trend never rules out this much, so less is as good as clean; empirical
+_TRACE = 0.005  # empirical: a smaller loss cannot be told from none, and counts as clean
 _KEY = "soiling/site/"  # of the finding
 _START, _WH, _MONEY, _SEEN, _CHARGED = range(5)
 _DAYS = state_array(
@@ -27,7 +27,7 @@ _WAITING = state_array("dirt.waiting", "Wh that are charged, and not yet in the 
 
 
 def dusty_since(day: Day) -> Floats:
-    """Return the start [ms] of the dusty days up to yesterday that no incident has; NaN if none."""
+    """Return when the soiling began [ms], among the days that no incident covers; NaN if none."""
     days = day.recall(day.whole_site, _DAYS)[..., 0]
     free = np.logical_and.accumulate(days[:, _CHARGED] == 0)
     loss = np.fmax(1 - trend_at_dawn(day).past_ratios, days[:, _SEEN])
@@ -40,7 +40,7 @@ def dusty_since(day: Day) -> Floats:
 def first_spell(day: Day) -> tuple[Floats, Floats]:
     """Return the starts [ms] and losses of the dusty days from the plant's first, oldest first.
 
-    They are empty unless a cleaning has lately ended them, and no incident has any.
+    Both are empty unless a recent cleaning ended those days, and no incident covers any of them.
     """
     days = day.recall(day.whole_site, _DAYS)[::-1, :, 0]
     loss = 1 - trend_at_dawn(day).past_ratios[::-1]

@@ -1,4 +1,4 @@
-"""The fitted dust regression as people and programs read it, from the fields of `dust_fit`."""
+"""The fitted dust regression as text and JSON, from the fields of `dust_fit`."""
 
 import math
 from collections.abc import Mapping
@@ -38,7 +38,7 @@ class LatestFit:
     fields: dict[str, float] = field(default_factory=dict)
 
     def add(self, figures: Figures) -> None:
-        """Take in figures of any kind."""
+        """Keep the fields of a row of `dust_fit`, and ignore other figures."""
         if figures.name == "dust_fit":
             self.fields = {name: float(values[0, 0]) for name, values in figures.fields.items()}
 

@@ -27,12 +27,13 @@ from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.plant.sunshine import was_wet
 from pvsentry_analytics.plant.weather import has_irradiance, weather
 
+# All of these are empirical.
 _SMOOTHING_SECONDS = 3600
-_OUTPUT_NOISE = 0.025
-_MOST_DUST_IN_FROST = 0.05  # in a day; more than that is snow or rime
-_CLEAR_DAY_YIELD = 0.7
-_CLEAN_DAYS = 2
-_LIKELY_RAIN = 0.35  # of a cleaning one, on a black day with no gauge
+_OUTPUT_NOISE = 0.025  # σ of the soiling ratio that an hour of output implies
+_MOST_DUST_IN_FROST = 0.05  # fall of the ratio in a day; a larger one is snow or rime
+_CLEAR_DAY_YIELD = 0.7  # of rated power; on a dimmer day the index is noisier in proportion
+_CLEAN_DAYS = 2  # counting that of the cleaning, on which the modules are taken to be clean
+_LIKELY_RAIN = 0.35  # share of a cleaning rain, assumed on a very dark day with no gauge
 _ESTIMATE = state_note(
     "soiling", "The trend, the days since a cleaning, and the sensor's last ratio"
 )
@@ -48,9 +49,9 @@ class Soiling:
     """Output as a share of what clean modules would give.
 
     Attributes:
-        ratio: At each step, from what was known by then; NaN until anything is.
-        daily: The best figure for the day so far.
-        cleaned: From the step at which rain or a wash cleaned the modules today.
+        ratio: The soiling ratio at each step, from the readings until then; NaN if unknown.
+        daily: The soiling ratio of the day so far.
+        cleaned: True from the step at which rain or a wash cleaned the modules today.
         by_sensor: Whether the dust sensor gave the ratio.
     """
 
@@ -64,13 +65,13 @@ class Soiling:
 
 
 def can_be_known(day: Day) -> bool:
-    """Tell whether there is, or has been, any irradiance to judge dust by."""
+    """Tell whether the site has, or has had, the irradiance that an estimate needs."""
     return has_irradiance(day) or bool(day.note(_ESTIMATE))
 
 
 @cached_per_readings
 def soiling(day: Day) -> Soiling:
-    """Return how dirty the plant is."""
+    """Return today's soiling ratio, by the dust sensor if it gives one and else by the trend."""
     notes, index = day.note(_ESTIMATE), performance_index(day)
     rain = _cleaning(day, index)
     cleaned, trend = rain >= 1, trend_at_dawn(day)
@@ -102,13 +103,16 @@ def soiling(day: Day) -> Soiling:
 
 
 def trend_at_dawn(day: Day) -> Trend:
-    """Return the trend as yesterday left it."""
+    """Return the Kalman filter's state at the end of yesterday."""
     past = day.recall(day.whole_site, _PAST)[..., 0]
     return Trend(**day.note(_ESTIMATE).get("trend", {}), past=past)
 
 
 def fresh_dust(day: Day) -> Floats:
-    """Return the share of the light left by dust that a sensor has seen settle in the last days."""
+    """Return the dust sensor's ratio over its median of the last days, at most 1, as one column.
+
+    It is 1 without a sensor. The test for a lasting fall uses it to allow for a dust storm.
+    """
     if not (found := soiling(day)).by_sensor:
         return np.ones((1, 1), np.float32)
     lately = median(day.recall(day.whole_site, _SENSED))
@@ -116,10 +120,10 @@ def fresh_dust(day: Day) -> Floats:
 
 
 def followed_dust(day: Day, kind: str) -> float:
-    """Return the share of clean output that the irradiance reference has come to expect.
+    """Return the soiling ratio that the irradiance reference's baseline already includes.
 
-    It follows slow change, so a plant's accounts would show no loss to dust without this. It
-    also lags, so it goes on expecting the dust for some days after a cleaning.
+    The baseline follows slow change, so the performance metrics would show no soiling loss without
+    this. It also lags, so it still includes the soiling for some days after a cleaning.
     """
     if not (has_irradiance(day) and (found := soiling(day)).index):
         return 1.0
@@ -132,7 +136,7 @@ def followed_dust(day: Day, kind: str) -> float:
 
 
 def learn_soiling(day: Day) -> None:
-    """Carry the estimate into tomorrow, and let the dust model learn."""
+    """Store today's estimate for tomorrow, and update the dust sensor's calibration and fit."""
     found, earlier = soiling(day), day.note(_ESTIMATE)
     if not (found.index or earlier):
         return
@@ -168,7 +172,7 @@ def _cleaning(day: Day, index: Index | None) -> Floats:
 
 
 def _sensed(day: Day, index: Index, found: Dust, earlier: float) -> Floats:
-    """Return the sensor's ratio over the last hour, unless the output is plainly higher."""
+    """Return the last hour's soiling ratio by the sensor, or by the output if clearly higher."""
     output = index.ratio * index.allowed / found.clean
     told = _last_hour(day, where(found.ratio, ~np.isnan(output)))
     shown = _last_hour(day, output)

@@ -1,4 +1,4 @@
-"""The performance index: what the plant's typical asset makes of the weather."""
+"""The performance index: the median over the assets of measured over PVWatts output."""
 
 from dataclasses import dataclass
 
@@ -29,10 +29,11 @@ from pvsentry_analytics.plant.sunshine import SUNNY, clear_sky_index
 from pvsentry_analytics.plant.voltage import standard_voltage
 from pvsentry_analytics.plant.weather import exposure, irradiance_level
 
-_LEAST_SECONDS = 5400
-_LEAST_YIELD = 0.3  # below it, reflection and low-light losses outweigh dust
-_OUTLIER = 1.04
-_REPAIR_MEMORY = 0.2  # a day
+# All of these are empirical.
+_LEAST_SECONDS = 5400  # of usable readings, for a day to have an index
+_LEAST_YIELD = 0.3  # of rated power; below it, reflection and low-light losses outweigh dust
+_OUTLIER = 1.04  # times the plant's index, above which an asset is taken to have been repaired
+_REPAIR_MEMORY = 0.2  # share of the gap by which such an asset's size is raised each day
 
 _FIRST_VOLTS = state_array("dirt.volts", "Working voltage at 25 °C on the first day")
 _SIZE = state_array("dirt.size", "Output at a performance index of 1")
@@ -40,11 +41,11 @@ _SIZE = state_array("dirt.size", "Output at a performance index of 1")
 
 @dataclass(frozen=True)
 class Index:
-    """The whole plant at each step.
+    """The plant's performance index and its parts, as arrays over the day's steps.
 
     Attributes:
         ratio: Output over `allowed`, 1 on the plant's first day; NaN where it says nothing of dust.
-        allowed: PVWatts' output per unit of size.
+        allowed: PVWatts' output as a share of `size`.
         size: W at 1,000 W/m² and 25 °C of the assets that report; NaN if they report only current.
         power: Their output in W.
         daily: The median of `ratio`; NaN if the day had too little sunshine.
@@ -85,7 +86,10 @@ def performance_index(day: Day) -> Index | None:
 
 
 def _voltage_kept(day: Day, assets: AssetFrame, usable: Mask) -> float:
-    """Return the share of their first voltage that the assets have. Dust takes only current."""
+    """Return the assets' median voltage at 25 °C over that of their first day; 1 if unknown.
+
+    Dust lowers only the current, so the daily index is divided by this.
+    """
     volts = where(standard_voltage(day, assets.kind, usable), output(day, assets.kind).in_watts)
     first = fillna(day.recall(assets, _FIRST_VOLTS), volts)
     day.remember(assets, _FIRST_VOLTS, first)

@@ -1,7 +1,8 @@
 """The regressions of Lu et al. (2024), fitted to one site.
 
 Irradiance is in suns (1,000 W/m²) and power per unit of the plant's size, so a fit holds for any
-part of the plant. Samples are rows of `COLUMNS`.
+part of the plant. Samples are rows of `COLUMNS`. In the paper's symbols, x1 is the irradiance and x2
+the dust sensor's reading, P_o is the clean power, P_L the loss and P_d the dusty power.
 
 It assumes that the sensor's glass gathers dust in proportion to the modules, and that the
 pyranometer is kept clean. Dust that lies unevenly, as along the frames, costs more than it shows.
@@ -15,6 +16,7 @@ from pvsentry_analytics.nanops import Floats
 
 COLUMNS = DAY, SUNS, READING, ALLOWED, POWER = range(5)
 TERMS = ("constant", "x1", "x2", "x1_squared", "x1_x2", "x2_squared")
+# The terms are the paper's. All of the following are empirical.
 _LEAST_DAYS = 5
 _LEAST_SAMPLES = 30
 _LEAST_LIGHT_RANGE = 0.3  # suns
@@ -25,13 +27,13 @@ _BEYOND_LIGHT = 0.05  # suns, likewise
 _TELLING_DUST = 0.045  # at which the fitted slope counts as much as a slope of 1
 _CREDIBLE_SLOPE = (0.5, 1.5)  # loss of power for each loss of light through the glass
 _INTERCEPT_DAYS = 3  # within one or two, the sky's changing colour passes for a sensor's offset
-_LINE_SAMPLES = 6
+_LINE_SAMPLES = 6  # the fewest that fix an intercept
 _LINE_RANGE = 0.4  # of the greatest value, to fix an intercept
 _SHADOWED = 0.06  # departure from the usual ratio that noise does not reach
 
 
 def calibrate(clean: Floats) -> dict[str, float]:
-    """Fit, on samples from clean days, the sensor's scale and the clean power's gain and K."""
+    """Return the sensor's offset and slope, and P_o's gain and K, fitted on clean days' samples."""
     lux_offset, lux_slope = _line(clean[:, READING], clean[:, SUNS])
     if len(np.unique(clean[:, DAY])) < _INTERCEPT_DAYS:
         lux_offset, lux_slope = 0.0, float(np.median(clean[:, SUNS] / clean[:, READING]))
@@ -40,12 +42,12 @@ def calibrate(clean: Floats) -> dict[str, float]:
 
 
 def through_dust(calibration: dict[str, float], reading: Floats) -> Floats:
-    """Return x2: the dust sensor's reading on the pyranometer's scale."""
+    """Return x2 [suns]: the dust sensor's reading on the pyranometer's scale."""
     return calibration["lux_offset"] + calibration["lux_slope"] * reading
 
 
 def clean_power(calibration: dict[str, float], allowed: Floats) -> Floats:
-    """Return P_o."""
+    """Return P_o, the clean power per unit of size, given PVWatts' output in the same unit."""
     return calibration["k"] + calibration["gain"] * allowed
 
 
@@ -58,7 +60,7 @@ def soiling_ratio(fit: dict[str, Any] | None, x1: Floats, x2: Floats) -> Floats:
 
 
 def power_loss(fit: dict[str, Any] | None, x1: Floats, x2: Floats, clean: Floats) -> Floats:
-    """Return P_L: by the fit within its range, and otherwise by the soiling ratio."""
+    """Return P_L per unit of size: by the fit within its range, and else by the soiling ratio."""
     proportional = clean * (1 - soiling_ratio(fit, x1, x2))
     if not fit:
         return proportional
@@ -70,12 +72,12 @@ def power_loss(fit: dict[str, Any] | None, x1: Floats, x2: Floats, clean: Floats
 
 
 def covers(fit: dict[str, Any], samples: Floats, calibration: dict[str, float]) -> bool:
-    """Return whether a fit has seen as much dust as the samples hold."""
+    """Return whether a fit's range of dust extends to the dustiest day of the samples."""
     return bool(_ranges(samples, calibration)[1][1] < fit["dust_range"][1] + _BEYOND_RANGE)
 
 
 def shortcomings(samples: Floats, calibration: dict[str, float]) -> dict[str, float]:
-    """Return how much more of each thing a fit needs; nothing if the samples suffice."""
+    """Return the further days, samples and ranges that a fit needs; empty if the samples suffice."""
     light, dust = _ranges(samples, calibration) if len(samples) else ((0, 0), (0, 0))
     lacking = {
         "days": _LEAST_DAYS - len(np.unique(samples[:, DAY])),
@@ -87,7 +89,7 @@ def shortcomings(samples: Floats, calibration: dict[str, float]) -> dict[str, fl
 
 
 def refusal(lacking: dict[str, float]) -> str:
-    """Word the result of `shortcomings`."""
+    """Return the result of `shortcomings` as a sentence."""
     wording = {
         "days": "{:.0f} more days with sunshine",
         "samples": "{:.0f} more half hours of sunshine",
@@ -98,7 +100,7 @@ def refusal(lacking: dict[str, float]) -> str:
 
 
 def fit_loss(samples: Floats, calibration: dict[str, float]) -> dict[str, Any]:
-    """Fit P_L on every sample, and test a fit of the earlier days on the later ones."""
+    """Return the fit of P_L on all samples, with the error on later days of a fit on earlier ones."""
     from statsmodels.regression.linear_model import OLS
 
     x1, x2 = samples[:, SUNS], through_dust(calibration, samples[:, READING])
@@ -110,7 +112,7 @@ def fit_loss(samples: Floats, calibration: dict[str, float]) -> dict[str, Any]:
     result = OLS(loss, terms).fit(cov_type="cluster", cov_kwds={"groups": days.astype(int)})
     light, dust = _ranges(samples, calibration)
     slope = np.clip(OLS(loss, clean * (1 - x2 / x1)).fit().params[0], *_CREDIBLE_SLOPE)
-    # Over a little dust the slope is mostly weather, so it starts at 1 and earns its way from there.
+    # Over a little dust the slope is mostly weather, so it is shrunk towards 1.
     trust = 1 / (1 + _TELLING_DUST**2 / np.mean((1 - x2 / x1) ** 2))
     return {
         "coefficients": result.params.tolist(),

@@ -16,12 +16,13 @@ from pvsentry_analytics.plant.weather import irradiance_level, weather
 
 HEALTHY, DUST, FAULT = range(3)
 _CHANNELS = ("poa_soiled", "illuminance")
+# All of these are empirical.
 _SAMPLE_SECONDS = 1800
 _KEPT = {"clean": 60, "all": 1500}  # samples: the last few clean days, and about three months
-_LEAST_SAMPLES = 3
-_CLEANER_THAN_CLEAN = 1.025  # beyond what the sky's colour does to a lux sensor
-_WAS_CLEANED_TOO = 0.97  # likewise
-_CLEAN_POWER = 0.95  # with less, the rain did not clean the modules
+_LEAST_SAMPLES = 3  # for a day to be used
+_CLEANER_THAN_CLEAN = 1.025  # of clean light; the sky's colour moves a lux sensor by less
+_WAS_CLEANED_TOO = 0.97  # of clean light; with less, the cleaning missed the sensor's glass
+_CLEAN_POWER = 0.95  # of P_o; with less, the rain did not clean the modules
 UNEVEN_DUST = 1 / 3  # of the glass's loss, by which the modules' may differ
 _LEAST_CREDIBLE = 0.2  # of the light; darker glass is covered, or the sensor is dead
 
@@ -32,7 +33,16 @@ _FIT = state_note("dust", "A dust channel's samples, and the equation fitted to 
 
 @dataclass(frozen=True)
 class Dust:
-    """Per step and per unit of size: P, P_o and P_d; the soiling `ratio`, and the `verdict`."""
+    """The dust regression's results at each step. Powers are per unit of the plant's size.
+
+    Attributes:
+        power: The measured power, P.
+        clean: The predicted clean power, P_o.
+        dusty: The predicted dusty power, P_d.
+        ratio: The soiling ratio.
+        verdict: `HEALTHY`, `DUST` or `FAULT`; NaN where the step is not judged.
+        notes: The calibration, and the fit or what is lacking for one.
+    """
 
     power: Floats
     clean: Floats

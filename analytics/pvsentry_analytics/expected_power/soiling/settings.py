@@ -9,7 +9,7 @@ from pvsentry_analytics.nanops import Floats
 
 
 def dusty_assets(day: Day) -> AssetFrame:
-    """Return the finest assets that have modules. They inherit the settings of those above them."""
+    """Return the strings, or else the inverters or controllers. Each inherits its parents' settings."""
     frames = (day[kind] for kind in ("string", "inverter", "controller"))
     return next((assets for assets in frames if assets.ids), day.whole_site)
 
@@ -22,6 +22,6 @@ def of_each(day: Day, name: str) -> Floats:
 
 @cached_per_site
 def of_plant(day: Day, name: str) -> float:
-    """Return a setting of the one model of the plant: a weather station's own, or most assets'."""
+    """Return a plant-wide setting: the median of the weather stations' own, or else of the assets'."""
     own = [one.thresholds.get(name) for one in day.site.assets.values() if one.kind == "weather"]
     return float(np.median([value for value in own if value is not None] or of_each(day, name)))

@@ -17,38 +17,42 @@ from pvsentry_analytics.expected_power.soiling.sensor import UNEVEN_DUST
 from pvsentry_analytics.nanops import Floats
 
 _CLEAN, _SOILING, _RATE = range(3)
-_DAILY_WANDER = np.array([0.0007, 0.0007, 0.00012])
-_USUAL_RATE_SPREAD = 0.003
+# All of these are empirical. Levels and errors are of the natural logarithm of the index.
+_DAILY_WANDER = np.array([0.0007, 0.0007, 0.00012])  # σ of the process noise of each state
+_USUAL_RATE_SPREAD = 0.003  # σ of the soiling rate a day, before any is measured
 _FASTEST_RATE = 0.012  # a day; the dustiest deserts reach 1%
-_MOST_UNSEEN_DAYS = 7
-_SURPRISE = 3.0  # standard deviations
-_LEAST_FAULT = 0.035
-_LEAST_NOISE = 0.003
+_MOST_UNSEEN_DAYS = 7  # without an index, after which no more dust is assumed to settle
+_SURPRISE = 3.0  # σ, beyond which a second day must confirm an index
+_LEAST_FAULT = 0.035  # the smallest sudden fall that is taken for a fault
+_LEAST_NOISE = 0.003  # σ of a day's index
 _MOST_NOISE = 0.035  # an index this erratic, as from satellite data, also drifts with the seasons
-_NOISE_MEMORY = 0.07
-_STUCK_SOILING = 0.15  # of it, that a cleaning may leave
-_NEW_SPELL_SPREAD = _USUAL_RATE_SPREAD / 4
-_MOST_RINSED = 0.7  # by a rain too light to clean
-_FIRST_SOILING = 0.1  # the spread of the dirt on a plant's first day; empirical
-_SENSOR_ERROR = 0.03  # the most by which a sound dust sensor is out; empirical
-_WILDEST = 8  # standard deviations
-_REPAIR_ERROR, _CLEANING_ERROR = 0.2, 0.3  # of the jump
-_FAULT_SIGMAS = 4
-_PRIOR_DAYS = 3
+_NOISE_MEMORY = 0.07  # the least weight of one day in the estimate of that σ
+_STUCK_SOILING = 0.15  # share of the soiling that a cleaning may leave
+_NEW_SPELL_SPREAD = _USUAL_RATE_SPREAD / 4  # σ of the rate's change from one dry period to the next
+_MOST_RINSED = 0.7  # share of the soiling that a rain too light to clean may remove
+_FIRST_SOILING = 0.1  # σ of the soiling on a plant's first day
+_SENSOR_ERROR = 0.03  # the largest error of a healthy dust sensor's ratio
+_WILDEST = 8  # σ, the most that one outlier counts for in the estimate of the noise
+_REPAIR_ERROR, _CLEANING_ERROR = 0.2, 0.3  # σ, as a share of the jump
+_FAULT_SIGMAS = 4  # of the noise, which a fall must also exceed to be a fault
+_PRIOR_DAYS = 3  # the weight of the initial noise
 _UNRECORDED_RAIN = 0.05  # the chance of a cleaning on any day, where no gauge would show it
 
 
 @dataclass
 class Trend:
-    """The filter's state, which but for `past` is plain JSON.
+    """The filter's state. All of it but `past` is plain JSON.
 
     Attributes:
+        mean: The estimates of `clean`, `dirt` and `rate`; empty until the first index.
+        covariance: Their covariance matrix.
+        wet: Whether the latest day had a wash or a cleaning rain.
         past: A row for each earlier day: its dirt, and that dirt's covariance with the state.
         was_cleaned: Whether a cleaning has been seen. Until then dirt counts from the first day.
         has_sensor: Whether a dust sensor gave a ratio today.
         noise: Standard deviation of one day's index.
-        doubted: The last surprise, if it was too large to believe without a second one.
-        dropped: Sudden falls that no rise has made good yet.
+        doubted: The last residual, if it was large enough to need a second day's confirmation.
+        dropped: The sum of the sudden falls that no rise has yet reversed.
         unseen_days: Days since the last index. Dust is not assumed to settle for long unseen.
         days: How many days the noise rests on.
         dry_days: Days in the latest dry period, from which the rate comes.
@@ -120,7 +124,7 @@ class Trend:
         self._set(motion @ mean, motion @ covariance @ motion.T + np.diag(wander))
 
     def doubt_first_day(self) -> None:
-        """Let the index after the first cleaning show how dirty the plant was from the start."""
+        """At the first cleaning, widen the error of `clean`, since the first day may have been dirty."""
         if self.mean and not self.was_cleaned:
             self.past = self.past - [0, _FIRST_SOILING**2, 0, 0]
             self._set(np.array(self.mean), self.covariance + np.diag([_FIRST_SOILING**2, 0, 0]))
@@ -139,7 +143,7 @@ class Trend:
             self._set(np.add(self.mean, [0, gap, 0]), covariance)
 
     def observe(self, index: float, dimness: float = 1.0, *, gauged: bool = False) -> None:
-        """Take in a dry day's index, whose noise is `dimness` times the usual.
+        """Update the state with a dry day's index, whose noise is `dimness` times the usual.
 
         Unless rain is `gauged`, the day may have been wet after all. Both cases are then followed
         and weighed, or frequent showers would pass for noise and hide the dust between them.
@@ -172,7 +176,7 @@ class Trend:
         return odds / (1 + odds)
 
     def _blend(self, other: "Trend", chance: float) -> None:
-        """Become the one Gaussian that is nearest to this state or, by some chance, the other."""
+        """Merge with another state, whose probability is `chance`, by matching mean and covariance."""
         apart = np.subtract(other.mean, self.mean)
         within = (1 - chance) * np.array(self.covariance) + chance * np.array(other.covariance)
         between = chance * (1 - chance) * np.outer(apart, apart)
@@ -246,7 +250,7 @@ class Trend:
         self.noise = max(self.noise * growth, _LEAST_NOISE)
 
     def _set(self, mean: np.ndarray, covariance: np.ndarray) -> None:
-        # Nothing is cleaner than clean: a gain beyond it is the season's doing.
+        # The soiling ratio cannot exceed 1, so any further gain is put down to the season.
         excess = mean[_SOILING] if self.noise > _MOST_NOISE else max(mean[_SOILING], 0)
         mean[:2] += excess, -excess
         self.mean, self.covariance = mean.tolist(), covariance.tolist()

@@ -22,11 +22,19 @@ class Advice:
 def advise(
     loss: float, rate: float, revenue: float, cost: float, *, payback_days: float, backstop: float
 ) -> Advice:
-    """Weigh a `loss` that grows by `rate` a day against a wash, given a clean day's `revenue`.
+    """Return the loss at which to wash, the dry days until then, and what a wash today would gain.
 
     Washing every T days costs cost / T + revenue × rate × T / 2 a day, which is least when the
     loss has reached √(2 × cost × rate / revenue). Where dust has stopped settling that tends to
     zero, so a wash must also repay itself in time. At the `backstop` loss it is due regardless.
+
+    Args:
+        loss: The present soiling loss, as a fraction of clean output.
+        rate: The growth of that fraction on each dry day.
+        revenue: What a clean day earns, in the site's currency; NaN if unknown.
+        cost: What one wash costs, likewise.
+        payback_days: The time within which a wash must repay its cost.
+        backstop: The loss, as a fraction, at which to wash whatever it costs.
     """
     pays_at = backstop
     if revenue > 0 and cost >= 0:

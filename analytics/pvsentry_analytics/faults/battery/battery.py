@@ -98,7 +98,7 @@ def _voltage_finding(day: Day) -> Finding:
 
 
 def _swings(day: Day) -> Mask:
-    """Find jumps to or from below a charged battery's resting voltage that no current explains."""
+    """Find voltage jumps at a steady current whose lower end is under a charged battery's at rest."""
     assets, found = day["battery"], banks(day)
     amps = fillna(
         dc_current(day, "battery"), from_partner(day, array_current(day), day["controller"], assets)

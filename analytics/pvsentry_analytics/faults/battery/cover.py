@@ -37,7 +37,7 @@ def looks_covered(day: Day) -> Mask:
 
 
 def learn_working_voltage(day: Day) -> None:
-    """Remember today's voltage."""
+    """Store the array's voltage [V] while it charges freely, for `looks_covered`."""
     assets = day["controller"]
     volts, history = (
         where(dc_voltage(day, "controller"), ~power_limited(day)),

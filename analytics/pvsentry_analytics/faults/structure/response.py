@@ -28,12 +28,12 @@ from pvsentry_analytics.plant.weather import irradiance_level, weather
 
 _ALUMINIUM = 23.1  # µm/m/K; physical. No metal that racks are made of expands more
 _GREATEST = 1.3 * _ALUMINIUM  # with the error of the gauge factor
-_HISTORY_HOURS = 30 * 24
-_WITHIN_NIGHT, _NIGHT_TO_NIGHT = 3, 24  # hours
-_DAY_LAGS = (1800, 7200)  # s
-_LEAST_CHANGES = 3
-_REWEIGHTINGS = 15
 # The rest are empirical.
+_HISTORY_HOURS = 30 * 24
+_WITHIN_NIGHT, _NIGHT_TO_NIGHT = 3, 24  # hours, over which changes at night are taken
+_DAY_LAGS = (1800, 7200)  # s, likewise by day
+_LEAST_CHANGES = 3  # of temperature, that a fit needs
+_REWEIGHTINGS = 15  # iterations of the robust fit
 _LEAST_KELVIN = 1.0  # a change that stands out from a thermometer's noise
 _NIGHT_KELVIN = 2.0  # and from what wind and a clear sky do to the metal
 _METAL_KELVIN = 1.5  # how far those move the metal from the air between two readings

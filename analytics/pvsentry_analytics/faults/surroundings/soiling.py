@@ -43,15 +43,15 @@ from pvsentry_analytics.nanops import (
 )
 
 # All of these are empirical.
-_HOLD = 3600.0
-_CLEAR = 1800.0
+_HOLD = 3600.0  # s
+_CLEAR = 1800.0  # s
 _LEAST_LOSS = {True: 0.03, False: 0.04}  # that can be told from noise, with a sensor and without
-_SIGMAS = 3.5
+_SIGMAS = 3.5  # of the index's noise, which a loss must exceed
 _CONFIRMING_DAYS = 3  # after a cleaning
 _NOISY_WEIGHT = 0.1  # of a clean-looking step, as a lux sensor can be 1 to 2% off for hours
 _LONGEST_FORECAST_DAYS = 365
-_WHOLE_DAY_SECONDS = 4 * 3600
-_LEAST_RATE = 0.0005  # a day, worth mentioning
+_WHOLE_DAY_SECONDS = 4 * 3600  # of readings, which count as a whole day
+_LEAST_RATE = 0.0005  # the smallest soiling rate a day that a summary gives
 
 _CLEAN_KWH = state_array("clean_kwh", "What clean modules would have made, by day", HISTORY_DAYS)
 
@@ -86,7 +86,7 @@ def _publish(day: Day, found: Soiling, advice: Advice) -> None:
 
 
 def learn(day: Day) -> None:
-    """Remember the estimate, and what a clean day yields."""
+    """Store the soiling estimate, and the energy [kWh] that clean modules would have given today."""
     if can_be_known(day):
         push(day.recall(day.whole_site, _CLEAN_KWH), _clean_kwh(day, soiling(day)))
         learn_soiling(day)
@@ -130,7 +130,7 @@ def _strictest(day: Day, loss: Floats) -> list[tuple[AssetFrame, Mask]]:
 
 
 def _lately(day: Day, loss: Floats) -> Floats:
-    """Return the mean of the last hours, in which a low sun's errors count for little."""
+    """Return the mean loss of the last four hours, which dilutes the errors at a low sun."""
     rows = day.rows(_WHOLE_DAY_SECONDS)
     known = running_sum((~np.isnan(loss)).astype(np.float32), rows)
     return where(running_sum(fillna(loss, 0), rows) / known, known >= rows / 2)
