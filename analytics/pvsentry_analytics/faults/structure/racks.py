@@ -90,12 +90,13 @@ def _deformation(day: Day, bending: Strain) -> Finding:
         change, error = (
             float(np.median(one[rows, column])) for one in (bending.least, bending.error)
         )
-        size, warming = amount(change, "um/m", 2), bending.warming[row, column]
+        size, warming = amount(abs(change), "um/m", 2), bending.warming[row, column]
         if error:
             size += f" (give or take {amount(error, '', 1)})"
         if not len(by_night):
             size = f"at least {size}"
-        lead = f"The strain of {assets.ids[column]} differs from its baseline by {size}"
+        side = "below" if change < 0 else "above"
+        lead = f"The strain of {assets.ids[column]} is {size} {side} its baseline"
         facts = {
             "compensated_strain": change,
             "strain_error": error,
