@@ -140,7 +140,7 @@ def test_with_no_readings_left_they_stay_open_until_somebody_has_been_there(old)
     old.run()
     (post,) = old.hook.posts
     assert post["title"] == "[resolved] foundation_shift on rack at plant"
-    assert "cannot see it end" in post["message"]
+    assert "no recovery was seen" in post["message"]
 
 
 @when_learned_again
