@@ -129,7 +129,10 @@ def snow_cover(day: Day) -> Mask:
     """Return the steps in which most of the plant may be covered and gives too little."""
     if not (producers(day) and any_of(snow(day).possible)):
         return day.whole_site.nowhere[:, 0]
-    kind = producers(day)[-1].kind
+    return _mostly_covered(day, producers(day)[-1].kind)
+
+
+def _mostly_covered(day: Day, kind: str) -> Mask:
     low = (_share(day, kind) < _BARE) | is_dark(day)[:, None]
     return np.asarray((low & may_be_covered(day, kind)).mean(axis=1) > 1 / 2)
 
@@ -167,7 +170,7 @@ def outage_weight(day: Day, kind: str) -> Floats:
     if has_sensor(day, "poa_global"):
         # A sensor in the plane that is bare in strong sun shows that no deep snow lies beside it.
         melting |= (lit.level >= _STRONG_SUN) & (weather(day, "temp_air") > _MILD_AIR)
-    had_snow = np.logical_or.accumulate(snow_cover(day))
+    had_snow = np.logical_or.accumulate(_mostly_covered(day, kind))
     had_snow |= not all_unknown(day.recall(day[kind], COVERED_SINCE))
     # Outside winter, a stop beside a working peer is likelier than snow.
     wintry = not is_mild(day) or is_snow_season(day, _WINTER)

@@ -68,7 +68,11 @@ OF_WEEKS: Weights = {
 # fmt: on
 
 _CLOSE = 2  # a runner-up within this of the best score is named too
-_WORDS = {"soiling": "dirt", "sensor_drift": "a drifting sensor", "underperformance": "a fault"}
+_WORDS = {
+    "soiling": "dirt",
+    "sensor_drift": "a drifting sensor",
+    "underperformance": "an electrical fault",
+}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The level at which an asset's equals stand: those that face its way, size for size."""
+"""The level at which an asset's *equals* stand: the peers with its orientation, scaled by size."""
 
 import numpy as np
 
@@ -19,11 +19,12 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant.output import dc_kw, has_output, output
 
+# All of these are empirical.
 # With no sizes, an asset further below the others than this is taken to be smaller, not weak.
 _SMALLER_BY_POWER = 0.84
 _SMALLER_BY_CURRENT = 0.72
 _MANY_EQUALS = 5
-_LARGE_FAMILY = 30
+_LARGE_GROUP = 30
 _SIGMAS = 5
 _USUAL_MARGIN = 0.05
 _PAIR = 2.0  # of two, one may as well be better than its label
@@ -87,10 +88,10 @@ def _judged_by_strings(day: Day, kind: str) -> Mask:
 
 
 def _allowance(level: Floats) -> float:
-    """Widen the margin in a large and varied family, whose lowest is low by chance, and in a pair."""
+    """Widen the margin in a large and varied group, whose lowest is low by chance, and in a pair."""
     if count(level) == 2:
         return _PAIR
-    if count(level) < _LARGE_FAMILY:
+    if count(level) < _LARGE_GROUP:
         return 1.0
     spread = SIGMAS_PER_MEDIAN * median(abs(level / median(level) - 1))
     return float(np.clip(_SIGMAS * spread / _USUAL_MARGIN, 1, _WIDEST))

@@ -38,8 +38,8 @@ class Against:
     hours: float = 24
 
 
-PEERS = Against("it used to beside its peers")
-IRRADIANCE = Against("the irradiance allows")
+PEERS = Against("usual, compared with its peers")
+IRRADIANCE = Against("expected from the irradiance")
 NEIGHBOURS = Against("nearby sites imply")
 CLEAR_SKY = Against("on earlier clear days", 2)
 

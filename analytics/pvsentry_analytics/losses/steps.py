@@ -102,11 +102,7 @@ def _of_assets(day: Day, assets: AssetFrame) -> Residual | None:
     if len(assets.ids) == 3 and all_of(orientation_groups(day, kind).alike):
         # The median of three is the weaker of a low asset's two peers, so go halfway to the other.
         fall -= fillna(lowest(fall, axis=1), 0).clip(-_WIDEST_GAP, 0)[:, None] / 2
-    setting = "underperformance_loss" if against is PEERS else "underperformance_model_loss"
-    smallest, trust = assets.group.threshold(setting), _trust(day, kind, against)
-    if against is NEIGHBOURS:
-        # Other arrays share most of an array's dirt and heat, as a sensor does not.
-        smallest = (smallest + assets.group.threshold("underperformance_loss")) / 2
+    smallest, trust = _smallest(assets, against), _trust(day, kind, against)
     return Residual(
         assets, against, fall, smallest, reference, trust, in_watts(day, kind, measured)
     )
@@ -139,9 +135,16 @@ def _of_site(day: Day, top: AssetFrame) -> Residual:
     typical = Expectation(fall, *(median(one, axis=1)[:, None] for one in errors))
     trust = _trust(day, top.kind, against).mean(axis=1, keepdims=True)
     watts = total(where(in_watts(day, top.kind, output(day, top.kind).values), free), axis=1)
-    smallest = site.group.threshold("underperformance_model_loss")
+    smallest = _smallest(site, against)
     fall = where(fall, light(day).good[:, None])
     return Residual(site, against, fall, smallest, typical, trust, watts[:, None])
+
+
+def _smallest(assets: AssetFrame, against: Against) -> Floats:
+    """Return the smallest loss to report. Neighbours share dirt and heat, though less than peers."""
+    by_peers = assets.group.threshold("underperformance_loss")
+    by_model = assets.group.threshold("underperformance_model_loss")
+    return {PEERS: by_peers, NEIGHBOURS: (by_peers + by_model) / 2}.get(against, by_model)
 
 
 def _outside(day: Day, assets: AssetFrame) -> tuple[Expectation | None, Against]:

@@ -67,8 +67,8 @@ def _curtailment(day: Day, seen: Seen) -> Verdict:
     facts = {"output": measured.values[cell], "expected": seen.could_give[cell]}
     if ordered_down(day, seen.assets.kind)[cell]:
         facts["power_limit"] = seen.of_inverter(day, "power_limit")
-        return Verdict(f"{seen.name} is held at its power limit of {level}{unused}", 0.98, facts)
-    lead, reasons = f"{seen.name} is held near {level}{unused}", []
+        return Verdict(f"{seen.name} is at its power limit of {level}{unused}", 0.98, facts)
+    lead, reasons = f"{seen.name} is limited to about {level}{unused}", []
     if outlet.battery_full[seen.row]:
         reasons.append("the battery is full")
     if outlet.at_limit[seen.row]:
@@ -100,8 +100,10 @@ def _derating(day: Day, seen: Seen) -> Verdict:
 
 def _stall(_: Day, seen: Seen) -> Verdict:
     angle = float(seen.stall_angle)
-    lying = f"{abs(angle):.0f}° to the {'east' if angle < 0 else 'west'}" if angle else "flat"
-    summary = f"{seen.name} produces like a fixed array, as if its rows lay {lying}"
+    lying = (
+        f"tilted {abs(angle):.0f}° to the {'east' if angle < 0 else 'west'}" if angle else "flat"
+    )
+    summary = f"{seen.name} produces like a fixed array, as if its rows were {lying}"
     return Verdict(summary, 0.85, {"angle": angle})
 
 
