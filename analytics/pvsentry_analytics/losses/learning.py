@@ -4,17 +4,17 @@ It runs last, and learns from the cells in which nothing was found. An asset wit
 `underperformance` still teaches the shape of its day.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from pvsentry_analytics.engine.asset_frame import AssetFrame
+from pvsentry_analytics.engine.caching import cached_per_readings
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.memory import advance
 from pvsentry_analytics.engine.slots import slot_means, slot_ratios
-from pvsentry_analytics.expected_power.baseline import Lesson
+from pvsentry_analytics.expected_power.baseline_update import Lesson, update_baselines
 from pvsentry_analytics.expected_power.clear_sky import (
     ALL_SUNSHINE,
     by_clear_sky,
@@ -75,6 +75,9 @@ _EVERY_DAYS = 5  # what a plant is changes slowly
 
 def learn(day: Day) -> None:
     """Update the baselines and the record, and then what is known of the plant."""
+    if lessons := [one for assets in producers(day) for one in _lessons(day, assets)]:
+        for lesson, held in zip(lessons, update_baselines(day, lessons), strict=True):
+            _record_levels(day, lesson, held)
     for assets in producers(day):
         _learn_assets(day, assets)
     if day["inverter"] in producers(day):
@@ -89,48 +92,93 @@ def learn(day: Day) -> None:
     learn_capacity(day)
 
 
-def _learn_assets(day: Day, assets: AssetFrame) -> None:
-    kind, state = assets.kind, activity(day, assets.kind)
-    limited = (
-        clipped(day, kind)
-        | ordered_down(day, kind)
-        | (snow_cover(day) | export(day).at_limit)[:, None]
-    )
-    # An asset with a known step teaches the shape of its day, though not its level.
-    free = ~(day.explained(assets, ignoring={"underperformance"}) | limited)
-    healthy, faulty = free & ~state.idle, is_open_in_family(day, assets, ["underperformance"], "")
+@cached_per_readings
+def _health(day: Day, kind: str) -> tuple[Mask, Mask, Mask]:
+    """Return the healthy cells, those and the ones in deep shade, and the assets with an open fall."""
+    assets, limited = day[kind], clipped(day, kind) | ordered_down(day, kind)
+    limited = limited | (snow_cover(day) | export(day).at_limit)[:, None]
+    explained = day.explained(assets, ignoring={"underperformance"})
+    healthy = ~(explained | limited | activity(day, kind).idle)
     usable = healthy | (_in_deep_shade(day, assets) & ~limited)
-    measured = np.maximum(output(day, kind).values, 0)
+    return healthy, usable, is_open_in_family(day, assets, ["underperformance"], "")
+
+
+def _lessons(day: Day, assets: AssetFrame) -> Iterator[Lesson]:
+    """Yield what today shows of the assets beside each of their references."""
+    kind, (healthy, usable, faulty) = assets.kind, _health(day, assets.kind)
+    measured, light = np.maximum(output(day, kind).values, 0), slot_light(day)[0]
     site_wide = faulty | day.is_open(day.whole_site, "underperformance", "")
-    model_loss = assets.group.threshold("underperformance_model_loss")
+    smallest = assets.group.threshold("underperformance_model_loss") / 2
 
-    teach = partial(_teach, day, assets)
+    def hold(low: Mask) -> Mask:
+        return low | site_wide
+
+    def lesson(reference: Reference, values: Floats, cells: Mask) -> Lesson:
+        ratios = where(slot_ratios(day, values, reference.signal, cells), light > _LEAST_LIGHT)
+        return Lesson(assets, reference, ratios, slot_sunshine(day), smallest, hold)
+
     if peers := by_peers(day, kind):
-        groups = orientation_groups(day, kind)
-        share = np.where(groups.size(anywhere(healthy)) == 2, np.float32(1 / 2), np.float32(1))
-
-        def hold(low: Mask) -> Mask:
-            # Of two, the other cannot learn either: it would seem to have gained.
-            return low | faulty | (groups.size(~(low | faulty)) < 2)
-
-        smallest = assets.group.threshold("underperformance_loss")
-        advance(
-            day.recall(assets, record.BY_PEERS),
-            teach(peers, measured, _in_company(usable), smallest, hold, share),
-        )
+        yield _among_peers(day, lesson(peers, measured, _in_company(usable)), 1 / 2)
         if kind == "string" and (voltage := voltage_by_peers(day)):
             volts = where(dc_voltage(day, kind), running(day, kind))
-            teach(voltage, volts, _in_company(healthy), smallest / 2, hold, share)
-    doubtful = day.has_any("sensor_drift")  # the sensor may be wiped at any time
+            yield _among_peers(day, lesson(voltage, volts, _in_company(healthy)), 1 / 4)
     for one in outside_references(day, kind):
-        levels = teach(
-            one, measured, usable, model_loss, lambda low: low | site_wide, doubtful=doubtful
-        )
-        if one is by_irradiance(day, kind) and assets is producers(day)[0]:
-            advance(day.recall(assets, record.BY_WEATHER), levels)
+        # A sensor that has drifted may be wiped at any time.
+        yield replace(lesson(one, measured, usable), doubtful=day.has_any("sensor_drift"))
     if assets is producers(day)[0]:
-        _learn_clear_sky(day, assets, healthy, site_wide)
+        sky = by_clear_sky(day, kind)
+        ratios = _clear_output(day, kind) / slot_means(day, sky.signal)
+        yield Lesson(assets, sky, ratios, ALL_SUNSHINE, smallest, hold)
 
+
+def _among_peers(day: Day, lesson: Lesson, of_smallest: float) -> Lesson:
+    """Fit a lesson to peers, for a day to be low at a share of the smallest loss to report."""
+    assets, reference = lesson.assets, lesson.reference
+    groups, (healthy, _, faulty) = orientation_groups(day, assets.kind), _health(day, assets.kind)
+    share = np.where(groups.size(anywhere(healthy)) == 2, np.float32(1 / 2), np.float32(1))
+    smallest = of_smallest * assets.group.threshold("underperformance_loss")
+
+    def hold(low: Mask) -> Mask:
+        # Of two, the other cannot learn either: it would seem to have gained.
+        return low | faulty | (groups.size(~(low | faulty)) < 2)
+
+    shift: Floats | float = 0
+    if reference.plant_signal is not None:
+        # Groups form and dissolve, so each group's baselines are kept in step with the plant's.
+        apart = slot_means(day, np.log(reference.signal / reference.plant_signal))
+        apart = groups.typical(where(apart, slot_light(day)[0] > _LEAST_LIGHT))
+        skies = np.array([lesson.sunshine, 1 - lesson.sunshine])
+        shift = fillna(_IN_STEP * skies * apart.clip(-1, 1), 0)
+    return replace(lesson, smallest=smallest, hold_level=hold, share=share, shift=shift)
+
+
+def _record_levels(day: Day, lesson: Lesson, held: Mask) -> None:
+    """Add the day's levels in sunshine and overcast to the record, unless they were `held`."""
+    assets, kind, ratios, sunshine = (
+        lesson.assets,
+        lesson.assets.kind,
+        lesson.ratios,
+        lesson.sunshine,
+    )
+    is_top, by_others = assets is producers(day)[0], lesson.reference is by_peers(day, kind)
+    if is_top and lesson.reference is by_clear_sky(day, kind):
+        _learn_clear_sky(day, assets, held)
+    elif by_others or (is_top and lesson.reference is by_irradiance(day, kind)):
+        sunny = (
+            (sunshine > 1 / 2) & (shade_map(day, kind) == 1) & (slot_light(day)[0] > _FIRM_LIGHT)
+        )
+        logs = where(np.log(ratios), np.array([sunny, (sunshine == 0) & (ratios > 0)]))
+        levels = where(middle(logs, axis=1), (count(logs, axis=1) >= _LEAST_SLOTS) & ~held)
+        advance(day.recall(assets, record.BY_PEERS if by_others else record.BY_WEATHER), levels)
+
+
+def _learn_assets(day: Day, assets: AssetFrame) -> None:
+    kind, state, (healthy, _, faulty) = (
+        assets.kind,
+        activity(day, assets.kind),
+        _health(day, assets.kind),
+    )
+    measured = np.maximum(output(day, kind).values, 0)
     advance(day.recall(assets, record.VOLTAGE), _voltage(day, kind, healthy & ~faulty))
     advance(
         day.recall(assets, record.ENERGY),
@@ -150,58 +198,22 @@ def _in_company(cells: Mask) -> Mask:
     return np.asarray(cells & (cells.sum(axis=1, keepdims=True) > 1))
 
 
-def _teach(
-    day: Day,
-    assets: AssetFrame,
-    reference: Reference,
-    measured: Floats,
-    usable: Mask,
-    smallest: Floats,
-    hold: Callable[[Mask], Mask],
-    share: Floats | None = None,
-    *,
-    doubtful: bool = False,
-) -> Floats:
-    """Teach a baseline, and return the day's levels in sunshine and overcast, for the record.
-
-    Only peers have a `share`, as in `Lesson`.
-    """
-    light, sunshine = slot_light(day)[0], slot_sunshine(day)
-    ratios = where(slot_ratios(day, measured, reference.signal, usable), light > _LEAST_LIGHT)
-    change, is_relative = reference.seasonal_change, share is not None
-    lesson = Lesson(ratios, sunshine, smallest / 2, hold, doubtful, change, is_relative=is_relative)
-    if share is not None:
-        lesson = replace(lesson, share=share)
-    if reference.plant_signal is not None:
-        # Groups form and dissolve, so each group's baselines are kept in step with the plant's.
-        apart = slot_means(day, np.log(reference.signal / reference.plant_signal))
-        apart = orientation_groups(day, assets.kind).typical(where(apart, light > _LEAST_LIGHT))
-        skies = np.array([sunshine, 1 - sunshine])
-        lesson = replace(lesson, shift=fillna(_IN_STEP * skies * apart.clip(-1, 1), 0))
-    held = reference.baseline.learn(day, assets, reference.table, lesson)
-    sunny = (sunshine > 1 / 2) & (shade_map(day, assets.kind) == 1) & (light > _FIRM_LIGHT)
-    logs = where(np.log(ratios), np.array([sunny, (sunshine == 0) & (ratios > 0)]))
-    return where(middle(logs, axis=1), (count(logs, axis=1) >= _LEAST_SLOTS) & ~held)
+@cached_per_readings
+def _clear_output(day: Day, kind: str) -> Floats:
+    """Return the mean healthy output in each half hour of a clear-sky period."""
+    healthy = where(output(day, kind).values, _health(day, kind)[0])
+    return where(slot_means(day, healthy), clear_periods(day, kind))
 
 
-def _learn_clear_sky(day: Day, assets: AssetFrame, healthy: Mask, faulty: Mask) -> None:
-    kind, found = assets.kind, by_clear_sky(day, assets.kind)
-    measured, model = (
-        slot_means(day, where(output(day, kind).values, healthy)),
-        slot_means(day, clear_sky(day, kind)),
-    )
-    clear = where(measured, clear_periods(day, kind))
-    smallest = assets.group.threshold("underperformance_model_loss") / 2
-    ratios = clear / slot_means(day, found.signal)
-    lesson = Lesson(
-        ratios, ALL_SUNSHINE, smallest, lambda low: low | faulty, False, found.seasonal_change
-    )
-    held = found.baseline.learn(day, assets, found.table, lesson)
+def _learn_clear_sky(day: Day, assets: AssetFrame, held: Mask) -> None:
+    kind, (healthy, _, faulty) = assets.kind, _health(day, assets.kind)
+    clear, model = _clear_output(day, kind), slot_means(day, clear_sky(day, kind))
     learn_planes(day, assets, clear, (clear > 0) & ~held)
     learn_clearness(day, kind, healthy)
     near_noon = where(clear / model, model > _NEAR_NOON * np.nanmax(model, initial=0))
     best = np.log(quantile(near_noon, _BEST, least=_LEAST_SLOTS) / all_left(day, kind))
     advance(day.recall(assets, record.BY_CLEAR_SKY), best)
+    faulty = faulty | day.is_open(day.whole_site, "underperformance", "")
     degradation_rate.learn(day, assets, healthy & ~faulty, clear)
 
 

@@ -107,12 +107,13 @@ def _is_dead(day: Day, sensed: Floats) -> Mask:
     Otherwise a sensor that lost its supply with the plant would hide the outage.
     """
     dark = sensed < _OFFSET
-    if not any_of(dark):
-        return dark
+    high_sun = (sun_height(day) > (_HIGH_SUN if sun(day) else 2 * _HIGH_SUN))[:, None]
+    if not any_of(dark & high_sun):
+        return dark & high_sun
     # A storm darkens the sky by degrees and passes within hours, while a supply fails at once.
     storm = latch(~dark & (sensed < _STORM_CLOUD), sensed >= _STORM_CLOUD)
     storm &= recently(sensed >= _OVERCAST, day.rows(_STORM_SECONDS))
-    return dark & ~storm & (sun_height(day) > (_HIGH_SUN if sun(day) else 2 * _HIGH_SUN))[:, None]
+    return dark & ~storm & high_sun
 
 
 def _least_share(day: Day) -> Floats:
