@@ -122,7 +122,7 @@ def _falls_at_once(day: Day, kind: str, columns: Indices) -> Mask:
     read = ~np.isnan(factor)
     strong = latch(strong, read) & recently(read, day.rows(HOLE_SECONDS))
     # The reading in which it trips is a mean of both sides.
-    steady, further = throughout(strong, rows), rows + day.rows(min(every, 2 * HOLE_SECONDS))
+    steady, further = throughout(strong, rows), rows + day.rows(min(every, HOLE_SECONDS))
     from_high = recently(steady & (factor > _HIGH), further) & (factor < TRICKLE)
     at_once = (recently(steady, rows) | from_high) & credible
     # A lit array that nothing draws from rises to its open-circuit voltage.
