@@ -36,10 +36,10 @@ print(found["p50_rd"], *found["rd_confidence_interval"])
 
 
 def ours(frame: pd.DataFrame, site: Site) -> dict[str, float]:
-    """Return what `diagnose --json` gives as `degradation`."""
+    """Return what `diagnose --json` gives as `degradation`, or NaN for a rate that is withheld."""
     totals = Totals()
     diagnose_blocks(site, [frame_to_block(frame, site)], on_figures=totals.add)
-    return totals.degradation
+    return totals.degradation or {"percent_per_year": np.nan}
 
 
 def rdtools(plant: corpus.Plant) -> list[float]:

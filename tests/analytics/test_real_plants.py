@@ -170,3 +170,9 @@ def test_a_long_loss_keeps_its_size_and_ends_with_its_repair(real_data):
     fault = weak("s1", "2011-05-10", "2011-07-10")
     [incident] = weakened_roof(real_data, slice("2011-04", "2011-07"), fault)
     assert (incident.asset, f"{incident.end:%m-%d}") == ("s1", "07-10")
+
+
+def test_new_morning_shade_on_one_string_is_no_slow_loss_of_another(real_data):
+    frame = pd.read_csv(real_data / "bavaria-roof/2009-2011.csv.gz", index_col=0, parse_dates=True)
+    incidents = diagnose(frame.loc[:"2010-06"], load(EXAMPLES / "bavaria-roof.toml"))
+    assert of(incidents, category="equipment", severity="warning") == []

@@ -215,7 +215,7 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     by_season = _PER_KELVIN * np.maximum(warmer * np.sign(change.fall), 0)
     in_voltage, is_drift = signs["in_voltage"] > 0, ranking.won_by("sensor_drift") & (moved >= 0)
     smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
-    smallest = smallest * np.where(in_voltage, _IN_VOLTAGE, np.where(change.fall < 0, _SLOWLY, 1))
+    smallest = smallest * np.where(in_voltage | (change.fall < 0), _IN_VOLTAGE, 1)
     changed = abs(change.fall) - by_season - error > smallest
 
     # The typical asset's level jumps when an asset joins or leaves the record.

@@ -48,6 +48,7 @@ from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.light import learn_daytime, learn_peak_light
 from pvsentry_analytics.plant.limits import clipped, has_clipped, learn_ceiling, ordered_down
 from pvsentry_analytics.plant.output import (
+    capacity,
     dc_voltage,
     is_young,
     learn_capacity,
@@ -167,7 +168,11 @@ def _record_levels(day: Day, lesson: Lesson, held: Mask) -> None:
         sunny = (
             (sunshine > 1 / 2) & (shade_map(day, kind) == 1) & (slot_light(day)[0] > _FIRM_LIGHT)
         )
-        logs = where(np.log(ratios), np.array([sunny, (sunshine == 0) & (ratios > 0)]))
+        logs = where(np.log(ratios), ratios > 0)
+        if by_others:
+            # Peers fix only their ratios to each other, so each half hour has a scale of its own.
+            logs = logs - middle(logs - np.log(capacity(day, kind).values[-1]), axis=1)[:, None]
+        logs = where(logs, np.array([sunny, (sunshine == 0) & (ratios > 0)]))
         levels = where(middle(logs, axis=1), (count(logs, axis=1) >= _LEAST_SLOTS) & ~held)
         advance(day.recall(assets, record.BY_PEERS if by_others else record.BY_WEATHER), levels)
 
