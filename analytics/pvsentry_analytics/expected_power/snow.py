@@ -132,6 +132,7 @@ def snow_cover(day: Day) -> Mask:
     return _mostly_covered(day, producers(day)[-1].kind)
 
 
+@cached_per_readings
 def _mostly_covered(day: Day, kind: str) -> Mask:
     low = (_share(day, kind) < _BARE) | is_dark(day)[:, None]
     return np.asarray((low & may_be_covered(day, kind)).mean(axis=1) > 1 / 2)

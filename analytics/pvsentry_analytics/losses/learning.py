@@ -5,7 +5,7 @@ It runs last, and learns from the cells in which nothing was found. An asset wit
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -93,39 +93,56 @@ def learn(day: Day) -> None:
     learn_capacity(day)
 
 
+@dataclass(frozen=True)
+class _Health:
+    """What may be learned from today.
+
+    Attributes:
+        healthy: Time × assets: running freely, with nothing found but `underperformance`.
+        usable: Those cells, and the ones in deep shade.
+        faulty: Per asset: a fall is open on it, its inverter or one of its strings.
+        lowered: The same, or a fall is open on the whole site.
+    """
+
+    healthy: Mask
+    usable: Mask
+    faulty: Mask
+    lowered: Mask
+
+
 @cached_per_readings
-def _health(day: Day, kind: str) -> tuple[Mask, Mask, Mask]:
-    """Return the healthy cells, those and the ones in deep shade, and the assets with an open fall."""
+def _health(day: Day, kind: str) -> _Health:
     assets, limited = day[kind], clipped(day, kind) | ordered_down(day, kind)
     limited = limited | (snow_cover(day) | export(day).at_limit)[:, None]
     explained = day.explained(assets, ignoring={"underperformance"})
     healthy = ~(explained | limited | activity(day, kind).idle)
     usable = healthy | (_in_deep_shade(day, assets) & ~limited)
-    return healthy, usable, is_open_in_family(day, assets, ["underperformance"], "")
+    faulty = is_open_in_family(day, assets, ["underperformance"], "")
+    lowered = faulty | day.is_open(day.whole_site, "underperformance", "")
+    return _Health(healthy, usable, faulty, lowered)
 
 
 def _lessons(day: Day, assets: AssetFrame) -> Iterator[Lesson]:
     """Yield what today shows of the assets beside each of their references."""
-    kind, (healthy, usable, faulty) = assets.kind, _health(day, assets.kind)
+    kind, health = assets.kind, _health(day, assets.kind)
     measured, light = np.maximum(output(day, kind).values, 0), slot_light(day)[0]
-    site_wide = faulty | day.is_open(day.whole_site, "underperformance", "")
     smallest = assets.group.threshold("underperformance_model_loss") / 2
 
     def hold(low: Mask) -> Mask:
-        return low | site_wide
+        return low | health.lowered
 
     def lesson(reference: Reference, values: Floats, cells: Mask) -> Lesson:
         ratios = where(slot_ratios(day, values, reference.signal, cells), light > _LEAST_LIGHT)
         return Lesson(assets, reference, ratios, slot_sunshine(day), smallest, hold)
 
     if peers := by_peers(day, kind):
-        yield _among_peers(day, lesson(peers, measured, _in_company(usable)), 1 / 2)
+        yield _among_peers(day, lesson(peers, measured, _in_company(health.usable)), 1 / 2)
         if kind == "string" and (voltage := voltage_by_peers(day)):
             volts = where(dc_voltage(day, kind), running(day, kind))
-            yield _among_peers(day, lesson(voltage, volts, _in_company(healthy)), 1 / 4)
+            yield _among_peers(day, lesson(voltage, volts, _in_company(health.healthy)), 1 / 4)
     for one in outside_references(day, kind):
         # A sensor that has drifted may be wiped at any time.
-        yield replace(lesson(one, measured, usable), doubtful=day.has_any("sensor_drift"))
+        yield replace(lesson(one, measured, health.usable), doubtful=day.has_any("sensor_drift"))
     if assets is producers(day)[0]:
         sky = by_clear_sky(day, kind)
         ratios = _clear_output(day, kind) / slot_means(day, sky.signal)
@@ -135,13 +152,14 @@ def _lessons(day: Day, assets: AssetFrame) -> Iterator[Lesson]:
 def _among_peers(day: Day, lesson: Lesson, of_smallest: float) -> Lesson:
     """Fit a lesson to peers, for a day to be low at a share of the smallest loss to report."""
     assets, reference = lesson.assets, lesson.reference
-    groups, (healthy, _, faulty) = orientation_groups(day, assets.kind), _health(day, assets.kind)
-    share = np.where(groups.size(anywhere(healthy)) == 2, np.float32(1 / 2), np.float32(1))
+    groups, health = orientation_groups(day, assets.kind), _health(day, assets.kind)
+    share = np.where(groups.size(anywhere(health.healthy)) == 2, np.float32(1 / 2), np.float32(1))
     smallest = of_smallest * assets.group.threshold("underperformance_loss")
 
     def hold(low: Mask) -> Mask:
         # Of two, the other cannot learn either: it would seem to have gained.
-        return low | faulty | (groups.size(~(low | faulty)) < 2)
+        held = low | health.faulty
+        return held | (groups.size(~held) < 2)
 
     shift: Floats | float = 0
     if reference.plant_signal is not None:
@@ -155,12 +173,8 @@ def _among_peers(day: Day, lesson: Lesson, of_smallest: float) -> Lesson:
 
 def _record_levels(day: Day, lesson: Lesson, held: Mask) -> None:
     """Add the day's levels in sunshine and overcast to the record, unless they were `held`."""
-    assets, kind, ratios, sunshine = (
-        lesson.assets,
-        lesson.assets.kind,
-        lesson.ratios,
-        lesson.sunshine,
-    )
+    assets, ratios, sunshine = lesson.assets, lesson.ratios, lesson.sunshine
+    kind = assets.kind
     is_top, by_others = assets is producers(day)[0], lesson.reference is by_peers(day, kind)
     if is_top and lesson.reference is by_clear_sky(day, kind):
         _learn_clear_sky(day, assets, held)
@@ -178,20 +192,18 @@ def _record_levels(day: Day, lesson: Lesson, held: Mask) -> None:
 
 
 def _learn_assets(day: Day, assets: AssetFrame) -> None:
-    kind, state, (healthy, _, faulty) = (
-        assets.kind,
-        activity(day, assets.kind),
-        _health(day, assets.kind),
-    )
+    kind, state, health = assets.kind, activity(day, assets.kind), _health(day, assets.kind)
     measured = np.maximum(output(day, kind).values, 0)
-    advance(day.recall(assets, record.VOLTAGE), _voltage(day, kind, healthy & ~faulty))
+    advance(
+        day.recall(assets, record.VOLTAGE), _voltage(day, kind, health.healthy & ~health.faulty)
+    )
     advance(
         day.recall(assets, record.ENERGY),
         total(in_watts(day, kind, measured)) * (day.seconds / 3600),
     )
     stalled = day.was_open(assets, "tracker_stall") | day.was_open(day.whole_site, "tracker_stall")
     learn_envelope(
-        day, assets, slot_means(day, measured), anywhere(state.alive) & ~stalled & ~faulty
+        day, assets, slot_means(day, measured), anywhere(state.alive) & ~stalled & ~health.faulty
     )
     if not all_of(stalled) and (day.number % _EVERY_DAYS == 0 or is_young(day, assets)):
         learn_tracking(day, assets, has_clipped(day, kind))
@@ -206,20 +218,19 @@ def _in_company(cells: Mask) -> Mask:
 @cached_per_readings
 def _clear_output(day: Day, kind: str) -> Floats:
     """Return the mean healthy output in each half hour of a clear-sky period."""
-    healthy = where(output(day, kind).values, _health(day, kind)[0])
+    healthy = where(output(day, kind).values, _health(day, kind).healthy)
     return where(slot_means(day, healthy), clear_periods(day, kind))
 
 
 def _learn_clear_sky(day: Day, assets: AssetFrame, held: Mask) -> None:
-    kind, (healthy, _, faulty) = assets.kind, _health(day, assets.kind)
+    kind, health = assets.kind, _health(day, assets.kind)
     clear, model = _clear_output(day, kind), slot_means(day, clear_sky(day, kind))
     learn_planes(day, assets, clear, (clear > 0) & ~held)
-    learn_clearness(day, kind, healthy)
+    learn_clearness(day, kind, health.healthy)
     near_noon = where(clear / model, model > _NEAR_NOON * np.nanmax(model, initial=0))
     best = np.log(quantile(near_noon, _BEST, least=_LEAST_SLOTS) / all_left(day, kind))
     advance(day.recall(assets, record.BY_CLEAR_SKY), best)
-    faulty = faulty | day.is_open(day.whole_site, "underperformance", "")
-    degradation_rate.learn(day, assets, healthy & ~faulty, clear)
+    degradation_rate.learn(day, assets, health.healthy & ~health.lowered, clear)
 
 
 def _voltage(day: Day, kind: str, usable: Mask) -> Floats:

@@ -40,6 +40,7 @@ _IDLE = 0.03  # of what the irradiance allows; deep shade leaves twice that
 _ALIVE = 0.1  # of the same
 _SUDDEN_SECONDS = 600  # within which a fall to nothing counts as a trip
 _STRONG = 0.15  # load factor from which no cloud takes output to nothing in minutes
+_MODEST = 0.05  # load factor from which snow does not take output to nothing in minutes
 _HIGH = 0.5  # load factor
 _OVERCAST = 0.05  # of full sun
 _TICKS = 2  # steps of a coarse energy counter that must be overdue
@@ -95,7 +96,7 @@ def running(day: Day, kind: str) -> Mask:
 def was_cut_off(day: Day, kind: str) -> Mask:
     """Return where an asset has tripped, or has gone from modest output to none faster than by snow."""
     state, factor = activity(day, kind), load_factor(day, kind)
-    cut = (factor < TRICKLE) & (delayed(factor) > _OVERCAST)
+    cut = (factor < TRICKLE) & (delayed(factor) > _MODEST)
     is_brisk = span(day, day[kind], *OUTPUT_CHANNELS) <= HOLE_SECONDS
     return state.tripped | (latch(cut & is_brisk, ~(factor < TRICKLE)) & (kind == "inverter"))
 

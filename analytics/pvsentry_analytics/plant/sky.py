@@ -34,6 +34,7 @@ _LIT = 0.02  # of the day's peak
 _TRACKER_LIMIT = 55  # degrees of tilt
 _GROUND_COVER = 0.35  # the ground coverage ratio of trackers
 _BROAD_DAY = 1 / 3  # of the day's peak; readings that begin or end above it miss dawn or dusk
+_BRIGHT_DAY = 1 / 3  # of full sun; a day with a lower peak may be cut short by snow or cloud
 
 _LONGITUDE = state_array(
     "longitude", "Where the middle of each day's light puts the site", HISTORY_DAYS
@@ -150,7 +151,7 @@ def learn_position(day: Day) -> None:
         history = day.recall(day.whole_site, _LONGITUDE)
         push(history, np.array([_longitude_today(day)], np.float32))
         dawn, dusk = _dawn_and_dusk(day)
-        if dusk > dawn and highest(light(day).level) > _BROAD_DAY:
+        if dusk > dawn and highest(light(day).level) > _BRIGHT_DAY:
             learn_day_length(day, dusk - dawn)
 
 
