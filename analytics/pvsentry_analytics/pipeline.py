@@ -9,8 +9,8 @@ from pvsentry_analytics.classifiers.leaks import detector as leaks
 from pvsentry_analytics.classifiers.weather_trips import detector as weather_trips
 from pvsentry_analytics.classifiers.zones import detector as zones
 from pvsentry_analytics.custom import models, plugins, rules
+from pvsentry_analytics.engine import Detector
 from pvsentry_analytics.engine.core import Engine, Stage, State
-from pvsentry_analytics.engine.finding import Detector
 from pvsentry_analytics.faults.array import shared_bus
 from pvsentry_analytics.faults.battery import battery, controller, load
 from pvsentry_analytics.faults.stoppage import outage, string_open

@@ -5,11 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Describe, Finding, Verdict
-from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.layout import SITE
+from pvsentry_analytics.engine import SITE, AssetFrame, Day, Describe, Finding, Verdict, grouped
 from pvsentry_analytics.nanops import Floats, Mask
 from pvsentry_analytics.plant.light import light
 from pvsentry_site.custom import CUSTOM_RULE, Check

@@ -13,10 +13,7 @@ from pvsentry_analytics.classifiers.common.storage import load_cached
 from pvsentry_analytics.classifiers.common.voting import consult, run_until, votes
 from pvsentry_analytics.custom.checks import findings, judged_assets
 from pvsentry_analytics.custom.table import FIGURES, day_columns
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.layout import SITE
+from pvsentry_analytics.engine import SITE, AssetFrame, Day, Detector, Finding, Verdict
 from pvsentry_analytics.nanops import Floats
 from pvsentry_site.custom import Model, check_channel
 from pvsentry_site.site import Site

@@ -10,11 +10,7 @@ from pvsentry.errors import InputError, suggest
 from pvsentry_analytics.custom.checks import findings
 from pvsentry_analytics.custom.plugin_host import call_plugin
 from pvsentry_analytics.custom.table import day_columns
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.layout import SITE
-from pvsentry_analytics.engine.memory import state_note
+from pvsentry_analytics.engine import SITE, AssetFrame, Day, Detector, Finding, Verdict, state_note
 from pvsentry_site.custom import Plugin
 
 _MEMORY = state_note("plugin", "What a plug-in detector keeps from day to day")

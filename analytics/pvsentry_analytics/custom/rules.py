@@ -6,10 +6,8 @@ import numpy as np
 
 from pvsentry.channels import CHANNELS, is_custom_channel
 from pvsentry_analytics.custom.checks import close_abandoned, findings
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.needs import Inventory, Need
+from pvsentry_analytics.engine import AssetFrame, Day, Detector, Finding, Need, Verdict, evidence
+from pvsentry_analytics.engine.needs import Inventory
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.wording import amount
 from pvsentry_site.custom import CUSTOM_RULE, Rule

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsentry.channels import CHANNELS
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day
 from pvsentry_analytics.nanops import Floats
 
 FIGURES = ("power", "expected_power", "expected_power_sigma")

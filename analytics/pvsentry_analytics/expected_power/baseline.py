@@ -14,17 +14,16 @@ from functools import cached_property
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.slots import SLOTS, by_step
-from pvsentry_analytics.expected_power.expectation import Expectation
-from pvsentry_analytics.nanops import (
-    Floats,
-    any_of,
-    fillna,
+from pvsentry_analytics.engine import (
+    SLOTS,
+    AssetFrame,
+    Day,
+    by_step,
+    cached_per_readings,
+    state_array,
 )
+from pvsentry_analytics.expected_power.expectation import Expectation
+from pvsentry_analytics.nanops import Floats, any_of, fillna
 from pvsentry_analytics.plant.sunshine import slot_light
 
 # All of these are empirical.

@@ -11,9 +11,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import SLOTS, rolled
+from pvsentry_analytics.engine import SLOTS, AssetFrame, Day, rolled
 from pvsentry_analytics.expected_power.baseline import (
     DIM_LIGHT,
     UNSEEN_LEVEL,
@@ -22,15 +20,7 @@ from pvsentry_analytics.expected_power.baseline import (
     noise_factor,
 )
 from pvsentry_analytics.expected_power.reference import Reference
-from pvsentry_analytics.nanops import (
-    SIGMAS_PER_MEDIAN,
-    Floats,
-    Mask,
-    any_of,
-    fillna,
-    middle,
-    where,
-)
+from pvsentry_analytics.nanops import SIGMAS_PER_MEDIAN, Floats, Mask, any_of, fillna, middle, where
 from pvsentry_analytics.plant.sky import declination_rate, slot_elevation
 from pvsentry_analytics.plant.sunshine import slot_light
 

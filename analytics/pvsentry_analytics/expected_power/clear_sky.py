@@ -10,10 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
-from pvsentry_analytics.engine.slots import SLOTS
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    SLOTS,
+    Day,
+    cached_per_readings,
+    push,
+    state_array,
+)
 from pvsentry_analytics.expected_power.baseline import Baseline
 from pvsentry_analytics.expected_power.reference import Reference
 from pvsentry_analytics.nanops import (

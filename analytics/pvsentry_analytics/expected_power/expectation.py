@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import by_step, slot_means
+from pvsentry_analytics.engine import Day, by_step, slot_means
 from pvsentry_analytics.nanops import Floats, fillna
 
 SIGMAS = 3.2  # empirical: how many σ under its expectation an asset must be to count as low

@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import by_step
+from pvsentry_analytics.engine import Day, by_step, cached_per_readings
 from pvsentry_analytics.expected_power.clear_sky import by_clear_sky, likely_output
 from pvsentry_analytics.expected_power.expectation import Expectation, combine
 from pvsentry_analytics.expected_power.irradiance import by_irradiance

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day, cached_per_readings
 from pvsentry_analytics.expected_power.baseline import Baseline
 from pvsentry_analytics.expected_power.reference import Reference
 from pvsentry_analytics.nanops import Floats, all_unknown, quantile, where

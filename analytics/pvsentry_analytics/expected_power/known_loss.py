@@ -7,10 +7,7 @@ second fault can be found on top of the first.
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_day
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.layout import SITE
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import SITE, Day, cached_per_day, state_array
 from pvsentry_analytics.nanops import Floats, fillna
 
 STEPS = state_array("known_loss.steps", "Each open step down, as a fall of the logarithm", 3)

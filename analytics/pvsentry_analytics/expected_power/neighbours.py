@@ -5,18 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import slot_means
+from pvsentry_analytics.engine import Day, cached_per_readings, slot_means
 from pvsentry_analytics.expected_power.baseline import Baseline, Table
 from pvsentry_analytics.expected_power.reference import Reference
-from pvsentry_analytics.nanops import (
-    Floats,
-    all_unknown,
-    fillna,
-    median,
-    where,
-)
+from pvsentry_analytics.nanops import Floats, all_unknown, fillna, median, where
 from pvsentry_analytics.plant.activity import running
 from pvsentry_analytics.plant.neighbours import regional
 from pvsentry_analytics.plant.output import capacity, output

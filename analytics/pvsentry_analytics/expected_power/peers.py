@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day, cached_per_readings
 from pvsentry_analytics.expected_power.baseline import Baseline, Table
 from pvsentry_analytics.expected_power.known_loss import share_left, share_left_from_above
 from pvsentry_analytics.expected_power.reference import Reference
@@ -32,13 +31,7 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant.activity import activity, running
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped
-from pvsentry_analytics.plant.output import (
-    DAYS_WORKED,
-    capacity,
-    dc_voltage,
-    has_output,
-    output,
-)
+from pvsentry_analytics.plant.output import DAYS_WORKED, capacity, dc_voltage, has_output, output
 from pvsentry_analytics.plant.sky import slot_elevation, slot_hour_angle
 from pvsentry_analytics.plant.sunshine import slot_sunshine, sunshine
 from pvsentry_analytics.plant.weather import same_planes

@@ -6,9 +6,7 @@ no such reference, shade shows only as a sharp edge in the asset's own best days
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import SLOTS, by_step, rolled
+from pvsentry_analytics.engine import SLOTS, Day, by_step, cached_per_readings, rolled
 from pvsentry_analytics.expected_power.baseline import Table
 from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups

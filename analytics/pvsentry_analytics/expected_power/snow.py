@@ -11,10 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.times import DAY
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import FAINT, Day, cached_per_readings, state_array
 from pvsentry_analytics.expected_power.clear_sky import clear_output
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.expected_power.known_loss import all_left

@@ -2,31 +2,16 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT
-from pvsentry_analytics.engine.slots import by_step
+from pvsentry_analytics.engine import FAINT, Day, by_step, cached_per_readings
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.expected_power.irradiance import is_distant
 from pvsentry_analytics.expected_power.shade import LONG_SHADOWS, may_be_shaded
 from pvsentry_analytics.expected_power.snow import outage_weight
-from pvsentry_analytics.nanops import (
-    Floats,
-    Mask,
-    any_of,
-    carried,
-    mean,
-    where,
-)
+from pvsentry_analytics.nanops import Floats, Mask, any_of, carried, mean, where
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import PRODUCING, light, produced_light
 from pvsentry_analytics.plant.neighbours import regional
-from pvsentry_analytics.plant.output import (
-    capacity,
-    dc_current,
-    load_factor,
-    output,
-)
+from pvsentry_analytics.plant.output import capacity, dc_current, load_factor, output
 from pvsentry_analytics.plant.sky import sun_height
 from pvsentry_analytics.plant.sunshine import sunshine
 from pvsentry_analytics.plant.voltage import WAITING, voltage_share

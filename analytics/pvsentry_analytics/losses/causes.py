@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.finding import Verdict
+from pvsentry_analytics.engine import Verdict
 from pvsentry_analytics.nanops import Floats, Mask, fillna
 
 Weights = Mapping[str, Mapping[str, int]]

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import by_step, slot_means
+from pvsentry_analytics.engine import AssetFrame, Day, by_step, slot_means
 from pvsentry_analytics.expected_power.clear_sky import by_clear_sky, clear_periods
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.expected_power.known_loss import all_left, share_left, share_left_from_above

@@ -9,10 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import StateArray, push, state_array
-from pvsentry_analytics.engine.slots import SLOTS, slot_means
+from pvsentry_analytics.engine import (
+    SLOTS,
+    AssetFrame,
+    Day,
+    StateArray,
+    push,
+    slot_means,
+    state_array,
+)
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

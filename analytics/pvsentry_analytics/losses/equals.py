@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day
 from pvsentry_analytics.nanops import (
     SIGMAS_PER_MEDIAN,
     Floats,

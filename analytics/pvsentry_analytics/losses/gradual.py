@@ -12,11 +12,18 @@ import numpy as np
 
 from pvsentry.faults import Severity
 from pvsentry.times import DAY
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT
+from pvsentry_analytics.engine import (
+    INVERTER_POWER,
+    IRRADIANCE,
+    STRING_OUTPUT,
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    state_array,
+)
 from pvsentry_analytics.expected_power.known_loss import GRADUAL
 from pvsentry_analytics.expected_power.peers import orientation_groups
 from pvsentry_analytics.losses import record

@@ -7,10 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from pvsentry.times import DAY
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.returns import has_had
+from pvsentry_analytics.engine import AssetFrame, Day, Detector, Finding, Verdict, evidence, has_had
 from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.losses import record
 from pvsentry_analytics.nanops import Floats, any_of, count, fillna, lowest, quantile, where

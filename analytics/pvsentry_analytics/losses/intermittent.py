@@ -9,19 +9,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.needs import (
+from pvsentry_analytics.engine import (
     COORDINATES,
     INVERTER_POWER,
     IRRADIANCE,
     PEERS,
     STRING_OUTPUT,
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    by_step,
+    evidence,
+    grouped,
     sensor,
 )
-from pvsentry_analytics.engine.slots import by_step
 from pvsentry_analytics.expected_power.expected import expected, in_watts
 from pvsentry_analytics.expected_power.snow import learn_cover, snow
 from pvsentry_analytics.losses import summaries

@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import advance
-from pvsentry_analytics.engine.slots import slot_means, slot_ratios
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    advance,
+    cached_per_readings,
+    slot_means,
+    slot_ratios,
+)
 from pvsentry_analytics.expected_power.baseline_update import Lesson, update_baselines
 from pvsentry_analytics.expected_power.clear_sky import (
     ALL_SUNSHINE,

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
-from pvsentry_analytics.engine.slots import SLOTS, slot_means
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    SLOTS,
+    Day,
+    cached_per_readings,
+    push,
+    slot_means,
+    state_array,
+)
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.nanops import (
     Floats,

@@ -6,9 +6,7 @@ not healthy.
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import AssetFrame, Day, state_array
 from pvsentry_analytics.nanops import Floats, count, middle, total, where
 
 DAYS, BLOCK_DAYS = 120, 10

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import AssetFrame, Day
 from pvsentry_analytics.nanops import Mask
 
 

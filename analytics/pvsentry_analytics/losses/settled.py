@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.times import DAY
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Describe, Finding, evidence
+from pvsentry_analytics.engine import AssetFrame, Day, Describe, Finding, evidence
 from pvsentry_analytics.expected_power.expected import in_watts
 from pvsentry_analytics.losses import record
 from pvsentry_analytics.nanops import Floats, Mask, fillna, total

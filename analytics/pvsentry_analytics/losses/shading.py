@@ -5,11 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvsentry.times import to_datetime
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.needs import INVERTER_POWER, STRING_OUTPUT
-from pvsentry_analytics.engine.slots import by_step
+from pvsentry_analytics.engine import (
+    INVERTER_POWER,
+    STRING_OUTPUT,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    by_step,
+    grouped,
+)
 from pvsentry_analytics.expected_power.clear_sky import clear_output, clear_periods
 from pvsentry_analytics.expected_power.expected import expected, in_watts
 from pvsentry_analytics.expected_power.known_loss import share_left

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.returns import has_had
-from pvsentry_analytics.engine.slots import rolled, slot_means
+from pvsentry_analytics.engine import Day, has_had, rolled, slot_means
 from pvsentry_analytics.expected_power.irradiance import is_distant
 from pvsentry_analytics.expected_power.peers import orientation_groups
 from pvsentry_analytics.expected_power.shade import may_be_shaded

@@ -9,9 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import by_step
+from pvsentry_analytics.engine import AssetFrame, Day, by_step
 from pvsentry_analytics.expected_power.expectation import Expectation
 from pvsentry_analytics.nanops import Floats, any_of, carried, fillna, running_range, where
 from pvsentry_analytics.plant.light import light
@@ -38,10 +36,10 @@ class Against:
     hours: float = 24
 
 
-PEERS = Against("usual, compared with its peers")
-IRRADIANCE = Against("expected from the irradiance")
-NEIGHBOURS = Against("nearby sites imply")
-CLEAR_SKY = Against("on earlier clear days", 2)
+BY_PEERS = Against("usual, compared with its peers")
+BY_IRRADIANCE = Against("expected from the irradiance")
+BY_NEIGHBOURS = Against("nearby sites imply")
+BY_CLEAR_SKY = Against("on earlier clear days", 2)
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def weigh(day: Day, residual: Residual, known: Floats) -> Floats:
     weight = np.minimum(pivot / errors.slot_sigma, 1) ** 2
     weight *= np.maximum(np.minimum(_TIGHT / errors.day_sigma, 1), is_known)
     score = fillna(score.clip(_MOST_AGAINST, 1) * by_step(day, weight), 0)
-    if residual.against is CLEAR_SKY:
+    if residual.against is BY_CLEAR_SKY:
         # Haze can lower a whole day, while nothing but health gives an hour of full output.
         score = np.where(score < 0, 2 * trust * score, score)
     if any_of(score > 0):

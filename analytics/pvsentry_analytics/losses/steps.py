@@ -10,12 +10,20 @@ from dataclasses import replace
 import numpy as np
 
 from pvsentry_analytics.classifiers.weak_strings.naming import name_weak_string
-from pvsentry_analytics.engine import needs
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.returns import has_had
-from pvsentry_analytics.engine.slots import by_step
+from pvsentry_analytics.engine import (
+    INVERTER_POWER,
+    IRRADIANCE,
+    PEERS,
+    STRING_OUTPUT,
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    by_step,
+    has_had,
+    sensor,
+)
 from pvsentry_analytics.expected_power.clear_sky import by_clear_sky, clear_periods
 from pvsentry_analytics.expected_power.expectation import Expectation
 from pvsentry_analytics.expected_power.expected import (
@@ -34,13 +42,13 @@ from pvsentry_analytics.losses.deficit import unexplained
 from pvsentry_analytics.losses.scope import is_whole_inverter
 from pvsentry_analytics.losses.signs import LOW_SUN
 from pvsentry_analytics.losses.step_evidence import (
-    CLEAR_SKY,
+    BY_CLEAR_SKY,
+    BY_IRRADIANCE,
+    BY_NEIGHBOURS,
+    BY_PEERS,
     CLOSES,
     DOUBTFUL,
-    IRRADIANCE,
-    NEIGHBOURS,
     OPENS,
-    PEERS,
     Against,
     Residual,
     weigh,
@@ -93,7 +101,9 @@ def detect(day: Day) -> Iterator[Finding]:
 
 def _of_assets(day: Day, assets: AssetFrame) -> Residual | None:
     kind, found = assets.kind, expected(day, assets.kind)
-    reference, against = (found.own, PEERS) if any_of(found.by_peers > 0) else _outside(day, assets)
+    reference, against = (
+        (found.own, BY_PEERS) if any_of(found.by_peers > 0) else _outside(day, assets)
+    )
     if not reference:
         return None
     measured = output(day, kind).values
@@ -144,17 +154,17 @@ def _smallest(assets: AssetFrame, against: Against) -> Floats:
     """Return the smallest loss to report. Neighbours share dirt and heat, though less than peers."""
     by_peers = assets.group.threshold("underperformance_loss")
     by_model = assets.group.threshold("underperformance_model_loss")
-    return {PEERS: by_peers, NEIGHBOURS: (by_peers + by_model) / 2}.get(against, by_model)
+    return {BY_PEERS: by_peers, BY_NEIGHBOURS: (by_peers + by_model) / 2}.get(against, by_model)
 
 
 def _outside(day: Day, assets: AssetFrame) -> tuple[Expectation | None, Against]:
     """Return the weather or the neighbours as a reference, or else the clear sky where it holds."""
     kind = assets.kind
     if found := expected(day, kind).outside:
-        against = IRRADIANCE if any_of(light(day).measured) else NEIGHBOURS
+        against = BY_IRRADIANCE if any_of(light(day).measured) else BY_NEIGHBOURS
         return replace(found, values=found.values * fresh_dust(day)), against
     if assets is not producers(day)[0]:
-        return None, CLEAR_SKY
+        return None, BY_CLEAR_SKY
     found, hour = by_clear_sky(day, kind).expectation, day.rows(3600) - 1
     # An hour at the clear sky's output shows that nothing is lost, whatever the sky is like.
     reached = running_sum(output(day, kind).values, hour) > (1 - _UNCHANGED) * running_sum(
@@ -163,7 +173,7 @@ def _outside(day: Day, assets: AssetFrame) -> tuple[Expectation | None, Against]
     known = by_step(day, clear_periods(day, kind)) | reached
     # The level drifts unseen through a grey spell, but not by as much as that suggests.
     sigma = np.where(found.day_sigma < 3 * _HAZE, found.day_sigma.clip(0, _HAZE), found.day_sigma)
-    return replace(found, values=where(found.values, known), day_sigma=sigma), CLEAR_SKY
+    return replace(found, values=where(found.values, known), day_sigma=sigma), BY_CLEAR_SKY
 
 
 def _trust(day: Day, kind: str, against: Against) -> Floats:
@@ -179,7 +189,7 @@ def _trust(day: Day, kind: str, against: Against) -> Floats:
     )
     doubts = (weak_light | (may_be_covered(day, kind) & (not is_mild(day)))).astype(np.float32)
     doubts += may_be_ordered & ~(light(day).level < _ORDERS_BITE)[:, None]
-    if against is CLEAR_SKY and noon_height(day) < min(noon_height(day, 1), _ROWS_SHADE):
+    if against is BY_CLEAR_SKY and noon_height(day) < min(noon_height(day, 1), _ROWS_SHADE):
         # In late autumn, rows and trees begin to shade an array all day within a week or two.
         doubts = doubts + 1
     return np.asarray(DOUBTFUL ** (doubts + long_shadows + may_be_shaded(day, kind)))
@@ -255,7 +265,7 @@ def _finding(
         )
         if assets.kind == "string":
             return name_weak_string(day, column, shown, _by_voltage(day, column, shown, verdict))
-        if residual.against is CLEAR_SKY:
+        if residual.against is BY_CLEAR_SKY:
             return replace(
                 verdict,
                 summary=f"{verdict.summary}. Lasting smoke would look the same",
@@ -301,12 +311,12 @@ DETECTOR = Detector(
     detect,
     {
         "underperformance": (
-            needs.INVERTER_POWER | needs.STRING_OUTPUT,
-            needs.IRRADIANCE | needs.PEERS,
+            INVERTER_POWER | STRING_OUTPUT,
+            IRRADIANCE | PEERS,
         ),
         "module_short": (
-            needs.sensor("string", "dc_current", "dc_power", assets=2),
-            needs.sensor("string", "dc_voltage", assets=2),
+            sensor("string", "dc_current", "dc_power", assets=2),
+            sensor("string", "dc_voltage", assets=2),
         ),
     },
 )

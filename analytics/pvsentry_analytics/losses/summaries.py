@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Verdict
+from pvsentry_analytics.engine import AssetFrame, Day, Verdict
 from pvsentry_analytics.nanops import Floats, Mask, total
 from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.limits import ordered_down

@@ -9,13 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT
-from pvsentry_analytics.engine.grouping import is_following_for_all
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
-from pvsentry_analytics.engine.needs import Need
-from pvsentry_analytics.engine.slots import by_step, slot_means
+from pvsentry_analytics.engine import (
+    FAINT,
+    HISTORY_DAYS,
+    AssetFrame,
+    Day,
+    Need,
+    by_step,
+    is_following_for_all,
+    push,
+    slot_means,
+    state_array,
+)
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.losses.deficit import Deficit
 from pvsentry_analytics.nanops import (

@@ -3,9 +3,7 @@
 import numpy as np
 
 from pvsentry.times import HOUR
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.layout import SITE
+from pvsentry_analytics.engine import SITE, AssetFrame, Day
 from pvsentry_analytics.nanops import Floats, all_unknown, any_of, fillna, total, where
 from pvsentry_analytics.plant.output import dc_power
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.layout import SITE
+from pvsentry_analytics.engine import SITE, Day
 from pvsentry_analytics.metrics.periods import by_hour
 from pvsentry_analytics.nanops import Floats, mean, total, where
 from pvsentry_analytics.plant.output import output, producers

@@ -5,10 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from pvsentry.faults import FAULTS
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.slots import by_step
+from pvsentry_analytics.engine import AssetFrame, Day, by_step, cached_per_readings
 from pvsentry_analytics.expected_power.expectation import Expectation
 from pvsentry_analytics.expected_power.expected import expected, in_watts
 from pvsentry_analytics.expected_power.known_loss import GRADUAL

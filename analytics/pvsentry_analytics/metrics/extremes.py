@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pvsentry.channels import CHANNELS
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day
 from pvsentry_analytics.metrics.periods import by_hour, publish_hourly
 from pvsentry_analytics.nanops import Floats, highest, lowest, mean, total
 

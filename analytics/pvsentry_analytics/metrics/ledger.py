@@ -4,8 +4,7 @@ import numpy as np
 
 from pvsentry.faults import FAULTS
 from pvsentry.performance import STOPS
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import AssetFrame, Day
 from pvsentry_analytics.metrics import diagnosed
 from pvsentry_analytics.nanops import Floats, Mask, any_of, anywhere, fillna, total, where
 from pvsentry_analytics.plant.activity import activity

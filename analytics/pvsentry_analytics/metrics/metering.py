@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.layout import SITE
+from pvsentry_analytics.engine import SITE, AssetFrame, Day
 from pvsentry_analytics.metrics.periods import Rollups, by_hour
 from pvsentry_analytics.nanops import Floats, all_unknown, carried, fillna, mean, total, where
 from pvsentry_analytics.plant.output import PRODUCERS, dc_kw

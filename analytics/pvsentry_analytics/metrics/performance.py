@@ -3,9 +3,7 @@
 import numpy as np
 
 from pvsentry.performance import RECURRING_STOPS
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.layout import SITE
+from pvsentry_analytics.engine import SITE, AssetFrame, Day
 from pvsentry_analytics.metrics import diagnosed
 from pvsentry_analytics.metrics.booked import add_booked_energy
 from pvsentry_analytics.metrics.ledger import losses, service

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsentry.figures import Figures
 from pvsentry.times import HOUR
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day
 from pvsentry_analytics.nanops import Floats, in_periods, mean, total
 
 

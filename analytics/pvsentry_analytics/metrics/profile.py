@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import AssetFrame, Day
 from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups
 from pvsentry_analytics.expected_power.shade import shade_map

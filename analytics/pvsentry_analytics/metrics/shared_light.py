@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day
 from pvsentry_analytics.engine.nearby import FIELDS, WITHHELD
 from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.nanops import Floats, anywhere, fillna, mean, total, where

@@ -4,7 +4,7 @@ import numpy as np
 
 from pvsentry.figures import Figures
 from pvsentry.performance import AVAILABILITY, PERFORMANCE_RATIO, Ratio
-from pvsentry_analytics.engine.layout import SITE
+from pvsentry_analytics.engine import SITE
 
 _RATE = ("percent_per_year", "low", "high")
 

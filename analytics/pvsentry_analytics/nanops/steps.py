@@ -7,15 +7,7 @@ import bottleneck as bn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pvsentry_analytics.nanops.cells import (
-    NAN,
-    Floats,
-    Indices,
-    Mask,
-    any_of,
-    fillna,
-    positions,
-)
+from pvsentry_analytics.nanops.cells import NAN, Floats, Indices, Mask, any_of, fillna, positions
 
 RESET = -1e12  # a gain that empties any `cusum`
 

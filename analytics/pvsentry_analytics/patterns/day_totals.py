@@ -11,10 +11,16 @@ from datetime import date
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    push,
+    state_array,
+)
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

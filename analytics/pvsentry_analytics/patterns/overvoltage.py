@@ -7,10 +7,17 @@ voltage given is then too low.
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_day
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.recurrence import Event, EventCount, Recurrence, as_evidence
+from pvsentry_analytics.engine import (
+    Day,
+    Detector,
+    Event,
+    EventCount,
+    Finding,
+    Recurrence,
+    Verdict,
+    as_evidence,
+    cached_per_day,
+)
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.nanops import Mask, any_of, anywhere, highest, runs
 from pvsentry_analytics.plant.activity import activity

@@ -11,16 +11,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import state_note
-from pvsentry_analytics.engine.needs import (
+from pvsentry_analytics.engine import (
+    FAINT,
     INVERTER_POWER,
     STRING_OUTPUT,
+    AssetFrame,
+    Day,
+    Detector,
+    Event,
+    EventCount,
+    Finding,
+    Recurrence,
+    Verdict,
+    as_evidence,
     sensor,
+    state_note,
 )
-from pvsentry_analytics.engine.recurrence import Event, EventCount, Recurrence, as_evidence
 from pvsentry_analytics.expected_power.expected import shortfall_watts
 from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.faults.stoppage.stops import plant_stops, shared_watts, string_stops

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day, cached_per_readings
 from pvsentry_analytics.nanops import (
     RESET,
     Floats,

@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import AssetFrame, Day, cached_per_readings, state_array
 from pvsentry_analytics.nanops import Floats, Mask, count, fillna, latch, quantile, where
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings, cached_per_site
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import Day, cached_per_readings, cached_per_site, state_array
 from pvsentry_analytics.nanops import Floats, Mask, any_of, highest, lowest, recently, total
 from pvsentry_analytics.plant.output import capacity, dc_power, is_hybrid, output, sustained_peak
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.engine import HISTORY_DAYS, Day, cached_per_readings, push, state_array
 from pvsentry_analytics.nanops import Floats, Mask, fillna, highest, median, quantile
 from pvsentry_analytics.plant.logger import span
 from pvsentry_analytics.plant.season import rough_latitude

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsentry.times import HOUR
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day
 from pvsentry_analytics.nanops import Floats, Mask, any_of, delayed, fillna, highest, where
 from pvsentry_analytics.plant.season import daylight_hours, rough_latitude
 from pvsentry_analytics.plant.sun import elevation

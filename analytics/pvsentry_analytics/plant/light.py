@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.times import DAY, HOUR, MINUTE
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import Day, cached_per_readings, state_array
 from pvsentry_analytics.nanops import (
     Floats,
     Indices,

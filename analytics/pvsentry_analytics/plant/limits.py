@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import Day, cached_per_readings, state_array
 from pvsentry_analytics.nanops import Floats, Mask, all_of, any_of, fillna, highest, where
 from pvsentry_analytics.plant.output import PEAK, capacity, output, sustained_peak
 

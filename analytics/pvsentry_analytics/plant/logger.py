@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_day
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import AssetFrame, Day, cached_per_day, state_array
 from pvsentry_analytics.nanops import (
     Floats,
     any_of,

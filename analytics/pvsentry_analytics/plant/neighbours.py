@@ -11,11 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_day
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import SLOTS, Day, by_step, cached_per_day, slot_means, state_array
 from pvsentry_analytics.engine.nearby import MOST_NEIGHBOURS, Nearby
-from pvsentry_analytics.engine.slots import SLOTS, by_step, slot_means
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

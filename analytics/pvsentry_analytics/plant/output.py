@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings, cached_per_site
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, state_array
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    AssetFrame,
+    Day,
+    cached_per_day,
+    cached_per_readings,
+    cached_per_site,
+    state_array,
+)
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

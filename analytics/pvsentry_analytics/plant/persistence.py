@@ -1,7 +1,6 @@
 """Limiting how long one reading counts, so that a slow logger's outlier opens no incident."""
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import AssetFrame, Day
 from pvsentry_analytics.nanops import Mask, recently
 
 _READING_SECONDS = 300  # empirical

@@ -5,11 +5,15 @@ from typing import cast
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings, cached_per_site
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.slots import slot_means
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    cached_per_day,
+    cached_per_readings,
+    cached_per_site,
+    slot_means,
+    state_array,
+)
 from pvsentry_analytics.nanops import Floats, Indices, Mask, all_of, anywhere, fillna, last_true
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS
 from pvsentry_analytics.plant.season import latitude

@@ -7,9 +7,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_day
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import Day, cached_per_day, state_array
 from pvsentry_analytics.nanops import fillna
 from pvsentry_analytics.plant.geometry import declination, sunset_angle
 from pvsentry_site.site import Site

@@ -9,10 +9,16 @@ import numpy as np
 
 from pvsentry.thresholds import all_thresholds
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
-from pvsentry_analytics.engine.slots import SLOTS, slots
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    SLOTS,
+    Day,
+    cached_per_day,
+    cached_per_readings,
+    push,
+    state_array,
+)
+from pvsentry_analytics.engine.slots import slots
 from pvsentry_analytics.nanops import Floats, highest, median
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.light import light

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day, cached_per_day, cached_per_readings
 from pvsentry_analytics.nanops import Floats, any_of
 from pvsentry_analytics.plant.geometry import equation_of_time, zenith_and_azimuth
 

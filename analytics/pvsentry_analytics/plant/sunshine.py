@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.slots import SLOTS, rolled, slot_means, slots
+from pvsentry_analytics.engine import (
+    SLOTS,
+    Day,
+    cached_per_readings,
+    rolled,
+    slot_means,
+    state_array,
+)
+from pvsentry_analytics.engine.slots import slots
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

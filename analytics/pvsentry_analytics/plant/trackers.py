@@ -7,11 +7,14 @@ only from spring on.
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_day, cached_per_site
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.slots import SLOTS
+from pvsentry_analytics.engine import (
+    SLOTS,
+    AssetFrame,
+    Day,
+    cached_per_day,
+    cached_per_site,
+    state_array,
+)
 from pvsentry_analytics.nanops import Floats, Mask, highest
 from pvsentry_analytics.plant.sky import AUTUMN_FADING
 

@@ -2,18 +2,8 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import push, state_array
-from pvsentry_analytics.nanops import (
-    Floats,
-    Mask,
-    all_unknown,
-    any_unknown,
-    fillna,
-    median,
-    where,
-)
+from pvsentry_analytics.engine import Day, cached_per_readings, push, state_array
+from pvsentry_analytics.nanops import Floats, Mask, all_unknown, any_unknown, fillna, median, where
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import dc_voltage, load_factor
 from pvsentry_analytics.plant.radiation import STC_TEMPERATURE

@@ -7,10 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    state_array,
+)
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna, latch, median, where
 from pvsentry_analytics.plant.activity import activity

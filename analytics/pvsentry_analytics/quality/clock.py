@@ -10,11 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.needs import COORDINATES, IRRADIANCE
+from pvsentry_analytics.engine import (
+    COORDINATES,
+    FAINT,
+    IRRADIANCE,
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    state_array,
+)
 from pvsentry_analytics.nanops import Floats, Mask, any_of, anywhere, fillna, highest, median
 from pvsentry_analytics.plant.output import capacity, output, producers
 from pvsentry_analytics.plant.sun import Sun, sun_by_clock

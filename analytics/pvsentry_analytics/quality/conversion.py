@@ -7,10 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import (
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    grouped,
+    state_array,
+)
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
@@ -24,13 +29,7 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.logger import interval
-from pvsentry_analytics.plant.output import (
-    PEAK,
-    dc_power,
-    is_hybrid,
-    pv_input,
-    rated_watts,
-)
+from pvsentry_analytics.plant.output import PEAK, dc_power, is_hybrid, pv_input, rated_watts
 from pvsentry_analytics.wording import amount
 
 # All of these are empirical.

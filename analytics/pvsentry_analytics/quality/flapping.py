@@ -4,10 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
-from pvsentry_analytics.engine.memory import state_note
-from pvsentry_analytics.engine.recurrence import Event, EventCount, Recurrence, as_evidence
+from pvsentry_analytics.engine import (
+    FAINT,
+    Day,
+    Event,
+    EventCount,
+    Finding,
+    Recurrence,
+    Verdict,
+    as_evidence,
+    state_note,
+)
 from pvsentry_analytics.nanops import any_of, columns_with, runs
 from pvsentry_analytics.wording import counted, lasting
 

@@ -5,10 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvsentry.channels import CHANNELS
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped, was_open_for_all
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    grouped,
+    was_open_for_all,
+)
 from pvsentry_analytics.nanops import any_of
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.wording import amount

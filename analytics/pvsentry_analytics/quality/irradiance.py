@@ -7,9 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import Day, Detector, Finding, Verdict, evidence, state_array
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

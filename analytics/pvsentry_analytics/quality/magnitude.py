@@ -8,11 +8,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Describe, Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    Describe,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    grouped,
+    state_array,
+)
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

@@ -8,10 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvsentry.times import HOUR
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    state_array,
+)
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

@@ -8,11 +8,16 @@ import numpy as np
 
 from pvsentry.channels import CHANNELS
 from pvsentry.times import DAY, HOUR
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_site
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    cached_per_site,
+    evidence,
+    state_array,
+)
 from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.nanops import (
     Mask,

@@ -9,12 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry.channels import CHANNELS
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.grouping import grouped
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    cached_per_readings,
+    evidence,
+    grouped,
+    state_array,
+)
 from pvsentry_analytics.nanops import (
     Floats,
     Indices,

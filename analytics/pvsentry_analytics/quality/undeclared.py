@@ -10,10 +10,15 @@ from datetime import date
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import state_array, state_note
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    state_array,
+    state_note,
+)
 from pvsentry_analytics.nanops import Mask, all_of, any_of, anywhere
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import (

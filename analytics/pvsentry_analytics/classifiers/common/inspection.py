@@ -10,10 +10,7 @@ from numpy.typing import NDArray
 from pvsentry_analytics.classifiers.common.shadows import usual_shadows
 from pvsentry_analytics.classifiers.common.voting import Decision, Opinion, run_until, votes
 from pvsentry_analytics.classifiers.common.wiring import Array
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict, evidence
-from pvsentry_analytics.engine.needs import Need
+from pvsentry_analytics.engine import FAINT, AssetFrame, Day, Finding, Need, Verdict, evidence
 from pvsentry_analytics.expected_power.expected import shortfall_watts
 from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.expected_power.stoppage import stoppage

@@ -10,8 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsentry_analytics.classifiers.common.inspection import Inspection
-from pvsentry_analytics.engine.finding import Verdict
-from pvsentry_analytics.engine.memory import state_note
+from pvsentry_analytics.engine import Verdict, state_note
 from pvsentry_analytics.nanops import Floats
 
 LOOK_ALIKES = frozenset({"module_short", "hot_spot"})

@@ -7,9 +7,7 @@ back at the same hour, and a fault stays.
 import numpy as np
 
 from pvsentry.times import DAY, MINUTE
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import AssetFrame, Day, state_array
 from pvsentry_analytics.nanops import Mask, fillna, sum_by
 
 _SLOT = 30 * MINUTE

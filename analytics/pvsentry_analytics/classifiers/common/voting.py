@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsentry_analytics.classifiers.common.classifier import Classifier
 from pvsentry_analytics.classifiers.common.explanation import Reason, explain, method_for
-from pvsentry_analytics.engine.finding import FAINT, Verdict
+from pvsentry_analytics.engine import FAINT, Verdict
 from pvsentry_analytics.nanops import Floats, Indices, Mask, columns_with, last_true
 
 _DECISIVE = 0.8

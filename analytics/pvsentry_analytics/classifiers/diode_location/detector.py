@@ -27,10 +27,17 @@ from pvsentry_analytics.classifiers.diode_location.voltmeters import (
     measured_rows,
     metered_arrays,
 )
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
-from pvsentry_analytics.engine.needs import Need, sensor
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    Day,
+    Detector,
+    Finding,
+    Need,
+    Verdict,
+    push,
+    sensor,
+    state_array,
+)
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,

@@ -14,9 +14,16 @@ from pvsentry_analytics.classifiers.common.inspection import DATASHEET, Inspecti
 from pvsentry_analytics.classifiers.common.voting import consult
 from pvsentry_analytics.classifiers.common.wiring import Array, Wiring, arrays
 from pvsentry_analytics.classifiers.diodes import features as diodes
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.needs import STRING_OUTPUT, Need, sensor
+from pvsentry_analytics.engine import (
+    STRING_OUTPUT,
+    Day,
+    Detector,
+    Finding,
+    Need,
+    Verdict,
+    evidence,
+    sensor,
+)
 from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.nanops import Floats, Mask, any_of, highest, lowest, median, where
 from pvsentry_analytics.plant.activity import activity

@@ -12,8 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.engine import HISTORY_DAYS, Day, push, state_array
 from pvsentry_analytics.nanops import Floats, Mask, count, fillna, median, where
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import dc_current, dc_voltage

@@ -15,10 +15,16 @@ from pvsentry_analytics.classifiers.common.voting import Opinion, consult, run_u
 from pvsentry_analytics.classifiers.common.wiring import Array, Wiring, arrays
 from pvsentry_analytics.classifiers.leaks import ammeters
 from pvsentry_analytics.classifiers.leaks import features as ends
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.needs import STRING_OUTPUT, sensor
+from pvsentry_analytics.engine import (
+    STRING_OUTPUT,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    sensor,
+    state_array,
+)
 from pvsentry_analytics.expected_power.expected import shortfall_watts
 from pvsentry_analytics.nanops import (
     Floats,

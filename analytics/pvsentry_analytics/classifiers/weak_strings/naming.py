@@ -7,8 +7,7 @@ import numpy as np
 from pvsentry_analytics.classifiers.common.voting import consult
 from pvsentry_analytics.classifiers.common.wiring import USUAL_MODULES, Wiring
 from pvsentry_analytics.classifiers.weak_strings import features as strings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Verdict
+from pvsentry_analytics.engine import Day, Verdict
 from pvsentry_analytics.expected_power.expected import peer_ratio, voltage_ratio
 from pvsentry_analytics.nanops import Mask, any_of
 

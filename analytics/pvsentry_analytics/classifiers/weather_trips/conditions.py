@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import Day, state_array
 from pvsentry_analytics.nanops import Floats, Mask, delayed, fillna
 from pvsentry_analytics.plant.weather import irradiance_level, weather
 

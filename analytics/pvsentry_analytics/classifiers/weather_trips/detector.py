@@ -17,11 +17,18 @@ from pvsentry_analytics.classifiers.weather_trips.conditions import (
     readings,
     trip_limit,
 )
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT, sensor
+from pvsentry_analytics.engine import (
+    INVERTER_POWER,
+    IRRADIANCE,
+    STRING_OUTPUT,
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    sensor,
+    state_array,
+)
 from pvsentry_analytics.expected_power.expected import shortfall_watts
 from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.nanops import (

@@ -22,9 +22,7 @@ from pvsentry_analytics.classifiers.common.voting import Decision, Opinion, cons
 from pvsentry_analytics.classifiers.common.wiring import Array, Wiring, arrays
 from pvsentry_analytics.classifiers.zones import features as zones
 from pvsentry_analytics.classifiers.zones.trim import Trims
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.needs import STRING_OUTPUT, sensor
+from pvsentry_analytics.engine import STRING_OUTPUT, Day, Detector, Finding, Verdict, sensor
 from pvsentry_analytics.nanops import Floats, anywhere, fillna, median, where
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 from pvsentry_analytics.wording import amount

@@ -6,8 +6,7 @@ That is the gain of its voltmeter, and the quality and usual temperature of its 
 import numpy as np
 
 from pvsentry_analytics.classifiers.common.wiring import Array
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.engine import HISTORY_DAYS, Day, push, state_array
 from pvsentry_analytics.nanops import Floats, Mask, fillna, median, where
 
 _MOST_TRIM = 0.04  # more than meters and mismatch account for

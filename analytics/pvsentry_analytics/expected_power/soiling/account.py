@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_day
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, advance, state_array
+from pvsentry_analytics.engine import HISTORY_DAYS, Day, advance, cached_per_day, state_array
 from pvsentry_analytics.engine.returns import charge_days
 from pvsentry_analytics.expected_power.expected import in_watts
 from pvsentry_analytics.expected_power.soiling.estimate import REVISED_DAYS, soiling, trend_at_dawn

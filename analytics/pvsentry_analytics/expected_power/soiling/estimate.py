@@ -4,9 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, advance, push, state_array, state_note
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    Day,
+    advance,
+    cached_per_readings,
+    push,
+    state_array,
+    state_note,
+)
 from pvsentry_analytics.expected_power.expected import expected
 from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.expected_power.soiling.index import Index, performance_index

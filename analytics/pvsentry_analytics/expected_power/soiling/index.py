@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import AssetFrame, Day, state_array
 from pvsentry_analytics.expected_power.expected import in_watts
 from pvsentry_analytics.expected_power.shade import may_be_shaded
 from pvsentry_analytics.expected_power.snow import snow_cover

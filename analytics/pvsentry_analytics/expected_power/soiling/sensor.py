@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array, state_note
+from pvsentry_analytics.engine import Day, state_array, state_note
 from pvsentry_analytics.expected_power.soiling import regression
 from pvsentry_analytics.expected_power.soiling.index import Index
 from pvsentry_analytics.expected_power.soiling.regression import ALLOWED, DAY, POWER, READING, SUNS

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_site
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import AssetFrame, Day, cached_per_site
 from pvsentry_analytics.nanops import Floats
 
 

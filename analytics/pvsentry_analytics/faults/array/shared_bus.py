@@ -6,8 +6,7 @@ import numpy as np
 
 from pvsentry_analytics.classifiers.common.inspection import claim
 from pvsentry_analytics.classifiers.common.wiring import arrays
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding
+from pvsentry_analytics.engine import Day, Detector, Finding
 from pvsentry_analytics.nanops import any_of, anywhere, highest, median, where
 from pvsentry_analytics.plant.output import dc_current, dc_voltage
 

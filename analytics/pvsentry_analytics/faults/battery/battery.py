@@ -9,10 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.needs import sensor
+from pvsentry_analytics.engine import (
+    FAINT,
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    sensor,
+)
 from pvsentry_analytics.faults.battery.cover import looks_covered
 from pvsentry_analytics.nanops import Mask, delayed, fillna, highest, recently, where
 from pvsentry_analytics.plant.bank import (

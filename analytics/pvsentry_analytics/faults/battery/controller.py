@@ -8,9 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.needs import COORDINATES, IRRADIANCE, sensor
+from pvsentry_analytics.engine import (
+    COORDINATES,
+    IRRADIANCE,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    sensor,
+)
 from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.faults.battery.cover import learn_working_voltage, looks_covered
 from pvsentry_analytics.nanops import Floats, Mask, all_unknown, delayed, latch, where

@@ -7,8 +7,7 @@ found only once the snow has gone.
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
+from pvsentry_analytics.engine import HISTORY_DAYS, Day, push, state_array
 from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.nanops import Mask, fillna, median, where
 from pvsentry_analytics.plant.bank import banks, from_bank, power_limited

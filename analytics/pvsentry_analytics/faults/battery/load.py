@@ -8,11 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import state_array
-from pvsentry_analytics.engine.needs import sensor
+from pvsentry_analytics.engine import (
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    evidence,
+    sensor,
+    state_array,
+)
 from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna
 from pvsentry_analytics.plant.bank import banks, from_bank, from_partner
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT, Detector, Finding, Verdict
-from pvsentry_analytics.engine.needs import (
+from pvsentry_analytics.engine import (
     COORDINATES,
+    FAINT,
     INVERTER_POWER,
     IRRADIANCE,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
     sensor,
 )
 from pvsentry_analytics.expected_power.expected import shortfall_watts

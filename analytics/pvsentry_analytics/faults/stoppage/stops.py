@@ -4,10 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_readings
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import FAINT
+from pvsentry_analytics.engine import FAINT, AssetFrame, Day, cached_per_readings
 from pvsentry_analytics.expected_power.expected import shortfall_watts
 from pvsentry_analytics.expected_power.stoppage import stoppage
 from pvsentry_analytics.nanops import (

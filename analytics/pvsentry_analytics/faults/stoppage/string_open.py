@@ -4,9 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict
-from pvsentry_analytics.engine.needs import IRRADIANCE, PEERS, STRING_OUTPUT
+from pvsentry_analytics.engine import (
+    IRRADIANCE,
+    PEERS,
+    STRING_OUTPUT,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+)
 from pvsentry_analytics.expected_power.expected import shortfall_watts
 from pvsentry_analytics.expected_power.stoppage import describe_light
 from pvsentry_analytics.faults.stoppage.stops import string_stops, unless_usual

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsentry.times import HOUR
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day
 from pvsentry_analytics.nanops import Floats, delayed, fillna
 from pvsentry_analytics.plant.sun import elevation
 from pvsentry_analytics.plant.weather import irradiance_level

@@ -4,9 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.needs import sensor
+from pvsentry_analytics.engine import Day, Detector, Finding, Verdict, evidence, sensor
 from pvsentry_analytics.faults.structure.strain import Strain, strain
 from pvsentry_analytics.faults.structure.zero import from_zero
 from pvsentry_analytics.nanops import Floats, Indices, Mask, count, delayed, latch, where

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
+from pvsentry_analytics.engine import Day
 from pvsentry_analytics.faults.structure.heating import most_heating
 from pvsentry_analytics.faults.structure.response import (
     goes_by_module,

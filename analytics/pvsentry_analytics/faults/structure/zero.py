@@ -4,8 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.memory import state_array
+from pvsentry_analytics.engine import Day, state_array
 from pvsentry_analytics.nanops import Floats, Mask, any_unknown, fillna, median, where
 
 # Empirical: the first readings of which the baseline is the median.

@@ -10,12 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_site
-from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.engine.finding import Detector, Finding, Verdict, evidence
-from pvsentry_analytics.engine.memory import HISTORY_DAYS, push, state_array
-from pvsentry_analytics.engine.needs import INVERTER_POWER, IRRADIANCE, STRING_OUTPUT, sensor
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    INVERTER_POWER,
+    IRRADIANCE,
+    STRING_OUTPUT,
+    AssetFrame,
+    Day,
+    Detector,
+    Finding,
+    Verdict,
+    cached_per_site,
+    evidence,
+    push,
+    sensor,
+    state_array,
+)
 from pvsentry_analytics.expected_power.soiling.account import charge, dusty_since, first_spell
 from pvsentry_analytics.expected_power.soiling.estimate import (
     Soiling,
