@@ -74,7 +74,7 @@ def test_sums_are_unknown_where_nothing_is_known(readings, shape, axis, unknown)
     both = usable & np.isfinite(values + other)
     wanted = values.sum(axis, where=both) / other.sum(axis, where=both)
     same(
-        nanops.ratio_of_sums(values, other, usable, 2, axis),
+        nanops.ratio_of_sums(nanops.where(values, usable), other, 2, axis),
         np.where(both.sum(axis) > 1, wanted, np.nan),
     )
 

@@ -4,7 +4,12 @@ These are the names that a detector is written with. `core` runs the detectors.
 """
 
 from pvsentry_analytics.engine.asset_frame import AssetFrame
-from pvsentry_analytics.engine.caching import cached_per_day, cached_per_readings, cached_per_site
+from pvsentry_analytics.engine.caching import (
+    cached_in,
+    cached_per_day,
+    cached_per_readings,
+    cached_per_site,
+)
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Describe, Detector, Finding, Verdict, evidence
 from pvsentry_analytics.engine.grouping import grouped, is_following_for_all, was_open_for_all
@@ -54,6 +59,7 @@ __all__ = [
     "advance",
     "as_evidence",
     "by_step",
+    "cached_in",
     "cached_per_day",
     "cached_per_readings",
     "cached_per_site",

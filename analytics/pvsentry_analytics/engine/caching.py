@@ -12,27 +12,25 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _MISSING = object()
 
 
-def cached_per_readings(function: _F) -> _F:
-    """Cache a function of a day until some of that day's readings are distrusted."""
-    return _cached(function, attrgetter("readings_cache"))
+def cached_in(store: Callable[[Any], dict[Hashable, Any]]) -> Callable[[_F], _F]:
+    """Cache a function in the dict that `store` returns for its first argument."""
+
+    def decorate(function: _F) -> _F:
+        @wraps(function)
+        def remembered(owner: Any, *args: Hashable) -> Any:
+            found = store(owner).get(key := (function, args) if args else function, _MISSING)
+            if found is _MISSING:
+                found = store(owner)[key] = function(owner, *args)
+            return found
+
+        return cast(_F, remembered)
+
+    return decorate
 
 
-def cached_per_day(function: _F) -> _F:
-    """Cache a function of a day whose result no finding of that day can change."""
-    return _cached(function, attrgetter("day_cache"))
-
-
-def cached_per_site(function: _F) -> _F:
-    """Cache a function of a day or group of assets until the site file changes the plant."""
-    return _cached(function, attrgetter("site_cache"))
-
-
-def _cached(function: _F, store: Callable[[Any], dict[Hashable, Any]]) -> _F:
-    @wraps(function)
-    def remembered(owner: Any, *args: Hashable) -> Any:
-        found = store(owner).get((function, args), _MISSING)
-        if found is _MISSING:
-            found = store(owner)[function, args] = function(owner, *args)
-        return found
-
-    return cast(_F, remembered)
+cached_per_readings = cached_in(attrgetter("readings_cache"))
+"""Cache a function of a day until some of that day's readings are distrusted."""
+cached_per_day = cached_in(attrgetter("day_cache"))
+"""Cache a function of a day whose result no finding of that day can change."""
+cached_per_site = cached_in(attrgetter("site_cache"))
+"""Cache a function of a day or group of assets until the site file changes the plant."""

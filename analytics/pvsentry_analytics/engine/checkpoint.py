@@ -16,7 +16,7 @@ from pvsentry_analytics.engine.core import State
 from pvsentry_analytics.engine.episode import Episode
 from pvsentry_analytics.engine.memory import Memory
 
-VERSION = 3
+VERSION = 4
 """Raise it in a release whose detectors remember other things, or key their episodes otherwise.
 
 The scheduled job goes on only from checkpoints of this version. After an upgrade it learns the

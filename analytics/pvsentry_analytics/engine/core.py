@@ -97,6 +97,9 @@ class Engine:
             )
         for stored, values in day.lessons:
             stored[:] = values
+        # They refer back to the day, and so would hold its arrays until a garbage collection.
+        day.readings_cache.clear()
+        day.day_cache.clear()
         return day.figures
 
     def incidents(self) -> list[Incident]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pvsentry.faults import FAULTS
 from pvsentry.figures import Figures
 from pvsentry.incident import Incident
-from pvsentry.times import DAY, from_datetime
+from pvsentry.times import DAY, HOUR, from_datetime
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.caching import cached_per_site
 from pvsentry_analytics.engine.changes import Changes
@@ -20,13 +20,14 @@ from pvsentry_analytics.engine.layout import SITE, Layout
 from pvsentry_analytics.engine.memory import Memory, StateArray, StateNote
 from pvsentry_analytics.engine.nearby import Nearby
 from pvsentry_analytics.engine.sheet import TimeIndex
-from pvsentry_analytics.nanops import Floats, Mask, any_of, mean, sum_by
+from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna, mean, sum_by, where
+from pvsentry_analytics.scales import KILO
 
 
 class Day:
     """A local day up to the latest reading. `day["string"]` is the asset frame of that kind.
 
-    `times` are the starts of its steps in milliseconds, and `seconds` is the length of a step.
+    `times` are the starts of its steps in milliseconds, and a step lasts `seconds`, or `hours`.
     `number` counts the days from 1970. Unless it `is_detailed`, only the site's figures by day are
     wanted. `changes` are those that the site file dates today. `started` and `retired` give the
     instants at which assets were seen to enter and leave service without such a date. `nearby` is
@@ -47,8 +48,10 @@ class Day:
         self.time_index = time_index
         self.memory = memory
         self.times = time_index.start + np.arange(rows, dtype=np.int64) * time_index.step
-        self.seconds = time_index.step / 1000
+        self.seconds = time_index.step / KILO
+        self.hours = time_index.step / HOUR
         self.number = (time_index.start + time_index.stop) // 2 // DAY
+        self.day_of_year = time_index.day.timetuple().tm_yday
         self.is_detailed = is_detailed
         self.changes = Changes()
         self.started: dict[str, int] = {}
@@ -100,9 +103,13 @@ class Day:
             return np.zeros(len(assets.ids), bool)
         return np.array([name in names for name in assets.ids], bool)
 
+    def name(self, assets: AssetFrame, column: int) -> str:
+        """Return an asset as the subject of a summary."""
+        return "The whole plant" if assets.kind == SITE else assets.ids[column]
+
     def rows(self, seconds: float) -> int:
         """Return how many steps make up a duration, at least one."""
-        return max(round(seconds / self.seconds), 1)
+        return round(seconds / self.seconds) or 1
 
     @cached_per_site
     def threshold(self, name: str) -> float:
@@ -129,10 +136,9 @@ class Day:
         """Tell whether a finding has any incident open or in the making, and so must be yielded."""
         return bool(self._episodes.get(f"{fault}/{assets.kind}/{variant}"))
 
-    def open_episode(self, key: str, asset: str) -> Episode | None:
-        """Return an asset's open incident of the finding with that key, as it stands now."""
-        episode = self._episodes.get(key, {}).get(asset)
-        return episode if episode and episode.is_open else None
+    def episode(self, key: str, asset: str) -> Episode | None:
+        """Return an asset's incident of the finding with that key, open or in the making."""
+        return self._episodes.get(key, {}).get(asset)
 
     def has_any(self, fault: str) -> bool:
         """Tell whether a fault has an incident open or in the making, on any asset."""
@@ -235,6 +241,11 @@ class Day:
         """Give each of `assets` the sum of its descendants' columns of `values`."""
         return sum_by(values, source.group.ancestor(assets.kind), len(assets.ids))
 
+    def total_below(self, values: Floats, source: AssetFrame, assets: AssetFrame) -> Floats:
+        """Give each of `assets` the sum of its descendants' known `values`; NaN with none."""
+        known = self.over_descendants(values == values, source, assets)
+        return where(self.over_descendants(fillna(values, 0), source, assets), known > 0)
+
     def publish(self, name: str, assets: AssetFrame, fields: dict[str, Floats]) -> None:
         """Offer figures for the measurement `name`: time × assets, or one per asset for the day."""
         daily = next(iter(fields.values())).ndim == 1
@@ -246,9 +257,9 @@ class Day:
     def accept(self, finding: Finding, standing: Mask) -> None:
         """Let a finding take effect. `standing` is where its incidents are open or in the making."""
         self._followed, changed = _faults_of(self._episodes), False
-        for assets, channel, where in finding.distrust:
-            if any_of(where):
-                assets.distrust(channel, where)
+        for assets, channel, cells in finding.distrust:
+            if any_of(cells):
+                assets.distrust(channel, cells)
                 changed = True
         if finding.explains:
             if finding.cumulative:

@@ -10,6 +10,7 @@ import numpy as np
 from pvsentry.faults import FAULTS
 from pvsentry.incident import PAUSES, RETURNS, Incident
 from pvsentry.times import iso, to_datetime
+from pvsentry_analytics.scales import KILO
 from pvsentry_site.site import Site
 
 
@@ -57,7 +58,7 @@ class Episode:
     def incident(self, site: Site, key: str, asset: str, end: int | None = None) -> Incident:
         """Return it as users see it. The id depends only on what was found, where and since when."""
         fault = site.faults.get(self.verdict["fault"]) or FAULTS[key.partition("/")[0]]
-        lost = None if self.lost_wh is None else round(max(self.lost_wh, 0) / 1000, 3)
+        lost = None if self.lost_wh is None else round(max(self.lost_wh, 0) / KILO, 3)
         money = None if self.lost_money is None else round(self.lost_money if lost else 0.0, 2)
         return Incident(
             id=hashlib.sha256(f"{site.id}/{asset}/{key}/{self.start}".encode()).hexdigest()[:16],

@@ -8,12 +8,14 @@ import numpy as np
 from pvsentry_analytics.engine.asset_frame import AssetFrame
 from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import FAINT, Finding, Verdict
-from pvsentry_analytics.nanops import any_of, latch, lowest, total, where
+from pvsentry_analytics.nanops import any_of, anywhere, latch, lowest, total, where
+from pvsentry_analytics.scales import NEARLY_ALL
 from pvsentry_analytics.wording import counted
 
 # Both are empirical.
-_NEARLY_ALL = 0.8  # of the assets, on which the fault must show
-_FEW = 0.35  # times that share of the recovered assets: the most that may be left when it ends
+_LEFT_AT_END = (
+    0.35  # times that share of the recovered assets: the most that may be left when it ends
+)
 
 
 def is_following_for_all(day: Day, assets: AssetFrame, fault: str, variant: str = "") -> bool:
@@ -30,7 +32,7 @@ def _on_site(assets: AssetFrame, variant: str) -> str:
     return f"{assets.kind}.{variant}"
 
 
-def grouped(day: Day, finding: Finding, share: float = _NEARLY_ALL) -> Iterator[Finding]:
+def grouped(day: Day, finding: Finding, share: float = NEARLY_ALL) -> Iterator[Finding]:
     """Split a finding into its site-wide part and the part that concerns single assets.
 
     It is site-wide from when it shows at once on that `share` of the assets, and on at least two.
@@ -43,13 +45,14 @@ def grouped(day: Day, finding: Finding, share: float = _NEARLY_ALL) -> Iterator[
         return
     shown, cleared = present.sum(axis=1), (finding.evidence < 0).sum(axis=1)
     common = shown >= np.maximum(share * assets.reporting.sum(axis=1), 2)
-    over = (shown <= _FEW * share * cleared) & (cleared > 0)
+    over = (shown <= _LEFT_AT_END * share * cleared) & (cleared > 0)
     together = latch(common, over, was_open)[:, None]
     strongest = finding.evidence.max(axis=1, keepdims=True)
 
     def describe(row: int, _: int) -> Verdict:
         example = finding.describe(row, int(np.argmax(finding.evidence[row])))
-        lead = f"This affects {counted(max(shown[row], 2), assets.kind)}"
+        number = max(anywhere(present[: row + 1] & together[: row + 1]).sum(), 2)
+        lead = f"This affects {counted(number, assets.kind)}"
         return replace(example, summary=f"{lead}. For example, {example.summary}")
 
     loss = finding.watts

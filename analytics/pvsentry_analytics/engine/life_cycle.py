@@ -19,6 +19,7 @@ from pvsentry_analytics.nanops import (
     cusum,
     highest,
 )
+from pvsentry_analytics.scales import KILO
 
 _RESET_SECONDS = 1e8  # more than any hold, so one contrary step empties the count
 _LEAST_KEPT_SECONDS = 1.0  # of evidence, under which an episode is dropped; empirical
@@ -161,7 +162,7 @@ class _Walk:
             episode.add_loss(*loss)
         for assets, concerned in self._finding.members:
             seen = concerned[row:stop][self._evidence[row:stop] > FAINT].any(axis=0)
-            if len(self._finding.assets.ids) > 1:
+            if len(self._finding.assets.ids) > 1 and assets is not self._finding.assets:
                 seen &= assets.group.ancestor(self._finding.assets.kind) == self._column
             episode.affected = sorted(
                 {*episode.affected, *(assets.ids[i] for i in np.flatnonzero(seen))}
@@ -174,8 +175,8 @@ class _Walk:
         watts = self._finding.watts[row:stop, self._column]
         if not any_of(known := np.isfinite(watts)):
             return None
-        wh = watts[known].astype(np.float64) * (self._day.seconds / 3600)
-        money = wh / 1000 * self._day.price[row:stop][known]
+        wh = watts[known].astype(np.float64) * self._day.hours
+        money = wh / KILO * self._day.price[row:stop][known]
         return float(wh.sum()), None if np.isnan(money).all() else float(np.nansum(money))
 
     def _describe(self, episode: Episode, row: int) -> None:

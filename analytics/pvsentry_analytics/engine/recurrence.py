@@ -12,9 +12,9 @@ from pvsentry_analytics.engine.day import Day
 from pvsentry_analytics.engine.finding import Finding, Verdict
 from pvsentry_analytics.engine.memory import state_note
 from pvsentry_analytics.nanops import any_of, anywhere
+from pvsentry_analytics.scales import FEW, KILO
 
 # All of these are empirical.
-_TIMES = 3  # events that make a pattern
 _MOST_KEPT = 100  # events per asset
 _LONGER = 2  # an event outlasts the pattern when it is twice the longest before it
 _GAPS_OF_QUIET = 8  # mean gaps without an event, which happens by chance once in 3,000
@@ -67,6 +67,10 @@ class EventCount:
         """Tell whether an asset's events have become a pattern."""
         return bool(self._open[column])
 
+    def shared_by(self, column: int) -> int:
+        """Return the asset whose open pattern takes another's events as well, or else that other."""
+        return column if self._open[column] or not any_of(self._open) else int(self._open.argmax())
+
     def has_any(self) -> bool:
         """Tell whether any asset has events that still count."""
         return any(record["spells"] for record in self._records.values())
@@ -86,10 +90,20 @@ class EventCount:
         longest = max((event["seconds"] for event in events), default=0)
         return float(np.clip(_LONGER * longest, *self.recurrence.patience))
 
-    def add(self, column: int, row: int, event: Event, *, paged: bool, unreported: bool) -> None:
+    def add(
+        self,
+        column: int,
+        row: int,
+        event: Event,
+        *,
+        paged: bool,
+        unreported: bool,
+        least_wh: float = 0,
+    ) -> None:
         """Count an event that ended at `row`.
 
         One that has `paged` does not open the pattern, and one that would else go `unreported` does.
+        Neither does while all the events together are known to have cost less than `least_wh`.
         """
         record = self._records.setdefault(self._assets.ids[column], {"spells": []})
         event = event | {"paged": bool(paged)}
@@ -97,7 +111,9 @@ class EventCount:
         if self._open[column]:
             record["count"] = record.get("count", 0) + 1
             counted = [event]
-        elif unreported or (len(record["spells"]) >= _TIMES and not paged):
+        elif _cost(record["spells"]) >= least_wh and (
+            unreported or (len(record["spells"]) >= FEW and not paged)
+        ):
             counted, self._open[column] = record["spells"], True
             record |= {"count": len(counted), "since": counted[0]["start"]}
         else:
@@ -117,7 +133,11 @@ class EventCount:
         loss = assets.blank(np.nan)
         for row, column, lost_wh in self._added:
             score[:row, column], score[row, column] = np.maximum(score[:row, column], 0), 1
-            loss[row, column] = np.nan_to_num(loss[row, column]) + lost_wh * 3600 / day.seconds
+            loss[row, column] = np.nan_to_num(loss[row, column]) + lost_wh / day.hours
+        names = {
+            one.get("asset") for column in np.flatnonzero(self._open) for one in self.events(column)
+        }
+        sharing = np.isin(assets.ids, list(names - {None})) & ~assets.nowhere
         repaired = anywhere(day.events(assets, "repair"))
         since, quiet = np.full(len(assets.ids), np.nan), np.zeros(len(assets.ids))
         for column in np.flatnonzero(self._open).tolist():
@@ -137,6 +157,7 @@ class EventCount:
                 quiet,
                 describe,
                 loss=loss,
+                members=[(assets, sharing)] if sharing[0].sum() > 1 else (),
                 explains=False,
                 revise=True,
                 since=since,
@@ -147,7 +168,7 @@ class EventCount:
     def _quiet_seconds(self, events: list[Event]) -> float:
         days = sorted({event["start"] // DAY for event in events})
         gap = (days[-1] - days[0]) / (len(days) - 1) if len(days) > 1 else 0
-        return float(np.clip(_GAPS_OF_QUIET * gap, *self.recurrence.quiet_days)) * DAY / 1000
+        return float(np.clip(_GAPS_OF_QUIET * gap, *self.recurrence.quiet_days)) * DAY / KILO
 
     def _forget(self) -> None:
         """Drop the events that are too old to start a pattern, and those of one that has ceased."""
@@ -161,13 +182,20 @@ class EventCount:
                 del self._records[asset]
 
 
+def _cost(events: list[Event]) -> float:
+    """Return the Wh lost; infinite if that is unknown, or if someone was woken."""
+    return sum(
+        np.inf if one["paged"] or one["lost_wh"] is None else one["lost_wh"] for one in events
+    )
+
+
 def as_evidence(count: int, events: list[Event]) -> dict[str, Any]:
     """Return the count and the latest events as an incident's evidence holds them."""
     events = [
         {
             "start": to_datetime(event["start"]).strftime("%Y-%m-%dT%H:%M:%SZ"),
             "minutes": round(min(event["end"] - event["start"], DAY) / 60_000),
-            "lost_kwh": None if event["lost_wh"] is None else event["lost_wh"] / 1000,
+            "lost_kwh": None if event["lost_wh"] is None else event["lost_wh"] / KILO,
             **{name: event[name] for name in ("asset", "ac_voltage") if name in event},
         }
         for event in events

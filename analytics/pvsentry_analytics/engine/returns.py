@@ -65,8 +65,8 @@ def charge_days(day: Day, key: str, asset: str, starts: Floats, wh: Floats, mone
     """
     taken, kept = np.zeros(len(starts), bool), day.note(_CLOSED).get(f"{key} {asset}")
     closed = Episode(**kept["episode"]) if kept else None
-    for episode in (day.open_episode(key, asset), closed):
-        if episode is None:
+    for episode in (day.episode(key, asset), closed):
+        if not (episode and episode.is_open):
             continue
         end = (episode.recovery or episode.start) if episode is closed else np.inf
         days = ~taken & (starts + DAY > episode.start) & (starts < end)

@@ -7,13 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvsentry.times import DAY, MINUTE
-from pvsentry_analytics.engine.asset_frame import order_for
 from pvsentry_analytics.engine.caching import cached_per_day
 from pvsentry_analytics.engine.day import Day
-from pvsentry_analytics.nanops import Floats, Indices, Mask, in_periods, mean, ratio_of_sums
+from pvsentry_analytics.nanops import (
+    FEW_COLUMNS,
+    Floats,
+    Indices,
+    Mask,
+    in_periods,
+    mean,
+    ratio_of_sums,
+)
+from pvsentry_analytics.scales import HALF_HOUR
 
 SLOTS = 48
-SLOT_SECONDS = 1800
+SLOT_SECONDS = HALF_HOUR
 _SLOT = 30 * MINUTE
 
 
@@ -30,7 +38,7 @@ def _slots(first: int, steps: int, each: int) -> Indices:
 
 def by_step(day: Day, table: NDArray[Any]) -> NDArray[Any]:
     """Turn slots × assets into time × assets, laid out as an asset frame is."""
-    if order_for(table.shape[1]) == "C":
+    if table.shape[1] > FEW_COLUMNS:
         return table.take(slots(day), 0)
     return table.T.take(slots(day), 1).T
 
@@ -47,21 +55,20 @@ def _before(by: int) -> Indices:
 
 def slot_means(day: Day, values: Floats | Mask) -> Floats:
     """Average time × assets into slots × assets; NaN where nothing is known."""
-    return mean(_by_slot(day, values.astype(np.float32, copy=False), np.nan), 1).take(
-        _order(day), 0
-    )
+    return mean(_by_slot(day, values.astype(np.float32, copy=False)), 1).take(_order(day), 0)
 
 
-def slot_ratios(day: Day, above: Floats, below: Floats, usable: Mask) -> Floats:
-    """Divide the sums of each slot's `usable` cells; NaN unless they are at least half of it."""
-    steps = _by_slot(day, above, np.nan), _by_slot(day, below, np.nan), _by_slot(day, usable, False)
+def slot_ratios(day: Day, above: Floats, below: Floats) -> Floats:
+    """Divide the sums of the steps that both know in each slot; NaN unless they are half of it."""
+    steps = _by_slot(day, above), _by_slot(day, below)
     return ratio_of_sums(*steps, day.rows(SLOT_SECONDS) / 2, axis=1).take(_order(day), 0)
 
 
-def _by_slot(day: Day, values: NDArray[Any], blank: float) -> NDArray[Any]:
+def _by_slot(day: Day, values: Floats) -> NDArray[Any]:
     """Return half hours from the start of the day × their steps × assets."""
-    return in_periods(values, SLOTS, day.rows(SLOT_SECONDS), blank)
+    return in_periods(values, SLOTS, day.rows(SLOT_SECONDS), np.nan)
 
 
+@cached_per_day
 def _order(day: Day) -> Indices:
     return _before(day.time_index.start % DAY // _SLOT)

@@ -9,8 +9,8 @@ their sum is stored. `baseline_update` moves both on from one day to the next.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,24 +18,44 @@ from pvsentry_analytics.engine import (
     SLOTS,
     AssetFrame,
     Day,
+    StateArray,
     by_step,
     cached_per_readings,
     state_array,
 )
-from pvsentry_analytics.expected_power.expectation import Expectation
-from pvsentry_analytics.nanops import Floats, any_of, fillna
-from pvsentry_analytics.plant.sunshine import slot_light
+from pvsentry_analytics.expected_power.expectation import Errors, Expectation
+from pvsentry_analytics.nanops import Floats, any_unknown, fillna
+from pvsentry_analytics.plant.sunshine import slot_light, sunshine
+from pvsentry_analytics.scales import DIM_LIGHT
 
 # All of these are empirical.
 UNSEEN_SIGMA = 0.3  # of an entry that has never been measured
 UNSEEN_LEVEL = 10  # the same for the level under one kind of sky, in day σ
-DIM_LIGHT = 0.1  # of full sun; in less, the ratio is noisier in proportion
-_LEAST_SIGMA = 0.008
+_ERRORS, _HISTORY = 4, 3  # rows of a table's state: for each sky, and for both
 
 
 @dataclass(frozen=True)
+class Source:
+    """A kind of reference.
+
+    Attributes:
+        name: Under which its baselines are stored.
+        least_sigma: The least error that it is ever given.
+        gathers_dirt: Whether it can get dirty by itself, which gives the assets `headroom`.
+    """
+
+    name: str
+    least_sigma: float = 0.008
+    gathers_dirt: bool = True
+
+
+_TABLES = state_array("baseline", "The rows of a `Table`", 2 * (2 * SLOTS + _ERRORS) + _HISTORY)
+
+
 class Table:
-    """A baseline as it stands today. The first axis is sunshine, then overcast; the last is assets.
+    """Some assets' baselines, as views of one `state` array whose last axis is the assets.
+
+    The first axis of all but the last three is sunshine, then overcast.
 
     Attributes:
         log_ratio: 2 × half hours × assets.
@@ -44,85 +64,87 @@ class Table:
         day_sigma: σ of a whole day about a well-known level.
         level_error: The error of the level itself, in units of `day_sigma`.
         days: How many days the two σ rest on.
-        headroom: Per asset, as in `Expectation`.
+        headroom: As in `Errors`.
+        low_days: How many days in a row have been low.
+        trend: The recent daily change of the sunny level.
     """
 
-    log_ratio: Floats
-    entry_sigma: Floats
-    noise: Floats
-    day_sigma: Floats
-    level_error: Floats
-    days: Floats
-    headroom: Floats
+    def __init__(self, state: Floats) -> None:
+        self.state = state
+        rows = state[:-_HISTORY].reshape(2, 2 * SLOTS + _ERRORS, -1)
+        self.log_ratio, self.entry_sigma = rows[:, :SLOTS], rows[:, SLOTS:-_ERRORS]
+        self.noise, self.day_sigma = rows[:, -_ERRORS], rows[:, 1 - _ERRORS]
+        self.level_error, self.days = rows[:, -2], rows[:, -1]
+        self.headroom, self.low_days, self.trend = state[-_HISTORY], state[-2], state[-1]
 
-    @cached_property
     def level_sigma(self) -> Floats:
-        """σ of a whole day, with the error of the level included."""
+        """Return σ of a whole day, with the error of the level included."""
         return self.day_sigma * np.hypot(1, self.level_error)
 
-    def copy(self) -> "Table":
-        """Return a copy whose arrays may be changed."""
-        return Table(*(getattr(self, one.name).copy() for one in fields(self)))
-
-    def ratio(self, day: Day, sunshine: Floats) -> Floats:
-        """Return the ratio as time × assets. `sunshine` runs from 0 (overcast) to 1 at each step."""
-        sunny, overcast = np.exp(self.log_ratio)
-        return np.asarray(by_step(day, overcast) + sunshine * by_step(day, sunny - overcast))
-
-    def expect(self, day: Day, values: Floats, sunshine: Floats) -> Expectation:
-        """Add their errors to expected `values`, given the sunshine in each half hour."""
-        skies = np.array([sunshine, 1 - sunshine])
-        return Expectation(
-            values,
-            (skies * self.level_sigma[:, None]).sum(axis=0),
-            np.sqrt(self.slot_variance(day, skies)),
-            np.broadcast_to(self.headroom, self.log_ratio.shape[1:]),
-        )
+    def ratio(self, day: Day) -> Floats:
+        """Return the ratio under today's sky, as time × assets."""
+        ratios = np.exp(self.log_ratio)
+        return by_step(day, ratios[1]) + sunshine(day) * by_step(day, ratios[0] - ratios[1])
 
     def slot_variance(self, day: Day, skies: Floats) -> Floats:
         """Return the variance of each half hour, given the share of each kind of sky in it."""
         noise = self.noise[:, None] * noise_factor(day)
-        return np.asarray(((skies * self.entry_sigma) ** 2 + skies * noise**2).sum(axis=0))
+        sunny, overcast = (skies * self.entry_sigma) ** 2 + skies * noise**2
+        return np.asarray(sunny + overcast)
 
 
-class Baseline:
-    """The stored baselines of all assets against one reference."""
+@dataclass(frozen=True)
+class Reference:
+    """A measure of the light, and the baselines that turn it into the output of some assets.
 
-    def __init__(self, name: str, least_sigma: float = _LEAST_SIGMA) -> None:
-        self.least_sigma = least_sigma
-        self._entries = state_array(f"{name}.entries", "Log ratio and its σ", 2, 2, SLOTS)
-        self._errors = state_array(f"{name}.errors", "Noise, day σ, level error and days", 4, 2)
-        self._history = state_array(f"{name}.history", "Headroom, low days in a row, and trend", 3)
+    Attributes:
+        signal: What it measures, as time × assets or as one column, in a unit of its own.
+        values: The output that it implies.
+        skies: The share of sunshine and of overcast in each half hour, as 2 × half hours × 1.
+        seasonal_change: What geometry adds to the log of the sunny ratios by tomorrow.
+        plant_signal: For peers: the signal by all assets, where `signal` is by one's own group.
+    """
 
-    def table(
-        self, day: Day, assets: AssetFrame, sigma: float, first_ratio: Callable[[], Floats]
-    ) -> Table:
-        """Return today's baselines.
+    source: Source
+    table: Table
+    signal: Floats
+    values: Floats
+    skies: Floats
+    seasonal_change: Floats | None = None
+    plant_signal: Floats | None = None
 
-        An asset that has none, or that the site file changes today, starts from `first_ratio`,
-        which broadcasts to 2 × half hours × assets, and from a day σ of `sigma`.
-        """
-        log_ratio, entry_sigma = day.recall(assets, self._entries)
-        errors, headroom = day.recall(assets, self._errors), day.recall(assets, self._history)[0]
-        if any_of(new := np.isnan(headroom) | day.changed(assets, identity=False)):
-            first = np.array([2 * sigma, sigma, UNSEEN_LEVEL, 0], np.float32)[:, None, None]
-            log_ratio = np.where(new, np.log(first_ratio()), log_ratio).astype(np.float32)
-            entry_sigma = np.where(new, np.float32(UNSEEN_SIGMA), entry_sigma)
-            errors, headroom = np.where(new, first, errors), np.where(new, np.float32(0), headroom)
-        noise, day_sigma, level_error, days = errors
-        return Table(log_ratio, entry_sigma, noise, day_sigma, level_error, days, headroom)
+    def expectation(self, day: Day) -> Expectation:
+        """Return `values` with their errors."""
+        return Expectation(self.values, partial(self._errors, day))
 
-    def history(self, day: Day, assets: AssetFrame) -> Floats:
-        """Return the low days in a row, and the trend of the sunny level, as 2 × assets."""
-        return day.recall(assets, self._history)[1:]
+    def _errors(self, day: Day) -> Errors:
+        day_sigma = self.skies[..., 0].T @ self.table.level_sigma()
+        slot_sigma = np.sqrt(self.table.slot_variance(day, self.skies))
+        return Errors(day_sigma, slot_sigma, self.table.headroom + 0 * day_sigma)
 
-    def store(
-        self, day: Day, assets: AssetFrame, entries: Floats, errors: Floats, history: Floats
-    ) -> None:
-        """Remember tomorrow's baselines, as the arrays that `table` and `history` read."""
-        day.remember(assets, self._entries, entries)
-        day.remember(assets, self._errors, errors)
-        day.remember(assets, self._history, history)
+
+@cache
+def stored_table(source: Source) -> StateArray:
+    """Return the array in which a source's baselines are remembered."""
+    return _TABLES.of(source.name)
+
+
+def table_of(
+    day: Day, assets: AssetFrame, source: Source, sigma: float, first_ratio: Callable[[], Floats]
+) -> Table:
+    """Return today's baselines against a source.
+
+    An asset that has none, or that the site file changes today, starts from `first_ratio`, which
+    broadcasts to 2 × half hours × assets, and from a day σ of `sigma`.
+    """
+    state = day.recall(assets, stored_table(source))
+    if day.changes.resized or any_unknown(state[-1]):
+        first = Table(np.zeros_like(state))
+        first.log_ratio[:], first.entry_sigma[:] = np.log(first_ratio()), UNSEEN_SIGMA
+        first.noise[:], first.day_sigma[:], first.level_error[:] = 2 * sigma, sigma, UNSEEN_LEVEL
+        new = np.isnan(state[-1]) | day.changed(assets, identity=False)
+        state = np.where(new, first.state, state)
+    return Table(state)
 
 
 @cached_per_readings

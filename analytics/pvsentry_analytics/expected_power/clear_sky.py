@@ -6,26 +6,25 @@ other references. For a plant with no irradiance and no neighbours, it limits wh
 and `losses` compares the output with it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from pvsentry_analytics.engine import (
     HISTORY_DAYS,
     SLOTS,
     Day,
+    by_step,
     cached_per_readings,
     push,
     state_array,
 )
-from pvsentry_analytics.expected_power.baseline import Baseline
-from pvsentry_analytics.expected_power.reference import Reference
+from pvsentry_analytics.expected_power.baseline import Reference, Source, table_of
 from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     at_rows,
     count,
     fillna,
+    highest,
     last_true,
     mean,
     running_sum,
@@ -43,27 +42,28 @@ from pvsentry_analytics.plant.output import (
     rated_watts,
 )
 from pvsentry_analytics.plant.planes import (
+    as_logged,
     clear_sky,
+    clear_sky_by_slot,
     common_plane,
-    on_planes,
-    planes,
     seasonal_change,
     sunny_ratio,
 )
-from pvsentry_analytics.plant.sky import sky
+from pvsentry_analytics.plant.review import reviewed
+from pvsentry_analytics.plant.sky import on_plane
 from pvsentry_analytics.plant.sunshine import clear_sky_periods
+from pvsentry_analytics.plant.weather import has_irradiance
+from pvsentry_analytics.scales import ONE_HOUR, WEAK_LIGHT
 
 # All of these are empirical.
 _FIRST_SIGMA = 0.03
 _ORDINARY_CLEARNESS = 0.65  # a day's energy over a clear one's
-_WEATHER_LASTS_SECONDS = 3 * 3600
-_HIGH_SUN = 0.15  # of rated power
+_WEATHER_LASTS_SECONDS = 3 * ONE_HOUR
 _WINTER_NOON = 0.8  # of rated power; under this, an asset's peak is likelier to date from summer
-_LEAST_SECONDS = 7200
+_LEAST_SECONDS = 2 * ONE_HOUR
 
-ALL_SUNSHINE = np.ones((SLOTS, 1), np.float32)
-
-_BASELINE = Baseline("clear_sky")
+_SOURCE = Source("clear_sky", gathers_dirt=False)
+_ALL_SUNSHINE = np.array([np.ones((SLOTS, 1)), np.zeros((SLOTS, 1))], np.float32)
 _CLEARNESS = state_array("clear.clearness", "A day's energy over a clear one's", HISTORY_DAYS)
 
 
@@ -74,23 +74,26 @@ def by_clear_sky(day: Day, kind: str) -> Reference:
 
     def first_ratio() -> Floats:
         # An asset with no size is known by its peak, which it gave at a clear noon.
-        noon = np.array([sky(day).peak(one) for one in planes(day, kind)], np.float32)
+        noon = highest(clear_sky_by_slot(day, kind))
         peak = np.where(np.isnan(rated_watts(assets)), np.maximum(noon, _WINTER_NOON), 1)
         return np.asarray(capacity(day, kind).values[-1] / peak * sunny_ratio(day, kind, plane))
 
-    table = _BASELINE.table(day, assets, _FIRST_SIGMA, first_ratio)
-    table = replace(table, headroom=table.headroom * 0)  # the sky gathers no dirt
-    signal = on_planes(day, assets, [plane])
-    values = signal * table.ratio(day, ALL_SUNSHINE[:1])
+    table = table_of(day, assets, _SOURCE, _FIRST_SIGMA, first_ratio)
+    signal = as_logged(day, assets, on_plane(day, plane))
+    values = signal * by_step(day, np.exp(table.log_ratio[0]))
     if kind == "inverter":
         values = np.fmin(values, limits(day).ceiling)
-    expectation = table.expect(day, values, ALL_SUNSHINE)
-    return Reference(_BASELINE, table, signal, expectation, seasonal_change(day, kind, plane))
+    return Reference(_SOURCE, table, signal, values, _ALL_SUNSHINE, _against_common(day, kind))
+
+
+@reviewed(state_array("season.common", "The daily change against the commonest plane", SLOTS))
+def _against_common(day: Day, kind: str) -> Floats:
+    return seasonal_change(day, kind, common_plane(day))
 
 
 def clear_output(day: Day, kind: str) -> Floats:
     """Return what each asset would give under a clear sky, as time × assets."""
-    return by_clear_sky(day, kind).expectation.values
+    return by_clear_sky(day, kind).values
 
 
 @cached_per_readings
@@ -104,8 +107,8 @@ def clear_periods(day: Day, kind: str) -> Mask:
 def likely_output(day: Day, kind: str) -> Floats:
     """Estimate a stopped asset's output: the sky stays as it last was, and then turns ordinary."""
     clear, measured = clear_output(day, kind), output(day, kind).values
-    seen = activity(day, kind).alive & (clear_sky(day, kind) > _HIGH_SUN)
-    hour = day.rows(3600) - 1
+    seen = activity(day, kind).alive & (clear_sky(day, kind) > WEAK_LIGHT)
+    hour = day.rows(ONE_HOUR) - 1
     lately = running_sum(where(measured, seen), hour) / running_sum(where(clear, seen), hour)
     last = last_true(seen)
     since = (np.arange(len(last))[:, None] - last) * day.seconds
@@ -118,7 +121,9 @@ def likely_output(day: Day, kind: str) -> Floats:
 
 def learn_clearness(day: Day, kind: str, healthy: Mask) -> None:
     """Remember today's energy as a share of a clear day's, over the `healthy` cells."""
-    measured = where(output(day, kind).values, healthy & (clear_sky(day, kind) > _HIGH_SUN))
+    if has_irradiance(day):
+        return
+    measured = where(output(day, kind).values, healthy & (clear_sky(day, kind) > WEAK_LIGHT))
     share = total(measured) / total(where(clear_output(day, kind), measured == measured))
     enough = count(measured) >= day.rows(_LEAST_SECONDS)
     push(day.recall(day[kind], _CLEARNESS), where(np.minimum(share, 1), enough))

@@ -4,44 +4,52 @@ Every σ here is a standard deviation of the natural logarithm of measured over 
 0.02 is about 2%.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pvsentry_analytics.engine import Day, by_step, slot_means
 from pvsentry_analytics.nanops import Floats, fillna
+from pvsentry_analytics.scales import SIGMAS
 
-SIGMAS = 3.2  # empirical: how many σ under its expectation an asset must be to count as low
 
-
-@dataclass(frozen=True)
-class Expectation:
-    """The output that one reference, or several together, lead us to expect of each asset.
+class Errors(NamedTuple):
+    """The errors of an expectation, as half hours × assets.
 
     Attributes:
-        values: Time × assets, in the unit of each asset's output; NaN where there is no basis.
-        day_sigma: Half hours × assets: the error that all hours of a day share.
-        slot_sigma: Half hours × assets: the further error of that half hour alone.
-        headroom: Half hours × assets: how far the asset has risen against the reference in recent
-            months. Such a rise usually means that the reference is getting dirty. When rain cleans
-            it, the asset will seem to fall back by as much, and that is no loss.
+        day_sigma: The error that all hours of a day share.
+        slot_sigma: The further error of that half hour alone.
+        headroom: How far the asset has risen against the reference in recent months. Such a rise
+            usually means that the reference is getting dirty. When rain cleans it, the asset will
+            seem to fall back by as much, and that is no loss.
     """
 
-    values: Floats
     day_sigma: Floats
     slot_sigma: Floats
     headroom: Floats
 
     @property
     def sigma(self) -> Floats:
-        """The whole error of a half hour, as half hours × assets."""
+        """The whole error of a half hour."""
         return np.hypot(self.day_sigma, self.slot_sigma)
 
     def margin(self, smallest: Floats | float) -> Floats:
         """Return the fall, at least `smallest`, that is beyond the error of a whole day."""
         error = np.maximum(SIGMAS * self.day_sigma, self.headroom + self.day_sigma)
         return np.asarray(np.maximum(error, smallest))
+
+
+class Expectation(NamedTuple):
+    """The output that one reference, or several together, lead us to expect of each asset.
+
+    Attributes:
+        values: Time × assets, in the unit of each asset's output; NaN where there is no basis.
+        errors: Computes their errors, which a day with no low output does not need.
+    """
+
+    values: Floats
+    errors: Callable[[], Errors]
 
 
 def combine(day: Day, estimates: Sequence[Expectation]) -> Expectation | None:
@@ -51,9 +59,12 @@ def combine(day: Day, estimates: Sequence[Expectation]) -> Expectation | None:
     """
     if len(estimates) < 2:
         return estimates[0] if estimates else None
-    weights = [by_step(day, one.sigma**-2) * (one.values == one.values) for one in estimates]
-    values = sum(w * fillna(one.values, 0) for one, w in zip(estimates, weights, strict=True))
-    shares = np.array([slot_means(day, one) for one in weights])
-    errors = np.array([(one.day_sigma, one.slot_sigma, one.headroom) for one in estimates])
-    errors = (errors * (shares / shares.sum(axis=0))[:, None]).sum(axis=0)
-    return Expectation(np.asarray(values / sum(weights)), *errors)
+    each, values = [one.errors() for one in estimates], [one.values for one in estimates]
+    weights = [by_step(day, e.sigma**-2) * (v == v) for e, v in zip(each, values, strict=True)]
+    weighted = sum(w * fillna(v, 0) for v, w in zip(values, weights, strict=True))
+
+    def errors() -> Errors:
+        shares = np.array([slot_means(day, one) for one in weights])
+        return Errors(*(np.array(each) * (shares / shares.sum(axis=0))[:, None]).sum(axis=0))
+
+    return Expectation(np.asarray(weighted / sum(weights)), errors)

@@ -1,17 +1,17 @@
 """Expected power: what each asset should be giving, by all of its references together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pvsentry_analytics.engine import Day, by_step, cached_per_readings
+from pvsentry_analytics.expected_power.baseline import Reference
 from pvsentry_analytics.expected_power.clear_sky import by_clear_sky, likely_output
 from pvsentry_analytics.expected_power.expectation import Expectation, combine
 from pvsentry_analytics.expected_power.irradiance import by_irradiance
-from pvsentry_analytics.expected_power.known_loss import share_left, share_left_from_above
+from pvsentry_analytics.expected_power.known_loss import own_left
 from pvsentry_analytics.expected_power.neighbours import by_neighbours
 from pvsentry_analytics.expected_power.peers import by_peers, voltage_by_peers
-from pvsentry_analytics.expected_power.reference import Reference
 from pvsentry_analytics.nanops import Floats, all_of, all_unknown, any_of, fillna, median, where
 from pvsentry_analytics.plant.activity import activity, running
 from pvsentry_analytics.plant.limits import clipped, limits
@@ -44,6 +44,7 @@ class Expected:
     outside: Expectation | None
 
 
+@cached_per_readings
 def outside_references(day: Day, kind: str) -> list[Reference]:
     """Return the references that no fault of the plant can lower."""
     return [one for one in (by_irradiance(day, kind), by_neighbours(day, kind)) if one]
@@ -52,14 +53,15 @@ def outside_references(day: Day, kind: str) -> list[Reference]:
 @cached_per_readings
 def expected(day: Day, kind: str) -> Expected:
     """Return the output that each asset of a kind would give if it were healthy."""
-    peers = _capped(day, kind, found.expectation if (found := by_peers(day, kind)) else None)
-    outside = combine(day, [one.expectation for one in outside_references(day, kind)])
+    found = by_peers(day, kind)
+    peers = _capped(day, kind, found.expectation(day) if found else None)
+    outside = combine(day, [one.expectation(day) for one in outside_references(day, kind)])
     own = outside = _capped(day, kind, outside)
     if peers and (outside or day[kind] is producers(day)[0]):
-        peers = _within_sky(day, kind, peers, outside or by_clear_sky(day, kind).expectation)
+        peers = _within_sky(day, kind, peers, outside or by_clear_sky(day, kind).expectation(day))
     if peers and outside:
         shared = shared_ratio(day, kind, outside.values)
-        own = replace(outside, values=outside.values * np.fmin(shared, 1))
+        own = outside._replace(values=outside.values * np.fmin(shared, 1))
     own = combine(day, [one for one in (peers, own) if one])
     values = (one.values if one else day[kind].unknown for one in (peers, outside, own))
     return Expected(next(values), next(values), next(values), own, outside)
@@ -70,9 +72,8 @@ def shared_ratio(day: Day, kind: str, expected_output: Floats) -> Floats:
 
     Losses that are known on single assets are allowed for. It is NaN with fewer than two assets.
     """
-    left = share_left(day, kind) * share_left_from_above(day, kind)
     free = running(day, kind) & ~clipped(day, kind)
-    ratios = where(output(day, kind).values / (expected_output * left), free)
+    ratios = where(output(day, kind).values / (expected_output * own_left(day, kind)), free)
     return median(ratios, axis=1, least=2)[:, None]
 
 
@@ -87,7 +88,7 @@ def voltage_ratio(day: Day) -> Floats:
     """Return each running string's DC voltage over what its peers imply."""
     if not (found := voltage_by_peers(day)):
         return day["string"].unknown
-    return where(dc_voltage(day, "string") / found.expectation.values, running(day, "string"))
+    return where(dc_voltage(day, "string") / found.values, running(day, "string"))
 
 
 @cached_per_readings
@@ -116,12 +117,12 @@ def _within_sky(day: Day, kind: str, peers: Expectation, sky: Expectation) -> Ex
 
     A peer that gains, by a wash, new modules or the season, then makes no other asset low.
     """
-    most = np.maximum(sky.values * by_step(day, 1 + sky.sigma), output(day, kind).values)
+    most = np.maximum(sky.values * by_step(day, 1 + sky.errors().sigma), output(day, kind).values)
     too_high = running(day, kind) & (sky.values > 0) & (peers.values > most)
-    return replace(peers, values=np.where(too_high, most, peers.values))
+    return peers._replace(values=np.where(too_high, most, peers.values))
 
 
 def _capped(day: Day, kind: str, found: Expectation | None) -> Expectation | None:
     if not found or kind != "inverter" or all_unknown(ceiling := limits(day).ceiling):
         return found
-    return replace(found, values=np.minimum(found.values, fillna(ceiling, np.inf)))
+    return found._replace(values=np.minimum(found.values, fillna(ceiling, np.inf)))

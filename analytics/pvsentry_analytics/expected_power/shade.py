@@ -6,7 +6,7 @@ no such reference, shade shows only as a sharp edge in the asset's own best days
 
 import numpy as np
 
-from pvsentry_analytics.engine import SLOTS, Day, by_step, cached_per_readings, rolled
+from pvsentry_analytics.engine import SLOTS, Day, by_step, cached_per_readings, rolled, state_array
 from pvsentry_analytics.expected_power.baseline import Table
 from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups
@@ -14,6 +14,7 @@ from pvsentry_analytics.nanops import (
     Floats,
     Mask,
     all_of,
+    all_unknown,
     any_of,
     anywhere,
     highest,
@@ -22,26 +23,28 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.output import DAYS_WORKED, producers
-from pvsentry_analytics.plant.planes import clear_sky_by_slot, planes
+from pvsentry_analytics.plant.planes import clear_sky_by_slot
+from pvsentry_analytics.plant.review import reviewed
 from pvsentry_analytics.plant.sky import slot_elevation, slot_hour_angle
 from pvsentry_analytics.plant.sunshine import slot_clear_level, sunshine
 from pvsentry_analytics.plant.trackers import ENVELOPE
 from pvsentry_analytics.plant.weather import exposure
+from pvsentry_analytics.scales import HIGH_SUN, LONG_SHADOWS, MANY, SIGMAS, UNSHADED
 
 # All of these are empirical.
-LONG_SHADOWS = 30  # degrees of elevation, under which shade can stop an asset altogether
 _SHADED, _DEEPLY_SHADED = 0.8, 0.55  # of the unshaded ratio
-_LEAST_LIGHT = 0.15  # of full sun; in less, the angle of the sun costs as much as shade
-_KNOWN = 0.12  # σ of an entry
-_SIGMAS, _LEAST_SLOTS = 3, 4
+FIRM_LIGHT = 0.15  # of full sun; in less, the angle of the sun costs as much as shade
+KNOWN_SIGMA = 0.12  # σ of an entry
 _LEAST_COST = 0.015  # of a clear day's energy
-_UNSHADED, _HIGHEST = 0.7, 0.9  # ranks among the half hours
+_HIGHEST = 0.9  # a rank among the half hours
 _EDGE, _ENVELOPE_DAYS = 1.8, 8  # times the output, within an hour; and the days that it takes
-_GROWTH = 6  # degrees of elevation
+_GROWTH, _FORGOTTEN = 6, 0.1  # degrees of elevation, the second at each review
 _LEVEL_TOP = 0.12  # another plane gains at one end of the day, and shade never does
 
+_REACH = state_array("shade.reach", "What `_shadows_reach` returns", 2, 2)
 
-@cached_per_readings
+
+@reviewed(state_array("shade", "The share of output that shade leaves", SLOTS))
 def shade_map(day: Day, kind: str) -> Floats:
     """Return the share of output that shade leaves in sunshine, as half hours × assets; else 1."""
     left = np.ones((SLOTS, len(day[kind].ids)), np.float32)
@@ -50,7 +53,7 @@ def shade_map(day: Day, kind: str) -> Floats:
         alike := (groups := orientation_groups(day, kind)).alike
     ):
         entries = peers.table.log_ratio[0]
-        own = entries - quantile(where(entries, slot_clear_level(day) > _LEAST_LIGHT), _UNSHADED)
+        own = entries - quantile(where(entries, slot_clear_level(day) > FIRM_LIGHT), UNSHADED)
         left = np.fmin(
             left, where(_under_the_rest(day, peers.table, own - groups.typical(own)), alike)
         )
@@ -70,22 +73,47 @@ def may_be_shaded(day: Day, kind: str) -> Mask:
 
     Morning shade says nothing of the afternoon. A few degrees are added, since shadows move.
     """
-    if not any_of(shaded := shade_map(day, kind) < 1):
+    return _within_reach(day, kind, _shadows_reach(day, kind)[0])
+
+
+def may_be_in_shadow(day: Day, kind: str) -> Mask:
+    """Return the same under a low sun, by the shade of earlier seasons and of other assets too.
+
+    Such a shadow can stop an asset before it is in that asset's shade map.
+    """
+    ever = _shadows_reach(day, kind)[1]
+    of_others = np.minimum(highest(ever, axis=1), HIGH_SUN - _GROWTH)[:, None]
+    return _within_reach(day, kind, np.fmax(ever, of_others))
+
+
+def _within_reach(day: Day, kind: str, reach: Floats) -> Mask:
+    if all_unknown(reach):
         return day[kind].nowhere
-    height, morning = slot_elevation(day), slot_hour_angle(day) < 0
-    early, late = (highest(where(height, shaded & side)) for side in (morning, ~morning))
-    near_shade = height < np.where(morning, early, late) + _GROWTH
+    near_shade = slot_elevation(day) < np.where(slot_hour_angle(day) < 0, *reach) + _GROWTH
     return np.asarray(by_step(day, near_shade) & (sunshine(day) > 0))
+
+
+@reviewed(_REACH)
+def _shadows_reach(day: Day, kind: str) -> Floats:
+    """Return the highest sun [°] at which each asset is shaded, before and after noon.
+
+    The first row is that of the shade map. The second is of the low shadows in all that it has
+    shown, which are forgotten only slowly since what casts them is still there next year.
+    """
+    height, morning = slot_elevation(day), slot_hour_angle(day) < 0
+    now = highest(where(height, (shade_map(day, kind) < 1) & np.array([morning, ~morning])), 1)
+    ever = np.fmax(now, day.recall(day[kind], _REACH)[1] - _FORGOTTEN)
+    return np.array([now, where(np.minimum(ever, LONG_SHADOWS - _GROWTH), ever > 0)])
 
 
 def _under_the_rest(day: Day, table: Table, log_ratio: Floats) -> Floats:
     """Return the share left in the half hours that are surely shaded, and NaN elsewhere."""
     clear, sigma = slot_clear_level(day), table.entry_sigma[0]
-    entries = where(log_ratio, clear > _LEAST_LIGHT / 2)
-    firm = where(entries, (clear > _LEAST_LIGHT) & (sigma < _KNOWN))
-    unshaded = quantile(firm, _UNSHADED, least=_LEAST_SLOTS)
+    entries = where(log_ratio, clear > FIRM_LIGHT / 2)
+    firm = where(entries, (clear > FIRM_LIGHT) & (sigma < KNOWN_SIGMA))
+    unshaded = quantile(firm, UNSHADED, least=MANY)
     shaded = entries - unshaded < np.minimum(
-        np.log(_SHADED), -_SIGMAS * np.hypot(sigma, table.noise[0])
+        np.log(_SHADED), -SIGMAS * np.hypot(sigma, table.noise[0])
     )
     if not any_of(shaded):
         return where(entries, shaded)
@@ -97,9 +125,9 @@ def _under_the_rest(day: Day, table: Table, log_ratio: Floats) -> Floats:
 
 def _under_an_edge(day: Day, kind: str) -> Floats:
     """Return the same from the most that each asset has lately given in each half hour."""
-    model = clear_sky_by_slot(day, planes(day, kind))
+    model = clear_sky_by_slot(day, kind)
     ratio = where(day.recall(day[kind], ENVELOPE) / model, model > highest(model) / 3)
-    left = ratio / quantile(ratio, _UNSHADED)
+    left = ratio / quantile(ratio, UNSHADED)
     low = (left < _DEEPLY_SHADED) & (day.recall(day[kind], DAYS_WORKED) >= _ENVELOPE_DAYS)
     beside = np.fmax(rolled(left, 2), rolled(left, -2))
     sharp = anywhere(low & (beside > _EDGE * left) & (beside > _SHADED))

@@ -33,6 +33,7 @@ from pvsentry_analytics.nanops import (
     latch,
     running_sum,
     throughout,
+    total,
     where,
     whole_runs,
 )
@@ -44,6 +45,7 @@ from pvsentry_analytics.plant.season import can_freeze, is_snow_season, typical_
 from pvsentry_analytics.plant.sky import noon_height, sun_height
 from pvsentry_analytics.plant.sunshine import OVERCAST, SUNNY, clear_sky_index
 from pvsentry_analytics.plant.weather import has_irradiance, has_sensor, weather
+from pvsentry_analytics.scales import HALF_HOUR, ONE_DAY, ONE_HOUR, STRONG_LIGHT
 
 # All of these are empirical.
 _BARE = 0.8  # of expected output
@@ -51,16 +53,20 @@ _DARK = 0.03  # of the clear sky's output, which the thickest cloud rarely gets 
 _THAW_KELVIN_HOURS = 40.0
 _BARE_CM = 0.5
 _DEPTH_LASTS = 2 * DAY  # many are read only once a day
-_SNOW_CLOUD, _SNOWFALL_SECONDS, _SNOWFALL_MM = 0.35, 7200, 0.2  # the first is a clear-sky index
+_SNOW_CLOUD, _SNOWFALL_SECONDS, _SNOWFALL_MM = (
+    0.35,
+    2 * ONE_HOUR,
+    0.2,
+)  # the first is a clear-sky index
 _FRESH_DAYS = 2  # for which a snowfall is recent
 _WINTER, _SPRING_AND_AUTUMN = 15, 50  # days by which each widens the season of lasting snow
 _LATE_SNOW = 10  # days: spring brings snow further from midwinter than autumn does
 _SPRING_SNOW_DAYS = 5  # for which it lies outside winter
 _HARD_WINTER, _LASTS_LONGER = 2.0, 3  # °C of an ordinary day, and times `snow_expiry`
-_SUNSHINE, _STRONG_SUN, _MILD_AIR = 0.25, 0.6, 4.0  # of full sun, twice, and °C
+_SUNSHINE, _MILD_AIR = 0.25, 4.0  # of full sun, and °C
 _MILD_SEASON = 7.0  # °C of an ordinary day
 _SLOW_TO_SLIDE = np.float32(1 / 32)
-_SECONDS = 1800  # for which a state must hold
+_SECONDS = HALF_HOUR  # for which a state must hold
 
 _WEATHER = state_array(
     "snow.weather", "Thaw, depth, when that was read, and the last snow cloud", 4, dtype=np.float64
@@ -167,7 +173,7 @@ def outage_weight(day: Day, kind: str) -> Floats:
     melting = (lit.level >= _SUNSHINE) & (not found.fell) & ~found.freezing
     if has_sensor(day, "poa_global"):
         # A sensor in the plane that is bare in strong sun shows that no deep snow lies beside it.
-        melting |= (lit.level >= _STRONG_SUN) & (weather(day, "temp_air") > _MILD_AIR)
+        melting |= (lit.level >= STRONG_LIGHT) & (weather(day, "temp_air") > _MILD_AIR)
     had_snow = np.logical_or.accumulate(_mostly_covered(day, kind))
     had_snow |= not all_unknown(day.recall(day[kind], COVERED_SINCE))
     # Outside winter, a stop beside a working peer is likelier than snow.
@@ -214,15 +220,16 @@ def _share(day: Day, kind: str) -> Floats:
 def _expiry_days(day: Day) -> float:
     """In the depth of a hard winter snow lies for weeks, unless a light sensor says otherwise."""
     hard = typical_temp_air(day) < _HARD_WINTER and not has_irradiance(day)
-    return day.threshold("snow_expiry") / 86400 * (_LASTS_LONGER if hard else 1)
+    return day.threshold("snow_expiry") / ONE_DAY * (_LASTS_LONGER if hard else 1)
 
 
 def _had_snow_cloud(day: Day) -> bool:
     dim = (clear_sky_index(day) < _SNOW_CLOUD) & (sun_height(day) > noon_height(day) / 3)
-    wet = np.nansum(weather(day, "precipitation")) > _SNOWFALL_MM
+    wet = total(weather(day, "precipitation")) > _SNOWFALL_MM
     return bool(wet or dim.sum() * day.seconds >= _SNOWFALL_SECONDS)
 
 
+@cached_per_readings
 def _temperature(day: Day) -> Floats:
     return fillna(weather(day, "temp_air"), weather(day, "temp_module"))
 
@@ -234,5 +241,5 @@ def _thaw(day: Day, earlier: float) -> Floats:
     if not can_freeze(day):
         return np.full(len(day.times), _THAW_KELVIN_HOURS)
     excess = temperature - day.threshold("snow_temperature")
-    gains = np.where(excess <= 0, RESET, fillna(excess, 0) * day.seconds / 3600)
+    gains = np.where(excess <= 0, RESET, fillna(excess, 0) * day.hours)
     return np.minimum(cusum(gains, np.fmin(earlier, _THAW_KELVIN_HOURS)), _THAW_KELVIN_HOURS)

@@ -1,26 +1,27 @@
 """The half hours of a day in which an asset gives less than it could, by more than the error."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine import AssetFrame, Day, by_step, slot_means
+from pvsentry_analytics.engine import SLOTS, AssetFrame, Day, by_step, slot_means
 from pvsentry_analytics.expected_power.clear_sky import by_clear_sky, clear_periods
 from pvsentry_analytics.expected_power.expected import expected
-from pvsentry_analytics.expected_power.known_loss import all_left, share_left, share_left_from_above
+from pvsentry_analytics.expected_power.known_loss import all_left, own_left
 from pvsentry_analytics.expected_power.shade import shade_map
 from pvsentry_analytics.expected_power.snow import is_dark, may_be_covered, snow
 from pvsentry_analytics.losses.limit_signs import is_flat, is_hot, lacks_outlet
-from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna, median, where, whole_runs
+from pvsentry_analytics.nanops import NAN, Floats, Mask, any_of, fillna, median, where, whole_runs
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import clipped, ordered_down
 from pvsentry_analytics.plant.output import capacity, output, producers
 from pvsentry_analytics.plant.sky import sun_height
+from pvsentry_analytics.scales import OUTLIER
 
 # All of these are empirical.
 _LEAST_FALL, _SURE_FALL = 0.1, 2.0  # of the logarithm; the second is beyond any error
-_SIGMAS = 2.5
 _UNDER = 0.95  # of what is possible; a low stretch lasts for as long as output is under this
 _LEAST_LOAD = 0.03  # of capacity, that must be possible
 
@@ -72,59 +73,49 @@ def find_deficit(day: Day, assets: AssetFrame) -> Deficit | None:
     clear sky, where it has no other and where its peers are probably held down with it.
     """
     kind, found, free = assets.kind, expected(day, assets.kind), unexplained(day, assets)
-    is_top = assets is producers(day)[0]
-    outside = (found.outside or by_clear_sky(day, kind).expectation) if is_top else None
+    is_top, measured = assets is producers(day)[0], output(day, assets.kind)
+    outside = (found.outside or by_clear_sky(day, kind).expectation(day)) if is_top else None
     if not (first := found.own or outside):
         return None
-    size = fillna(capacity(day, kind).values, 1)
-    could_give: Floats = first.values * share_left(day, kind) * share_left_from_above(day, kind)
+    size, hot = fillna(capacity(day, kind).values[-1], 1), is_hot(day, kind)
+    could_give: Floats = first.values * own_left(day, kind)
     if any_of(snow(day).possible):
         buried = may_be_covered(day, kind) & activity(day, kind).idle & ~day.explained(assets)
         # An array that has never been seen bare is taken to have its nominal size.
         nominal = where(size * light(day).level[:, None], buried)
         free, could_give = free | buried, fillna(could_give, nominal)
-    free &= ~np.isnan(output(day, kind).values) & ~(output(day, kind).step_wh > 0)
-    measured = slot_means(day, where(np.maximum(output(day, kind).values, 0), free))
-    sigma = first.sigma
-    hot, pinned = is_hot(day, kind), lacks_outlet(day, kind)
     if any_of(hot):
         # An inverter that has derated from its first day has taught the baseline that as shade.
         could_give = could_give / by_step(day, np.where(hot, shade_map(day, kind), np.float32(1)))
-    possible = slot_means(day, where(could_give, free))
-    by_clear_sky_only = np.zeros(measured.shape, bool)
+    allowed = outside.values * all_left(day, kind) if outside else could_give
+    free = free & (measured.values == measured.values) & ~(measured.step_wh > 0)
+    steps = where(np.array([np.maximum(measured.values, 0).T, could_give.T, allowed.T]), free.T)
+    means = slot_means(day, steps.reshape(-1, len(free)).T).reshape(SLOTS, len(steps), -1)
+    given, possible, by_outside = means[:, 0], means[:, 1], means[:, 2]
+    most = np.fmax(possible, by_outside)
+    low = (given < math.exp(-_LEAST_FALL) * most) & (most > _LEAST_LOAD * size)
+    if not (any_of(low) and any_of(low.sum(axis=0) > 1)):
+        normal = ~low & (most > _LEAST_LOAD * size)
+        return Deficit(could_give, free, given, possible, most * NAN, low & False, low, normal)
+
+    sigma, pinned, by_clear_sky_only = first.errors().sigma, lacks_outlet(day, kind), low & False
     if outside:
-        allowed = outside.values * all_left(day, kind)
-        by_outside = slot_means(day, where(allowed, free))
         known = ~by_clear_sky_only if found.outside else _sky_is_known(day, kind)
-        pinned = pinned | is_flat(day, kind, allowed)
+        pinned, its_sigma = pinned | is_flat(day, kind, allowed), outside.errors().sigma
         all_low = known & (
-            measured < np.exp(-np.maximum(_SIGMAS * outside.sigma, _LEAST_FALL)) * by_outside
+            given < np.exp(-np.maximum(OUTLIER * its_sigma, _LEAST_FALL)) * by_outside
         )
-        shared = median(where(all_low.astype(np.float32), measured == measured), axis=1) > 0
+        shared = median(where(all_low.astype(np.float32), given == given), axis=1) > 0
         instead = ~(possible >= by_outside) & (np.isnan(possible) | pinned | shared[:, None])
         by_clear_sky_only = (instead | (found.own is None)) & ~known
-        if any_of(instead):
-            could_give = np.where(by_step(day, instead), allowed, could_give)
-            possible, sigma = (
-                np.where(instead, by_outside, possible),
-                np.where(instead, outside.sigma, sigma),
-            )
+        could_give = np.where(by_step(day, instead), allowed, could_give)
+        possible, sigma = np.where(instead, (by_outside, its_sigma), (possible, sigma))
     # Where another reading already shows a limit, less evidence of the loss will do.
     shown = pinned | hot
-    least = np.fmin(np.maximum(_SIGMAS * sigma * ~shown, _LEAST_FALL), _SURE_FALL)
-    lit = possible > _LEAST_LOAD * size[-1]
-    under = measured < np.exp(-least) * possible
-    low = lit & under & (shown | ~by_clear_sky_only)
-    return Deficit(
-        could_give,
-        free,
-        measured,
-        possible,
-        sigma,
-        by_clear_sky_only,
-        low,
-        lit & ~under & (measured >= 0),
-    )
+    least = np.fmin(np.maximum(OUTLIER * sigma * ~shown, _LEAST_FALL), _SURE_FALL)
+    lit, under = possible > _LEAST_LOAD * size, given < np.exp(-least) * possible
+    low, normal = lit & under & (shown | ~by_clear_sky_only), lit & ~under & (given >= 0)
+    return Deficit(could_give, free, given, possible, sigma, by_clear_sky_only, low, normal)
 
 
 def _sky_is_known(day: Day, kind: str) -> Mask:

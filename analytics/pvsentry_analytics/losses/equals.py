@@ -18,12 +18,12 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.output import dc_kw, has_output, output
+from pvsentry_analytics.scales import FEW, MANY
 
 # All of these are empirical.
 # With no sizes, an asset further below the others than this is taken to be smaller, not weak.
 _SMALLER_BY_POWER = 0.84
 _SMALLER_BY_CURRENT = 0.72
-_MANY_EQUALS = 5
 _LARGE_GROUP = 30
 _SIGMAS = 5
 _USUAL_MARGIN = 0.05
@@ -31,7 +31,6 @@ _PAIR = 2.0  # of two, one may as well be better than its label
 _WIDEST = 1.4
 _MOST_LEVELS_TRIED = 50
 _ONE_LEVEL = 0.04  # modules of one type differ by no more
-_MANY = 3  # assets, above which one weak one does not lower the ordinary median
 
 _BY_KW, _BY_MODULES, _BY_CURRENT, _AS_THEY_ARE = range(4)
 
@@ -99,7 +98,7 @@ def _allowance(level: Floats) -> float:
 
 def _among(level: Floats, floor: Floats, basis: int) -> Floats:
     if basis == _BY_KW:
-        typical = middle(level) if count(level) > _MANY else median(level, least=2)
+        typical = middle(level) if count(level) > FEW else median(level, least=2)
         return where(typical, level < floor * typical)
     wanted = np.full(len(level), np.nan, np.float32)
     waiting = level[~np.isnan(level)]
@@ -107,14 +106,12 @@ def _among(level: Floats, floor: Floats, basis: int) -> Floats:
         if len(waiting) < 2:
             break
         usual, equals = _densest_level(waiting)
-        by_current = basis != _AS_THEY_ARE or equals >= _MANY_EQUALS
+        by_current = basis != _AS_THEY_ARE or equals >= MANY
         far = _SMALLER_BY_CURRENT if by_current else _SMALLER_BY_POWER
         weak = (level < floor * usual) & (level > far * usual) & np.isin(level, waiting)
         # Several at one lower level are another size of asset, not a coincidence of faults.
         near = ((level > far * usual) & (level < usual / far)).sum()
-        if equals >= 2 * max(weak.sum(), 1) and (
-            equals >= _MANY_EQUALS or equals + weak.sum() >= near
-        ):
+        if equals >= 2 * max(weak.sum(), 1) and (equals >= MANY or equals + weak.sum() >= near):
             wanted[weak] = usual
         elsewhere = abs(waiting / usual - 1) > _USUAL_MARGIN
         waiting = waiting[elsewhere & ~np.isin(waiting, level[~np.isnan(wanted)])]

@@ -25,12 +25,17 @@ from pvsentry_analytics.engine import (
     state_array,
 )
 from pvsentry_analytics.expected_power.known_loss import GRADUAL
-from pvsentry_analytics.expected_power.peers import orientation_groups
+from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups
 from pvsentry_analytics.losses import record
 from pvsentry_analytics.losses.causes import OF_WEEKS, UNKNOWN, Ranking, Signs, rank, signed
-from pvsentry_analytics.losses.degradation_rate import FAST_AGEING, NORMAL_AGEING, ageing
+from pvsentry_analytics.losses.degradation_rate import (
+    FAST_AGEING,
+    NORMAL_AGEING,
+    ageing,
+    years_recorded,
+)
 from pvsentry_analytics.losses.equals import level_of_equals
-from pvsentry_analytics.losses.ramp import Change, find_change, recent_level
+from pvsentry_analytics.losses.ramp import Change, find_change
 from pvsentry_analytics.losses.scope import is_open_in_family, is_whole_inverter
 from pvsentry_analytics.losses.settled import Settled
 from pvsentry_analytics.nanops import (
@@ -47,24 +52,23 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.output import is_young, producers
+from pvsentry_analytics.plant.output import DAYS_WORKED, producers
 from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.sky import noon_height
 from pvsentry_analytics.plant.weather import exposure, has_sensor, is_modelled
+from pvsentry_analytics.scales import LIKELY, LOW_NOON, MANY, SIGMAS, YEAR_DAYS
 
 # All of these are empirical. Changes are of the natural logarithm of output.
-_EVERY_DAYS = 3  # what is this slow needs no daily look
 _LEAST = 0.13  # more than the seasons move an asset against its reference
 _IN_VOLTAGE = 0.6  # of that, for a change that neither dirt nor shade can make
 _SLOWLY = 0.85  # of the site's smallest loss, which a ramp passes soon after
-_SIGMAS = 3.5
 _RECOVERED = 0.4  # of the smallest change that is reported
 _PER_KELVIN = 0.003  # of the season: spectrum, angles and the temperature coefficient
-_LOW_NOON = 40  # degrees of elevation, under which rows shade each other and see other skies
 _SUNK = 3  # degrees, by which the noon sun must have moved for that to matter
 _FAR = 0.25  # of its elevation
 _MOST, _LITTLE = 0.55, 0.3  # of a change, that another series shows
-_MANY = 5
+_LAST_DAYS = 1 / 3  # of a day's σ: the least error of a level that follows the last days
+_PAIR = 1.25  # times that, since either of two may be the one that moved
 _WET_DAYS = 6
 _FIRST_DAYS, _PLAIN = 10, 1.4  # a loss under that many times the margin waits for so many days
 _LOSSES = (
@@ -76,9 +80,7 @@ _LOSSES = (
     "thermal_derating",
 )
 
-_LEVELS = state_array(
-    "gradual", "The last level or count, and the level before an open incident", 2
-)
+_BEFORE = state_array("gradual.before", "Its last level, and that before an open incident", 2)
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,7 @@ class _Loss(Settled):
 
 def detect(day: Day) -> Iterator[Finding]:
     """Compare assets with their peers, and then the plant with the weather and with last year."""
-    record.forget_changed(day)
-    if not (producers(day) and _is_due(day)):
+    if not (producers(day) and record.is_due(day)):
         return
     found = {one.kind: _against_peers(day, one) for one in producers(day) if len(one.ids) > 1}
     if len(found) == 2:
@@ -106,60 +107,56 @@ def detect(day: Day) -> Iterator[Finding]:
         found["inverter"] = replace(inverters, present=inverters.present & (whole | ~some))
         found["string"] = replace(strings, present=strings.present & ~below)
     for loss in found.values():
-        yield _finding(day, loss, "standing", "its peers")
+        yield from _findings(day, loss, "standing", "its peers")
         is_open = day.is_open(loss.assets, "underperformance", "standing")
         day.remember(loss.assets, GRADUAL, where(-np.expm1(-loss.fall), is_open))
     yield from _against_weather(day, producers(day)[0])
-    yield _yearly(day, producers(day)[0])
-
-
-def _is_due(day: Day) -> bool:
-    slow = any(
-        variant in {"standing", "weather", "yearly"}
-        for _, variant in day.followed("underperformance")
-    )
-    young = is_young(day, producers(day)[0]) and len(producers(day)[-1].ids) > 1
-    return day.number % _EVERY_DAYS == 0 or slow or young or day.has_any("sensor_drift")
+    yield from _yearly(day, producers(day)[0])
 
 
 def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
-    sunny, overcast = day.recall(assets, record.BY_PEERS).swapaxes(0, 1)
-    groups, volts = orientation_groups(day, assets.kind), day.recall(assets, record.VOLTAGE)
+    series, groups = record.levels(day, assets.kind), orientation_groups(day, assets.kind)
     is_open = day.was_open(assets, "underperformance", "standing")
 
     def beside_peers(change: Floats) -> Floats:
-        return change - groups.typical(change)
+        return change + groups.typical(-change)  # of two, the one that moved down is the measure
 
     # Each series is taken beside the peers' on the same day, so that what they share drops out.
-    sunny, overcast, voltage = (
-        beside_peers(one - median(one)) + median(one) for one in (sunny, overcast, volts)
-    )
-    level, error = recent_level(sunny, 45)
-    change = find_change(sunny, level)
+    sunny, overcast, *_, voltage = beside_peers(series - series[:, :1]) + series[:, :1]
+    level, change, peers = sunny[0], find_change(sunny), by_peers(day, assets.kind)
+    assert peers  # noqa: S101 - there are several assets
+    error = peers.table.day_sigma[0] * np.maximum(peers.table.level_error[0], _LAST_DAYS)
+    error = np.maximum(error, groups.typical(error))
     margin = assets.group.threshold("underperformance_equals_loss")
     eased = np.where(is_open, margin / 2, margin)
     equals = level_of_equals(
-        day, assets.kind, np.exp(level), np.exp(median(volts[:15])), groups.members, eased
+        day, assets.kind, np.exp(level), np.exp(series[record.VOLTAGE, 0]), groups.members, eased
     )
     offset = np.log(equals) - level
     # Under a low sun, sound rows differ by more: they see other parts of the sky, and each other.
-    least = margin * (2 if noon_height(day) < _LOW_NOON else 1)
+    least = margin * (2 if noon_height(day) < LOW_NOON else 1)
     from_start = ~(change.fall > offset / 2) & (offset > 0)
-    standing = offset - fillna(change.fall, 0) * from_start
-    stands = (standing - _SIGMAS * error > least / 2) & (standing - error > least)
+    # The earlier rows confirm a loss that has stood all along.
+    lasting = sunny[:MANY]
+    standing = offset + np.minimum(level - mean(lasting), 0) * from_start
+    precise = error / np.sqrt(count(lasting))
+    stands = (standing - SIGMAS * precise > least / 2) & (standing - precise > least)
     energy = np.log(total(day.recall(assets, record.ENERGY)[:_FIRST_DAYS]))
     stands &= ~(offset - beside_peers(energy - level) < offset / 2)
-    stands &= (count(sunny) >= _FIRST_DAYS) | (offset > _PLAIN * margin)
+    stands &= (peers.table.days[0] >= _FIRST_DAYS) | (offset > _PLAIN * margin)
 
     signs = _signs(day, change, overcast, voltage)
     smallest = np.maximum(assets.group.threshold("underperformance_loss"), _LEAST)
-    fallen = change.fall - error > smallest * np.where(signs["in_voltage"] > 0, _IN_VOLTAGE, 1)
-    in_overcast = offset - beside_peers(recent_level(overcast, 5)[0] - level)
+    smallest = smallest * np.where(groups.size(groups.alike) == 2, _PAIR, 1)
+    fallen = change.fall - np.maximum(change.error, error) > smallest * np.where(
+        signs["in_voltage"] > 0, _IN_VOLTAGE, 1
+    )
+    in_overcast = offset - beside_peers(overcast[0] - level)
     at_start = {
         "gradual": 0,
         "in_voltage": 0,
         "rained_on": 0,
-        "low_sun": (noon_height(day) < _LOW_NOON) * 2 / 3,
+        "low_sun": (noon_height(day) < LOW_NOON) / 2,
     }
     at_start_too = at_start | {"in_overcast": _shows(in_overcast, offset)}
     signs |= {name: np.where(from_start, sign, signs[name]) for name, sign in at_start_too.items()}
@@ -169,10 +166,10 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
         len(level),
     )
 
-    last, before = day.recall(assets, _LEVELS)
-    before = where(before, is_open) + fillna(level - last - beside_peers(level - last), 0)
+    last, before = day.recall(assets, _BEFORE)
+    before = where(before, is_open) + fillna(groups.typical(level - last), 0)
     before = fillna(level + offset, fillna(before, level + change.fall))
-    day.remember(assets, _LEVELS, np.array([fillna(level, last), before]))
+    day.remember(assets, _BEFORE, np.array([fillna(level, last), before]))
     present = (
         groups.alike
         & ~ranking.won_by(UNKNOWN)
@@ -181,7 +178,7 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
     )
     absent = before - level + error < margin / 2
     days_ago = np.where(
-        from_start, record.DAYS - np.argmax(sunny[::-1] == sunny[::-1], axis=0), change.days_ago
+        from_start, np.fmin(day.recall(assets, DAYS_WORKED), record.DAYS), change.days_ago
     )
     in_voltage = signs["in_voltage"] > 0
     return _Loss(assets, before - level, days_ago, present, absent, from_start, ranking, in_voltage)
@@ -189,13 +186,12 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
 
 def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     scope, stations = top if len(top.ids) == 1 else day.whole_site, day["weather"]
-    sunny, overcast = (_typical(one) for one in day.recall(top, record.BY_WEATHER).swapaxes(0, 1))
-    clear, volts = (_typical(day.recall(top, one)) for one in (record.BY_CLEAR_SKY, record.VOLTAGE))
-    sensed = not all_unknown(sunny)
-    series = sunny if sensed else clear
-    level, error = recent_level(series, 7)
+    series = record.levels(day, top.kind)
+    sensed = not all_unknown(series[record.SUNNY])
+    levels = series[record.SUNNY if sensed else record.CLEAR_SKY]
+    *_, sunny, overcast, clear, volts = median(series - series[:, :1], axis=2)[..., None]
     change = max(
-        (find_change(series, level, way) for way in (1, -1)),
+        (find_change(sunny if sensed else clear, way) for way in (1, -1)),
         key=lambda one: fillna(abs(one.fall), 0)[0],
     )
     drifting, was_open = (
@@ -217,27 +213,26 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
         "loose_reference": not tight,
     }
     ranking = rank(OF_WEEKS, signs | of_sensor, 1)
-    days_ago = int(change.blocks_ago[0]) * record.BLOCK_DAYS
+    days_ago = int(change.rows_ago[0]) * record.ROW_DAYS
     warmer = typical_temp_air(day) - typical_temp_air(day, days_ago)
-    by_season = _PER_KELVIN * np.maximum(warmer * np.sign(change.fall), 0)
-    in_voltage, is_drift = signs["in_voltage"] > 0, ranking.won_by("sensor_drift") & (moved >= 0)
+    by_season = _PER_KELVIN * np.fmax(warmer * np.sign(change.fall), 0)
+    in_voltage, is_drift = (
+        signs["in_voltage"] > 0,
+        ranking.won_by("sensor_drift") & (moved + (change.fall < 0) > 0),
+    )
     smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
-    smallest = smallest * np.where(in_voltage | (change.fall < 0), _IN_VOLTAGE, 1)
-    changed = abs(change.fall) - by_season - error > smallest
-
-    # The typical asset's level jumps when an asset joins or leaves the record.
-    recorded = (count(day.recall(top, record.BY_WEATHER)[:, 0]) > 0).sum(keepdims=True)
-    were_recorded, earlier = day.recall(scope, _LEVELS.of("weather"))
-    earlier = where(earlier, (was_open | drifting) & (recorded == were_recorded))
-    earlier = fillna(earlier, level + change.fall)
-    day.remember(scope, _LEVELS.of("weather"), np.array([recorded, earlier]))
-    fall = earlier - level
-    over = abs(earlier - recent_level(series, 3)[0]) < _RECOVERED * _IN_VOLTAGE * _LEAST + by_season
+    smallest = smallest * np.where(in_voltage | (moved > 0) & (change.fall < 0), _IN_VOLTAGE, 1)
+    changed = abs(change.fall) - by_season - 2 * change.error > smallest
+    earlier = where(day.recall(top, _BEFORE.of("weather"))[0], was_open | drifting)
+    earlier = fillna(earlier, levels[0] + change.fall)
+    day.remember(top, _BEFORE.of("weather"), earlier)
+    fall = median((earlier - levels[0])[:, None])
+    over = abs(fall) < _RECOVERED * _IN_VOLTAGE * _LEAST + by_season
     present = changed & (fall > 0) & ~is_open_in_family(day, scope, _LOSSES) & (not drifting)
     present &= ranking.won_by("degradation") | ranking.won_by("underperformance")
     absent, never = over | (fall < 0), np.zeros(1, bool)
     loss = _Loss(scope, fall, change.days_ago, present, absent, never, ranking, in_voltage)
-    yield _finding(day, loss, "weather", "the irradiance" if sensed else "its clear days")
+    yield from _findings(day, loss, "weather", "the irradiance" if sensed else "its clear days")
     if stations.ids:
         yield _drift(
             day, replace(loss, present=changed & is_drift & ~was_open & ~over, absent=over)
@@ -250,20 +245,15 @@ def _signs(day: Day, change: Change, overcast: Floats, volts: Floats) -> dict[st
     """
     since = np.arange(record.DAYS)[:, None] < change.days_ago
     wet_days = total(day.recall(day.whole_site, record.WET) * since)
-    then = np.array(
-        [
-            noon_height(day, int(one) * record.BLOCK_DAYS)
-            for one in range(record.DAYS // record.BLOCK_DAYS)
-        ]
-    )
-    lowest_noon = np.minimum.accumulate(then)[change.blocks_ago]
-    moved = np.maximum.accumulate(then)[change.blocks_ago] - lowest_noon
+    then = np.array([noon_height(day, one * record.ROW_DAYS) for one in range(record.ROWS)])
+    lowest_noon = np.minimum.accumulate(then)[change.rows_ago]
+    moved = np.maximum.accumulate(then)[change.rows_ago] - lowest_noon
     return {
         "gradual": signed(change.is_gradual, ~change.is_gradual),
         "in_overcast": _shows(change.of(overcast), change.fall),
         "in_voltage": _shows(change.of(volts), change.fall),
         "rained_on": signed(wet_days >= _WET_DAYS, wet_days < _WET_DAYS),
-        "low_sun": ((moved > _SUNK) & (lowest_noon < _LOW_NOON))
+        "low_sun": ((moved > _SUNK) & (lowest_noon < LOW_NOON))
         * np.minimum(moved / lowest_noon / _FAR, 1).astype(np.float32),
     }
 
@@ -273,20 +263,11 @@ def _shows(other: Floats, fall: Floats) -> Floats:
     return signed(other / fall > _MOST, other / fall < _LITTLE)
 
 
-def _typical(days: Floats) -> Floats:
-    """Return the median asset's series as one column, on days on which most assets have a value."""
-    if days.shape[1] == 1:
-        return days
-    level = median(days)
-    most = 2 * count(days, axis=1) >= np.count_nonzero(level == level)
-    return where(median(days - level, axis=1) + mean(level), most)[:, None]
-
-
-def _finding(day: Day, loss: _Loss, variant: str, against: str) -> Finding:
+def _findings(day: Day, loss: _Loss, variant: str, against: str) -> Iterator[Finding]:
     assets, share = loss.assets, -np.expm1(-loss.fall)
 
     def describe(_: int, column: int) -> Verdict:
-        name = "The whole plant" if assets is day.whole_site else assets.ids[column]
+        name = day.name(assets, column)
         cause, facts = loss.ranking.best(column), {"loss": share[column]}
         summary = f"{name} has slowly lost {share[column]:.0%} against {against}"
         severity: Severity | None = "info" if cause == "soiling" else None
@@ -297,16 +278,16 @@ def _finding(day: Day, loss: _Loss, variant: str, against: str) -> Finding:
             if np.isnan(np.fmax(*map(assets.group.attribute, ("dc_kw", "modules")))[column]):
                 summary += ". If it is simply smaller, give its dc_kw in the site file"
                 # A few inverters of unknown size are too often different for this to be an alarm.
-                severity = "info" if assets.kind == "inverter" and len(assets.ids) < _MANY else None
+                severity = "info" if assets.kind == "inverter" and len(assets.ids) < MANY else None
         elif loss.in_voltage[column]:
             summary += ", most of it in voltage, which dirt does not lower"
         elif cause == "degradation":
             summary += ", and rain has not brought it back"
         elif cause == "soiling":
             summary += " in dry weather, probably to dirt"
-        return loss.ranking.qualify(Verdict(summary, 0.8, facts, cause, severity), column)
+        return loss.ranking.qualify(Verdict(summary, LIKELY, facts, cause, severity), column)
 
-    return loss.finding(day, variant, describe)
+    return loss.findings(day, variant, describe)
 
 
 def _drift(day: Day, loss: _Loss) -> Finding:
@@ -319,7 +300,9 @@ def _drift(day: Day, loss: _Loss) -> Finding:
             f"{channel} of {stations.ids[column]} has slowly come to read {abs(reads - 1):.0%} "
             f"{'low' if reads < 1 else 'high'} against both the plant and the clear sky"
         )
-        return loss.ranking.qualify(Verdict(summary, 0.8, {"channel": channel, "factor": reads}), 0)
+        return loss.ranking.qualify(
+            Verdict(summary, LIKELY, {"channel": channel, "factor": reads}), 0
+        )
 
     awake = light(day).daytime[:, None] & sensors
     since = day.time_index.start - np.repeat(loss.days_ago, len(sensors)).astype(np.float64) * DAY
@@ -327,23 +310,23 @@ def _drift(day: Day, loss: _Loss) -> Finding:
     return Finding("sensor_drift", stations, score, 0, 0, describe, explains=False, since=since)
 
 
-def _yearly(day: Day, top: AssetFrame) -> Finding:
+def _yearly(day: Day, top: AssetFrame) -> Iterator[Finding]:
     """Report a rate of degradation that is surely beyond normal ageing."""
-    found = ageing(day, top)
-    fast = (found.rate < FAST_AGEING) & (found.high < NORMAL_AGEING) & found.by_irradiance
-    fall = (NORMAL_AGEING / 2 - found.rate) / 100 * found.span
+    rate, low, high, sensed = ageing(day, top.kind)
+    fast = (rate < FAST_AGEING) & (high < NORMAL_AGEING) & (sensed > 0)
+    fall = (NORMAL_AGEING / 2 - rate) / 100 * years_recorded(day, top)
 
     def describe(_: int, column: int) -> Verdict:
         summary = (
-            f"{top.ids[column]} loses {-found.rate[column]:.1f}% a year ({-found.high[column]:.1f} "
-            f"to {-found.low[column]:.1f}), where under {-NORMAL_AGEING:.0f}% is normal"
+            f"{top.ids[column]} loses {-rate[column]:.1f}% a year ({-high[column]:.1f} "
+            f"to {-low[column]:.1f}), where under {-NORMAL_AGEING:.0f}% is normal"
         )
-        facts = {"loss": fall[column], "percent_per_year": found.rate[column]}
-        return Verdict(summary, 0.8, facts, "degradation")
+        facts = {"loss": fall[column], "percent_per_year": rate[column]}
+        return Verdict(summary, LIKELY, facts, "degradation")
 
-    fast, over = fast & ~is_open_in_family(day, top, _LOSSES), found.rate > NORMAL_AGEING
-    loss = Settled(top, fall, np.full(len(fall), 365), fast, over, np.zeros_like(fast))
-    return loss.finding(day, "yearly", describe)
+    fast, over = fast & ~is_open_in_family(day, top, _LOSSES), rate > NORMAL_AGEING
+    loss = Settled(top, fall, np.full(len(fall), YEAR_DAYS), fast, over, np.zeros_like(fast))
+    return loss.findings(day, "yearly", describe)
 
 
 DETECTOR = Detector(

@@ -30,7 +30,6 @@ from pvsentry_analytics.expected_power.snow import learn_cover, snow
 from pvsentry_analytics.losses import summaries
 from pvsentry_analytics.losses.causes import OF_A_DAY, Ranking, rank
 from pvsentry_analytics.losses.deficit import Deficit, find_deficit
-from pvsentry_analytics.losses.limit_signs import STRONG_LIGHT
 from pvsentry_analytics.losses.signs import describe_deficit
 from pvsentry_analytics.losses.tracker_shape import TRACKERS, Stall, fit_stall
 from pvsentry_analytics.nanops import Floats, Mask, any_of, anywhere, fillna, total, where
@@ -38,8 +37,8 @@ from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import limits
 from pvsentry_analytics.plant.output import capacity, output, producers
+from pvsentry_analytics.scales import ONE_HOUR, STRONG_LIGHT
 
-_HOUR = 3600.0
 # Hours of evidence that open an incident, and hours in which it could have shown that close it.
 # These and the next three are empirical.
 _HOURS = {
@@ -152,13 +151,14 @@ def _finding(day: Day, judged: list[_Judged], cause: str, normal: Floats | Mask)
     hold, clear = _HOURS[cause]
     score = np.where(present, np.float32(1), -np.asarray(normal, np.float32))
     return Finding(
-        cause, assets, score, hold * _HOUR, clear * _HOUR, describe, loss=lost, explains=False
+        cause, assets, score, hold * ONE_HOUR, clear * ONE_HOUR, describe, loss=lost, explains=False
     )
 
 
 def _snow(day: Day, judged: list[_Judged], cause: str) -> Iterator[Finding]:
     """Report one note for the site. It ends when all arrays are bare, or the snow has thawed."""
-    covered = np.any([anywhere(one.cells(cause), 1) for one in judged], axis=0)
+    # Snow falls on all arrays, so a lone low asset among many is slow to open the note.
+    covered = np.max([one.cells(cause).mean(axis=1, dtype=np.float32) for one in judged], axis=0)
     bare = light(day).good & ~np.any(
         [anywhere(by_step(day, one.deficit.low), 1) for one in judged], axis=0
     )
@@ -174,9 +174,11 @@ def _snow(day: Day, judged: list[_Judged], cause: str) -> Iterator[Finding]:
     yield Finding(
         cause,
         day.whole_site,
-        evidence(covered, bare | ~snow(day).possible)[:, None],
-        hold * _HOUR,
-        clear * _HOUR,
+        np.where(
+            covered, np.minimum(2 * covered, 1), evidence(covered > 0, bare | ~snow(day).possible)
+        )[:, None],
+        hold * ONE_HOUR,
+        clear * ONE_HOUR,
         describe,
         loss=total(np.hstack(known), axis=1)[:, None],
         members=[(one.assets, one.cells(cause)) for one in judged],

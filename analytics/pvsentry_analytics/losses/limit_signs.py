@@ -20,7 +20,7 @@ from pvsentry_analytics.nanops import (
     count,
     fillna,
     highest,
-    median,
+    middle,
     recently,
     running_range,
     total,
@@ -33,17 +33,16 @@ from pvsentry_analytics.plant.logger import span
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS, load_factor, output
 from pvsentry_analytics.plant.planes import clear_sky
 from pvsentry_analytics.plant.voltage import OPEN_CIRCUIT, voltage_share
+from pvsentry_analytics.scales import DIM_LIGHT, ONE_HOUR, STRONG_LIGHT
 
 # All of these are empirical.
 _NEARLY_FLAT, _FLAT_SECONDS, _FLAT_READINGS = 0.05, 5400, 4  # the output's range, and its window
 _LEAST_CHANGE, _LIGHT_CHANGE = 0.06, 5  # of the light meanwhile; the second is times that range
-_LEAST_LOAD = 0.1  # of capacity
 _HOT, _WARM = 65.0, 50.0  # °C inside; most makers begin to derate between 60 and 85
 _HOTTER = 6.0  # K
-STRONG_LIGHT = 0.6  # of full sun
 _BACKED_OFF = 0.55  # more than cloud, or a plane not yet known, takes from sunny afternoons
 _FADING = 0.985  # a day
-_LEAST_SECONDS = 3 * 3600
+_LEAST_SECONDS = 3 * ONE_HOUR
 
 _HOTTEST = state_array("hottest", "An inverter's highest temperature, by sunny day", HISTORY_DAYS)
 _BY_CHARGE = state_array(
@@ -60,7 +59,7 @@ def of_inverter(day: Day, kind: str, values: Floats | Mask) -> Floats:
 def is_flat(day: Day, kind: str, could_give: Floats) -> Mask:
     """Return where output stands still while the light changes, as it does under no cloud."""
     every = span(day, day[kind], *OUTPUT_CHANNELS)
-    measured = where(output(day, kind).values, load_factor(day, kind) > _LEAST_LOAD)
+    measured = where(output(day, kind).values, load_factor(day, kind) > DIM_LIGHT)
     rows = day.rows(max(_FLAT_SECONDS, _FLAT_READINGS * every)) - 1
     wobble = running_range(output(day, kind).values, rows) / measured
     # Overcast can be nearly flat too, so with no measure of the light it must be flatter.
@@ -82,7 +81,7 @@ def is_hot(day: Day, kind: str) -> Mask:
     inverters = day["inverter"]
     if "temp_inverter" not in inverters or not any_of(inverters["temp_inverter"] > _WARM):
         return _nowhere(day, kind)
-    heat, usual = inverters["temp_inverter"], median(day.recall(inverters, _HOTTEST))
+    heat, usual = inverters["temp_inverter"], middle(day.recall(inverters, _HOTTEST))
     hot = heat > np.maximum(usual + _HOTTER, _WARM)
     if expected(day, kind).own:
         hot |= heat > _HOT
@@ -114,7 +113,7 @@ def _gives_less_when_full(day: Day) -> Mask:
     """Return the inverters that give less with a full battery, although it fills on sunnier days."""
     inverters, full, clear = day["inverter"], export(day).battery_full, clear_sky(day, "inverter")
     share = where(
-        load_factor(day, "inverter") / clear, (clear > _LEAST_LOAD) & running(day, "inverter")
+        load_factor(day, "inverter") / clear, (clear > DIM_LIGHT) & running(day, "inverter")
     )
     today = np.array([[total(share[when]), count(share[when])] for when in (full, ~full)])
     sums = fillna(day.recall(inverters, _BY_CHARGE), 0) * _FADING + fillna(today, 0)

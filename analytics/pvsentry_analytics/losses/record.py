@@ -1,39 +1,83 @@
-"""A record of each asset's last months, one row a day, for changes that the baseline follows.
+"""A record of the last months, for the slow changes that a baseline follows as if they were normal.
 
-Row 0 is yesterday. All but `energy` and `wet` are natural logarithms, and NaN on a day that was
-not healthy.
+It holds the baselines' own levels, ten days apart. The first row is the latest.
 """
 
 import numpy as np
 
-from pvsentry_analytics.engine import AssetFrame, Day, state_array
-from pvsentry_analytics.nanops import Floats, count, middle, total, where
+from pvsentry_analytics.engine import AssetFrame, Day, advance, cached_per_day, state_array
+from pvsentry_analytics.expected_power.baseline import Table
+from pvsentry_analytics.expected_power.clear_sky import by_clear_sky
+from pvsentry_analytics.expected_power.irradiance import by_irradiance
+from pvsentry_analytics.expected_power.known_loss import share_left
+from pvsentry_analytics.expected_power.peers import by_peers
+from pvsentry_analytics.expected_power.shade import FIRM_LIGHT, KNOWN_SIGMA, shade_map
+from pvsentry_analytics.nanops import Floats, middle, total, where
+from pvsentry_analytics.plant.output import capacity, mean_of_strings, producers
+from pvsentry_analytics.plant.planes import common_plane, sunny_ratio
+from pvsentry_analytics.plant.review import REVIEW_DAYS, is_new
+from pvsentry_analytics.plant.sunshine import slot_clear_level
+from pvsentry_analytics.plant.voltage import usual_voltage
+from pvsentry_analytics.scales import FEW
 
-DAYS, BLOCK_DAYS = 120, 10
-_LEAST_DAYS = 3  # in a block; empirical
+DAYS, ROW_DAYS = 120, 2 * REVIEW_DAYS
+ROWS = DAYS // ROW_DAYS
+_LEAST_DAYS = 2  # on which a level must rest; empirical
 
-# Output over the reference's signal, in unshaded sunshine and under an overcast sky.
-BY_PEERS = state_array("record.peers", "Against the peers", DAYS, 2)
-BY_WEATHER = state_array("record.weather", "Against the irradiance", DAYS, 2)
-BY_CLEAR_SKY = state_array("record.clear_sky", "The best hours near noon, over a clear sky", DAYS)
-VOLTAGE = state_array("record.voltage", "Working voltage at 25 °C", DAYS)
-ENERGY = state_array("record.energy", "Wh", DAYS)
-WET = state_array("record.wet", "1 if it rained", DAYS)
-
-
-def forget_changed(day: Day) -> None:
-    """Blank the record of the assets whose size or orientation the site file changes today."""
-    for assets in (day["inverter"], day["string"]) if day.changes.resized else ():
-        for what in (BY_PEERS, BY_WEATHER, BY_CLEAR_SKY, VOLTAGE):
-            day.recall(assets, what)[..., day.changed(assets, identity=False)] = np.nan
+# Natural logarithms. The first four are the output over a reference, in sunshine and overcast.
+SERIES = PEERS_SUNNY, PEERS_OVERCAST, SUNNY, OVERCAST, CLEAR_SKY, VOLTAGE = range(6)
+LEVELS = state_array("record.levels", "Each of the `SERIES`", ROWS, len(SERIES))
+ENERGY = state_array("record.energy", "Wh, by day", DAYS)
+WET = state_array("record.wet", "1 if it rained, by day", DAYS)
 
 
-def blocks(days: Floats) -> Floats:
-    """Return the median of each ten days, the latest first; NaN for one with too few."""
-    tens = days.reshape(-1, BLOCK_DAYS, days.shape[1])
-    return where(middle(tens, axis=1), count(tens, axis=1) >= _LEAST_DAYS)
+def is_due(day: Day) -> bool:
+    """Tell whether the record is looked at today: every few days, or daily while that matters."""
+    slow = any(
+        one in {"standing", "weather", "yearly"} for _, one in day.followed("underperformance")
+    )
+    young = is_new(day, producers(day)[0].kind) and len(producers(day)[-1].ids) > 1
+    return day.number % REVIEW_DAYS == 0 or slow or young or day.has_any("sensor_drift")
+
+
+@cached_per_day
+def levels(day: Day, kind: str) -> Floats:
+    """Bring the record up to this morning, and return it as `SERIES` × rows × assets."""
+    assets, rows = day[kind], day.recall(day[kind], LEVELS)
+    if day.changes.resized:
+        rows[..., day.changed(assets, identity=False)] = np.nan
+    if day.number % ROW_DAYS == REVIEW_DAYS:
+        advance(rows, rows[0])
+    rows[0] = np.nan
+    if peers := by_peers(day, kind):
+        # Peers fix only their ratios to each other, so each half hour has a scale of its own.
+        per_size = peers.table.log_ratio - np.log(capacity(day, kind).values[-1])
+        rows[0, :SUNNY] = _level(day, kind, peers.table, middle(per_size, axis=2)[..., None])
+    if assets is producers(day)[0]:
+        if sensed := by_irradiance(day, kind):
+            rows[0, SUNNY:CLEAR_SKY] = _level(day, kind, sensed.table, 0)
+        plane = np.log(sunny_ratio(day, kind, common_plane(day)))
+        rows[0, CLEAR_SKY] = _level(day, kind, by_clear_sky(day, kind).table, plane)[0]
+    rows[0, VOLTAGE] = _voltage(day, kind)
+    return rows.swapaxes(0, 1)
 
 
 def energy_since(day: Day, assets: AssetFrame, days_ago: Floats) -> Floats:
     """Return the Wh that each asset made in its last days, as far as the record goes."""
     return total(day.recall(assets, ENERGY) * (np.arange(DAYS)[:, None] < days_ago))
+
+
+def _level(day: Day, kind: str, table: Table, less: Floats | float) -> Floats:
+    """Return the median entry of the well-known, unshaded half hours, for each sky."""
+    firm = (table.entry_sigma < KNOWN_SIGMA) & (slot_clear_level(day) > FIRM_LIGHT)
+    firm[0] &= shade_map(day, kind) == 1
+    enough = (firm.sum(axis=1) >= FEW) & (table.days >= _LEAST_DAYS)
+    return where(middle(where(table.log_ratio - less, firm), axis=1), enough)
+
+
+def _voltage(day: Day, kind: str) -> Floats:
+    """Return the log of each asset's working voltage. An inverter with none takes its strings'."""
+    if kind == "string" or "dc_voltage" in day[kind]:
+        return np.log(usual_voltage(day, kind)[1])
+    below = where(_voltage(day, "string"), share_left(day, "string") == 1)
+    return mean_of_strings(day, below)

@@ -1,5 +1,6 @@
 """A loss that earlier days have established, as a finding that opens or closes with the morning."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from pvsentry.times import DAY
 from pvsentry_analytics.engine import AssetFrame, Day, Describe, Finding, evidence
 from pvsentry_analytics.expected_power.expected import in_watts
 from pvsentry_analytics.losses import record
-from pvsentry_analytics.nanops import Floats, Mask, fillna, total
+from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna, total
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import output, producers
 
@@ -28,11 +29,13 @@ class Settled:
     absent: Mask
     from_start: Mask
 
-    def finding(self, day: Day, variant: str, describe: Describe) -> Finding:
-        """Return it as `underperformance`. A new incident is charged with the earlier days' loss.
+    def findings(self, day: Day, variant: str, describe: Describe) -> Iterator[Finding]:
+        """Yield it as `underperformance`. A new incident is charged with the earlier days' loss.
 
         It explains no cell, so the other tests go on looking for new faults beneath it.
         """
+        if not (any_of(self.present) or day.is_following(self.assets, "underperformance", variant)):
+            return
         assets, awake = self.assets, light(day).daytime[:, None]
         source = producers(day)[0] if assets is day.whole_site else assets
         measured = in_watts(day, source.kind, np.maximum(output(day, source.kind).values, 0))
@@ -43,8 +46,8 @@ class Settled:
         new = self.present & ~day.was_open(assets, "underperformance", variant)
         first = int(awake.argmax())
         measured = measured.copy()
-        measured[first, new] = (fillna(measured[first], 0) + earlier_wh * 3600 / day.seconds)[new]
-        return Finding(
+        measured[first, new] = (fillna(measured[first], 0) + earlier_wh / day.hours)[new]
+        yield Finding(
             "underperformance",
             assets,
             evidence(awake & self.present, awake & self.absent),

@@ -23,10 +23,11 @@ from pvsentry_analytics.nanops import any_of, anywhere, fillna, where
 from pvsentry_analytics.plant.limits import clipped
 from pvsentry_analytics.plant.output import output, producers
 from pvsentry_analytics.plant.sunshine import SUNNY, clear_sky_index
+from pvsentry_analytics.scales import LIKELY, ONE_HOUR
 
 # All of these are empirical.
-_HOLD = 3 * 3600.0
-_CLEAR = 150 * 3600.0  # about a month of sunshine
+_HOLD = 3 * ONE_HOUR
+_CLEAR = 150 * ONE_HOUR  # about a month of sunshine
 _SHADED = 0.85  # of the unshaded output
 
 
@@ -61,7 +62,7 @@ def _finding(day: Day, kind: str) -> Finding:
             f"{assets.ids[column]} is shaded for about {hours:g} h of a sunny day, "
             f"and falls to {ratio:.0%} around {when}"
         )
-        return Verdict(summary, 0.8, {"ratio": ratio, "local_time": when, "hours": hours})
+        return Verdict(summary, LIKELY, {"ratio": ratio, "local_time": when, "hours": hours})
 
     score = shaded.astype(np.float32) - (judged & ~anywhere(left < 1))
     loss = where(in_watts(day, kind, fillna(unshaded - measured, 0)), shaded)

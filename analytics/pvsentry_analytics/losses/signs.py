@@ -28,12 +28,12 @@ from pvsentry_analytics.plant.grid import grid_voltage
 from pvsentry_analytics.plant.output import is_hybrid, producers
 from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.sky import slot_elevation, slot_hour_angle
-from pvsentry_analytics.plant.sunshine import slot_sunshine
+from pvsentry_analytics.plant.sunshine import slot_skies
 from pvsentry_analytics.plant.voltage import OPEN_CIRCUIT, voltage_share
 from pvsentry_analytics.plant.weather import weather
+from pvsentry_analytics.scales import OBLIQUE_SUN
 
 # All of these are empirical.
-LOW_SUN = 25  # degrees of elevation, under which shadows are long
 _DEEP, _DEPTH_RANGE = 0.5, 0.3  # of the output
 _LITTLE = 0.08  # of the energy that is possible in a day
 _PLAIN_SIGMAS = 6  # by which a deficit is past any error of the reference
@@ -80,9 +80,9 @@ def describe_deficit(day: Day, kind: str, found: Deficit) -> Signs:
         "normal_after": (normal & (angle > highest(where(angle, low)))).sum(axis=0).clip(0, 1),
         "curtailed_lately": has_had(day, "curtailment"),
         "derated_lately": day.has_any("thermal_derating"),
-        "low_sun": 2 * _during(low, slot_elevation(day) < LOW_SUN) - 1,
+        "low_sun": 2 * _during(low, slot_elevation(day) < OBLIQUE_SUN) - 1,
         "known_shade": _during(low, slot_means(day, may_be_shaded(day, kind))),
-        "sunshine": 2 * _during(low, slot_sunshine(day)) - 1,
+        "sunshine": 2 * _during(low, slot_skies(day)[0]) - 1,
         "shared": 4 * _during(low, others_low) - orientation_groups(day, kind).alike,
         "loose_reference": np.maximum(
             loose, is_distant(day, kind) & ~orientation_groups(day, kind).alike

@@ -5,14 +5,17 @@ time step in good light adds to the evidence if it is low by more than the refer
 from it if it is not. Falls are of the natural logarithm of output.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pvsentry_analytics.engine import AssetFrame, Day, by_step
-from pvsentry_analytics.expected_power.expectation import Expectation
+from pvsentry_analytics.expected_power.expectation import Errors
 from pvsentry_analytics.nanops import Floats, any_of, carried, fillna, running_range, where
 from pvsentry_analytics.plant.light import light
+from pvsentry_analytics.scales import ONE_HOUR
 
 # All of these are empirical.
 OPENS, CLOSES = 0.8, 0.4  # of the smallest loss to report: where the evidence changes sign
@@ -42,25 +45,23 @@ BY_NEIGHBOURS = Against("nearby sites imply")
 BY_CLEAR_SKY = Against("on earlier clear days", 2)
 
 
-@dataclass(frozen=True)
-class Residual:
-    """Some assets' steps against one reference. All arrays are time × assets.
+class Residual(NamedTuple):
+    """Some assets' steps against one reference.
 
     Attributes:
-        fall: The logarithm of expected over measured output; NaN where it is not judged.
+        fall: Time × assets: the logarithm of expected over measured output; NaN if not judged.
         smallest: Per asset, the smallest loss that the site file wants reported.
-        errors: Those of the reference. Its values are not used.
-        trust: From 0 to 1: how surely a low step is not shade, snow or a limit.
-        watts: The measured output.
+        errors: Computes those of the reference.
+        trust: Computes, from 0 to 1 for each cell, how surely a low step is not shade, snow or
+            a limit.
     """
 
     assets: AssetFrame
     against: Against
     fall: Floats
     smallest: Floats | float
-    errors: Expectation
-    trust: Floats
-    watts: Floats
+    errors: Callable[[], Errors]
+    trust: Callable[[], Floats]
 
 
 def weigh(day: Day, residual: Residual, known: Floats) -> Floats:
@@ -68,7 +69,7 @@ def weigh(day: Day, residual: Residual, known: Floats) -> Floats:
 
     A fall that is already `known` has recovered when less than half of it is left.
     """
-    fall, errors, trust = residual.fall, residual.errors, residual.trust
+    fall, errors, trust = residual.fall, residual.errors(), residual.trust()
     least, is_known = OPENS * residual.smallest, known > 0
     recovered = np.maximum(CLOSES * residual.smallest, known / 2)
     pivot = np.where(is_known, recovered, errors.margin(least))
@@ -83,22 +84,25 @@ def weigh(day: Day, residual: Residual, known: Floats) -> Floats:
         # Haze can lower a whole day, while nothing but health gives an hour of full output.
         score = np.where(score < 0, 2 * trust * score, score)
     if any_of(score > 0):
-        swing = running_range(fall, day.rows(3600))
+        swing = running_range(fall, day.rows(ONE_HOUR))
         deep = (fall > by_step(day, np.maximum(_DEEP, 2 * pivot))) & (swing < _STEADY)
         gains = score.clip(0) * np.where(deep & (trust == 1), _DEEP_WEIGHT, trust)
-        gains *= gains.cumsum(axis=0) * day.seconds <= _most_hours(day, residual) * 3600
+        gains *= (
+            gains.cumsum(axis=0) * day.seconds
+            <= _most_hours(day, residual, errors, trust) * ONE_HOUR
+        )
         unsteady = swing > by_step(day, np.maximum(_STEADY, 4 * errors.slot_sigma))
         score = np.where(score > 0, gains, score) * np.where(unsteady, DOUBTFUL, np.float32(1))
     return np.asarray(score - _FADING * light(day).good[:, None] * ~is_known, np.float32)
 
 
-def _most_hours(day: Day, residual: Residual) -> Floats:
+def _most_hours(day: Day, residual: Residual, errors: Errors, trust: Floats) -> Floats:
     """Return the hours of evidence, so far that day, after which a step adds no more."""
     fall, most = residual.fall, residual.against.hours
-    loose = by_step(day, residual.errors.day_sigma) > _TIGHT
-    hours = np.where(loose, min(most, _LOOSE_HOURS), most) * residual.trust
+    loose = by_step(day, errors.day_sigma) > _TIGHT
+    hours = np.where(loose, min(most, _LOOSE_HOURS), most) * trust
     if residual.assets.kind == "string":
         return np.asarray(hours)
     # Fog can stand over one inverter's array and not the next, but it comes and goes.
-    swing = running_range(carried(where(fall, residual.trust == 1)), day.rows(_LONG_SECONDS))
+    swing = running_range(carried(where(fall, trust == 1)), day.rows(_LONG_SECONDS))
     return np.where(swing < _STEADY * (1 + fall), hours, np.minimum(hours, _CLOUDED_HOURS))

@@ -11,6 +11,7 @@ from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.limits import ordered_down
 from pvsentry_analytics.plant.output import is_hybrid, output
 from pvsentry_analytics.plant.weather import weather
+from pvsentry_analytics.scales import CERTAIN, LIKELY, PLAUSIBLE, POSSIBLE
 from pvsentry_analytics.wording import amount
 
 
@@ -47,11 +48,14 @@ def _snow(day: Day, seen: Seen) -> Verdict:
     facts = {one: weather(day, one)[seen.row] for one in ("temp_air", "temp_module", "snow_depth")}
     left = 1 - seen.loss(day)
     if facts["snow_depth"] > 0:
-        reason, score = f" with {amount(facts['snow_depth'], 'cm')} of snow on the ground", 0.95
+        reason, score = f" with {amount(facts['snow_depth'], 'cm')} of snow on the ground", CERTAIN
     elif not np.isnan(temperature := np.fmin(facts["temp_air"], facts["temp_module"])):
-        reason, score = f" at {amount(temperature, 'degC')}, in or after frost", 0.8
+        reason, score = f" at {amount(temperature, 'degC')}, in or after frost", LIKELY
     else:
-        reason, score = ". Snow is likely at this time of year, but no thermometer confirms it", 0.6
+        reason, score = (
+            ". Snow is likely at this time of year, but no thermometer confirms it",
+            POSSIBLE,
+        )
     share = "next to nothing" if np.isnan(left) else f"{left:.0%} of its expected output"
     return Verdict(f"{seen.name} gives {share}{reason}", score, facts | {"output_ratio": left})
 
@@ -65,7 +69,7 @@ def _curtailment(day: Day, seen: Seen) -> Verdict:
     facts = {"output": measured.values[cell], "expected": seen.could_give[cell]}
     if ordered_down(day, seen.assets.kind)[cell]:
         facts["power_limit"] = seen.of_inverter(day, "power_limit")
-        return Verdict(f"{seen.name} is at its power limit of {level}{unused}", 0.98, facts)
+        return Verdict(f"{seen.name} is at its power limit of {level}{unused}", CERTAIN, facts)
     lead, reasons = f"{seen.name} is limited to about {level}{unused}", []
     if outlet.battery_full[seen.row]:
         reasons.append("the battery is full")
@@ -73,11 +77,13 @@ def _curtailment(day: Day, seen: Seen) -> Verdict:
         reasons.append(f"export is at its limit of {amount(outlet.limit, 'W')}")
     action = "Nothing is broken. More storage, or loads moved to midday, would use this energy"
     if reasons:
-        return Verdict(f"{lead}, because {' and '.join(reasons)}", 0.9, facts, action=action)
+        return Verdict(f"{lead}, because {' and '.join(reasons)}", LIKELY, facts, action=action)
     if seen.assets.kind == "inverter" and is_hybrid(day)[seen.column]:
-        return Verdict(f"{lead}, probably because its battery is full", 0.6, facts, action=action)
+        return Verdict(
+            f"{lead}, probably because its battery is full", POSSIBLE, facts, action=action
+        )
     return Verdict(
-        f"{lead}. A reading of power_limit would confirm that it was ordered", 0.7, facts
+        f"{lead}. A reading of power_limit would confirm that it was ordered", PLAUSIBLE, facts
     )
 
 
@@ -88,12 +94,12 @@ def _derating(day: Day, seen: Seen) -> Verdict:
         {"loss": loss, "temp_inverter": heat},
     )
     if heat == heat:
-        return Verdict(f"{lead} while the inverter is at {amount(heat, 'degC')}", 0.9, facts)
+        return Verdict(f"{lead} while the inverter is at {amount(heat, 'degC')}", LIKELY, facts)
     summary = (
         f"{lead} at high load on warm days, while the other inverters do not. "
         "A reading of temp_inverter would confirm that it is heat"
     )
-    return Verdict(summary, 0.65, facts)
+    return Verdict(summary, PLAUSIBLE, facts)
 
 
 def _stall(_: Day, seen: Seen) -> Verdict:
@@ -102,7 +108,7 @@ def _stall(_: Day, seen: Seen) -> Verdict:
         f"tilted {abs(angle):.0f}° to the {'east' if angle < 0 else 'west'}" if angle else "flat"
     )
     summary = f"{seen.name} produces like a fixed array, as if its rows were {lying}"
-    return Verdict(summary, 0.85, {"angle": angle})
+    return Verdict(summary, LIKELY, {"angle": angle})
 
 
 INTERMITTENT: dict[str, Callable[[Day, Seen], Verdict]] = {

@@ -37,10 +37,11 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant.activity import running
 from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.plant.planes import as_logged, is_fitted, planes
-from pvsentry_analytics.plant.sky import TRACKER, sky
+from pvsentry_analytics.plant.sky import TRACKER, on_plane, sky
 from pvsentry_analytics.plant.sunshine import SUNNY, slot_light
 from pvsentry_analytics.plant.trackers import ENVELOPE, may_track, surely_tracks
 from pvsentry_analytics.plant.weather import weather
+from pvsentry_analytics.scales import FAIR_LIGHT
 
 _ANGLES = np.arange(-60, 61, 10)  # degrees; east is negative
 _STUCK = tuple((float(abs(angle)), 90.0 if angle < 0 else 270.0) for angle in _ANGLES)
@@ -48,7 +49,6 @@ _STUCK = tuple((float(abs(angle)), 90.0 if angle < 0 else 270.0) for angle in _A
 _SCALES = np.array(
     [0.93, 1, 1.1, 1.2, 1.35], np.float32
 )  # haze takes some, and clipping hides some
-_HIGH_SUN = 0.3  # of rated power, for a tracker under a clear sky
 _LEAST_SLOTS = 10
 _LEAST_LOSS = 0.07
 _MOST_MISFIT = 0.07
@@ -109,10 +109,10 @@ def fit_stall(day: Day, assets: AssetFrame) -> Stall | None:
     sure = surely_tracks(day, assets) | (assets.group.attribute("tracking") > 0)
     tracks = tracks & (~fixed | sure)
     free = running(day, assets.kind) & ~day.explained(assets)
-    ideal = sky(day).plane(TRACKER)[:, None]
-    high_sun, ideal = free & (ideal > _HIGH_SUN), slot_means(day, as_logged(day, assets, ideal))
+    ideal = on_plane(day, TRACKER)
+    high_sun, ideal = free & (ideal > FAIR_LIGHT), slot_means(day, as_logged(day, assets, ideal))
     measured = where(
-        slot_means(day, where(output(day, assets.kind).values, free)), ideal > _HIGH_SUN
+        slot_means(day, where(output(day, assets.kind).values, free)), ideal > FAIR_LIGHT
     )
     found, sunny = expected(day, assets.kind), slot_light(day)[1] >= SUNNY
     envelope = day.recall(assets, ENVELOPE)

@@ -25,7 +25,7 @@ def add_booked_energy(day: Day, daily: dict[str, dict[str, Floats]]) -> None:
     if day["controller"].ids and "energy_wh" not in daily.get("inverter", ()):
         # Off the grid, the array's output passes through charge controllers and no inverter. They
         # also count the time in which they limit the strings, whose readings are then set aside.
-        hours = np.float32(day.seconds / 3600)
+        hours = np.float32(day.hours)
         measured = total(total(dc_power(day, "controller"))[:, None]) * hours
         if not np.isnan(measured[0]):
             daily[SITE]["energy_wh"] = np.fmax(measured, daily[SITE].get("energy_wh", np.nan))

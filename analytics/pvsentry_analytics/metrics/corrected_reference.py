@@ -9,6 +9,7 @@ from pvsentry_analytics.metrics.periods import by_hour
 from pvsentry_analytics.nanops import Floats, mean, total, where
 from pvsentry_analytics.plant.output import output, producers
 from pvsentry_analytics.plant.weather import exposure, weather
+from pvsentry_analytics.scales import FULL_SUN
 
 
 def publish(day: Day) -> None:
@@ -25,7 +26,7 @@ def _temperature_factor(day: Day) -> Floats:
     kind = producers(day)[0].kind
     allowed, reported = exposure(day, kind), ~np.isnan(output(day, kind).values)
     warm = mean(where(allowed.yield_, reported & allowed.in_plane), axis=1)
-    suns = where(np.maximum(weather(day, "poa_global"), 0) / np.float32(1000), ~np.isnan(warm))
+    suns = where(np.maximum(weather(day, "poa_global"), 0) / np.float32(FULL_SUN), ~np.isnan(warm))
     blind = np.isnan(weather(day, "temp_module")) & np.isnan(weather(day, "temp_air")) & (suns > 0)
     steps = np.column_stack([where(warm, ~np.isnan(suns)), suns, blind.astype(np.float32)])
     warm, suns, unmeasured = total(by_hour(day, steps), 1).T

@@ -88,7 +88,7 @@ def is_affected(day: Day, assets: AssetFrame, faults: Collection[str]) -> Mask:
 
 
 def _relative_sigma(day: Day, kind: str, found: Expectation | None) -> Floats:
-    return by_step(day, found.sigma) if found else day[kind].unknown
+    return by_step(day, found.errors().sigma) if found else day[kind].unknown
 
 
 @cached_per_readings

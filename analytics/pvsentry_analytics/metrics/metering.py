@@ -7,6 +7,7 @@ from pvsentry_analytics.metrics.periods import Rollups, by_hour
 from pvsentry_analytics.nanops import Floats, all_unknown, carried, fillna, mean, total, where
 from pvsentry_analytics.plant.output import PRODUCERS, dc_kw
 from pvsentry_analytics.plant.weather import has_irradiance, has_sensor, plane_irradiance
+from pvsentry_analytics.scales import ONE_HOUR
 
 
 def add_counters(day: Day, rollups: Rollups) -> None:
@@ -43,7 +44,7 @@ def add_insolation(day: Day, rollups: Rollups) -> None:
     if not all_unknown(poa):
         # A step that the sensor missed is taken to be like the rest of its hour.
         hourly = mean(by_hour(day, poa[:, None]), 1)[:, 0]
-        poa = fillna(poa, hourly.repeat(day.rows(3600))[: len(poa)])
+        poa = fillna(poa, hourly.repeat(day.rows(ONE_HOUR))[: len(poa)])
         measured = has_sensor(day, "poa_global") or has_sensor(day, "ghi")
         rates = {"insolation_wh_m2": poa, "modelled_insolation_wh_m2": poa * (not measured)}
         rollups.integrate(SITE, {name: values[:, None] for name, values in rates.items()})

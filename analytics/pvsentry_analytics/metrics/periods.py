@@ -10,11 +10,12 @@ from pvsentry.figures import Figures
 from pvsentry.times import HOUR
 from pvsentry_analytics.engine import Day
 from pvsentry_analytics.nanops import Floats, in_periods, mean, total
+from pvsentry_analytics.scales import ONE_HOUR
 
 
 def by_hour(day: Day, values: Floats) -> Floats:
     """Return hours × their steps × assets, so that an hour's figure is a reduction of axis 1."""
-    rows = day.rows(3600)
+    rows = day.rows(ONE_HOUR)
     hours = math.ceil(len(values) / rows)
     return in_periods(values.astype(np.float32, copy=False), hours, rows, np.nan)
 
@@ -23,7 +24,7 @@ def publish_hourly(
     day: Day, name: str, kind: str, assets: list[str], fields: Mapping[str, Floats]
 ) -> None:
     """Offer figures shaped hours × assets for the measurement `name`."""
-    day.figures.append(Figures(name, kind, assets, day.times[:: day.rows(3600)], HOUR, fields))
+    day.figures.append(Figures(name, kind, assets, day.times[:: day.rows(ONE_HOUR)], HOUR, fields))
 
 
 class Rollups:
@@ -36,9 +37,9 @@ class Rollups:
 
     def integrate(self, kind: str, rates: Mapping[str, Floats]) -> None:
         """Add fields that are the integrals of `rates` over time in hours."""
-        hours = np.float32(self._day.seconds / 3600)
+        hours = np.float32(self._day.hours)
         for name, values in rates.items():
-            self.daily[kind][name] = total(values.astype(np.float64)).astype(np.float32) * hours
+            self.daily[kind][name] = total(values).astype(np.float32) * hours
             if self._day.is_detailed:
                 self.hourly[kind][name] = total(by_hour(self._day, values), 1) * hours
 

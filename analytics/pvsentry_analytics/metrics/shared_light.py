@@ -7,14 +7,13 @@ from pvsentry_analytics.engine.nearby import FIELDS, WITHHELD
 from pvsentry_analytics.expected_power.snow import snow_cover
 from pvsentry_analytics.nanops import Floats, anywhere, fillna, mean, total, where
 from pvsentry_analytics.plant.activity import TRICKLE, activity
-from pvsentry_analytics.plant.export import export
-from pvsentry_analytics.plant.limits import clipped, ordered_down
+from pvsentry_analytics.plant.limits import is_limited
 from pvsentry_analytics.plant.neighbours import learn_neighbours
 from pvsentry_analytics.plant.output import capacity, load_factor, producers
 from pvsentry_analytics.plant.sun import elevation
 from pvsentry_analytics.plant.sunshine import sunshine
+from pvsentry_analytics.scales import HORIZON
 
-_TWILIGHT_DEGREES = 5  # empirical: under a lower sun, a healthy plant may give nothing
 _HARMLESS = ("soiling", "shading", "degradation")  # slow enough for the neighbours to learn
 
 
@@ -44,9 +43,8 @@ def _healthy_light(day: Day) -> Floats:
     """
     assets = producers(day)[0]
     kind, factor = assets.kind, load_factor(day, assets.kind)
-    limited = clipped(day, kind) | ordered_down(day, kind) | activity(day, kind).tripped
-    limited |= (snow_cover(day) | export(day).at_limit)[:, None]
-    awake = (factor > TRICKLE) | (elevation(day) < _TWILIGHT_DEGREES)[:, None]
+    limited = is_limited(day, kind) | activity(day, kind).tripped | snow_cover(day)[:, None]
+    awake = (factor > TRICKLE) | (elevation(day) < HORIZON)[:, None]
     healthy = awake & ~limited & ~day.explained(assets, ignoring=_HARMLESS)
     factor = where(np.maximum(factor, 0), healthy & capacity(day, kind).known)
     known = (factor == factor).astype(np.float32)

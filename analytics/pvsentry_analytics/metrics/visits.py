@@ -14,13 +14,13 @@ from pvsentry.incident import Incident
 from pvsentry.outlook import Advice, Loss, Visit
 from pvsentry.thresholds import all_thresholds
 from pvsentry.times import DAY, HOUR, midnight, to_datetime
+from pvsentry_analytics.scales import KILO, YEAR_DAYS
 from pvsentry_site.budget import budget_of
 from pvsentry_site.site import Site
 
 Days = NDArray[np.float64]
 """A value for today and for each following day of one year."""
 
-_YEAR = 365
 _LEAST_DAYS_OF_A_MONTH = 15  # empirical: for its mean to count as typical
 _RECENT_DAYS = 60  # empirical
 # Empirical: tilt and cloud make output swing less than the sun's energy on level ground. From 0.6
@@ -37,7 +37,7 @@ def typical_energy(site: Site, past: "pd.Series[float]", today: date) -> Days | 
     which 15 days are known takes their mean. Another takes the site's budget, or else the latest
     60 days scaled by the sun's path. None if nothing is known.
     """
-    days = pd.date_range(today, periods=_YEAR)
+    days = pd.date_range(today, periods=YEAR_DAYS)
     past = past[past > 0]
     dates = pd.DatetimeIndex(pd.to_datetime(past.index + DAY // 2, unit="ms", utc=True))
     dates = dates.tz_convert(site.zone)
@@ -64,9 +64,9 @@ class Forecast:
         self.today = to_datetime(at, site.zone).date()
         self.info = site.info_on(self.today)
         self.energy = energy
-        starts = midnight(self.today, site.zone) + DAY * np.arange(_YEAR)
+        starts = midnight(self.today, site.zone) + DAY * np.arange(YEAR_DAYS)
         instants = (starts[:, None] + HOUR * np.array(_PRICED_HOURS)).ravel()
-        tariffs = site.tariffs(instants).reshape(_YEAR, -1).mean(axis=1)
+        tariffs = site.tariffs(instants).reshape(YEAR_DAYS, -1).mean(axis=1)
         self.price: Days = np.where(np.isnan(tariffs), price, tariffs)
 
     def loss(
@@ -81,7 +81,7 @@ class Forecast:
 
     def seasons(self, share: float) -> dict[str, Loss]:
         """Return the mean loss a day in this quarter of the year and in the next three."""
-        quarters = pd.date_range(self.today, periods=_YEAR).quarter.to_numpy()
+        quarters = pd.date_range(self.today, periods=YEAR_DAYS).quarter.to_numpy()
         found = {}
         for quarter in dict.fromkeys(quarters.tolist()):
             name = " to ".join(calendar.month_abbr[3 * quarter - back] for back in (2, 0))
@@ -92,7 +92,7 @@ class Forecast:
     def days(self, threshold: str) -> int:
         """Return a site's threshold, which is a duration, in days."""
         seconds = self.site.thresholds.get(threshold, all_thresholds()[threshold].default)
-        return round(seconds * 1000 / DAY)
+        return round(seconds * KILO / DAY)
 
 
 def plan_visit(
@@ -115,7 +115,7 @@ def plan_visit(
         return None
     lasting, dust = (sum(shares.get(one.id, 0) for one in part) for part in (repairs, washes))
     # Rain or new dust ends the gain of a wash, whereas a fault stays until it is mended.
-    share = np.minimum(lasting + dust * (np.arange(_YEAR) < forecast.days("wash_payback")), 1)
+    share = np.minimum(lasting + dust * (np.arange(YEAR_DAYS) < forecast.days("wash_payback")), 1)
     is_known = any(one.id in shares for one in jobs)
     info = forecast.info
     cost = info.visit_cost

@@ -1,8 +1,4 @@
-"""Array operations that detectors share. Axis 0 is time; NaN means that nothing is known.
-
-A house's day is thousands of calls on tiny arrays, where the call costs more than the cells. A large
-plant's is the same calls on 300,000 cells each. So several of these go one way or another by size.
-"""
+"""Array operations that detectors share. Axis 0 is time; NaN means that nothing is known."""
 
 from pvsentry_analytics.nanops.cells import (
     FEW_COLUMNS,
@@ -20,6 +16,7 @@ from pvsentry_analytics.nanops.cells import (
     groups_of,
     unknown_throughout,
     where,
+    within,
 )
 from pvsentry_analytics.nanops.ranks import (
     SIGMAS_PER_MEDIAN,
@@ -88,4 +85,5 @@ __all__ = [
     "unknown_throughout",
     "where",
     "whole_runs",
+    "within",
 ]

@@ -14,8 +14,6 @@ Indices = NDArray[np.integer[Any]]
 
 NAN = np.array(np.nan, np.float32)  # single precision, so that it widens no array
 FEW_COLUMNS = 32  # up to which time is the inner axis in memory
-MANY_CELLS = 4000  # from which NumPy's vector instructions beat Bottleneck
-LARGE = 20_000  # cells, from which it pays to spend more calls on less work
 _NO_COLUMNS = np.empty(0, np.intp)
 
 all_unknown: Callable[[ArrayLike], bool] = bn.allnan
@@ -33,11 +31,7 @@ def all_of(mask: Mask) -> bool:
 
 
 def where(values: ArrayLike, mask: Mask) -> Floats:
-    """Return `values` with NaN wherever `where` is false."""
-    if isinstance(values, np.ndarray) and values.size >= LARGE:
-        # Unlike `np.where`, arithmetic has vector instructions, and 0 / 0 is NaN.
-        with np.errstate(invalid="ignore"):
-            return np.asarray(values + np.float32(0) / mask)
+    """Return `values` with NaN wherever `mask` is false."""
     return np.where(mask, values, NAN)
 
 
@@ -48,6 +42,11 @@ def fillna(values: Floats, fallback: ArrayLike) -> Floats:
         bn.replace(filled, np.nan, fallback)
         return filled
     return np.where(values == values, values, fallback)
+
+
+def within(values: Floats, limit: Floats | float) -> Floats:
+    """Return `values` cut off at plus and minus `limit`."""
+    return np.maximum(np.minimum(values, limit), -limit)
 
 
 def anywhere(mask: Mask, axis: int = 0) -> Mask:
@@ -73,7 +72,7 @@ def positions(shape: tuple[int, ...]) -> tuple[Indices, ...]:
 
 def groups_of(labels: NDArray[Any]) -> list[Indices]:
     """Return the positions that share each label."""
-    if len(labels) and (labels == labels[0]).all():
+    if len(set(labels.tolist())) == 1:
         return [np.arange(len(labels))]
     order = np.argsort(labels, kind="stable")
     _, firsts = np.unique(labels[order], return_index=True)

@@ -7,32 +7,14 @@ import bottleneck as bn
 import numpy as np
 from numpy.typing import NDArray
 
-from pvsentry_analytics.nanops.cells import (
-    FEW_COLUMNS,
-    LARGE,
-    MANY_CELLS,
-    Floats,
-    Indices,
-    Mask,
-    any_of,
-    groups_of,
-    where,
-)
+from pvsentry_analytics.nanops.cells import FEW_COLUMNS, Floats, Indices, any_of, groups_of, where
 
 _HANDFUL = 8  # columns
-_ONE = np.array(1, np.float32)
 
 
 def count(values: Floats, axis: int = 0) -> Indices:
     """Count the known values."""
-    return tally(values == values, axis)
-
-
-def tally(mask: Mask, axis: int = 0) -> Indices:
-    """Count the cells in which `mask` holds."""
-    if mask.size >= LARGE and mask.shape[axis] < 2**15:
-        return np.asarray(np.add.reduce(mask.view(np.int8), axis, np.int16), np.intp)
-    found: Indices = np.add.reduce(mask, axis, np.intp)
+    found: Indices = np.add.reduce(values == values, axis, np.intp)
     return found
 
 
@@ -48,25 +30,11 @@ def mean(values: Floats, axis: int = 0) -> Floats:
     return np.asarray(bn.nanmean(values, axis), values.dtype)
 
 
-def ratio_of_sums(
-    above: Floats, below: Floats, usable: Mask, least: float, axis: int = 0
-) -> Floats:
-    """Divide the sums of the `usable` cells that both know; NaN with fewer than `least` of them."""
-    usable = usable & np.isfinite(above + below)
-    if usable.size < MANY_CELLS:
-        ones = where(_ONE, usable)
-        sums, under, cells = [bn.nansum(one, axis) for one in (above * ones, below * ones, ones)]
-    else:
-        sums, under = [_zero_unless(usable, one).sum(axis) for one in (above, below)]
-        cells = tally(usable, axis)
-    ratios = np.asarray(np.divide(sums, under), np.float32)
-    ratios[(cells < least) | np.isinf(ratios)] = np.nan
-    return ratios
-
-
-def _zero_unless(mask: Mask, values: Floats) -> Floats:
-    """Multiply the bits, since NaN times zero is still NaN."""
-    return np.asarray(values.view(f"i{values.itemsize}") * mask).view(values.dtype)
+def ratio_of_sums(above: Floats, below: Floats, least: float, axis: int = 0) -> Floats:
+    """Divide the sums of the cells that both know; NaN with fewer than `least` of them."""
+    above, below = above + 0 * below, below + 0 * above
+    ratios = np.divide(bn.nansum(above, axis), bn.nansum(below, axis), dtype=np.float32)
+    return where(ratios, (count(above, axis) >= least) & np.isfinite(ratios))
 
 
 def sum_by(values: NDArray[Any], owners: Indices, size: int) -> Floats:

@@ -38,29 +38,34 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant.geometry import declination, sunset_angle
 from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.plant.season import is_snow_season, rough_latitude
+from pvsentry_analytics.scales import (
+    FAIR_LIGHT,
+    FEW,
+    KILO,
+    LEAST_LIGHT,
+    LIKELY,
+    MANY,
+    ONE_HOUR,
+    POSSIBLE,
+    WEAK_LIGHT,
+)
 from pvsentry_analytics.wording import counted
 
 # All of these are empirical. A day's score is in units of `_HOLD`, and 1 opens an incident.
-_HOLD = 3600  # s
+_HOLD = ONE_HOUR  # s
 _ENOUGH = 1.05  # the score of a conclusive day, with room for rounding
 _HINT = 0.002  # a score that dates the start, and is too small to open an incident
 
 _DEAD = 0.003  # of a good day: the darkest real days give several times as much
-_WORKING = 0.2  # of a good day, which no covered array gives
 _SNOW_DAYS = 30  # that snow may lie on a whole plant
 _SNOW_DAYS_ALONE = 10  # on one array, while another is clear
 _COARSE_KWH = 30  # below this, an overcast day counted in whole kWh can show none
 
-_BRIGHT = 0.3  # of a good day; on duller ones, arrays of different orientation are not comparable
-_DIM = 0.05  # of a good day; below it an inverter's own draw sets its share
 _LEAST_LOSS = 0.12
 _LEAST_LOSS_BY_SIZE = 0.25  # a size says nothing of the way that an array faces
 _MOST_LIMIT = 0.8  # the largest loss that is ever needed
 _MARGIN = 0.06  # under the worst healthy day
 _SCATTERS = 2  # mean absolute deviations, added to that margin
-_FEW = 3  # inverters
-_LEARNING_DAYS = 5
-_WEAK_DAYS = 3
 
 _GOOD_DAYS = 10
 _LOW_DAY = 0.8  # of the good days before it
@@ -127,7 +132,7 @@ def _finding(
         scores = np.minimum(scores, _HINT)
     evidence, watts = (
         np.broadcast_to(np.asarray(rate, np.float32), assets.shape)
-        for rate in (scores * _HOLD / seconds, lost_wh * 3600 / seconds)
+        for rate in (scores * _HOLD / seconds, lost_wh * ONE_HOUR / seconds)
     )
     limit = _HOLD - day.seconds / 2
     return Finding(
@@ -145,7 +150,7 @@ def _finding(
 
 
 def _kwh(wh: float | np.floating) -> str:
-    return f"{float(f'{wh / 1000:.3g}'):,.10g} kWh"
+    return f"{float(f'{wh / KILO:.3g}'):,.10g} kWh"
 
 
 def _dead_days(
@@ -155,10 +160,10 @@ def _dead_days(
     good, usual = highest(recent), median(recent)
     days = np.where(np.isnan(measured), 0, 1) + fillna(day.recall(assets, _DEAD_DAYS), 0)
     day.remember(assets, _DEAD_DAYS, np.where(measured > 0.01 * good, 0, days * (good > 0)))
-    patience = _SNOW_DAYS_ALONE if any_of(measured > _WORKING * good) else _SNOW_DAYS
+    patience = _SNOW_DAYS_ALONE if any_of(measured > WEAK_LIGHT * good) else _SNOW_DAYS
     covered = is_snow_season(day) & (days <= patience)
     coarse = (
-        (good < _COARSE_KWH * 1000) & ~(recent % 1000 > 0).any(axis=0) & ~(expected_power > 2000)
+        (good < _COARSE_KWH * KILO) & ~(recent % KILO > 0).any(axis=0) & ~(expected_power > 2000)
     )
     outage = np.where(covered, _HINT, np.where(coarse, _ENOUGH / 2, _ENOUGH))
     alive = np.where(measured > 0.01 * good, -_ENOUGH, 0)
@@ -172,9 +177,12 @@ def _dead_days(
             f"{name} made no energy on {counted(int(count), 'day')}, after about {_kwh(before)} a day"
             + ". The portal may only have lost a day of data" * doubtful
         )
-        evidence = {"usual_kwh": round(before / 1000, 1), "basis": "daily totals"}
+        evidence = {"usual_kwh": round(before / KILO, 1), "basis": "daily totals"}
         return Verdict(
-            summary, 0.5 if doubtful else 0.8, evidence, severity="info" if doubtful else None
+            summary,
+            POSSIBLE if doubtful else LIKELY,
+            evidence,
+            severity="info" if doubtful else None,
         )
 
     own = np.where(dead, 0 if together else outage, alive)
@@ -186,7 +194,7 @@ def _dead_days(
         day, "snow", assets, np.where(dead, np.where(covered, _ENOUGH, -_ENOUGH), alive), lost,
         lambda c: Verdict(
             f"{assets.ids[c]} made no energy all day. In winter that is probably snow, but daily "
-            "totals cannot tell it from a fault", 0.5, {"basis": "daily totals"},
+            "totals cannot tell it from a fault", POSSIBLE, {"basis": "daily totals"},
         ),
     )  # fmt: skip
     if len(measured) > 1:
@@ -200,11 +208,11 @@ def _dead_days(
 def _sizes(day: Day, assets: AssetFrame) -> tuple[Floats, Floats]:
     """Return each inverter's usual share of a day, and the loss that is beyond its scatter."""
     shares = day.recall(assets, _SHARES)
-    learned = median(shares, least=_LEARNING_DAYS)
+    learned = median(shares, least=MANY)
     if np.count_nonzero(learned > 0) > 1:
         # Between overcast and clear days, arrays that face different ways trade places over a range.
         # Among a few, the level that shares are taken of follows each of them half way.
-        away = (1 - shares / learned) * (2 if len(learned) <= _FEW else 1)
+        away = (1 - shares / learned) * (2 if len(learned) <= FEW else 1)
         beyond = highest(away) + _MARGIN + _SCATTERS * mean(np.abs(away))
         return learned, np.clip(beyond, _LEAST_LOSS, _MOST_LIMIT)
     rated = assets.group.attribute("dc_kw")
@@ -215,7 +223,7 @@ def _by_peers(day: Day, assets: AssetFrame, measured: Floats) -> Floats:
     """Return the energy [Wh] expected of each inverter from that of the others."""
     sizes = _sizes(day, assets)[0]
     levels = measured / sizes
-    if np.count_nonzero(levels > 0) > _FEW:
+    if np.count_nonzero(levels > 0) > FEW:
         return np.asarray(sizes * median(levels[:, None]))
     # Among so few, a median would be dragged down by the one at fault.
     best, *others = np.sort(fillna(levels, 0))[::-1]
@@ -241,12 +249,14 @@ def _learn_shares(day: Day, assets: AssetFrame, measured: Floats, weak: Mask) ->
 def _under_peers(day: Day, assets: AssetFrame, measured: Floats, expected_power: Floats) -> Finding:
     limit, good = _sizes(day, assets)[1], highest(day.recall(assets, _RECENT))
     loss = 1 - measured / expected_power
-    bright = ~(expected_power < _BRIGHT * good) & ~np.isnan(loss)
+    bright = ~(expected_power < FAIR_LIGHT * good) & ~np.isnan(loss)
     weak = bright & (loss > limit)
     # In winter low sun and patches of snow set arrays apart for weeks on end.
-    score = 0 if is_snow_season(day) else _ENOUGH / _WEAK_DAYS
+    score = 0 if is_snow_season(day) else _ENOUGH / FEW
     scores = np.where(weak, score, np.where(loss < 0.6 * limit, -_ENOUGH / 2, 0))
-    _learn_shares(day, assets, where(measured, measured > _DIM * fillna(good, 0)), loss > limit)
+    _learn_shares(
+        day, assets, where(measured, measured > LEAST_LIGHT * fillna(good, 0)), loss > limit
+    )
 
     def describe(column: int) -> Verdict:
         summary = (
@@ -254,7 +264,7 @@ def _under_peers(day: Day, assets: AssetFrame, measured: Floats, expected_power:
             f"inverters: {_kwh(measured[column])} in a day instead of {_kwh(expected_power[column])}"
         )
         return Verdict(
-            summary, 0.8, {"loss": round(float(loss[column]), 3), "basis": "daily totals"}
+            summary, LIKELY, {"loss": round(float(loss[column]), 3), "basis": "daily totals"}
         )
 
     return _finding(
@@ -294,7 +304,7 @@ def _lasting_step(day: Day, assets: AssetFrame, measured: Floats) -> Finding:
     good, lights, low = (day.recall(assets, what).copy() for what in (_GOOD, _GOOD_LIGHT, _LOW))
     # A rising sun is not counted on, as tilted modules gain less from it than level ground does.
     ranked = np.sort(fillna(good * np.minimum(light / lights, 1), 0), axis=0)
-    expected_power = where(ranked[-2], ranked[-_LEARNING_DAYS] > 0)
+    expected_power = where(ranked[-2], ranked[-MANY] > 0)
     share, is_open = measured / expected_power, day.was_open(assets, "underperformance", "step")
     under = (share < np.where(is_open, _RECOVERED, _LOW_DAY)) & (high_sun | is_open)
     push(low, share)
@@ -314,11 +324,11 @@ def _lasting_step(day: Day, assets: AssetFrame, measured: Floats) -> Finding:
             f"instead of {_kwh(expected_power[0])}"
         )
         return Verdict(
-            summary, 0.6, {"loss": round(float(1 - level[0]), 3), "basis": "daily totals"}
+            summary, POSSIBLE, {"loss": round(float(1 - level[0]), 3), "basis": "daily totals"}
         )
 
     # Until some days have shown the new level, the loss of a day cannot be told from its cloud.
-    known = np.where(np.count_nonzero(low >= 0) > _LEARNING_DAYS, level, _LOW_DAY)
+    known = np.where(np.count_nonzero(low >= 0) > MANY, level, _LOW_DAY)
     lost = where(measured * (1 / np.maximum(known, 0.1) - 1), under)
     return _finding(day, "underperformance", assets, scores, lost, describe, "step")
 

@@ -23,14 +23,15 @@ from pvsentry_analytics.nanops import Mask, any_of, anywhere, highest, runs
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.grid import TRIP, GridVoltage, grid_voltage
 from pvsentry_analytics.plant.output import output
+from pvsentry_analytics.scales import LIKELY, ONE_HOUR
 from pvsentry_analytics.wording import amount, counted
 
 # All of these are empirical.
-_RECURRENCE = Recurrence("grid_overvoltage", 21, 2, (3600.0, 4 * 3600.0), (30, 90))
+_RECURRENCE = Recurrence("grid_overvoltage", 21, 2, (ONE_HOUR, 4 * ONE_HOUR), (30, 90))
 _BEFORE_SECONDS = 600  # inverters go by the mean of ten minutes
 _LEAST_DERATING_SECONDS = 1200
-_REPORTED_SECONDS = 3 * 3600  # of derating, which open the incident without a third event
-_RETRIP_SECONDS = 3600  # for which a high voltage explains a stop, once there is a pattern
+_REPORTED_SECONDS = 3 * ONE_HOUR  # of derating, which open the incident without a third event
+_RETRIP_SECONDS = ONE_HOUR  # for which a high voltage explains a stop, once there is a pattern
 
 
 class Overvoltage:
@@ -39,7 +40,6 @@ class Overvoltage:
     def __init__(self, day: Day) -> None:
         self._day = day
         self._assets = day["inverter"] if len(day["inverter"].ids) == 1 else day.whole_site
-        self._voltage = grid_voltage(day)
         self._tally: EventCount | None = None
 
     @property
@@ -50,7 +50,7 @@ class Overvoltage:
 
     def before_stop(self, row: int, assets: slice) -> Event:
         """Return the AC voltage [V] before a stop, as facts of its event, if it was at the limit."""
-        if not (found := self._voltage):
+        if not (found := grid_voltage(self._day)):
             return {}
         # Once it is a pattern, an inverter may restart and trip again between two readings.
         is_open = self.tally.is_open(0)
@@ -66,8 +66,8 @@ class Overvoltage:
         """Add the hours of derating to the trips, and return the pattern's evidence."""
         day, inverters = self._day, self._day["inverter"]
         lowered = day.claimed(inverters, _RECURRENCE.fault)
-        if self._voltage and any_of(lowered):
-            self._count_derating(self._voltage, lowered & ~activity(day, "inverter").idle)
+        if any_of(lowered) and (voltage := grid_voltage(day)):
+            self._count_derating(voltage, lowered & ~activity(day, "inverter").idle)
         if self._tally or day.is_following(self._assets, _RECURRENCE.fault):
             return self.tally.findings(self._word)
         return []
@@ -79,7 +79,7 @@ class Overvoltage:
         for first, stop in runs(anywhere(lowered, 1)):
             seconds = (stop - first) * day.seconds
             if seconds >= _LEAST_DERATING_SECONDS and stop < len(watts):
-                lost_wh = float(watts[first:stop].sum()) * day.seconds / 3600
+                lost_wh = float(watts[first:stop].sum()) * day.hours
                 event = {
                     "start": int(day.times[first]),
                     "end": int(day.times[stop]),
@@ -90,8 +90,9 @@ class Overvoltage:
                 self.tally.add(0, stop, event, paged=False, unreported=seconds >= _REPORTED_SECONDS)
 
     def _word(self, _: int, count: int, events: list[Event]) -> Verdict:
-        assert self._voltage  # noqa: S101 - only a voltage adds an event
-        volts, nominal = np.median([one["ac_voltage"] for one in events]), self._voltage.nominal
+        voltage = grid_voltage(self._day)
+        assert voltage  # noqa: S101 - only a voltage adds an event
+        volts, nominal = np.median([one["ac_voltage"] for one in events]), voltage.nominal
         name = "The plant" if self._assets is self._day.whole_site else self._assets.ids[0]
         summary = (
             f"{name} has tripped or cut its output {counted(count, 'time')} as the grid reached "
@@ -99,7 +100,7 @@ class Overvoltage:
             f"above the nominal {amount(nominal, 'V')}"
         )
         facts = {"trip_voltage": volts, "nominal_voltage": nominal}
-        return Verdict(summary, 0.9, facts | as_evidence(count, events))
+        return Verdict(summary, LIKELY, facts | as_evidence(count, events))
 
 
 @cached_per_day

@@ -27,7 +27,7 @@ from pvsentry_analytics.engine import (
     sensor,
     state_note,
 )
-from pvsentry_analytics.expected_power.expected import shortfall_watts
+from pvsentry_analytics.expected_power.expected import in_watts, shortfall_watts
 from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.faults.stoppage.stops import plant_stops, shared_watts, string_stops
 from pvsentry_analytics.nanops import (
@@ -42,19 +42,26 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.patterns.overvoltage import Overvoltage, overvoltage
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.output import has_output, load_factor, producers
+from pvsentry_analytics.plant.output import capacity, has_output, load_factor, producers
 from pvsentry_analytics.plant.voltage import OPEN_CIRCUIT, voltage_share
+from pvsentry_analytics.scales import (
+    DIM_LIGHT,
+    HALF_HOUR,
+    LIKELY,
+    ONE_HOUR,
+    PLAUSIBLE,
+    QUARTER_HOUR,
+)
 from pvsentry_analytics.wording import counted, lasting
 
-_HOURS = 3600.0
 # All of these are empirical.
-_TRIPS = Recurrence("recurring_outage", 21, 2, (2 * _HOURS, 6 * _HOURS), (7, 21))
+_TRIPS = Recurrence("recurring_outage", 21, 2, (2 * ONE_HOUR, 6 * ONE_HOUR), (7, 21))
 # Dew is gone by noon, and comes in periods of weather that can be a season apart.
-_LATE = Recurrence("late_start", 30, 1, (5 * _HOURS, 7 * _HOURS), (30, 180))
+_LATE = Recurrence("late_start", 30, 1, (5 * ONE_HOUR, 7 * ONE_HOUR), (30, 180))
 _LEAST_TRIP_SECONDS = 600
-_LEAST_LATE_SECONDS = 1800
-_WAKES_TO = 0.12  # load factor; at dawn, or as fog lifts, output passes through every lower one
-_WAKING_SECONDS = 900
+_LEAST_LATE_SECONDS = HALF_HOUR
+_LEAST_HOURS = 0.2  # of full output, that the stops of a pattern must have cost
+_WAKING_SECONDS = QUARTER_HOUR
 
 _ONGOING = state_note("ongoing_stops", "By kind and asset, the stop that was still on at dusk")
 
@@ -117,6 +124,10 @@ class _Counter:
         day = self._day
         return shared_watts(day) if self._is_site else shortfall_watts(day, self._assets.kind)
 
+    def _size(self, column: int) -> float:
+        sizes = in_watts(self._day, self._kind, capacity(self._day, self._kind).values[-1])
+        return float(sizes.sum() if self._is_site else sizes[column])
+
     def follow(self, column: int, earlier: Event | None) -> Event | None:
         """Count an asset's stops that have ended, and return the one that has not."""
         rows = len(self._score)
@@ -148,6 +159,7 @@ class _Counter:
                     event,
                     paged=event["seconds"] > max(hold, patience),
                     unreported=hold < event["seconds"] <= patience and not shared,
+                    least_wh=_LEAST_HOURS * self._size(column),
                 )
         return None
 
@@ -155,7 +167,7 @@ class _Counter:
         day, score = self._day, self._score[first:stop, column]
         shown = np.flatnonzero(score > FAINT) + first
         watts = self._watts[shown, column]
-        lost = float(np.nansum(watts)) * day.seconds / 3600 if any_of(np.isfinite(watts)) else None
+        lost = float(np.nansum(watts)) * day.hours if any_of(np.isfinite(watts)) else None
         seconds = float(score.sum()) * day.seconds
         end = int(day.times[stop - 1]) + day.time_index.step
         if before:
@@ -171,6 +183,7 @@ class _Counter:
             "seconds": round(seconds),
             "lost_wh": lost,
             "late": late,
+            "asset": self._assets.ids[column],
             "tripped": bool(
                 any_of(activity(day, self._kind).tripped[shown, assets])
                 or (first > 0 and self._score[shown, column].min() >= 1)
@@ -191,7 +204,7 @@ class _Counter:
         """
         day, factor = self._day, load_factor(self._day, self._kind)[:, assets]
         blind = all_unknown(light(day).level[shown]) and not any_of(snow(day).possible[shown])
-        woke = highest(factor[stop : stop + day.rows(_WAKING_SECONDS)].ravel()) > _WAKES_TO
+        woke = highest(factor[stop : stop + day.rows(_WAKING_SECONDS)].ravel()) > DIM_LIGHT
         return bool(
             blind and woke and not any_of(factor[: stop - day.rows(_WAKING_SECONDS)] >= TRICKLE)
         )
@@ -199,7 +212,9 @@ class _Counter:
     def _tally_of(self, event: Event, column: int) -> tuple[EventCount, int]:
         if self._grid and "ac_voltage" in event:
             return self._grid.tally, 0
-        return (self._late if event["late"] else self._trips), column
+        return (
+            (self._late, self._late.shared_by(column)) if event["late"] else (self._trips, column)
+        )
 
     def _wait(self, tally: EventCount, column: int, first: int, stop: int, seconds: float) -> None:
         if seconds > 0:
@@ -223,33 +238,38 @@ class _Counter:
 def _word_trips(
     day: Day, assets: AssetFrame, column: int, count: int, events: list[Event]
 ) -> Verdict:
-    name = "The whole plant" if assets is day.whole_site else assets.ids[column]
+    name = day.name(assets, column)
     summary = (
         f"{name} has stopped and restarted {counted(count, 'time')}, "
         f"usually for {lasting(np.median([one['seconds'] for one in events]))}"
     )
     if assets.kind == "string":
-        return Verdict(summary, 0.85, as_evidence(count, events), action=_CONNECTORS)
+        return Verdict(summary, LIKELY, as_evidence(count, events), action=_CONNECTORS)
     unread = [name for name in _TELLING if name not in day["inverter"]]
     if unread:
         summary += f"; a reading of {' or '.join(unread)} would help to tell why"
-    return Verdict(summary, 0.85, as_evidence(count, events))
+    return Verdict(summary, LIKELY, as_evidence(count, events))
 
 
 def _word_late(
     day: Day, assets: AssetFrame, column: int, count: int, events: list[Event]
 ) -> Verdict:
-    name = "The whole plant" if assets is day.whole_site else assets.ids[column]
+    names, lead = (
+        {one["asset"] for one in events},
+        f"has started late on {counted(count, 'morning')}",
+    )
+    if len(names) > 1:
+        lead = f"and {counted(len(names) - 1, 'other')} have started late {count} times in all"
     summary = (
-        f"{name} has started late on {counted(count, 'morning')}, "
+        f"{day.name(assets, column)} {lead}, "
         f"usually by {lasting(np.median([one['seconds'] for one in events]))} of good light"
     )
     if any(one["unloaded"] for one in events):
         summary += ", waiting at open-circuit voltage as it does when the insulation is damp"
-        return Verdict(summary, 0.9, as_evidence(count, events))
+        return Verdict(summary, LIKELY, as_evidence(count, events))
     if "dc_voltage" not in day["inverter"] and "dc_voltage" not in day["string"]:
         summary += "; a reading of dc_voltage would rule out deep shade"
-    return Verdict(summary, 0.7, as_evidence(count, events))
+    return Verdict(summary, PLAUSIBLE, as_evidence(count, events))
 
 
 _TELLING = ("error_code", "ac_voltage", "temp_inverter")

@@ -31,6 +31,7 @@ from pvsentry_analytics.plant.output import (
     output,
 )
 from pvsentry_analytics.plant.voltage import OPEN_CIRCUIT, voltage_share
+from pvsentry_analytics.scales import LEAST_LIGHT
 
 # All of these are empirical. A load factor is output as a share of capacity.
 TRICKLE = 0.004  # load factor that snow or the darkest sky still lets through
@@ -39,9 +40,7 @@ _IDLE = 0.03  # of what the irradiance allows; deep shade leaves twice that
 _ALIVE = 0.1  # of the same
 _SUDDEN_SECONDS = 600  # within which a fall to nothing counts as a trip
 _STRONG = 0.15  # load factor from which no cloud takes output to nothing in minutes
-_MODEST = 0.05  # load factor from which snow does not take output to nothing in minutes
 _HIGH = 0.5  # load factor
-_OVERCAST = 0.05  # of full sun
 _TICKS = 2  # steps of a coarse energy counter that must be overdue
 
 
@@ -95,15 +94,17 @@ def running(day: Day, kind: str) -> Mask:
 def was_cut_off(day: Day, kind: str) -> Mask:
     """Return where an asset has tripped, or has gone from modest output to none faster than by snow."""
     state, factor = activity(day, kind), load_factor(day, kind)
-    cut = (factor < TRICKLE) & (delayed(factor) > _MODEST)
+    cut = (factor < TRICKLE) & (delayed(factor) > LEAST_LIGHT)
     is_brisk = span(day, day[kind], *OUTPUT_CHANNELS) <= HOLE_SECONDS
     return state.tripped | (latch(cut & is_brisk, ~(factor < TRICKLE)) & (kind == "inverter"))
 
 
 def _ticks_are_overdue(day: Day, kind: str, idle: Mask, level: Floats) -> Mask:
     """Return where a coarse energy counter should have moved by now, even under an overcast sky."""
-    watts = np.maximum(level, _OVERCAST * light(day).daytime[:, None]) * capacity(day, kind).values
-    due = cusum(np.where(idle, watts * day.seconds / 3600, RESET))
+    watts = (
+        np.maximum(level, LEAST_LIGHT * light(day).daytime[:, None]) * capacity(day, kind).values
+    )
+    due = cusum(np.where(idle, watts * day.hours, RESET))
     return np.asarray(due > _TICKS * output(day, kind).step_wh)
 
 

@@ -99,10 +99,7 @@ def from_partner(
 @cached_per_readings
 def array_current(day: Day) -> Floats:
     """Return the current [A] that each controller draws, by its own ammeter or its strings'."""
-    assets, strings = day["controller"], day["string"]
-    amps = strings["dc_current"]
-    known = day.over_descendants(~np.isnan(amps), strings, assets)
-    summed = where(day.over_descendants(fillna(amps, 0), strings, assets), known > 0)
+    summed = day.total_below(day["string"]["dc_current"], day["string"], day["controller"])
     return fillna(dc_current(day, "controller"), summed)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from pvsentry_analytics.scales import KILO
 from pvsentry_analytics.wording import amount, lasting
 
 _POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -65,4 +66,4 @@ def _logger(known: Mapping[str, float]) -> Iterator[str]:
     if "deadband_w" in known:
         yield f"its power is logged in steps of {amount(known['deadband_w'], 'W')}"
     if "counter_step_wh" in known:
-        yield f"its energy counter moves in steps of {known['counter_step_wh'] / 1000:g} kWh"
+        yield f"its energy counter moves in steps of {known['counter_step_wh'] / KILO:g} kWh"

@@ -7,14 +7,14 @@ import numpy as np
 from pvsentry_analytics.engine import Day, cached_per_readings, cached_per_site, state_array
 from pvsentry_analytics.nanops import Floats, Mask, any_of, highest, lowest, recently, total
 from pvsentry_analytics.plant.output import capacity, dc_power, is_hybrid, output, sustained_peak
+from pvsentry_analytics.scales import KILO, LEAST_LIGHT, QUARTER_HOUR
 
 # All of these are empirical.
 _FULL = 95.0  # % of charge, from which a charger tapers
 _RESTING = 0.02  # of the site's capacity; a battery with less power than this is at rest
 _PINNED = 0.015  # of the site's capacity; export within this of a level is held at it
 _PINNED_SECONDS = 5400  # at that level in a day, to learn it as the limit
-_PRODUCING = 0.03  # of the site's capacity
-_FULL_SECONDS = 900  # for which a battery that was full still counts so
+_FULL_SECONDS = QUARTER_HOUR  # for which a battery that was full still counts so
 _OUTPUT_MOVES = 0.06  # of the site's capacity
 
 _EXPORT_LIMIT = state_array("export_limit", "The most that the site may export, in W")
@@ -59,7 +59,7 @@ def export(day: Day) -> Export:
 @cached_per_site
 def _given_limit(day: Day) -> float:
     limits = [day[kind].group.attribute("export_limit_kw") for kind in ("meter", "inverter")]
-    return float(total(np.concatenate(limits))) * 1000
+    return float(total(np.concatenate(limits))) * KILO
 
 
 def _battery_is_full(day: Day, size: float) -> Mask:
@@ -78,7 +78,7 @@ def _seen_limit(day: Day, sent: Floats, size: float, no_room: Mask) -> float:
     site = day.whole_site
     top = float(sustained_peak(day, sent[:, None])[0])
     most, earlier = day.recall(site, _MOST_EXPORT)[0], day.recall(site, _EXPORT_LIMIT)[0]
-    producing = total(output(day, "inverter").values, axis=1) > _PRODUCING * size
+    producing = total(output(day, "inverter").values, axis=1) > LEAST_LIGHT * size
     pinned = (abs(sent - top) < _PINNED * size) & producing & no_room
     is_top = top > -_PINNED * size and not top < most - _PINNED * size
     limit = np.nan if top > earlier + 2 * _PINNED * size else earlier

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsentry_analytics.engine import HISTORY_DAYS, Day, cached_per_readings, push, state_array
-from pvsentry_analytics.nanops import Floats, Mask, fillna, highest, median, quantile
+from pvsentry_analytics.engine import Day, cached_per_readings, push, state_array
+from pvsentry_analytics.nanops import NAN, Floats, Mask, fillna, median, middle
 from pvsentry_analytics.plant.logger import span
+from pvsentry_analytics.plant.review import is_review_day
 from pvsentry_analytics.plant.season import rough_latitude
+from pvsentry_analytics.scales import MANY, QUARTER_HOUR
 
 _LEAST_VOLTS = 50  # empirical; under it, the grid is down
 _LEAST_HERTZ = 40  # the same
@@ -19,11 +21,11 @@ TRIP = 1.1  # of nominal; cited: EN 50549's ten-minute limit, and IEEE 1547's no
 _HIGH = 1.083  # of nominal; volt-watt derating begins here, and a logger's mean hides the peak
 _AT_THE_TOP = 0.988  # of a usual day's highest
 _NEAR = 0.988  # of the limit
-_TRIP_SECONDS = 900  # a mean over longer than this also holds the low voltage of the trip
-_LOW = 0.1  # the quantile of a day's voltage at which little is exported
+_TRIP_SECONDS = QUARTER_HOUR  # a mean over longer than this also holds the low voltage of the trip
+_RANKS = np.array([0.1, 0.9, 1])  # in a day's voltage; at the first, little is exported
 
 _VOLTS = state_array(
-    "grid_volts", "Each day's low, endured and highest AC voltage", HISTORY_DAYS, 3
+    "grid_volts", "Some days' low, endured and highest AC voltage", MANY, len(_RANKS)
 )
 
 
@@ -74,23 +76,30 @@ def grid_voltage(day: Day) -> GridVoltage | None:
     volts = inverters["ac_voltage"]
     if "ac_voltage" in day["meter"]:
         volts = fillna(volts, median(day["meter"]["ac_voltage"], axis=1)[:, None])
-    live = volts[volts > _LEAST_VOLTS]
-    history = day.recall(site, _VOLTS).copy()
-    earlier = median(history)[:, 0]
-    push(
-        history, np.array([quantile(live, _LOW), quantile(live, 1 - _LOW), highest(live)])[:, None]
-    )
-    day.remember(site, _VOLTS, history)
-    low, endured, top = fillna(earlier, history[0, :, 0]).tolist()
+    low, endured, top = fillna(
+        middle(day.recall(site, _VOLTS))[:, 0], today := _spread(volts)
+    ).tolist()
     if math.isnan(low):
         return None
     nominal = _nominal(day, low)
     every = span(day, inverters, "ac_voltage", "ac_power")
     limit = max(_HIGH * nominal, _AT_THE_TOP * min(top, TRIP * nominal))
     # Inverters that run for hours beyond the standard's limit have been given a higher one.
-    limit = max(limit, _AT_THE_TOP * np.fmax(endured, history[0, 1, 0]))
+    limit = max(limit, _AT_THE_TOP * np.fmax(endured, today[1]))
     limit *= _NEAR if every > _TRIP_SECONDS else 1
     return GridVoltage(volts, nominal, every, volts >= limit, volts >= _NEAR * limit)
+
+
+def _spread(volts: Floats) -> Floats:
+    """Return the day's low, endured and highest voltage."""
+    live = np.sort(volts[volts > _LEAST_VOLTS])
+    return live[np.ceil(_RANKS * (len(live) - 1)).astype(int)] if len(live) else _RANKS * NAN
+
+
+def learn_grid_voltage(day: Day) -> None:
+    """Remember the spread of the voltage on one day in a few."""
+    if is_review_day(day, "inverter") and (found := grid_voltage(day)):
+        push(day.recall(day.whole_site, _VOLTS), _spread(found.volts)[:, None])
 
 
 def _nominal(day: Day, low: float) -> float:

@@ -4,17 +4,18 @@ import numpy as np
 
 from pvsentry.times import HOUR
 from pvsentry_analytics.engine import Day
-from pvsentry_analytics.nanops import Floats, Mask, any_of, delayed, fillna, highest, where
+from pvsentry_analytics.nanops import Floats, Mask, any_of, delayed, highest
 from pvsentry_analytics.plant.season import daylight_hours, rough_latitude
 from pvsentry_analytics.plant.sun import elevation
 from pvsentry_analytics.plant.weather import irradiance_level
+from pvsentry_analytics.scales import HALF_HOUR
 
 # All of these are empirical.
 _LEAST_WATTS = 60.0  # above any standby reading, and below a sleeping house
 _LEAST_SHARE = 0.01  # of the day's peak
 _NO_INPUT = 0.25  # of the AC power
 _LOAD_MOVES = 0.15  # of the AC power, from one reading to the next
-_SECONDS = 1800
+_SECONDS = HALF_HOUR
 _ZONE_DEGREES = 10  # of latitude, from the city that a time zone is named after
 _TWILIGHT_HOURS = 1.5  # with the hour that a slow logger adds
 _DARK = 5.0  # W/m²
@@ -36,7 +37,7 @@ def shows_battery(day: Day, pv_input: Floats) -> Mask:
     """
     ac = day["inverter"]["ac_power"]
     giving = ac > np.maximum(_LEAST_WATTS, _LEAST_SHARE * highest(ac))
-    outlasts = giving.sum(axis=0) > _most_daylight_hours(day) * 3600 / day.seconds
+    outlasts = giving.sum(axis=0) > _most_daylight_hours(day) / day.hours
     unfed = giving & (abs(pv_input) < _NO_INPUT * ac)
     if not (any_of(unfed) or any_of(outlasts)):
         return np.asarray(outlasts)
@@ -59,13 +60,6 @@ def _most_daylight_hours(day: Day) -> float:
         daylight_hours(one, day.time_index.day) for one in {latitude - doubt, latitude + doubt}
     )
     return hours + _TWILIGHT_HOURS
-
-
-def own_battery(day: Day, values: Floats) -> Floats:
-    """Sum a reading over the batteries that each inverter is the parent of; NaN with none."""
-    batteries, inverters = day["battery"], day["inverter"]
-    known = day.over_descendants(~np.isnan(values), batteries, inverters)
-    return where(day.over_descendants(fillna(values, 0), batteries, inverters), known > 0)
 
 
 def _is_dark(day: Day) -> Mask:

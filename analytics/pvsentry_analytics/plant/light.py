@@ -26,24 +26,22 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant.neighbours import regional
 from pvsentry_analytics.plant.output import capacity, load_factor, producers, sustained_peak
-from pvsentry_analytics.plant.sun import NIGHT_DEGREES, elevation
+from pvsentry_analytics.plant.review import is_review_day
+from pvsentry_analytics.plant.sun import elevation, sun
 from pvsentry_analytics.plant.weather import irradiance_level
+from pvsentry_analytics.scales import FEW, FULL_SUN, HIGH_SUN, HORIZON, NIGHT, WEAK_LIGHT
 
 # All of these are empirical.
 PRODUCING = 0.01  # load factor above which an asset is awake
 _SLOT = 15 * MINUTE
 _HIGH_SUN_DEGREES = 15
 _WINTER_NOON_AT_EQUATOR = 66.5
-_FIRST_DAWN_DEGREES = 20
 _DAWN_SECONDS = 5400
 _EARLY_HOUR, _CLOCK_NOON = 8, 12.5  # by the clock, summer time or not
-_LOW_SUN_DEGREES = 5
 _OF_WINTER_NOON = 0.7
 _HABIT_MEMORY = 0.3  # the weight of each new day
 _USUALLY = 0.6  # of the days
 _KNOWN_HABIT = 3 * HOUR  # of usual daylight, before it is relied on
-_WORKING = 0.2  # load factor
-_FEW = 3  # assets
 _OF_REGIONAL = np.float32(
     0.5
 )  # empirical: the share of the neighbours' light that a site surely has
@@ -76,7 +74,7 @@ class Light:
 @cached_per_readings
 def light(day: Day) -> Light:
     """Return the light from the best evidence there is."""
-    sensed = irradiance_level(day) / np.float32(1000)
+    sensed = irradiance_level(day) / np.float32(FULL_SUN)
     measured = ~np.isnan(sensed)
     level = sensed if all_of(measured) else fillna(sensed, produced_light(day))
     if nearby := regional(day):
@@ -94,11 +92,13 @@ def produced_light(day: Day) -> Floats:
     for assets in reversed(producers(day)):
         if any_of((load_factor(day, assets.kind) > PRODUCING) & np.isnan(level)[:, None]):
             level = fillna(level, _module_irradiance(day, assets.kind))
-    return where(level, ~(elevation(day) < NIGHT_DEGREES))
+    return where(level, ~(elevation(day) < NIGHT))
 
 
 def learn_daytime(day: Day) -> None:
-    """Remember at which times of day there is usually good light."""
+    """Remember at which times of day there is usually good light. The sun's path mostly tells."""
+    if not producers(day) or (sun(day) and not is_review_day(day, producers(day)[0].kind)):
+        return
     usual = day.recall(day.whole_site, _USUALLY_LIGHT)[:, 0]
     reported = day.whole_site.nowhere[:, 0]
     for assets in producers(day):
@@ -113,7 +113,7 @@ def learn_peak_light(day: Day) -> None:
     brightest = sustained_peak(day, light(day).level[:, None])
     for assets in producers(day):
         if not all_of((peak := day.recall(assets, PEAK_LIGHT)) >= brightest):
-            worked = anywhere(load_factor(day, assets.kind) > _WORKING)
+            worked = anywhere(load_factor(day, assets.kind) > WEAK_LIGHT)
             day.remember(assets, PEAK_LIGHT, np.fmax(peak, where(brightest, worked)))
 
 
@@ -122,7 +122,7 @@ def _module_irradiance(day: Day, kind: str) -> Floats:
     awake = where(factor, (factor > PRODUCING) & able.worked)
     level = median(awake, axis=1)
     # Among many sleeping assets, a single reading is likelier a bad sensor than the sun.
-    credible = (count(awake, axis=1) > 1) | (count(factor, axis=1) <= _FEW) | (elevation(day) > 0)
+    credible = (count(awake, axis=1) > 1) | (count(factor, axis=1) <= FEW) | (elevation(day) > 0)
     if any_of(able.known):
         return where(level, credible)
     return np.where(
@@ -136,7 +136,7 @@ def _first_dawn(day: Day, kind: str, level: Floats) -> Mask:
     """Return the first morning's steps in which a plant of unknown size only seems to be at its peak."""
     height = elevation(day)
     if not all_unknown(height):
-        return np.asarray(height < _FIRST_DAWN_DEGREES) & (
+        return np.asarray(height < HIGH_SUN) & (
             np.gradient(height) > 0 if len(height) > 1 else True
         )
     asleep = np.isnan(level) & day[kind].reporting.any(axis=1)
@@ -149,7 +149,7 @@ def _usually_light(day: Day) -> Mask:
         latitude = abs(day.site.info.latitude or 0)
         # Far from the equator the winter sun never stands that high.
         winter = _OF_WINTER_NOON * (_WINTER_NOON_AT_EQUATOR - latitude)
-        return height > min(max(winter, _LOW_SUN_DEGREES), _HIGH_SUN_DEGREES)
+        return height > min(max(winter, HORIZON), _HIGH_SUN_DEGREES)
     usual = day.recall(day.whole_site, _USUALLY_LIGHT)[:, 0]
     # Until the plant has shown a few hours of its own habit, only the middle of the day is certain.
     midday = (abs(_clock_hours(day) - _CLOCK_NOON) < 2) & (

@@ -6,7 +6,9 @@ import numpy as np
 
 from pvsentry_analytics.engine import Day, cached_per_readings, state_array
 from pvsentry_analytics.nanops import Floats, Mask, all_of, any_of, fillna, highest, where
+from pvsentry_analytics.plant.export import export
 from pvsentry_analytics.plant.output import PEAK, capacity, output, sustained_peak
+from pvsentry_analytics.scales import KILO
 
 # All of these are empirical.
 # Flatness and seconds. A clear noon stays within 0.3% of its peak for 35 minutes, and within 1%
@@ -35,13 +37,13 @@ class Limits:
 def limits(day: Day) -> Limits:
     """Return where inverters clip at their rating, and where they sit at a lower `power_limit`."""
     assets, power = day["inverter"], output(day, "inverter").values
-    ceiling = fillna(assets.group.attribute("ac_kw") * np.float32(1000), _seen_ceiling(day, power))
+    ceiling = fillna(assets.group.attribute("ac_kw") * np.float32(KILO), _seen_ceiling(day, power))
     if "power_limit" not in assets:
         return Limits(ceiling, power >= _AT_LIMIT * ceiling, assets.nowhere)
     limit = assets["power_limit"]
     margin = _AT_ORDER * limit + _METER_ERROR * capacity(day, "inverter").values
     ordered = (abs(power - limit) <= margin) & ~(
-        limit >= _AT_LIMIT * assets.group.attribute("ac_kw") * 1000
+        limit >= _AT_LIMIT * assets.group.attribute("ac_kw") * KILO
     )
     return Limits(ceiling, (power >= _AT_LIMIT * ceiling) & ~ordered, ordered)
 
@@ -56,6 +58,12 @@ def clipped(day: Day, kind: str) -> Mask:
 def ordered_down(day: Day, kind: str) -> Mask:
     """Return where an asset, or the inverter that it feeds, is at an ordered limit."""
     return _for_kind(day, limits(day).ordered, kind)
+
+
+@cached_per_readings
+def is_limited(day: Day, kind: str) -> Mask:
+    """Return where an asset is clipped or ordered down, or the site's export is at its limit."""
+    return clipped(day, kind) | ordered_down(day, kind) | export(day).at_limit[:, None]
 
 
 def near_ceiling(day: Day, kind: str) -> Mask:

@@ -13,9 +13,11 @@ from pvsentry_analytics.nanops import (
     highest,
     lowest,
     median,
+    middle,
     quantile,
     where,
 )
+from pvsentry_analytics.scales import ONE_HOUR
 
 # All of these are empirical.
 _STEPS_WH = (100, 1000, 10_000)  # the resolutions of coarse counters
@@ -55,7 +57,7 @@ def deadband(day: Day, assets: AssetFrame, channel: str) -> Floats:
 def interval(day: Day, assets: AssetFrame, *channels: str) -> float:
     """Return the usual seconds between today's readings; NaN with fewer than two."""
     rows = anywhere(assets.any_fresh(channels), 1).nonzero()[0]
-    return float(median((rows[1:] - rows[:-1]).astype(np.float32))) * day.seconds
+    return float(middle((rows[1:] - rows[:-1]).astype(np.float32))) * day.seconds
 
 
 def span(day: Day, assets: AssetFrame, *channels: str) -> float:
@@ -73,7 +75,7 @@ def counter_step(day: Day, assets: AssetFrame, watts: Floats) -> Floats:
     least = lowest(where(watts, watts > 0))
     if not any_of(least * _MOST_STEPS > highest(watts)):
         return where(known, np.isnan(least))
-    energy = least * interval(day, assets, "ac_power", "dc_power") / 3600
+    energy = least * interval(day, assets, "ac_power", "dc_power") / ONE_HOUR
     step = np.select([abs(energy / one - 1) < _ROUND for one in _STEPS_WH], _STEPS_WH, np.nan)
     multiples = watts / least
     whole = ~(abs(multiples - np.round(multiples)) > _ROUND * multiples).any(axis=0)

@@ -27,12 +27,12 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant.sun import elevation, sun
 from pvsentry_analytics.plant.weather import has_sensor
+from pvsentry_analytics.scales import LEAST_LIGHT
 
 LEAST_OF_OTHER_OWNERS = 3  # fewer would let one owner work out another's readings
 
 # All of these are empirical.
 _BAND = 1.07  # the most that a neighbour counts above or below the median, as a factor
-_LEAST_LIGHT = 0.05  # of full sun, for a ratio to be learned
 _GAIN, _REACH = 0.2, 0.15  # the share of a day's surprise that is followed, and the most of it
 _ANCHOR = 0.01  # a day; it keeps the regional light that of a typical neighbour
 _FIRST_VARIANCE, _LEAST_VARIANCE, _MOST_VARIANCE = 0.15**2, 0.04**2, 0.3**2
@@ -81,7 +81,7 @@ def learn_neighbours(day: Day, own_light: Floats, own_sunshine: Floats) -> None:
     sunshine = np.column_stack([day.nearby.sunshine[:rows], own_sunshine])
     logs = np.log(slot_means(day, light / _usual_ratio(day, learned, sunshine)))
     centre = middle(logs[:, :-1], axis=1)[:, None]
-    surprise = where(logs - centre, (centre > np.log(_LEAST_LIGHT)) & np.isfinite(logs))
+    surprise = where(logs - centre, (centre > np.log(LEAST_LIGHT)) & np.isfinite(logs))
     sunny, days = slot_means(day, sunshine), learned[-1]
 
     # A newcomer's first days count in full. After that, one odd day moves little.

@@ -31,8 +31,9 @@ from pvsentry_analytics.nanops import (
     unknown_throughout,
     where,
 )
-from pvsentry_analytics.plant.hybrid import is_listed, own_battery, shows_battery
+from pvsentry_analytics.plant.hybrid import is_listed, shows_battery
 from pvsentry_analytics.plant.logger import counter_step
+from pvsentry_analytics.scales import HALF_HOUR, KILO, LEAST_LIGHT, ONE_HOUR, QUARTER_HOUR
 
 PRODUCERS = ("inverter", "string")
 OUTPUT_CHANNELS = ("ac_power", "dc_power", "dc_current")
@@ -42,15 +43,14 @@ _LEAST_WATTS = 20.0  # under which output is only standby
 _LEAST_AMPS = 0.5  # the same
 _NEVER_WORKED = 0.05  # of the peers' peak
 _SURELY_WORKED = 25  # times the least output, however large the peers are
-HOLE_SECONDS = 900  # a missed poll or two
+HOLE_SECONDS = QUARTER_HOUR  # a missed poll or two
 _YOUNG_DAYS = 14  # for which an asset with no size has at least the next two as its capacity
 _MODEST_AMPS = 3.0
 _MODEST_WATTS = 300.0
-_PEAK_SECONDS = 1800  # for which a peak must be sustained
-_COUNTER_SECONDS = 3600  # over which the ticks of a coarse counter are spread
-_VOLTAGE_STANDS_SECONDS = 1800
+_PEAK_SECONDS = HALF_HOUR  # for which a peak must be sustained
+_COUNTER_SECONDS = ONE_HOUR  # over which the ticks of a coarse counter are spread
+_VOLTAGE_STANDS_SECONDS = HALF_HOUR
 _LEAST_FLOW = 0.1  # A; under it, power over current is noise
-_STANDBY = 0.05  # of capacity
 _HYBRID_DAYS = 60  # for which AC power alone marks an inverter as a hybrid
 
 SEEN = state_array("seen", "1 once the asset has reported")
@@ -224,7 +224,7 @@ def pv_input(day: Day) -> Floats:
 def _pv_of_hybrids(day: Day) -> Floats:
     """Return PV power [W]: the DC input, or else AC plus the battery's charge; NaN with neither."""
     assets = day["inverter"]
-    charge = own_battery(day, dc_power(day, "battery"))
+    charge = day.total_below(dc_power(day, "battery"), day["battery"], assets)
     return _first_reported(pv_input(day), np.maximum(assets["ac_power"] + charge, 0))
 
 
@@ -238,6 +238,14 @@ def sum_of_strings(day: Day, values: Floats, least: int = 1) -> Floats:
     return sums if all_of(wanted >= least) else where(sums, wanted >= least)
 
 
+def mean_of_strings(day: Day, values: Floats) -> Floats:
+    """Give each inverter the mean of its strings' known values."""
+    sums, number = (
+        day.total_below(one, day["string"], day["inverter"]) for one in (values, values * 0 + 1)
+    )
+    return sums / number
+
+
 @cached_per_day
 def _measured_strings(day: Day) -> tuple[Mask, Floats]:
     """Return the strings that have ever reported, and how many of them each inverter has."""
@@ -246,6 +254,7 @@ def _measured_strings(day: Day) -> tuple[Mask, Floats]:
     return measured, day.over_descendants(measured[None], strings, day["inverter"])
 
 
+@cached_per_readings
 def metered(day: Day, kind: str) -> Floats:
     """Return output for energy totals: short gaps are bridged, and AC stands in for unknown PV."""
     values = output(day, kind).values
@@ -263,7 +272,7 @@ def metered(day: Day, kind: str) -> Floats:
 def rated_watts(assets: AssetFrame) -> Floats:
     """Return each asset's size from the site file in W; NaN where there is none."""
     return fillna(assets.group.attribute("dc_kw"), assets.group.attribute("ac_kw")) * np.float32(
-        1000
+        KILO
     )
 
 
@@ -341,7 +350,7 @@ def learn_capacity(day: Day) -> None:
         measured, able = output(day, assets.kind), capacity(day, assets.kind)
         today = sustained_peak(day, measured.values)
         # Standby noise is not output, and half a day of an asset that started late says little.
-        working = able.worked[-1] & (today > _STANDBY * able.values[-1])
+        working = able.worked[-1] & (today > LEAST_LIGHT * able.values[-1])
         peak, days = day.recall(assets, PEAK), day.recall(assets, DAYS_WORKED)
         np.fmax(peak, today, out=peak, where=working)
         np.copyto(day.recall(assets, _IN_WATTS), measured.in_watts, where=working)

@@ -1,6 +1,7 @@
-"""Which way each array and irradiance sensor faces: as the site file says, or fitted on clear days."""
+"""Which way each array faces: as the site file says, or fitted on clear days."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
@@ -14,11 +15,23 @@ from pvsentry_analytics.engine import (
     slot_means,
     state_array,
 )
-from pvsentry_analytics.nanops import Floats, Indices, Mask, all_of, anywhere, fillna, last_true
+from pvsentry_analytics.nanops import (
+    Floats,
+    Indices,
+    Mask,
+    all_of,
+    anywhere,
+    count,
+    fillna,
+    last_true,
+)
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS
+from pvsentry_analytics.plant.review import REVIEW_DAYS, reviewed
 from pvsentry_analytics.plant.season import latitude
-from pvsentry_analytics.plant.sky import LEVEL, TRACKER, Plane, Sky, sky, slot_hour_angle
+from pvsentry_analytics.plant.sky import LEVEL, TRACKER, Plane, on_plane, sky, slot_on_plane
+from pvsentry_analytics.plant.sun import cached_per_sun_path
 from pvsentry_analytics.plant.trackers import surely_tracks
+from pvsentry_analytics.scales import FEW
 
 # All of these are empirical.
 _TILTS = (10, 20, 30, 40, 55)
@@ -26,7 +39,6 @@ _TURNS = (-90, -60, -40, -25, -12, 0, 12, 25, 40, 60, 90)  # degrees from the eq
 _CANDIDATES = 2 + len(_TILTS) * len(_TURNS)
 _FORGETTING = 0.985  # per clear day, so that about a year of them counts
 _LEAST_SLOTS = 6  # clear half hours, for a day to count
-_SURE_DAYS = 3  # clear days, before a fitted plane is reported
 _WORST_MISFIT = 0.1**2  # beyond it a half hour is shaded or hazy, whatever the plane
 _PRIOR_COST = 1e-6  # penalty per square degree from the commonest plane, which so wins a tie
 _COMMON_TILT = 30
@@ -49,9 +61,7 @@ def planes(day: Day, kind: str) -> list[Plane]:
     if None not in given:
         return cast(list[Plane], given)
     options = candidates(day)
-    return [
-        one or options[best] for one, best in zip(given, _best_fit(day, day[kind]), strict=True)
-    ]
+    return [one or options[int(n)] for one, n in zip(given, _best_fit(day, kind), strict=True)]
 
 
 @cached_per_site
@@ -80,38 +90,36 @@ def is_fitted(day: Day, assets: AssetFrame) -> Mask:
     """Return the assets that have had enough clear days for their fitted plane to be told."""
     if len(assets.ids) > _WIDEST_FIT:
         return surely_tracks(day, assets)
-    return np.asarray((day.recall(assets, _FIT)[0, 0] >= _SURE_DAYS) | surely_tracks(day, assets))
+    return np.asarray((day.recall(assets, _FIT)[0, 0] >= FEW) | surely_tracks(day, assets))
 
 
 @cached_per_readings
 def clear_sky(day: Day, kind: str) -> Floats:
-    """Return clear-sky output as a share of rated power; for weather assets, in kW/m²."""
-    return on_planes(day, day[kind], planes(day, kind))
+    """Return clear-sky output as a share of rated power."""
+    return as_logged(day, day[kind], _of_each(day, kind, partial(on_plane, day)))
 
 
-def on_planes(day: Day, assets: AssetFrame, chosen: list[Plane]) -> Floats:
-    """Return `clear_sky` as if each asset lay in its `chosen` plane."""
-    number = {one: index for index, one in enumerate(set(chosen))}
-    each = np.array([sky(day).plane(one, as_power=assets.kind != "weather") for one in number]).T
-    return assets.spread(as_logged(day, assets, each), [number[one] for one in chosen])
+def clear_sky_by_slot(day: Day, kind: str, days_ahead: int = 0) -> Floats:
+    """Return the same as half hours × assets, today or so many days later."""
+    return _of_each(day, kind, lambda plane: slot_on_plane(day, plane, days_ahead))
 
 
-def clear_sky_by_slot(day: Day, chosen: list[Plane], days_ahead: int = 0) -> Floats:
-    """Return clear-sky output per unit of rated power, as half hours × the planes given."""
-    distinct = tuple(sorted(set(chosen)))
-    then = Sky(sky(day).latitude, sky(day).day_of_year + days_ahead, slot_hour_angle(day)[:, 0])
-    return then.planes(distinct)[:, [distinct.index(one) for one in chosen]]
+def _of_each(day: Day, kind: str, column: Callable[[Plane], Floats]) -> Floats:
+    number = {one: index for index, one in enumerate(set(planes(day, kind)))}
+    each = np.concatenate([column(one) for one in number], axis=1)
+    return day[kind].spread(each, [number[one] for one in planes(day, kind)])
 
 
 def sunny_ratio(day: Day, kind: str, other: Plane, days_ahead: int = 0) -> Floats:
     """Return clear-sky output on each asset's plane over that on another, as half hours × assets."""
-    each = clear_sky_by_slot(day, [other, *planes(day, kind)], days_ahead) + _TWILIGHT
-    return each[:, 1:] / each[:, :1]
+    own = clear_sky_by_slot(day, kind, days_ahead)
+    return (own + _TWILIGHT) / (slot_on_plane(day, other, days_ahead) + _TWILIGHT)
 
 
 def seasonal_change(day: Day, kind: str, other: Plane) -> Floats:
-    """Return by how much the logarithm of `sunny_ratio` changes from today to tomorrow."""
-    return np.log(sunny_ratio(day, kind, other, 1) / sunny_ratio(day, kind, other))
+    """Return by how much a day the logarithm of `sunny_ratio` changes in the next days."""
+    later = sunny_ratio(day, kind, other, REVIEW_DAYS)
+    return np.asarray(np.log(later / sunny_ratio(day, kind, other)) / REVIEW_DAYS)
 
 
 def as_logged(day: Day, assets: AssetFrame, values: Floats) -> Floats:
@@ -125,22 +133,28 @@ def candidates(day: Day) -> tuple[Plane, ...]:
     return _candidates(180 if latitude(day) >= 0 else 0)
 
 
+@cached_per_sun_path
 def common_plane(day: Day) -> Plane:
     """Return the plane that most arrays are near: a moderate tilt, facing the equator."""
     return candidates(day)[int(_prior_cost(candidates(day)).argmin())]
 
 
-def learn_planes(day: Day, assets: AssetFrame, share: Floats, clear: Mask) -> None:
-    """Score each candidate plane on today's `clear` half hours of `share`, both slots × assets.
+def learn_planes(day: Day, assets: AssetFrame, ratios: Floats, model: Floats) -> None:
+    """Score each candidate plane on today's clear half hours.
 
+    `ratios` are the output over a `model`, as half hours × assets, and NaN unless it was clear.
     Each day's mean level is removed, so the fit depends on the day's shape and on how steady the
     level stays through the seasons. With shade, two roofs or a single season, the best plane
     behaves like the array but may not be its true orientation.
     """
-    columns = np.flatnonzero((clear.sum(axis=0) >= _LEAST_SLOTS) & ~is_given(assets))
+    columns = ((count(ratios) >= _LEAST_SLOTS) & ~is_given(assets)).nonzero()[0]
     if not columns.size or len(assets.ids) > _WIDEST_FIT:
         return
-    models = sky(day).planes(candidates(day), as_power=assets.kind != "weather")
+    models, share, clear = (
+        sky(day).planes(candidates(day)),
+        ratios * slot_means(day, model),
+        ratios > 0,
+    )
     logs = np.log(np.maximum(slot_means(day, as_logged(day, assets, models)), _LEAST_MODEL))
     fit = day.recall(assets, _FIT)
     for column in columns:
@@ -151,8 +165,9 @@ def learn_planes(day: Day, assets: AssetFrame, share: Floats, clear: Mask) -> No
         fit[..., column] = fillna(fit[..., column], 0) * _FORGETTING + today
 
 
-def _best_fit(day: Day, assets: AssetFrame) -> Indices:
-    prior_cost = _prior_cost(candidates(day))[:, None]
+@reviewed(state_array("best_plane", "The number of the candidate plane that fits best"))
+def _best_fit(day: Day, kind: str) -> Floats:
+    assets, prior_cost = day[kind], _prior_cost(candidates(day))[:, None]
     if len(assets.ids) > _WIDEST_FIT:
         return np.where(surely_tracks(day, assets), 0, prior_cost.argmin())
     days, misfit, level, square = day.recall(assets, _FIT)
@@ -160,7 +175,7 @@ def _best_fit(day: Day, assets: AssetFrame) -> Indices:
     cost = fillna(misfit + unsteady / 2, 0) + prior_cost
     cost[0, assets.group.attribute("tracking") == 0] = np.inf
     # A tracker that clips for most of a clear day leaves nothing to fit.
-    return np.where(surely_tracks(day, assets) & ~(days[0] >= _SURE_DAYS), 0, cost.argmin(axis=0))
+    return np.where(surely_tracks(day, assets) & ~(days[0] >= FEW), 0, cost.argmin(axis=0))
 
 
 @cache
@@ -178,6 +193,5 @@ def _prior_cost(options: tuple[Plane, ...]) -> Floats:
 
 @cached_per_readings
 def _reading_rows(day: Day, kind: str) -> Indices | None:
-    channels = ("poa_global", "ghi") if kind == "weather" else OUTPUT_CHANNELS
-    fresh = anywhere(day[kind].any_fresh(channels), 1)
+    fresh = anywhere(day[kind].any_fresh(OUTPUT_CHANNELS), 1)
     return None if all_of(fresh) else np.maximum(last_true(fresh), 0)

@@ -10,6 +10,7 @@ import numpy as np
 from pvsentry_analytics.engine import Day, cached_per_day, state_array
 from pvsentry_analytics.nanops import fillna
 from pvsentry_analytics.plant.geometry import declination, sunset_angle
+from pvsentry_analytics.scales import YEAR_DAYS
 from pvsentry_site.site import Site
 
 # All of these are empirical.
@@ -66,7 +67,7 @@ def latitude(day: Day) -> float:
 
 def learn_day_length(day: Day, degrees: float) -> None:
     """Remember through how many degrees of hour angle the plant had light today."""
-    x = -_SEEN_SWING * math.tan(declination(day.time_index.day.timetuple().tm_yday))
+    x = -_SEEN_SWING * math.tan(declination(day.day_of_year))
     y, sums = math.cos(math.radians(degrees / 2)), day.recall(day.whole_site, _DAY_LENGTH)
     day.remember(day.whole_site, _DAY_LENGTH, fillna(sums, 0) + np.c_[[1, x, x * x, y, x * y]])
 
@@ -84,7 +85,7 @@ def can_freeze(day: Day) -> bool:
     """Tell whether a thermometer that shows frost is to be believed, as it is not at midsummer."""
     if (known := rough_latitude(day.site)) is None:
         return True
-    summer = _from_midwinter(known, day.time_index.day) > 365 / 2 - 7 * _MIDSUMMER_WEEKS
+    summer = _from_midwinter(known, day.time_index.day) > YEAR_DAYS / 2 - 7 * _MIDSUMMER_WEEKS
     return abs(known) > _FROSTLESS_LATITUDE and not summer
 
 
@@ -97,7 +98,7 @@ def typical_temp_air(day: Day, days_ago: int = 0) -> float:
 def air_at(latitude: float, day: date) -> float:
     """Return the typical air temperature [°C]: 28 in the tropics, 17 ± 9 at 40°, 10 ± 11 at 60°."""
     swing = min(_SWING * abs(latitude), _MOST_SWING)
-    coldness = math.cos(2 * math.pi * _from_midwinter(latitude, day) / 365)
+    coldness = math.cos(2 * math.pi * _from_midwinter(latitude, day) / YEAR_DAYS)
     return min(_AIR_AT_EQUATOR - _COOLING * abs(latitude), _TROPICAL_AIR) - swing * coldness
 
 
@@ -109,7 +110,7 @@ def daylight_hours(latitude: float, day: date) -> float:
 @lru_cache(maxsize=256)
 def _from_midwinter(latitude: float, day: date) -> int:
     midwinter = _MIDWINTER_NORTH if latitude > 0 else _MIDWINTER_SOUTH
-    return abs((day.timetuple().tm_yday - midwinter + 182) % 365 - 182)
+    return abs((day.timetuple().tm_yday - midwinter + 182) % YEAR_DAYS - 182)
 
 
 @cache

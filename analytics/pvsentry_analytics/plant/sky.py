@@ -23,7 +23,8 @@ from pvsentry_analytics.nanops import Floats, highest, median
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.season import air_at, latitude, learn_day_length, rough_longitude
-from pvsentry_analytics.plant.sun import sun
+from pvsentry_analytics.plant.sun import cached_per_sun_path, sun
+from pvsentry_analytics.scales import FAIR_LIGHT, YEAR_DAYS
 
 Plane = tuple[float, float]
 """Tilt and azimuth in degrees."""
@@ -40,7 +41,6 @@ _LIT = 0.02  # of the day's peak
 _TRACKER_LIMIT = 55  # degrees of tilt
 _GROUND_COVER = 0.35  # the ground coverage ratio of trackers
 _BROAD_DAY = 1 / 3  # of the day's peak; readings that begin or end above it miss dawn or dusk
-_BRIGHT_DAY = 1 / 3  # of full sun; a day with a lower peak may be cut short by snow or cloud
 
 _LONGITUDE = state_array(
     "longitude", "Where the middle of each day's light puts the site", HISTORY_DAYS
@@ -67,41 +67,48 @@ class Sky:
     day_of_year: int
     hour_angle: Floats
 
-    def at_steps(self, values: Floats) -> Floats:
-        """Interpolate one of `ClearDay`'s arrays to the steps."""
-        return self.at_angles(self.hour_angle, values)
-
-    @staticmethod
-    def at_angles(hour_angle: Floats, values: Floats) -> Floats:
-        """Interpolate it to any hour angles."""
-        return np.asarray(np.interp(hour_angle, _ANGLES, values), np.float32)
-
     @property
     def clear(self) -> ClearDay:
         """The cloudless day."""
         return _clear_day(self.latitude, self.day_of_year)
 
-    def plane(self, plane: Plane, *, as_power: bool = True) -> Floats:
-        """Return a plane's output per unit of rated power, or its irradiance in kW/m²."""
-        return self.at_steps(_planes(self.latitude, self.day_of_year, (plane,))[as_power][0])
-
-    def peak(self, plane: Plane) -> float:
-        """Return the most that a plane gives today, per unit of rated power."""
-        return float(_planes(self.latitude, self.day_of_year, (plane,))[1].max())
-
-    def planes(self, planes: tuple[Plane, ...], *, as_power: bool = True) -> Floats:
-        """Return the same for many planes, as steps × planes."""
-        values = _planes(self.latitude, self.day_of_year, planes)[as_power].T
+    def planes(self, planes: tuple[Plane, ...]) -> Floats:
+        """Return each plane's output per unit of rated power, as steps × planes."""
+        values = _planes(self.latitude, self.day_of_year, planes).T
         place = (self.hour_angle + 180) / (_ANGLES[1] - _ANGLES[0])
         row = np.minimum(place.astype(np.intp), len(_ANGLES) - 2)
         share = (place - row)[:, None]
         return np.asarray(values[row] * (1 - share) + values[row + 1] * share, np.float32)
 
 
-@cached_per_readings
+def _at(hour_angle: Floats, values: Floats) -> Floats:
+    """Interpolate one of `ClearDay`'s arrays to some hour angles."""
+    return np.asarray(np.interp(hour_angle, _ANGLES, values), np.float32)
+
+
+@cached_per_sun_path
+def on_plane(day: Day, plane: Plane) -> Floats:
+    """Return a plane's clear-sky output per unit of rated power, as one column."""
+    return sky(day).planes((plane,))
+
+
+@cached_per_sun_path
+def slot_on_plane(day: Day, plane: Plane, days_ahead: int = 0) -> Floats:
+    """Return the same in the middle of each half hour, today or so many days later."""
+    then = _planes(sky(day).latitude, sky(day).day_of_year + days_ahead, (plane,))
+    return _at(slot_hour_angle(day), then[0])
+
+
+@cached_per_sun_path
+def slot_ghi(day: Day) -> Floats:
+    """Return the clear sky's GHI [W/m²] in the middle of each half hour, as one column."""
+    return _at(slot_hour_angle(day), sky(day).clear.ghi)
+
+
+@cached_per_sun_path
 def sky(day: Day) -> Sky:
     """Return today's clear sky, at the coordinates or else by the time zone and the plant's noon."""
-    day_of_year = min(day.time_index.day.timetuple().tm_yday, 365)
+    day_of_year = min(day.day_of_year, YEAR_DAYS)
     if position := sun(day):
         return Sky(latitude(day), day_of_year, position.hour_angle)
     east = learned_longitude(day)
@@ -112,19 +119,21 @@ def sky(day: Day) -> Sky:
     return Sky(latitude(day), day_of_year, (_greenwich_angle(day) + east + 180) % 360 - 180)
 
 
-@cached_per_readings
+@cached_per_sun_path
 def sun_height(day: Day) -> Floats:
     """Return the sun's likely elevation in degrees, even for a site without coordinates."""
-    return 90 - sky(day).at_steps(sky(day).clear.zenith)
+    return 90 - _at(sky(day).hour_angle, sky(day).clear.zenith)
 
 
-@cached_per_readings
+@cached_per_sun_path
 def declination_rate(day: Day) -> float:
     """Return how many degrees a day the sun's path is moving north."""
-    return -_FASTEST_SEASON * math.sin(2 * math.pi * (sky(day).day_of_year - _MIDSUMMER) / 365)
+    return -_FASTEST_SEASON * math.sin(
+        2 * math.pi * (sky(day).day_of_year - _MIDSUMMER) / YEAR_DAYS
+    )
 
 
-@cached_per_readings
+@cached_per_sun_path
 def slot_hour_angle(day: Day) -> Floats:
     """Return the sun's hour angle [°] in the middle of each half hour, as one column."""
     first = sky(day).hour_angle[0] - day.seconds / 480
@@ -132,13 +141,13 @@ def slot_hour_angle(day: Day) -> Floats:
     return np.asarray((angles[:, None] + 180) % 360 - 180, np.float32)
 
 
-@cached_per_readings
+@cached_per_sun_path
 def slot_elevation(day: Day) -> Floats:
     """Return the sun's likely elevation [°] in the middle of each half hour, as one column."""
-    return 90 - Sky.at_angles(slot_hour_angle(day), sky(day).clear.zenith)
+    return 90 - _at(slot_hour_angle(day), sky(day).clear.zenith)
 
 
-@cached_per_readings
+@cached_per_sun_path
 def noon_height(day: Day, days_ago: int = 0) -> float:
     """Return the sun's highest elevation [°] today, or so many days ago."""
     lean = math.degrees(geometry.declination(sky(day).day_of_year - days_ago))
@@ -157,7 +166,7 @@ def learn_position(day: Day) -> None:
         history = day.recall(day.whole_site, _LONGITUDE)
         push(history, np.array([_longitude_today(day)], np.float32))
         dawn, dusk = _dawn_and_dusk(day)
-        if dusk > dawn and highest(light(day).level) > _BRIGHT_DAY:
+        if dusk > dawn and highest(light(day).level) > FAIR_LIGHT:
             learn_day_length(day, dusk - dawn)
 
 
@@ -184,9 +193,7 @@ def _dawn_and_dusk(day: Day) -> tuple[float, float]:
 @cached_per_day
 def _greenwich_angle(day: Day) -> Floats:
     hours = (day.times[0] % DAY + day.times - day.times[0] + day.time_index.step / 2) / HOUR
-    return np.asarray(
-        15 * (hours - 12) + geometry.equation_of_time(day.time_index.day.timetuple().tm_yday)
-    )
+    return np.asarray(15 * (hours - 12) + geometry.equation_of_time(day.day_of_year))
 
 
 @lru_cache(maxsize=4096)
@@ -197,8 +204,8 @@ def _clear_day(latitude: float, day_of_year: int) -> ClearDay:
 
 
 @lru_cache(maxsize=4096)
-def _planes(latitude: float, day_of_year: int, planes: tuple[Plane, ...]) -> tuple[Floats, Floats]:
-    """Return irradiance in kW/m², and output per unit of rated power, as planes × quarter hours."""
+def _planes(latitude: float, day_of_year: int, planes: tuple[Plane, ...]) -> Floats:
+    """Return output per unit of rated power, as planes × quarter hours."""
     clear = _clear_day(latitude, day_of_year)
     tilt, azimuth = (
         np.repeat(np.array(angles)[:, None], len(_ANGLES), axis=1)
@@ -215,4 +222,4 @@ def _planes(latitude: float, day_of_year: int, planes: tuple[Plane, ...]) -> tup
     absorbed = clear.dni * radiation.iam(cos_aoi) + diffuse
     module = radiation.faiman(poa, clear.temp_air, radiation.TYPICAL_WIND_SPEED)
     power = radiation.pvwatts_dc(absorbed, module, _GAMMA)
-    return (poa / 1000).astype(np.float32), power.astype(np.float32)
+    return power.astype(np.float32)

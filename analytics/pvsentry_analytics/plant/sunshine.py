@@ -22,22 +22,21 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.sky import AUTUMN_FADING, Sky, sky, slot_hour_angle
+from pvsentry_analytics.plant.sky import AUTUMN_FADING, slot_ghi
 from pvsentry_analytics.plant.weather import weather
+from pvsentry_analytics.scales import FULL_SUN, LEAST_LIGHT, ONE_HOUR, QUARTER_HOUR, WEAK_LIGHT
 
 # All of these are empirical.
 SUNNY = 0.7  # clear-sky index from which things cast shadows
 OVERCAST = 0.45  # and below this they do not
 _LEAST_CLEAR = 0.7  # of clear-sky GHI, so that a grey fortnight does not pass for sunshine
-_LEAST_LIGHT = 0.05  # of full sun
-_BEND_SECONDS = 900
+_BEND_SECONDS = QUARTER_HOUR
 _ROUGHNESS = 0.06  # relative second difference over `_BEND_SECONDS`
 _CURVATURE = 0.05  # over two hours
 _SLOPE = 0.7  # over two hours
 _LEAST_CLEARNESS = 0.35  # overcast can be smooth too, but it is dim
-_LEAST_MODEL = 0.2  # of full sun
 _RAIN_CLOUD = 0.2  # clear-sky index
-_RAIN_SECONDS = 3 * 3600
+_RAIN_SECONDS = 3 * ONE_HOUR
 
 _BRIGHTEST = state_array("brightest", "The most light lately seen in each half hour", SLOTS)
 
@@ -45,7 +44,7 @@ _BRIGHTEST = state_array("brightest", "The most light lately seen in each half h
 @cached_per_readings
 def clear_level(day: Day) -> Floats:
     """Return the clear sky's light at each step, as a share of full sun."""
-    return np.maximum(slot_clear_level(day).take(slots(day)), _LEAST_LIGHT)
+    return np.maximum(slot_clear_level(day).take(slots(day)), LEAST_LIGHT)
 
 
 @cached_per_readings
@@ -55,31 +54,31 @@ def clear_sky_index(day: Day) -> Floats:
 
 
 @cached_per_readings
-def slot_light(day: Day) -> tuple[Floats, Floats]:
-    """Return each half hour's light and its clear-sky index, each as one column."""
-    both = slot_means(day, np.array([light(day).level, clear_sky_index(day)]).T)
-    return both[:, :1], both[:, 1:]
+def slot_light(day: Day) -> Floats:
+    """Return each half hour's light, clear-sky index and `sunshine`, as 3 × half hours × 1."""
+    steps = np.array([light(day).level, clear_sky_index(day), sunshine(day)[:, 0]]).T
+    return slot_means(day, steps).T[..., None]
 
 
 @cached_per_readings
 def slot_clear_level(day: Day) -> Floats:
     """Return `clear_level` for each half hour of the whole day, as one column."""
-    ghi = Sky.at_angles(slot_hour_angle(day), sky(day).clear.ghi)
-    least = ghi * np.float32(_LEAST_CLEAR / 1000)
+    least = slot_ghi(day) * np.float32(_LEAST_CLEAR / FULL_SUN)
     return np.asarray(np.fmax(day.recall(day.whole_site, _BRIGHTEST), least))
 
 
 @cached_per_readings
 def sunshine(day: Day) -> Floats:
     """Return one column that runs from 0 under an overcast sky to 1 in sunshine, or if unknown."""
-    weight = ((clear_sky_index(day) - OVERCAST) / (SUNNY - OVERCAST)).clip(0, 1)
-    return fillna(weight, 1).astype(np.float32)[:, None]
+    weight = (clear_sky_index(day) - OVERCAST) / (SUNNY - OVERCAST)
+    return np.maximum(np.fmin(weight, 1), 0).astype(np.float32)[:, None]
 
 
 @cached_per_readings
-def slot_sunshine(day: Day) -> Floats:
-    """Return the mean `sunshine` of each half hour."""
-    return fillna(slot_means(day, sunshine(day)), 1)
+def slot_skies(day: Day) -> Floats:
+    """Return the shares of sunshine and of overcast in each half hour, as 2 × half hours × 1."""
+    sunny = fillna(slot_light(day)[2], 1)
+    return np.array([sunny, 1 - sunny])
 
 
 def learn_brightest(day: Day) -> None:
@@ -96,7 +95,7 @@ def clear_sky_periods(day: Day, share: Floats, clear: Floats, every: float) -> M
     Their ratio has to be smooth, not near 1, so that a faulty array still shows its clear days.
     Thin, even cloud passes too. `every` is the seconds between readings.
     """
-    ratio = where(share / clear, clear > _LEAST_MODEL)
+    ratio = where(share / clear, clear > WEAK_LIGHT)
     # A plane that is not yet known tilts the ratio, but only a cloud bends it.
     lag = day.rows(max(_BEND_SECONDS, every))
     before, after = delayed(ratio, lag), delayed(ratio[::-1], lag)[::-1]

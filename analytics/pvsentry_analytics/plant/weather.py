@@ -19,7 +19,8 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.season import typical_temp_air
-from pvsentry_analytics.plant.sun import NIGHT_DEGREES, Sun, elevation, sun
+from pvsentry_analytics.plant.sun import Sun, elevation, sun
+from pvsentry_analytics.scales import KILO, NIGHT
 
 _SAME_PLANE_DEGREES = 8  # empirical
 
@@ -66,7 +67,7 @@ def irradiance_level(day: Day) -> Floats:
     if not has_irradiance(day):
         return day.whole_site.unknown[:, 0]
     measured = fillna(weather(day, "poa_global"), weather(day, "ghi"))
-    return np.maximum(measured, 0) * ~(elevation(day) < NIGHT_DEGREES)
+    return np.maximum(measured, 0) * ~(elevation(day) < NIGHT)
 
 
 def has_irradiance(day: Day) -> bool:
@@ -103,7 +104,7 @@ def same_planes(assets: AssetFrame) -> list[Indices]:
     tilt, azimuth = (
         fillna(np.round(assets.group.attribute(one)), -1) for one in ("tilt", "azimuth")
     )
-    return groups_of(tilt * 1000 + np.where(tilt == 0, 0, azimuth))
+    return groups_of(tilt * KILO + np.where(tilt == 0, 0, azimuth))
 
 
 @cached_per_site
@@ -149,7 +150,7 @@ def _poa(day: Day, tilt: float, azimuth: float, only_plane: bool) -> tuple[Float
 
 
 def _transpose(ghi: Floats, position: Sun, day: Day, tilt: float, azimuth: float) -> Floats:
-    zenith, day_of_year = 90 - position.elevation, day.time_index.day.timetuple().tm_yday
+    zenith, day_of_year = 90 - position.elevation, day.day_of_year
     cos_aoi = geometry.aoi_projection(tilt, azimuth, zenith, position.azimuth)
     return radiation.poa_from_ghi(ghi, zenith, day_of_year, tilt, cos_aoi)
 

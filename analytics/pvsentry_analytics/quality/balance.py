@@ -17,7 +17,16 @@ from pvsentry_analytics.engine import (
     state_array,
 )
 from pvsentry_analytics.expected_power.expected import expected
-from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna, latch, median, where
+from pvsentry_analytics.nanops import (
+    Floats,
+    Mask,
+    any_of,
+    any_unknown,
+    fillna,
+    latch,
+    middle,
+    where,
+)
 from pvsentry_analytics.plant.activity import activity
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import (
@@ -29,10 +38,11 @@ from pvsentry_analytics.plant.output import (
     output,
     sum_of_strings,
 )
+from pvsentry_analytics.plant.review import is_review_day
+from pvsentry_analytics.scales import DIM_LIGHT, HALF_HOUR, LIKELY, ONE_HOUR
 
 # All of these are empirical.
-_HOLD = 1800.0
-_WORKING = 0.1  # of capacity
+_HOLD = HALF_HOUR
 _LEAST_SHARE = 0.04  # of the inverter's input; a smaller string's loss is within the meters' error
 _LEAST_WATTS = 100
 _LOW, _BACK = 0.5, 0.7  # of what a string's peers imply
@@ -60,7 +70,7 @@ def detect(day: Day) -> Iterator[Finding]:
 def _ac_meters(day: Day, dc: Floats) -> Iterator[Finding]:
     assets, state = day["inverter"], activity(day, "inverter")
     # With a battery behind it, an inverter may rightly take in DC and put out nothing.
-    flowing = (dc > _WORKING * capacity(day, "inverter").values) & ~is_hybrid(day)
+    flowing = (dc > DIM_LIGHT * capacity(day, "inverter").values) & ~is_hybrid(day)
     flowing &= not day["battery"].ids
     present = state.idle & flowing & (dc > _LEAST_WATTS) & ~np.isnan(assets["ac_power"])
     if any_of(present) or _was_in_doubt(day, assets):
@@ -71,16 +81,14 @@ def _ac_meters(day: Day, dc: Floats) -> Iterator[Finding]:
 def _string_sensors(day: Day, fed: Floats) -> Iterator[Finding]:
     assets, inverters = day["string"], day["inverter"]
     ac = inverters["ac_power"]
-    working = (ac > _WORKING * capacity(day, "inverter").values) & ~is_hybrid(day)
+    working = (ac > DIM_LIGHT * capacity(day, "inverter").values) & ~is_hybrid(day)
     usual = day.recall(inverters, _AC_PER_DC)
     measured, by_peers = output(day, "string").values, expected(day, "string").by_peers
     low = (measured < _LOW * by_peers) & light(day).good[:, None]
     unbalanced = day.over_descendants(low, assets, inverters) > 0
-    day.remember(
-        inverters,
-        _AC_PER_DC,
-        fillna(median(where(ac / fed, working & ~unbalanced), least=day.rows(3600)), usual),
-    )
+    if is_review_day(day, "string") or any_unknown(usual):
+        today = middle(where(ac / fed, working & ~unbalanced), least=day.rows(ONE_HOUR))
+        day.remember(inverters, _AC_PER_DC, fillna(today, usual))
     present = gone = assets.nowhere
     if any_of(unbalanced):
         missing = day.over_descendants(np.where(low, by_peers - measured, 0), assets, inverters)
@@ -120,7 +128,7 @@ def _finding(
     def describe(_: int, column: int) -> Verdict:
         return Verdict(
             f"{assets.ids[column]} reads {reads}",
-            0.85,
+            LIKELY,
             {"channels": [c for c in channels if c in assets]},
         )
 

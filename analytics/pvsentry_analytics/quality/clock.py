@@ -26,23 +26,27 @@ from pvsentry_analytics.nanops import Floats, Mask, any_of, anywhere, fillna, hi
 from pvsentry_analytics.plant.output import capacity, output, producers
 from pvsentry_analytics.plant.sun import Sun, sun_by_clock
 from pvsentry_analytics.plant.weather import has_sensor, weather
+from pvsentry_analytics.scales import (
+    DIM_LIGHT,
+    HORIZON,
+    LEAST_LIGHT,
+    LIKELY,
+    NIGHT,
+    ONE_HOUR,
+    WEAK_LIGHT,
+)
 
 # All of these are empirical.
 _LIT = 0.012  # of the day's peak
-_BRIGHT = 0.04  # of the day's peak, which inverter and sensor both register
 _TOLERANCE_HOURS = 0.6
 _PLAIN_HOURS = 1.8  # a shift that one day is enough to show
-_DAY_OF_EVIDENCE = 3600.0  # s that one day counts for, with a smaller shift
-_NIGHT_DEGREES = -3
+_DAY_OF_EVIDENCE = ONE_HOUR  # s that one day counts for, with a smaller shift
 _NIGHT_SECONDS = 600
 _SENSOR_OFFSET = 25  # W/m², which some read all night
-_CLEAR = 3 * 3600.0
+_CLEAR = 3 * ONE_HOUR
 _TWO_DAYS = 1.1 * _DAY_OF_EVIDENCE
-_DAY_DEGREES = 5
-_WORKS, _GOOD_DAY = 0.1, 0.2  # of capacity
 _GOOD_DAY_IRRADIANCE = 200  # W/m²
 _NEARLY_ALL = 0.95  # of the steps
-_TWILIGHT = 0.05  # of the day's peak
 _MOST_OF_DAY = 0.7
 _TWILIGHT_HOURS = 0.4  # from the last light that counts to the night
 _RIGHT_DAYS = 4  # without a small shift, before its incident closes
@@ -80,7 +84,7 @@ def detect(day: Day) -> Iterator[Finding]:
         return
     loggers = light, _production(day)
     if sun and not day.has_any("clock_shift"):
-        night = sun.elevation < _NIGHT_DEGREES
+        night = sun.elevation < NIGHT
         if not any(any_of(_is_lit(one.level) & night) for one in loggers if one):
             return
     sensed, measured = (_daylight(day, *one) if one else None for one in loggers)
@@ -126,7 +130,7 @@ def _finding(
             f"Timestamps of {assets.ids[column]} put daylight about "
             f"{abs(offset):.1f} h {way} than {against} does"
         )
-        return Verdict(summary, 0.9, {"offset_hours": offset})
+        return Verdict(summary, LIKELY, {"offset_hours": offset})
 
     # One odd day can look like a small shift, or like one between two loggers.
     doubtful = abs(offset) < _PLAIN_HOURS or not sun_by_clock(day)
@@ -154,8 +158,8 @@ def _against_sun(day: Day, assets: AssetFrame, seen: _Daylight, sun: Sun) -> tup
     noon = (day.times[0] + day.time_index.step / 2) % DAY / HOUR - sun.hour_angle[0] / 15
     # Readings are held until the next, which makes one stamped in the middle of its interval late.
     offset = _wrapped(seen.middle - seen.slack - noon)
-    at_night = seen.lit & (sun.elevation < _NIGHT_DEGREES)
-    night_hours = at_night.sum() * day.seconds / 3600
+    at_night = seen.lit & (sun.elevation < NIGHT)
+    night_hours = at_night.sum() * day.hours
     if not seen.complete or seen.lit.sum() < _MOST_OF_DAY * (sun.elevation > 0).sum():
         # Part of a day has no middle, and shows only how far its light reaches into the night.
         offset = float(
@@ -163,8 +167,8 @@ def _against_sun(day: Day, assets: AssetFrame, seen: _Daylight, sun: Sun) -> tup
         )
     shifted = (
         abs(offset) > _TOLERANCE_HOURS + seen.slack
-        and night_hours >= _NIGHT_SECONDS / 3600 + 3 * seen.slack
-        and any_of(~seen.lit & (sun.elevation > _DAY_DEGREES))
+        and night_hours >= _NIGHT_SECONDS / ONE_HOUR + 3 * seen.slack
+        and any_of(~seen.lit & (sun.elevation > HORIZON))
     )
     right = _is_right_again(day, assets, seen, offset) and not shifted
     if shifted and not any_of(day.was_open(assets, "clock_shift")):
@@ -212,9 +216,9 @@ def _production(day: Day) -> _Logged | None:
         values, able = output(day, assets.kind).values, capacity(day, assets.kind)
         # The lower median, because some inverters report tens of watts of their own at dusk.
         shares = (values / able.values[-1])[:, able.worked[-1]]
-        share = -median(-shares[:, highest(shares) > _WORKS], axis=1)
+        share = -median(-shares[:, highest(shares) > DIM_LIGHT], axis=1)
         logger = assets if assets.channels else day["string"]
-        return _Logged(share, logger) if highest(share) > _GOOD_DAY else None
+        return _Logged(share, logger) if highest(share) > WEAK_LIGHT else None
     return None
 
 
@@ -235,7 +239,7 @@ def _daylight(day: Day, level: Floats, assets: AssetFrame) -> _Daylight:
     top, known = highest(level), np.flatnonzero(~np.isnan(level))
     lit = _is_lit(level)
     turn = np.exp(2j * np.pi * ((day.times[lit] + day.time_index.step / 2) % DAY) / DAY).sum()
-    bright = np.flatnonzero(level > _BRIGHT * top) * day.seconds / 3600
+    bright = np.flatnonzero(level > LEAST_LIGHT * top) * day.hours
     readings = anywhere(assets.any_fresh(assets.channels), 1)[known].sum()
     unbroken = len(known) >= _NEARLY_ALL * (known[-1] - known[0] + 1)
     whole_day = len(day.times) == day.time_index.rows_through(day.time_index.stop) and len(
@@ -245,9 +249,9 @@ def _daylight(day: Day, level: Floats, assets: AssetFrame) -> _Daylight:
         lit,
         middle=float(np.angle(turn) / (2 * np.pi) * 24),
         ends=(float(bright[0]), float(bright[-1])),
-        slack=float((len(known) / max(readings, 1) - 1) * day.seconds / 3600 / 2),
+        slack=float((len(known) / max(readings, 1) - 1) * day.hours / 2),
         complete=bool(
-            whole_day or (unbroken and max(level[known[0]], level[known[-1]]) < _TWILIGHT * top)
+            whole_day or (unbroken and max(level[known[0]], level[known[-1]]) < LEAST_LIGHT * top)
         ),
     )
 

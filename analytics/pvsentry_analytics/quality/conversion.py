@@ -30,13 +30,13 @@ from pvsentry_analytics.nanops import (
 )
 from pvsentry_analytics.plant.logger import interval
 from pvsentry_analytics.plant.output import PEAK, dc_power, is_hybrid, pv_input, rated_watts
+from pvsentry_analytics.scales import CERTAIN, DIM_LIGHT, HALF_HOUR
 from pvsentry_analytics.wording import amount
 
 # All of these are empirical.
-_HOLD = 1800.0
+_HOLD = HALF_HOUR
 _FACTORS = (0.001, 0.01, 0.1, 10, 100, 1000)
 _EFFICIENCY = 0.96
-_UPPER = 0.1  # of the inverter's peak, above which AC and DC are compared
 _LEAST_WATTS = 100
 _TOLERANCE = 0.12  # of a factor
 _AGREEMENT = 2  # the factor within which AC and DC agree
@@ -57,7 +57,7 @@ def detect(day: Day) -> Iterator[Finding]:
     # Near standby the two differ by any factor, so only the upper part of the day's range counts.
     larger = np.maximum(ac, dc)
     working = (
-        (larger > _UPPER * np.fmax(np.fmax.accumulate(larger, axis=0), day.recall(assets, PEAK)))
+        (larger > DIM_LIGHT * np.fmax(np.fmax.accumulate(larger, axis=0), day.recall(assets, PEAK)))
         & (larger > _LEAST_WATTS)
         & (np.minimum(ac, dc) > 0)
         & ~is_hybrid(day)
@@ -93,7 +93,7 @@ def _finding(day: Day, ratio: Floats, agree: Mask) -> Finding:
         return Verdict(
             f"{channel} of {assets.ids[column]} looks {size}: {amount(dc[row, column], 'W')} DC "
             f"against {amount(ac[row, column], 'W')} AC",
-            0.95,
+            CERTAIN,
             {
                 "channel": channel,
                 "factor": times,

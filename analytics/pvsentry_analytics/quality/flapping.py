@@ -16,12 +16,13 @@ from pvsentry_analytics.engine import (
     state_note,
 )
 from pvsentry_analytics.nanops import any_of, columns_with, runs
+from pvsentry_analytics.scales import CERTAIN, FEW, ONE_HOUR
 from pvsentry_analytics.wording import counted, lasting
 
-_HOURS = 3600.0
 # Empirical.
-_RECURRENCE = Recurrence("no_data", 45, 2, (6 * _HOURS, 10 * _HOURS), (30, 90), variant="flapping")
-_MOST_NAMED = 3
+_RECURRENCE = Recurrence(
+    "no_data", 45, 2, (6 * ONE_HOUR, 12 * ONE_HOUR), (60, 120), variant="flapping"
+)
 
 _ONGOING = state_note("ongoing_gaps", "By finding and asset, the gap that was still on at midnight")
 
@@ -82,7 +83,7 @@ class Flapping:
         event = event | {"seconds": round(seconds[-1]), "proven": proven, "lost_wh": None}
         if stop == len(day.times):
             return event
-        if hold < event["proven"] and event["seconds"] <= _RECURRENCE.patience[1]:
+        if hold < event["proven"]:
             event["end"] = int(day.times[stop])
             tally.add(
                 0,
@@ -95,11 +96,11 @@ class Flapping:
 
     def _word(self, _: int, count: int, events: list[Event]) -> Verdict:
         names = sorted({one["asset"] for one in events})
-        whose = ", ".join(names) if len(names) <= _MOST_NAMED else counted(len(names), "asset")
+        whose = ", ".join(names) if len(names) <= FEW else counted(len(names), "asset")
         summary = (
             f"Readings of {whose} have dropped out {counted(count, 'time')}, usually for "
             f"{lasting(np.median([one['seconds'] for one in events]))} of daylight; "
             "further short gaps will be added to this incident"
         )
         action = "Check the logger's network link and power supply for an intermittent fault"
-        return Verdict(summary, 0.95, as_evidence(count, events), action=action)
+        return Verdict(summary, CERTAIN, as_evidence(count, events), action=action)

@@ -17,14 +17,15 @@ from pvsentry_analytics.engine import (
 )
 from pvsentry_analytics.nanops import any_of
 from pvsentry_analytics.plant.light import light
+from pvsentry_analytics.scales import CERTAIN, HALF_HOUR, ONE_HOUR
 from pvsentry_analytics.wording import amount
 
 # The times are empirical, and in seconds.
-_HOLD = 1800.0
-_CLEAR = 7200.0
+_HOLD = HALF_HOUR
+_CLEAR = 2 * ONE_HOUR
 _IRRADIANCE = ("poa_global", "ghi")
 # Irradiance that is ten times too high is back in range every dusk, and is still wrong.
-_IRRADIANCE_CLEAR = 20 * 3600.0
+_IRRADIANCE_CLEAR = 20 * ONE_HOUR
 
 
 def detect(day: Day) -> Iterator[Finding]:
@@ -57,7 +58,9 @@ def _finding(day: Day, assets: AssetFrame, channel: str) -> Finding:
     def describe(_: int, column: int) -> Verdict:
         span = f"{amount(limits.low, '')} to {amount(limits.high, limits.unit)}"
         summary = f"{assets.ids[column]} reports {channel} outside its possible range of {span}"
-        return Verdict(summary, 0.99, {"channel": channel, "low": limits.low, "high": limits.high})
+        return Verdict(
+            summary, CERTAIN, {"channel": channel, "low": limits.low, "high": limits.high}
+        )
 
     return Finding(
         "sensor_implausible",

@@ -27,20 +27,18 @@ from pvsentry_analytics.plant.season import is_snow_season
 from pvsentry_analytics.plant.sky import sun_height
 from pvsentry_analytics.plant.sun import sun
 from pvsentry_analytics.plant.weather import has_sensor, is_modelled
+from pvsentry_analytics.scales import DIM_LIGHT, FEW, FULL_SUN, HIGH_SUN, LIKELY, ONE_HOUR, UNSHADED
 from pvsentry_analytics.wording import amount
 
 # All of these are empirical.
 _HOLD = 5400.0  # longer than a pole's shadow takes to cross the sensor
 _DARK = 2.0  # W/m²
 _OFFSET = 15.0  # W/m², which some sensors read with no signal
-_HIGH_SUN = 18  # degrees; the blackest storm then leaves more
 _OVERCAST = 130.0  # W/m²; outside winter, no run of days stays below it
-_STORM_CLOUD, _STORM_SECONDS = 250.0, 4 * 3600  # W/m² in the last reading before the dark
-_DAYS_WITHOUT_SUN = 3
+_STORM_CLOUD, _STORM_SECONDS = 250.0, 4 * ONE_HOUR  # W/m² in the last reading before the dark
 _TOO_LITTLE = {"poa_global": 0.25, "ghi": 0.15}  # a steep array in winter gets three times GHI
-_PRODUCING, _AWAKE = 0.15, 0.1  # of its peak
+_PRODUCING = 0.15  # of its peak
 _DAYLIGHT = 150  # W/m²
-_DIMMER = 0.75  # quantile of the assets, from the top
 
 _TOO_DARK = state_array("too_dark", "1 while an irradiance channel reads far too low")
 
@@ -57,7 +55,7 @@ def _is_in_doubt(day: Day, channel: str) -> bool:
     assets = day["weather"]
     best = highest(load_factor(day, producers(day)[-1].kind), axis=1)[:, None]
     return (
-        any_of((best > _PRODUCING) & (assets[channel] < _TOO_LITTLE[channel] * 1000 * best))
+        any_of((best > _PRODUCING) & (assets[channel] < _TOO_LITTLE[channel] * FULL_SUN * best))
         or any_of(_is_dead(day, assets[channel]))
         or any_of(day.recall(assets, _TOO_DARK.of(channel)) > 0)
         or day.has_any("sensor_implausible")
@@ -73,7 +71,7 @@ def _finding(day: Day, channel: str) -> Finding:
         ((implied > _DAYLIGHT) & (sensed < margin * implied)) | (sensed < _DARK)
     )
     present &= ~is_modelled(day)
-    absent = (share > _AWAKE) & (sensed > np.maximum(2 * margin * implied, 10 * _DARK))
+    absent = (share > DIM_LIGHT) & (sensed > np.maximum(2 * margin * implied, 10 * _DARK))
     wrong = latch(present, absent, day.recall(assets, _TOO_DARK.of(channel)) > 0)
     day.remember(assets, _TOO_DARK.of(channel), wrong[-1])
 
@@ -83,7 +81,7 @@ def _finding(day: Day, channel: str) -> Finding:
             f"{assets.ids[column]} reads {channel} of {amount(reading, 'W/m2')} while the plant runs at "
             f"{share[row, 0]:.0%} of its peak. The sensor may be covered, unplugged or read in "
             "the wrong unit",
-            0.9,
+            LIKELY,
             {"channel": channel, channel: reading, "share_of_peak": share[row, 0]},
         )
 
@@ -105,7 +103,7 @@ def _is_dead(day: Day, sensed: Floats) -> Mask:
     Otherwise a sensor that lost its supply with the plant would hide the outage.
     """
     dark = sensed < _OFFSET
-    high_sun = (sun_height(day) > (_HIGH_SUN if sun(day) else 2 * _HIGH_SUN))[:, None]
+    high_sun = (sun_height(day) > (HIGH_SUN if sun(day) else 2 * HIGH_SUN))[:, None]
     if not any_of(dark & high_sun):
         return dark & high_sun
     # A storm darkens the sky by degrees and passes within hours, while a supply fails at once.
@@ -117,7 +115,7 @@ def _is_dead(day: Day, sensed: Floats) -> Mask:
 def _least_share(day: Day) -> Floats:
     """Return the output of the dimmer producing assets, as the others may face the sun better."""
     factor = load_factor(day, producers(day)[-1].kind)
-    dimmer = -quantile(-where(factor, factor > PRODUCING), _DIMMER, axis=1)
+    dimmer = -quantile(-where(factor, factor > PRODUCING), UNSHADED, axis=1)
     return np.asarray(np.minimum(dimmer, produced_light(day)))
 
 
@@ -125,12 +123,12 @@ def _irradiance_at_peak(day: Day, sensed: Floats) -> Floats:
     """Return the irradiance [W/m²] at full output: 1,000 with a stated size, else the most seen."""
     assets = producers(day)[-1]
     if not all_unknown(rated_watts(assets)):
-        return np.full(1, 1000, np.float32)
-    before = fillna(median(day.recall(assets, PEAK_LIGHT)), 0) * 1000
-    settled = median(day.recall(assets, DAYS_WORKED)) >= _DAYS_WITHOUT_SUN
+        return np.full(1, FULL_SUN, np.float32)
+    before = fillna(median(day.recall(assets, PEAK_LIGHT)), 0) * FULL_SUN
+    settled = median(day.recall(assets, DAYS_WORKED)) >= FEW
     if settled and before < _OVERCAST and not is_snow_season(day):
-        return np.full(1, 1000, np.float32)
-    return np.minimum(np.fmax(np.fmax.accumulate(sensed, axis=0), before), 1000)
+        return np.full(1, FULL_SUN, np.float32)
+    return np.minimum(np.fmax(np.fmax.accumulate(sensed, axis=0), before), FULL_SUN)
 
 
 DETECTOR = Detector(detect, {"sensor_implausible": ()})

@@ -37,7 +37,7 @@ from pvsentry_analytics.nanops import (
     whole_runs,
 )
 from pvsentry_analytics.plant.activity import activity
-from pvsentry_analytics.plant.light import PEAK_LIGHT, light
+from pvsentry_analytics.plant.light import PEAK_LIGHT, PRODUCING, light
 from pvsentry_analytics.plant.logger import span
 from pvsentry_analytics.plant.output import (
     DAYS_WORKED,
@@ -52,26 +52,33 @@ from pvsentry_analytics.plant.output import (
 from pvsentry_analytics.plant.season import is_snow_season
 from pvsentry_analytics.plant.sky import sun_height
 from pvsentry_analytics.plant.weather import irradiance_level, weather
+from pvsentry_analytics.scales import (
+    CERTAIN,
+    DIM_LIGHT,
+    FAIR_LIGHT,
+    FULL_SUN,
+    HALF_HOUR,
+    LIKELY,
+    MANY,
+    NEARLY_ALL,
+)
 from pvsentry_analytics.wording import amount
 
 # All of these are empirical.
-_HOLD = 1800.0
+_HOLD = HALF_HOUR
 _OVER_RATING = 1.7  # times its rated power
 _SPIKE = 4.0  # times its sustained peak
 _MOST_DRAWN = 0.25  # of its size, as negative output
 _LEAST_SIZE = 100  # W
 _SETTLED_DAYS = 14
 _LIKE_PEERS = 3  # times the largest of their peaks
-_NOISE = 0.1  # of the typical asset's peak
 _OVER_LIGHT, _FAR_OVER_LIGHT = 3, 6  # times what the light allows
-_SUNSHINE = 0.4  # of full sun; a peak from less says little of the size
 _OVER_PEAK, _OVER_YOUNG_PEAK = 5, 300  # times its past peak, after and before `_SETTLED_DAYS`
-_AWAKE = 0.01
 # Tolerance of the ratio to the light, and the share of steps within it.
-_STEADY, _MOSTLY = 0.15, 0.8
+_STEADY = 0.15
 _LIGHT_VARIES, _EXTREME = 1.5, 0.15  # brightest over dimmest, and the rank of those
 _THOUSANDTH = 0.003  # of the output that the light allows
-_SMOOTH, _MOVES = 0.3, 4  # the mean step over the mean level, and how many steps show it
+_SMOOTH = 0.3  # the mean step over the mean level
 
 _TOO_LARGE = state_array("too_large", "1 while output is too large to be true")
 
@@ -106,7 +113,7 @@ def _too_large(day: Day, assets: AssetFrame) -> Finding:
     size = np.fmax(np.fmax(sustained_peak(day, values), peak), rated)
     spike = values > _SPIKE * size
     # Noise on an idle input is no spike.
-    spike &= values > _NOISE * median(np.fmax(peak, highest(values)))
+    spike &= values > DIM_LIGHT * median(np.fmax(peak, highest(values)))
     # What it draws all night is its standby, as with a transformer, however much that is.
     # Beyond that, an inverter never draws a good part of its size.
     beyond = values - np.fmin(median(where(values, (sun_height(day) < 0)[:, None])), 0)
@@ -122,7 +129,7 @@ def _too_large(day: Day, assets: AssetFrame) -> Finding:
         spike |= over
         one_reading = day.rows(span(day, assets, *OUTPUT_CHANNELS))
         over = whole_runs(over, throughout(over, one_reading))
-    plausible = light(day).good[:, None] & ~np.isnan(values) & ~(beyond < -_AWAKE * size)
+    plausible = light(day).good[:, None] & ~np.isnan(values) & ~(beyond < -PRODUCING * size)
     if any_of(over) or any_of(day.recall(assets, _TOO_LARGE) > 0):
         # A reading that is ten times too high passes through the plausible range at dawn and dusk.
         share = values / fillna(rated, peak)
@@ -144,7 +151,7 @@ def _too_large(day: Day, assets: AssetFrame) -> Finding:
         summary += (
             " in daylight. Is its sign reversed?" if reversed_sign else f", far outside {limit}"
         )
-        return Verdict(summary, 0.95, {"output": values[row, column], "unit": unit})
+        return Verdict(summary, CERTAIN, {"output": values[row, column], "unit": unit})
 
     return _finding(
         assets, evidence(over, plausible & ~wrong), describe, wrong | spike, "too_large"
@@ -173,7 +180,7 @@ def _beyond_its_past(day: Day, assets: AssetFrame, of_peak: Floats) -> Mask:
     alone = (
         (of_peak > np.where(settled, 2, _OVER_PEAK))
         & (of_peak > _FAR_OVER_LIGHT * _reference(day, assets, of_peak))
-        & (day.recall(assets, PEAK_LIGHT) > _SUNSHINE)
+        & (day.recall(assets, PEAK_LIGHT) > FAIR_LIGHT)
     )
     beyond = alone | (of_peak > np.where(settled, _OVER_PEAK, _OVER_YOUNG_PEAK))
     if is_snow_season(day) or any_of(weather(day, "temp_air") < 0):
@@ -187,8 +194,8 @@ def _beyond_its_past(day: Day, assets: AssetFrame, of_peak: Floats) -> Mask:
 
 def _reference(day: Day, assets: AssetFrame, shares: Floats) -> Floats:
     """Return the share of full sun by the irradiance, or else by the lower half of the assets."""
-    others = -median(-where(shares, shares > _AWAKE), axis=1, least=2)
-    return fillna(irradiance_level(day) / 1000, others)[:, None]
+    others = -median(-where(shares, shares > PRODUCING), axis=1, least=2)
+    return fillna(irradiance_level(day) / FULL_SUN, others)[:, None]
 
 
 def _trickles(day: Day, assets: AssetFrame) -> Mask:
@@ -210,7 +217,9 @@ def _too_small(day: Day, assets: AssetFrame) -> Finding:
         full = capacity(day, assets.kind).values[-1, columns]
         share = where(measured.values[:, columns] / full / level, idle)
         usual, lit = median(share), where(level, idle)
-        steady = np.count_nonzero(abs(share / usual - 1) < _STEADY, axis=0) > _MOSTLY * count(share)
+        steady = np.count_nonzero(abs(share / usual - 1) < _STEADY, axis=0) > NEARLY_ALL * count(
+            share
+        )
         varied = quantile(lit, 1 - _EXTREME) > _LIGHT_VARIES * quantile(lit, _EXTREME)
         follows[:, columns] = (
             state.idle[:, columns] & steady & varied & (usual > 0) & (usual < _THOUSANDTH)
@@ -220,14 +229,14 @@ def _too_small(day: Day, assets: AssetFrame) -> Finding:
 
     def describe(row: int, column: int) -> Verdict:
         reading = amount(measured.values[row, column], measured.unit(column))
-        kwh = np.nansum(where(measured.values, follows)[:, column]) * day.seconds / 3600
+        kwh = np.nansum(where(measured.values, follows)[:, column]) * day.hours
         summary = (
             f"{assets.ids[column]} follows the light but reports only "
             f"{reading}, so its unit may be 1,000 times too small"
         ) + f". If so, {kwh:,.1f} kWh is missing from the first day's total" * bool(
             measured.in_watts[column]
         )
-        return Verdict(summary, 0.85, {"output": measured.values[row, column], "factor": 0.001})
+        return Verdict(summary, LIKELY, {"output": measured.values[row, column], "factor": 0.001})
 
     shown = follows & ((level > 0) | (unseen & light(day).daytime[:, None]))
     return _finding(assets, evidence(shown, state.alive), describe, follows, "too_small")
@@ -246,7 +255,7 @@ def _is_a_small_day(day: Day, assets: AssetFrame) -> Mask:
     by_day, top = where(share, daytime), highest(share)
     moves = abs(np.diff(by_day, axis=0))
     smooth = np.nansum(moves, axis=0) < _SMOOTH * np.nansum(by_day, axis=0)
-    lively = (np.count_nonzero(moves > 0, axis=0) >= _MOVES) & (lowest(by_day) > 0)
+    lively = (np.count_nonzero(moves > 0, axis=0) >= MANY) & (lowest(by_day) > 0)
     small = (top > _THOUSANDTH / 30) & (top < _THOUSANDTH / 2) & (top > 3 * lowest(share))
     return np.asarray(idle & smooth & lively & small)
 

@@ -31,16 +31,16 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant.hybrid import is_listed
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS, PEAK, dc_power, pv_input
 from pvsentry_analytics.plant.sun import elevation
+from pvsentry_analytics.scales import KILO, LIKELY, NIGHT, ONE_HOUR
 
 # All empirical.
 _NIGHT_HOURS = (22, 3)  # by the clock, where there are no coordinates
 _DAWN_HOUR = 6.5  # by which readings that were sent again have ended
-_NIGHT_DEGREES = -4
 _NOISE = 0.003  # of the peak: the offset that a meter shows in the dark
 _LEAST_HOURS = 0.06  # at the peak: about 1% of a good day, under which it is only standby
 _BELOW_LIMIT = 0.9  # of the peak; a higher plateau is a limit, under a wrong clock
 _HELD_SECONDS = 7500  # longer than the ticks of a coarse counter are spread
-_CLEAR = 48 * 3600.0
+_CLEAR = 48 * ONE_HOUR
 _VARIANT = "night"
 
 _SLEEPS = state_array("night.sleeps", "1 if it was dark through the night of its last working day")
@@ -56,7 +56,7 @@ def detect(day: Day) -> Iterator[Finding]:
     peak = np.fmax(day.recall(assets, PEAK), highest(watts))
     hours, height = (day.times - day.time_index.start) / HOUR, elevation(day)
     by_clock = (hours >= _NIGHT_HOURS[0]) | (hours < _NIGHT_HOURS[1])
-    night = np.where(np.isnan(height), by_clock, height < _NIGHT_DEGREES)[:, None]
+    night = np.where(np.isnan(height), by_clock, height < NIGHT)[:, None]
     lit, false = watts > _NOISE * peak, assets.nowhere
     if any_of(lit & night):
         same = lit & (watts == delayed(watts)) & (watts < _BELOW_LIMIT * peak)
@@ -67,7 +67,7 @@ def detect(day: Day) -> Iterator[Finding]:
         apart = whole_runs(lit, lit & night) & ~whole_runs(lit, lit & dawn)
         unfed = pv_input(day) < watts / 4
         false |= apart & ~unfed & (day.recall(assets, _SLEEPS) == 1)
-        hours_at_peak = np.where(false, watts, 0).sum(axis=0) * day.seconds / 3600 / peak
+        hours_at_peak = np.where(false, watts, 0).sum(axis=0) * day.hours / peak
         false &= ~is_listed(day) & (hours_at_peak > _LEAST_HOURS)
     slept = ~anywhere(lit & night & ~false)
     day.remember(assets, _SLEEPS, np.where(anywhere(lit), slept, day.recall(assets, _SLEEPS)))
@@ -78,15 +78,15 @@ def detect(day: Day) -> Iterator[Finding]:
 def _finding(day: Day, assets: AssetFrame, watts: Floats, false: Mask) -> Finding:
     before = day.recall(assets, _LEFT_OUT)
     before = np.where(day.was_open(assets, "sensor_implausible", _VARIANT), fillna(before, 0), 0)
-    left_out = before + np.where(false, watts, 0).sum(axis=0) * day.seconds / 3600
+    left_out = before + np.where(false, watts, 0).sum(axis=0) * day.hours
     day.remember(assets, _LEFT_OUT, left_out)
 
     def describe(_: int, column: int) -> Verdict:
-        kwh = round(float(left_out[column]) / 1000, 2)
+        kwh = round(float(left_out[column]) / KILO, 2)
         return Verdict(
             f"{assets.ids[column]} reports output at night, and {kwh:,g} kWh of it is left out "
             "of the energy totals",
-            0.9,
+            LIKELY,
             {"left_out_kwh": kwh},
             severity="info",
             action="Check whether the logger holds its last value or sends old readings again",

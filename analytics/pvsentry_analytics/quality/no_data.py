@@ -22,6 +22,7 @@ from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.nanops import (
     Mask,
     all_of,
+    all_unknown,
     any_of,
     anywhere,
     at_rows,
@@ -34,6 +35,7 @@ from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import PRODUCERS, SEEN, has_reported
 from pvsentry_analytics.plant.weather import is_modelled
 from pvsentry_analytics.quality.flapping import Flapping
+from pvsentry_analytics.scales import CERTAIN, FEW, ONE_HOUR, WEAK_LIGHT
 from pvsentry_analytics.wording import counted
 
 # Without these the asset is as good as silent, even if its other channels go on.
@@ -43,12 +45,10 @@ _VITAL = {
     "string": ("dc_current", "dc_power"),
 }
 # The rest are empirical. A weight is the evidence of a silent step.
-_SUNSHINE = 0.2  # of full sun
-_SUDDEN_SECONDS = 3600
+_SUDDEN_SECONDS = ONE_HOUR
 _UNSEEN_LIGHT_WEIGHT = np.float32(1 / 2)
 _SNOW_WEIGHT = np.float32(1 / 8)
 _RAREST_INTERVAL = 26 * HOUR  # allowed to an asset that reports less than hourly
-_TOGETHER = 3  # assets lost in one step, which make one incident
 _NIGHT_WEIGHT = np.float32(1e-3)
 _CHANNEL_RETIRED_DAYS = 14  # after which a missing channel is no longer awaited
 
@@ -108,7 +108,7 @@ def _silences(day: Day) -> Iterator[Finding]:
     yield _finding(day, day.whole_site, everything, ~everything, everyone)
     alone = {kind: mask & ~everything for kind, mask in own.items()}
     fell = {kind: _falls(day, day[kind], alone[kind], own[kind]) for kind in found}
-    many = sum(mask.sum(axis=1, keepdims=True) for mask in fell.values()) >= _TOGETHER
+    many = sum(mask.sum(axis=1, keepdims=True) for mask in fell.values()) >= FEW
     grouped = {
         kind: _silent_together(day, day[kind], fell[kind] & many, own[kind]) for kind in found
     }
@@ -191,7 +191,7 @@ def _finding(
             )
         else:
             subject = f"{name} sends"
-        return Verdict(f"{subject} no readings in daylight, so any loss is unknown", 0.95)
+        return Verdict(f"{subject} no readings in daylight, so any loss is unknown", CERTAIN)
 
     lit = light(day)
     score = evidence(silent & lit.daytime[:, None], heard)
@@ -200,7 +200,7 @@ def _finding(
         score = np.where(~lit.daytime[:, None] & heard, -_NIGHT_WEIGHT, score)
     if any_of(score > 0):
         # Inverters and their loggers run on the array, so deep snow or a black sky silences them.
-        unseen = np.isnan(lit.level) & ~recently(lit.level > _SUNSHINE, day.rows(_SUDDEN_SECONDS))
+        unseen = np.isnan(lit.level) & ~recently(lit.level > WEAK_LIGHT, day.rows(_SUDDEN_SECONDS))
         patience = np.where(snow(day).possible, _SNOW_WEIGHT, _UNSEEN_LIGHT_WEIGHT)
         score = np.where(score > 0, np.where(unseen, patience, np.float32(1))[:, None], score)
     return Finding(
@@ -221,11 +221,13 @@ def _silence(day: Day, assets: AssetFrame) -> _Silence:
     today = np.float32(day.time_index.start // DAY)
     for channel in _VITAL.get(assets.kind, ()):
         on_time, last = assets.on_time(channel), day.recall(assets, _LAST_SEEN.of(channel))
-        usual = today - last <= _CHANNEL_RETIRED_DAYS
-        if channel in assets:
+        if all_of(on_time):
+            day.remember(assets, _LAST_SEEN.of(channel), today)
+        elif channel in assets or not all_unknown(last):
             day.remember(assets, _LAST_SEEN.of(channel), np.where(anywhere(on_time), today, last))
-            usual = usual if all_of(usual) else np.logical_or.accumulate(on_time, axis=0) | usual
-        if any_of(usual):
+            usual = np.logical_or.accumulate(on_time, axis=0) | (
+                today - last <= _CHANNEL_RETIRED_DAYS
+            )
             silent |= usual & ~on_time
     if assets.kind == "weather" and any_of(is_modelled(day)):
         awaited, silent = awaited & ~is_modelled(day), silent & ~is_modelled(day)

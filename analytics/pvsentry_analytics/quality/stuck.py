@@ -55,6 +55,18 @@ from pvsentry_analytics.plant.season import can_freeze
 from pvsentry_analytics.plant.sky import sun_height
 from pvsentry_analytics.plant.sun import elevation
 from pvsentry_analytics.plant.weather import has_sensor, irradiance_level, is_modelled
+from pvsentry_analytics.scales import (
+    FAIR_LIGHT,
+    FULL_SUN,
+    HALF_HOUR,
+    HIGH_SUN,
+    LEAST_LIGHT,
+    LIKELY,
+    LOW_SUN,
+    NEARLY_ALL,
+    NIGHT,
+    ONE_HOUR,
+)
 from pvsentry_analytics.wording import amount
 
 _WATCHED = {"weather": ("poa_global", "ghi", "temp_module", "temp_air")} | dict.fromkeys(
@@ -62,19 +74,15 @@ _WATCHED = {"weather": ("poa_global", "ghi", "temp_module", "temp_air")} | dict.
 )
 # The numbers here are empirical.
 # Thermometers are coarse and slow: (seconds unchanged, change of light) before one is doubted.
-_SLOW = {"temp_module": (3 * 3600, 0.4), "temp_air": (18 * 3600, 0.4)}
-_ALL_DAY_SECONDS = 18 * 3600
+_SLOW = {"temp_module": (3 * ONE_HOUR, 0.4), "temp_air": (18 * ONE_HOUR, 0.4)}
+_ALL_DAY_SECONDS = 18 * ONE_HOUR
 _REFERENCE_MOVES = 4  # changes that show a reading to be live
-_SCREEN_SECONDS = 1800
-_DERATED = 0.3  # of capacity; one inverter may well be held at a level above this
+_SCREEN_SECONDS = HALF_HOUR
 _STEPS = 5  # deadbands by which the value should have moved
 _COARSE_HOLD = 4  # times `stuck_hold`, for a channel with a deadband
-_NOTABLE_LOAD, _NOTABLE_IRRADIANCE = 0.05, 30  # of capacity, and W/m²
+_NOTABLE_IRRADIANCE = 30  # W/m²
 _LEAST_CHANGE, _CHANGE = 0.08, 0.2  # of full sun, and of the light at the start
-_NIGHT_DEGREES, _DAY_DEGREES = -4, 10
-_NEARLY_ALL = 0.8  # of the assets
 _REACHABLE = 0.6  # an oversized array holds its limit in this share of the light
-_HIGH_SUN_DEGREES = 20
 
 _STUCK_AT = state_array("stuck", "The value at which a channel is stuck")
 _LIVELY = state_array("lively", "1 once a thermometer has been seen to move")
@@ -120,7 +128,7 @@ def _finding(assets: AssetFrame, runs: dict[str, _Runs]) -> Finding:
             f"{name} at {amount(v, CHANNELS[assets.kind][name].unit)}" for name, v in frozen.items()
         )
         return Verdict(
-            f"{assets.ids[column]} keeps reporting {values} while the light changes", 0.9, frozen
+            f"{assets.ids[column]} keeps reporting {values} while the light changes", LIKELY, frozen
         )
 
     return Finding(
@@ -183,7 +191,7 @@ def _is_notable(day: Day, assets: AssetFrame, channel: str) -> Mask:
             sized = sized | np.logical_or.accumulate(moved, axis=0)
         return np.asarray(
             (assets[channel] > 0)
-            & (load_factor(day, assets.kind) > _NOTABLE_LOAD)
+            & (load_factor(day, assets.kind) > LEAST_LIGHT)
             & sized
             & capacity(day, assets.kind).worked
         )
@@ -232,7 +240,7 @@ def _is_proven(
         moved &= ~(change_due < _STEPS * band)
         hold = np.where(band > 0, _COARSE_HOLD * hold, hold)
         moved &= ~_held_by_limit(day, assets, reference, first, columns)
-    dark = (elevation(day) < _NIGHT_DEGREES)[:, None]
+    dark = (elevation(day) < NIGHT)[:, None]
     return np.asarray((lasted >= hold) & (moved | dark | (lasted >= _ALL_DAY_SECONDS)))
 
 
@@ -240,7 +248,7 @@ def _reference(day: Day, assets: AssetFrame, channel: str) -> Floats:
     """Return the light by sensors other than the one in doubt."""
     if assets.kind == "weather" and channel not in _SLOW:
         return _moving_output(day)
-    sensed = irradiance_level(day) / 1000
+    sensed = irradiance_level(day) / FULL_SUN
     return fillna(sensed, _moving_output(day)) if any_unknown(sensed) else sensed
 
 
@@ -251,7 +259,7 @@ def _moving_output(day: Day) -> Floats:
     for producer in producers(day):
         factor = load_factor(day, producer.kind)
         stopped = ordered_down(day, producer.kind) | (
-            (factor < PRODUCING) & (elevation(day) > _DAY_DEGREES)[:, None]
+            (factor < PRODUCING) & (elevation(day) > LOW_SUN)[:, None]
         )
         moving.append(where(factor, ~_is_flat(day, producer) & ~stopped))
     return median(np.hstack(moving), axis=1)
@@ -267,7 +275,7 @@ def _held_by_limit(
 ) -> Mask:
     """Find flat output that clipping or curtailment explains, given enough light to reach it."""
     flat = _is_flat(day, assets)
-    all_flat = (flat.sum(axis=1) >= _NEARLY_ALL * count(load_factor(day, assets.kind), axis=1))[
+    all_flat = (flat.sum(axis=1) >= NEARLY_ALL * count(load_factor(day, assets.kind), axis=1))[
         :, None
     ]
     reachable = reference >= _REACHABLE * np.minimum(
@@ -275,10 +283,8 @@ def _held_by_limit(
     )
     if not (has_sensor(day, "poa_global") or has_sensor(day, "ghi")):
         # Other roofs and satellites see other light.
-        reachable |= (
-            clipped(day, assets.kind)[:, columns] & (sun_height(day) > _HIGH_SUN_DEGREES)[:, None]
-        )
-    loaded = (load_factor(day, assets.kind)[:, columns] > _DERATED) & (assets.kind == "inverter")
+        reachable |= clipped(day, assets.kind)[:, columns] & (sun_height(day) > HIGH_SUN)[:, None]
+    loaded = (load_factor(day, assets.kind)[:, columns] > FAIR_LIGHT) & (assets.kind == "inverter")
     # The grid's voltage goes on moving under an inverter that is only held.
     volts = assets["ac_voltage"][:, columns]
     loaded &= ~latch(

@@ -29,14 +29,15 @@ from pvsentry_analytics.plant.output import (
     has_output,
     output,
 )
+from pvsentry_analytics.scales import FEW, LEAST_LIGHT, LIKELY, QUARTER_HOUR
 from pvsentry_analytics.wording import counted
 
 _FAULT = "plant_changed"
 _VARIANT = "start."
 # All empirical.
-_LATE_DAYS = 3  # for which other assets must have produced already
-_SURE_SECONDS = 900  # of readings in daylight, or of output; less than the hold of `no_data`
-_PRODUCING = 0.05  # of capacity
+_SURE_SECONDS = (
+    QUARTER_HOUR  # of readings in daylight, or of output; less than the hold of `no_data`
+)
 _NOTE_DAYS = 30
 _MOST_LISTED = 50
 _UNWORDED = Verdict("", 0)  # for evidence that can only close a note
@@ -81,11 +82,11 @@ def _late_starts(day: Day, assets: AssetFrame) -> Iterator[tuple[str, _Start]]:
     heard = produced | (day.recall(assets, _HEARD) > 0)
     values, able = output(day, assets.kind).values, capacity(day, assets.kind)
     reports = ~np.isnan(values) & light(day).daytime[:, None]
-    produces = (values > _PRODUCING * able.values) & able.worked
+    produces = (values > LEAST_LIGHT * able.values) & able.worked
     is_heard, is_producing = _lasted(day, reports), _lasted(day, produces)
     day.remember(assets, _HEARD, heard | is_heard[-1])
     day.remember(assets, _PRODUCED, produced | is_producing[-1])
-    if not any(any_of(day.recall(day[kind], DAYS_WORKED) >= _LATE_DAYS) for kind in PRODUCERS):
+    if not any(any_of(day.recall(day[kind], DAYS_WORKED) >= FEW) for kind in PRODUCERS):
         return
     for column in np.flatnonzero(np.where(heard, is_producing[-1] & ~produced, is_heard[-1])):
         name = assets.ids[column]
@@ -164,7 +165,7 @@ def _note(day: Day, new: Mapping[str, _Start], pairs: Mapping[str, str]) -> Find
     if not others:
         keys = " and ".join(_keys(today, pairs.get(name)))
         action = f"If {name} is new, give it {keys} in the site file"
-    verdict = Verdict(summary, 0.8, {"lines": "\n\n".join(tables)}, action=action)
+    verdict = Verdict(summary, LIKELY, {"lines": "\n\n".join(tables)}, action=action)
     assets = day.whole_site if others else day[start.kind]
     score = assets.blank(0.0)
     score[start.sure, assets.group.column.get(name, 0)] = 1

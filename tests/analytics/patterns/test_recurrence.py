@@ -144,7 +144,7 @@ def test_a_flapping_link_is_one_incident_and_a_long_silence_still_alerts():
     frame.iloc[-1] = plant.frame().iloc[-1]
     *singles, flapping, silence = in_order(plant.diagnose(frame))
     assert [incident.fault for incident in (*singles, flapping, silence)] == 4 * ["no_data"]
-    assert (flapping.evidence["count"], local(silence.start)[:2]) == (8, "18")
+    assert (flapping.evidence["count"], local(silence.start)[:2]) == (9, "18")
 
 
 def test_a_cloud_on_one_inverter_of_a_weak_grid_is_no_overvoltage():

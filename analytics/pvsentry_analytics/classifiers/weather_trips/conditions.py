@@ -11,14 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsentry_analytics.engine import Day, state_array
-from pvsentry_analytics.nanops import Floats, Mask, delayed, fillna
+from pvsentry_analytics.nanops import Floats, Mask, any_of, delayed, fillna
 from pvsentry_analytics.plant.weather import irradiance_level, weather
 
 SUDDEN_CLOUD = 70.0  # % of the last hour's peak irradiance that is lost; from the study
 SETTINGS = {"high_temperature": "trip_temperature", "humidity": "trip_humidity"}
 _BINS = 100
-# The first bin's lower edge, and the width of a bin: °C, %, % of the light lost, and W/m².
-_SCALES = {"high_temperature": (0, 0.5), "humidity": (0, 1), "cloud": (0, 1), "sun": (0, 12)}
+# The width of a bin: °C, %, % of the light lost, and W/m².
+_SCALES = {"high_temperature": 0.5, "humidity": 1, "cloud": 1, "sun": 12}
+_WIDTHS = np.array(list(_SCALES.values()), np.float32)[:, None]
+_FIRST_BINS = _BINS * np.arange(len(_SCALES))[:, None]
 # The rest are empirical.
 _SENSOR_ERROR = {"high_temperature": 0.5, "humidity": 1.0, "cloud": 0.0}
 _MILDEST = {"high_temperature": 20, "humidity": 70, "cloud": 30}  # that can be learned as a limit
@@ -27,7 +29,9 @@ _LEAST_TRIP_DAYS = 3
 _LEAST_LOG_RATIO = 7.0  # which chance gives about once in a thousand histories
 _HOURS_PER_TRIP = 24  # a plant that runs for longer than this in some weather does not trip in it
 
-_HISTORY = state_array("trip_history", "Hours run and days with a trip, by the weather", 2, _BINS)
+_HISTORY = state_array(
+    "trip_bins", "Hours run and days with a trip, by the weather", 2, len(_SCALES) * _BINS
+)
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ def light_lost(irradiance: Floats, seconds: float) -> Floats:
 def trip_limit(day: Day, cause: str) -> TripLimit:
     """Return the limit for a cause: the site file's, else a learned one, else the default."""
     hours, trips = _beyond(day, cause)
-    edges = _SCALES[cause][0] + _SCALES[cause][1] * np.arange(_BINS + 1)
+    edges = _SCALES[cause] * np.arange(_BINS + 1)
     default = day.threshold(SETTINGS[cause]) if cause in SETTINGS else SUDDEN_CLOUD
 
     def limit(value: float, basis: str) -> TripLimit:
@@ -99,26 +103,32 @@ def learn_trips(day: Day, running: Mask, stopped: Mask) -> None:
     A day's trips count as one between them, as they share that day's cause. A trip that another
     kind of weather explains teaches nothing, or damp on mild days would be learned as heat.
     """
-    onsets = stopped & delayed(running, 1, False)
-    causes = _SENSOR_ERROR if onsets.any() else ()
-    explained = {one: trip_limit(day, one).reached(one, readings(day, one)) for one in causes}
-    unexplained = ~np.any([~onsets, *explained.values()], axis=0)
-    for cause, (first, width) in _SCALES.items():
-        own = explained.get("high_temperature" if cause == "sun" else cause, False)
-        trips = onsets & (unexplained | own)
-        values, history = readings(day, cause), _HISTORY.of(cause)
-        known = ~np.isnan(values)
-        bins = ((values[known] - first) // width).clip(0, _BINS - 1).astype(int)
-        weights = (running | trips) * day.seconds / 3600, trips / max(trips.sum(), 1)
-        today = np.array([np.bincount(bins, one[known], _BINS) for one in weights])
-        earlier = fillna(day.recall(day.whole_site, history), 0)
-        day.remember(day.whole_site, history, earlier + today[..., None])
+    history = day.recall(day.whole_site, _HISTORY)[..., 0]
+    values = np.array([readings(day, cause) for cause in _SCALES], np.float32)
+    known, onsets = values == values, stopped & delayed(running, 1, False)
+    bins = np.fmax(np.fmin(values / _WIDTHS, _BINS - 1), 0).astype(int) + _FIRST_BINS
+
+    def counted(weights: Floats | Mask) -> Floats:
+        return np.bincount(bins.ravel(), (weights * known).ravel(), history.shape[1])
+
+    today = np.zeros(history.shape)
+    if any_of(onsets):
+        reached = {
+            one: trip_limit(day, one).reached(one, readings(day, one)) for one in _SENSOR_ERROR
+        }
+        unexplained = ~np.any(list(reached.values()), axis=0)
+        trips = onsets & (unexplained | np.array([*reached.values(), reached["high_temperature"]]))
+        today[1] = counted(trips / np.maximum(trips.sum(axis=1, keepdims=True), 1))
+        running = running | trips
+    today[0] = counted(running) * day.hours
+    day.remember(day.whole_site, _HISTORY, (fillna(history, 0) + today)[..., None])
 
 
 def _beyond(day: Day, cause: str) -> Floats:
     """Return the hours run and the days with a trip, from each bin upwards, as 2 × bins."""
-    history = fillna(day.recall(day.whole_site, _HISTORY.of(cause)), 0)[..., 0]
-    return np.cumsum(history[:, ::-1], axis=1, dtype=np.float64)[:, ::-1]
+    history = day.recall(day.whole_site, _HISTORY).reshape(2, -1, _BINS)
+    own = fillna(history[:, list(_SCALES).index(cause)], 0)
+    return np.cumsum(own[:, ::-1], axis=1, dtype=np.float64)[:, ::-1]
 
 
 def _log_ratios(hours: Floats, trips: Floats) -> Floats:

@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from pvsentry_analytics.engine import HISTORY_DAYS, Day, advance, cached_per_day, state_array
+from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
+    Day,
+    advance,
+    cached_per_day,
+    has_had,
+    state_array,
+)
 from pvsentry_analytics.engine.returns import charge_days
 from pvsentry_analytics.expected_power.expected import in_watts
 from pvsentry_analytics.expected_power.soiling.estimate import REVISED_DAYS, soiling, trend_at_dawn
@@ -10,6 +17,7 @@ from pvsentry_analytics.nanops import Floats, any_of, fillna, total
 from pvsentry_analytics.plant.bank import power_limited
 from pvsentry_analytics.plant.limits import limits, ordered_down
 from pvsentry_analytics.plant.output import metered, producers
+from pvsentry_analytics.scales import KILO, ONE_HOUR
 
 _TRACE = 0.005  # empirical: a smaller loss cannot be told from none, and counts as clean
 _KEY = "soiling/site/"  # of the finding
@@ -42,9 +50,10 @@ def first_spell(day: Day) -> tuple[Floats, Floats]:
     """
     days = day.recall(day.whole_site, _DAYS)[::-1, :, 0]
     loss = 1 - trend_at_dawn(day).past_ratios[::-1]
-    known = ~np.isnan(loss)
+    if (known := loss == loss)[0]:
+        return loss[:0], loss[:0]
     spell = known & np.logical_and.accumulate(~known | (loss > _TRACE))
-    is_news = not (known[0] or spell[-1] or any_of(days[:, _CHARGED] > 0))
+    is_news = not (spell[-1] or any_of(days[:, _CHARGED] > 0))
     spell &= is_news and any_of(spell[-HISTORY_DAYS:])
     return days[spell, _START], loss[spell]
 
@@ -59,10 +68,12 @@ def charge(day: Day) -> Floats:
     found, days = soiling(day), day.recall(day.whole_site, _DAYS)[..., 0]
     share = fillna(1 / found.ratio - 1, 0)
     power, exposed = _power(day, share)
-    wh = exposed * ~found.cleaned * (day.seconds / 3600)
-    money = total((wh * day.price)[:, None])[0] / 1000
+    wh = exposed * ~found.cleaned * (day.seconds / ONE_HOUR)
+    money = total((wh * day.price)[:, None])[0] / KILO
     today = (wh * share).sum() / wh.sum()
     advance(days, np.array([day.time_index.start, wh.sum(), money, today, 0]))
+    if not (day.has_any("soiling") or has_had(day, "soiling")):
+        return wh * 0
     best = np.append(today, 1 / trend_at_dawn(day).past_ratios[:-1] - 1)
     owed, is_correction = fillna(best - days[:, _CHARGED], 0), days[:, _CHARGED] > 0
     owed_wh, owed_money = owed * days[:, _WH], owed * days[:, _MONEY]
@@ -73,7 +84,7 @@ def charge(day: Day) -> Floats:
     if any_of(power > 0):
         booked[np.argmax(power > 0)] += waiting[0] + owed_wh[taken & is_correction].sum()
     day.remember(day.whole_site, _WAITING, waiting + owed_wh[taken].sum() - booked.sum())
-    return np.asarray(booked * (3600 / day.seconds))
+    return np.asarray(booked * (ONE_HOUR / day.seconds))
 
 
 def _power(day: Day, share: Floats) -> tuple[Floats, Floats]:

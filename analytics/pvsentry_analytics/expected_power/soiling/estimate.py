@@ -1,6 +1,6 @@
 """The soiling ratio, from the dust sensor where there is one and else from the trend."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,14 +27,16 @@ from pvsentry_analytics.nanops import (
     fillna,
     lowest,
     median,
+    middle,
     where,
 )
 from pvsentry_analytics.plant.output import output
 from pvsentry_analytics.plant.sunshine import was_wet
 from pvsentry_analytics.plant.weather import has_irradiance, weather
+from pvsentry_analytics.scales import ONE_HOUR
 
 # All of these are empirical.
-_SMOOTHING_SECONDS = 3600
+_SMOOTHING_SECONDS = ONE_HOUR
 _OUTPUT_NOISE = 0.025  # σ of the soiling ratio that an hour of output implies
 _MOST_DUST_IN_FROST = 0.05  # fall of the ratio in a day; a larger one is snow or rime
 _CLEAR_DAY_YIELD = 0.7  # of rated power; on a dimmer day the index is noisier in proportion
@@ -82,8 +84,7 @@ def soiling(day: Day) -> Soiling:
     rain = _cleaning(day, index)
     cleaned, trend = rain >= 1, trend_at_dawn(day)
     earlier = notes.get("sensed", np.nan)
-    foreseen = replace(trend)
-    foreseen.pass_day(0)
+    foreseen = trend.foreseen
     found = dust(day, index) if index else None
     sensed = _sensed(day, index, found, earlier) if index and found else np.full(len(rain), np.nan)
     gauged = "precipitation" in day["weather"]
@@ -97,10 +98,10 @@ def soiling(day: Day) -> Soiling:
         trend.sense(float(median(sensed)))
     judged = index and not np.isnan(index.daily)
     if index and judged and not trend.wet:
-        level = median(where(index.allowed, ~np.isnan(index.ratio)))
+        level = middle(where(index.allowed, ~np.isnan(index.ratio)))
         trend.observe(index.daily, max(float(_CLEAR_DAY_YIELD / level), 1), gauged=gauged)
     if not trend.has_sensor and (judged or np.isnan(earlier)):
-        ratio = np.where(cleaned, 1, foreseen.ratio)
+        ratio = np.where(cleaned, 1, foreseen)
         return Soiling(ratio, trend.ratio, cleaned, False, trend, index, found)
     washed = np.diff(cleaned, prepend=False)
     ratio = carried(np.where(washed, 1, sensed), earlier)
@@ -137,7 +138,7 @@ def followed_dust(day: Day, kind: str) -> float:
     if not dirtiest < 1:
         return 1.0
     shares = median(output(day, kind).values / expected(day, kind).by_weather, axis=1)
-    level = median(where(shares / found.ratio, ~np.isnan(found.index.ratio)))
+    level = middle(where(shares / found.ratio, ~np.isnan(found.index.ratio)))
     return float(min(max(1 / fillna(level, 1), dirtiest), 1))
 
 

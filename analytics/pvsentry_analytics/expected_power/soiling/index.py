@@ -16,6 +16,7 @@ from pvsentry_analytics.nanops import (
     count,
     fillna,
     median,
+    middle,
     total,
     where,
 )
@@ -26,10 +27,10 @@ from pvsentry_analytics.plant.output import has_output, output, producers
 from pvsentry_analytics.plant.sunshine import SUNNY, clear_sky_index
 from pvsentry_analytics.plant.voltage import standard_voltage
 from pvsentry_analytics.plant.weather import exposure, irradiance_level
+from pvsentry_analytics.scales import FAIR_LIGHT, FULL_SUN
 
 # All of these are empirical.
 _LEAST_SECONDS = 5400  # of usable readings, for a day to have an index
-_LEAST_YIELD = 0.3  # of rated power; below it, reflection and low-light losses outweigh dust
 _OUTLIER = 1.04  # times the plant's index, above which an asset is taken to have been repaired
 _REPAIR_MEMORY = 0.2  # share of the gap by which such an asset's size is raised each day
 
@@ -66,9 +67,9 @@ def performance_index(day: Day) -> Index | None:
         return None
     measured, weather = output(day, assets.kind), exposure(day, assets.kind)
     # Current hardly changes with temperature.
-    allowed = np.where(measured.in_watts, weather.yield_, irradiance_level(day)[:, None] / 1000)
+    allowed = np.where(measured.in_watts, weather.yield_, irradiance_level(day)[:, None] / FULL_SUN)
     allowed = where(allowed, weather.in_plane)
-    gains = where(measured.values / allowed, _unhindered(day, assets) & (allowed >= _LEAST_YIELD))
+    gains = where(measured.values / allowed, _unhindered(day, assets) & (allowed >= FAIR_LIGHT))
     sizes = _sizes(day, assets, gains)
     reporting = ~np.isnan(measured.values + sizes)
     size, power = (
@@ -77,21 +78,21 @@ def performance_index(day: Day) -> Index | None:
     )
     ratio = median(gains / sizes, axis=1)
     # Modules and sensor weigh diffuse light differently, so only sunny days compare.
-    daily = float(median(ratio[~(clear_sky_index(day) < SUNNY)], least=day.rows(_LEAST_SECONDS)))
+    daily = float(middle(ratio[~(clear_sky_index(day) < SUNNY)], least=day.rows(_LEAST_SECONDS)))
     if not np.isnan(daily):
-        daily /= _voltage_kept(day, assets, ~np.isnan(gains))
-    return Index(assets, ratio, median(allowed, axis=1), size, power, daily)
+        daily /= _voltage_kept(day, assets)
+    return Index(assets, ratio, middle(allowed, axis=1), size, power, daily)
 
 
-def _voltage_kept(day: Day, assets: AssetFrame, usable: Mask) -> float:
+def _voltage_kept(day: Day, assets: AssetFrame) -> float:
     """Return the assets' median voltage at 25 °C over that of their first day; 1 if unknown.
 
     Dust lowers only the current, so the daily index is divided by this.
     """
-    volts = where(standard_voltage(day, assets.kind, usable), output(day, assets.kind).in_watts)
+    volts = where(standard_voltage(day, assets.kind), output(day, assets.kind).in_watts)
     first = fillna(day.recall(assets, _FIRST_VOLTS), volts)
     day.remember(assets, _FIRST_VOLTS, first)
-    return float(fillna(median(volts / first), 1))
+    return float(fillna(middle(volts / first), 1))
 
 
 def _finest_assets(day: Day) -> AssetFrame | None:
@@ -113,7 +114,7 @@ def _unhindered(day: Day, assets: AssetFrame) -> Mask:
 
 def _sizes(day: Day, assets: AssetFrame, gains: Floats) -> Floats:
     """Return each asset's output at an index of 1. It never falls, or it would absorb the dust."""
-    today, known = median(gains, least=day.rows(_LEAST_SECONDS)), day.recall(assets, _SIZE)
+    today, known = middle(gains, least=day.rows(_LEAST_SECONDS)), day.recall(assets, _SIZE)
     level = median(today / known)
     if all_unknown(known):
         level = np.ones_like(level)

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from pvsentry_analytics.nanops import Floats
+from pvsentry_analytics.scales import FEW, FULL_SUN, MANY
 
 COLUMNS = DAY, SUNS, READING, ALLOWED, POWER = range(5)
 TERMS = ("constant", "x1", "x2", "x1_squared", "x1_x2", "x2_squared")
 # The terms are the paper's. All of the following are empirical.
-_LEAST_DAYS = 5
 _LEAST_SAMPLES = 30
 _LEAST_LIGHT_RANGE = 0.3  # suns
 _LEAST_DUST_RANGE = 0.03  # three times the daily wander of a lux sensor
@@ -26,7 +26,6 @@ _BEYOND_RANGE = 0.02  # of dust; a quadratic is not to be trusted far from its d
 _BEYOND_LIGHT = 0.05  # suns, likewise
 _TELLING_DUST = 0.045  # at which the fitted slope counts as much as a slope of 1
 _CREDIBLE_SLOPE = (0.5, 1.5)  # loss of power for each loss of light through the glass
-_INTERCEPT_DAYS = 3  # within one or two, the sky's changing colour passes for a sensor's offset
 _LINE_SAMPLES = 6  # the fewest that fix an intercept
 _LINE_RANGE = 0.4  # of the greatest value, to fix an intercept
 _SHADOWED = 0.06  # departure from the usual ratio that noise does not reach
@@ -35,7 +34,7 @@ _SHADOWED = 0.06  # departure from the usual ratio that noise does not reach
 def calibrate(clean: Floats) -> dict[str, float]:
     """Return the sensor's offset and slope, and P_o's gain and K, fitted on clean days' samples."""
     lux_offset, lux_slope = _line(clean[:, READING], clean[:, SUNS])
-    if len(np.unique(clean[:, DAY])) < _INTERCEPT_DAYS:
+    if len(np.unique(clean[:, DAY])) < FEW:
         lux_offset, lux_slope = 0.0, float(np.median(clean[:, SUNS] / clean[:, READING]))
     k, gain = _line(clean[:, ALLOWED], clean[:, POWER])
     return {"lux_offset": lux_offset, "lux_slope": lux_slope, "k": k, "gain": gain}
@@ -80,9 +79,9 @@ def shortcomings(samples: Floats, calibration: dict[str, float]) -> dict[str, fl
     """Return the further days, samples and ranges that a fit needs; empty if the samples suffice."""
     light, dust = _ranges(samples, calibration) if len(samples) else ((0, 0), (0, 0))
     lacking = {
-        "days": _LEAST_DAYS - len(np.unique(samples[:, DAY])),
+        "days": MANY - len(np.unique(samples[:, DAY])),
         "samples": _LEAST_SAMPLES - len(samples),
-        "irradiance_range": 1000 * (_LEAST_LIGHT_RANGE - (light[1] - light[0])),
+        "irradiance_range": FULL_SUN * (_LEAST_LIGHT_RANGE - (light[1] - light[0])),
         "dust_range": _LEAST_DUST_RANGE - (dust[1] - dust[0]),
     }
     return {name: float(more) for name, more in lacking.items() if more > 0}

@@ -12,13 +12,13 @@ from pvsentry_analytics.expected_power.soiling.regression import ALLOWED, DAY, P
 from pvsentry_analytics.expected_power.soiling.settings import of_plant
 from pvsentry_analytics.nanops import Floats, mean, where
 from pvsentry_analytics.plant.weather import irradiance_level, weather
+from pvsentry_analytics.scales import FEW, FULL_SUN, HALF_HOUR, ONE_DAY
 
 HEALTHY, DUST, FAULT = range(3)
 _CHANNELS = ("poa_soiled", "illuminance")
 # All of these are empirical.
-_SAMPLE_SECONDS = 1800
+_SAMPLE_SECONDS = HALF_HOUR
 _KEPT = {"clean": 60, "all": 1500}  # samples: the last few clean days, and about three months
-_LEAST_SAMPLES = 3  # for a day to be used
 _CLEANER_THAN_CLEAN = 1.025  # of clean light; the sky's colour moves a lux sensor by less
 _WAS_CLEANED_TOO = 0.97  # of clean light; with less, the cleaning missed the sensor's glass
 _CLEAN_POWER = 0.95  # of P_o; with less, the rain did not clean the modules
@@ -57,10 +57,10 @@ def dust(day: Day, index: Index) -> Dust | None:
         return None
     notes = day.note(_FIT.of(channel))
     if not notes:
-        if len(today := _samples(day, index, channel)) < _LEAST_SAMPLES:
+        if len(today := _samples(day, index, channel)) < FEW:
             return None
         notes = _refitted(day, {"calibration": regression.calibrate(today)}, today)
-    x1, calibration = irradiance_level(day) / 1000, notes["calibration"]
+    x1, calibration = irradiance_level(day) / FULL_SUN, notes["calibration"]
     x2 = regression.through_dust(calibration, weather(day, channel))
     x2 = where(x2, (x2 > _LEAST_CREDIBLE * x1) & (x1 >= day.threshold("good_light")))
     clean = where(regression.clean_power(calibration, index.allowed), ~np.isnan(x2))
@@ -76,7 +76,7 @@ def learn_dust(day: Day, index: Index, *, cleaned: bool) -> None:
     """Keep today's samples, calibrate anew if the glass is clean, and refit when that is due."""
     if (channel := _channel(day)) is None:
         return
-    if len(today := _samples(day, index, channel)) < _LEAST_SAMPLES:
+    if len(today := _samples(day, index, channel)) < FEW:
         return
     notes = dict(day.note(_FIT.of(channel)))
     light, power = _against_clean(today, notes["calibration"]) if notes else (np.inf, np.inf)
@@ -118,7 +118,7 @@ def _samples(day: Day, index: Index, channel: str) -> Floats:
     """Return the means of today's usable half hours."""
     steps = np.column_stack([
         np.full(len(day.times), day.time_index.day.toordinal()),
-        irradiance_level(day) / 1000,
+        irradiance_level(day) / FULL_SUN,
         weather(day, channel),
         index.allowed,
         index.ratio * index.allowed,
@@ -151,7 +151,7 @@ def _refitted(day: Day, notes: dict[str, Any], samples: Floats) -> dict[str, Any
     """Fit on schedule, or once dust outgrows the fit. A refusal leaves the earlier fit in force."""
     today = day.time_index.day.toordinal()
     if fit := notes.get("fit"):
-        recent = (today - notes["fitted_on"]) * 86400 < of_plant(day, "dust_refit")
+        recent = (today - notes["fitted_on"]) * ONE_DAY < of_plant(day, "dust_refit")
         if recent and regression.covers(fit, samples, notes["calibration"]):
             return notes
     notes = notes | {"lacking": regression.shortcomings(samples, notes["calibration"])}

@@ -15,6 +15,7 @@ import numpy as np
 
 from pvsentry_analytics.expected_power.soiling.sensor import UNEVEN_DUST
 from pvsentry_analytics.nanops import Floats
+from pvsentry_analytics.scales import FEW, SIGMAS
 
 _CLEAN, _SOILING, _RATE = range(3)
 # All of these are empirical. Levels and errors are of the natural logarithm of the index.
@@ -22,7 +23,6 @@ _DAILY_WANDER = np.array([0.0007, 0.0007, 0.00012])  # σ of the process noise o
 _USUAL_RATE_SPREAD = 0.003  # σ of the soiling rate a day, before any is measured
 _FASTEST_RATE = 0.012  # a day; the dustiest deserts reach 1%
 _MOST_UNSEEN_DAYS = 7  # without an index, after which no more dust is assumed to settle
-_SURPRISE = 3.0  # σ, beyond which a second day must confirm an index
 _LEAST_FAULT = 0.035  # the smallest sudden fall that is taken for a fault
 _LEAST_NOISE = 0.003  # σ of a day's index
 _MOST_NOISE = 0.035  # an index this erratic, as from satellite data, also drifts with the seasons
@@ -35,7 +35,6 @@ _SENSOR_ERROR = 0.03  # the largest error of a healthy dust sensor's ratio
 _WILDEST = 8  # σ, the most that one outlier counts for in the estimate of the noise
 _REPAIR_ERROR, _CLEANING_ERROR = 0.2, 0.3  # σ, as a share of the jump
 _FAULT_SIGMAS = 4  # of the noise, which a fall must also exceed to be a fault
-_PRIOR_DAYS = 3  # the weight of the initial noise
 _UNRECORDED_RAIN = 0.05  # the chance of a cleaning on any day, where no gauge would show it
 
 
@@ -79,6 +78,12 @@ class Trend:
         return math.exp(min(self.mean[_SOILING], 0))
 
     @property
+    def foreseen(self) -> float:
+        """The `ratio` after one more dry day."""
+        settles = self.unseen_days < _MOST_UNSEEN_DAYS and not self.wet
+        return self.ratio - self.rate * settles
+
+    @property
     def rate(self) -> float:
         """The share of clean output lost on each dry day."""
         return math.nan if math.isnan(self.ratio) else max(self.mean[_RATE], 0)
@@ -120,7 +125,8 @@ class Trend:
             wander[_SOILING] += (min(2 * rain, _MOST_RINSED) * mean[_SOILING]) ** 2
             self.dry_days = 1 if self.wet else self.dry_days + 1
         self.wet = rain >= 1
-        self.past = np.column_stack([self.past[:, 0], self.past[:, 1:] @ motion.T])
+        self.past = self.past.copy()
+        self.past[:, 1:] = self.past[:, 1:] @ motion.T
         self._set(motion @ mean, motion @ covariance @ motion.T + np.diag(wander))
 
     def doubt_first_day(self) -> None:
@@ -168,7 +174,7 @@ class Trend:
     def _chance_of(self, rinsed: "Trend", level: float, noise: float) -> float:
         """Return the chance that the modules were rinsed; 0 for a jump, which takes two days."""
         (dry, dry_spread), (wet, wet_spread) = (t._surprise(level, noise) for t in (self, rinsed))
-        if abs(dry) > _SURPRISE * dry_spread:
+        if abs(dry) > SIGMAS * dry_spread:
             return 0.0
         odds = (1 - _UNRECORDED_RAIN) ** -min(max(self.unseen_days, 1), _MOST_UNSEEN_DAYS) - 1
         odds *= math.exp(((dry / dry_spread) ** 2 - (wet / wet_spread) ** 2) / 2)
@@ -196,12 +202,10 @@ class Trend:
             return
         mean, covariance = np.array(self.mean), np.array(self.covariance)
         surprise, spread = self._surprise(level, noise)
-        if abs(surprise) > _SURPRISE * spread:
+        if abs(surprise) > SIGMAS * spread:
             if surprise * self.doubted <= 0:
                 # One surprise may be the start of a step. Two that disagree are plain noise.
-                self._learn_noise(
-                    min(abs(surprise) / spread, _WILDEST) if self.doubted else _SURPRISE
-                )
+                self._learn_noise(min(abs(surprise) / spread, _WILDEST) if self.doubted else SIGMAS)
                 self.doubted = surprise
                 return
             self._jump(mean, covariance, min(surprise, self.doubted, key=abs))
@@ -244,9 +248,7 @@ class Trend:
 
     def _learn_noise(self, deviations: float) -> None:
         self.days += 1
-        growth = math.sqrt(
-            1 + max(1 / (self.days + _PRIOR_DAYS), _NOISE_MEMORY) * (deviations**2 - 1)
-        )
+        growth = math.sqrt(1 + max(1 / (self.days + FEW), _NOISE_MEMORY) * (deviations**2 - 1))
         self.noise = max(self.noise * growth, _LEAST_NOISE)
 
     def _set(self, mean: np.ndarray, covariance: np.ndarray) -> None:

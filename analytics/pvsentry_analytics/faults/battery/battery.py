@@ -30,15 +30,16 @@ from pvsentry_analytics.plant.bank import (
 )
 from pvsentry_analytics.plant.output import dc_current
 from pvsentry_analytics.plant.persistence import just_read
+from pvsentry_analytics.scales import CERTAIN, LIKELY, ONE_HOUR
 from pvsentry_analytics.wording import amount
 
 # All of these are empirical.
-_CLEAR = 7200.0  # s; a failing bank recovers for a while whenever its load drops
+_CLEAR = 2 * ONE_HOUR  # s; a failing bank recovers for a while whenever its load drops
 _SWING = 1.8  # V per block; more than lies between empty and full at rest
 _CHARGED_AT_REST = 12.4  # V per block
 _STEADY_AMPS = 0.5  # too small a change to move a healthy bank
 _BALANCED = 1 / 3  # of the limit, so that a spread which hovers at it stays one incident
-_SWINGS_WITHIN_SECONDS = 3 * 3600
+_SWINGS_WITHIN_SECONDS = 3 * ONE_HOUR
 _DEAD = 0.03  # of the mean string current
 _FAIR_CURRENT = 3  # times the least that counts as charging
 _LFP_KNEE = 3.45  # V per cell; below it the curve is so flat that any cells look balanced
@@ -81,7 +82,7 @@ def _voltage_finding(day: Day) -> Finding:
             summary = f"The voltage of {name} jumps by {amount(swing, 'V')} at a steady current"
             return Verdict(
                 f"{summary}, so it holds no charge or a terminal is loose",
-                0.8,
+                LIKELY,
                 facts | {"swing": swing},
             )
         summary = (
@@ -90,7 +91,7 @@ def _voltage_finding(day: Day) -> Finding:
         )
         if np.isnan(assets.group.attribute("nominal_voltage")[column]) and not np.isnan(nominal):
             summary += f", assuming that it is a {nominal:.0f} V bank"
-        return Verdict(summary, 0.95, facts)
+        return Verdict(summary, CERTAIN, facts)
 
     return Finding(
         "battery_fault",
@@ -153,7 +154,7 @@ def _imbalance_finding(day: Day) -> Finding:
             f"The cells of {assets.ids[column]} differ by {millivolts:.0f} mV, from "
             f"{bottom[row, column]:.2f} to {top[row, column]:.2f} V"
             + ("" if np.isnan(charge) else f", at {charge:.0f}% charge"),
-            0.85,
+            LIKELY,
             {"cell_spread_mv": round(float(millivolts)), "state_of_charge": charge},
             severity="warning",
             action="Hold the bank at full charge so that its cells balance; if the spread stays, "

@@ -25,6 +25,7 @@ from pvsentry_analytics.plant.bank import array_current, banks, from_bank
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import FULL_SUN_YIELD, dc_voltage
 from pvsentry_analytics.plant.weather import exposure, irradiance_level, weather
+from pvsentry_analytics.scales import CERTAIN, KILO, LIKELY, PLAUSIBLE
 from pvsentry_analytics.wording import amount
 
 # All of these are empirical.
@@ -63,7 +64,7 @@ def _open_finding(day: Day) -> Finding:
         return Verdict(
             f"{assets.ids[column]} measures only {amount(volts[row, column], 'V')} from its array "
             + _in_light(day, row),
-            0.95 if light(day).measured[row] else 0.8,
+            CERTAIN if light(day).measured[row] else LIKELY,
             {"dc_voltage": volts[row, column], "irradiance": irradiance_level(day)[row]},
         )
 
@@ -93,7 +94,7 @@ def _mppt_finding(day: Day) -> Finding:
         return Verdict(
             f"{assets.ids[column]} draws no current from an array at {amount(volts[row, column], 'V')} "
             f"{_in_light(day, row)}, although the battery, at {battery[row, column]:.1f} V, is not full",
-            0.9 if measured[row, 0] else 0.7,
+            LIKELY if measured[row, 0] else PLAUSIBLE,
             {
                 "dc_voltage": volts[row, column],
                 "dc_current": amps[row, column],
@@ -112,7 +113,7 @@ def _in_light(day: Day, row: int) -> str:
 
 def _loss(day: Day, score: Floats) -> Floats:
     """Return what the array could have given, in W. A battery that filled would have taken less."""
-    watts = day["controller"].group.attribute("dc_kw") * np.float32(1000 * FULL_SUN_YIELD)
+    watts = day["controller"].group.attribute("dc_kw") * np.float32(KILO * FULL_SUN_YIELD)
     return where(exposure(day, "controller").yield_ * watts, score > 0)
 
 

@@ -13,10 +13,11 @@ from pvsentry_analytics.nanops import Mask, fillna, median, where
 from pvsentry_analytics.plant.bank import banks, from_bank, power_limited
 from pvsentry_analytics.plant.output import dc_voltage
 from pvsentry_analytics.plant.weather import weather
+from pvsentry_analytics.scales import HALF_HOUR
 
 # Both are empirical.
 _LIT_AND_OPEN = 1.12  # of the working voltage
-_LEARNING_SECONDS = 1800
+_LEARNING_SECONDS = HALF_HOUR
 
 _WORKING = state_array(
     "charging_volts", "The array's voltage while it charges freely", HISTORY_DAYS

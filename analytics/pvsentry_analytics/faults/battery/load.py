@@ -21,6 +21,7 @@ from pvsentry_analytics.engine import (
 from pvsentry_analytics.nanops import Floats, Mask, any_of, fillna
 from pvsentry_analytics.plant.bank import banks, from_bank, from_partner
 from pvsentry_analytics.plant.output import OUTPUT_CHANNELS
+from pvsentry_analytics.scales import LIKELY, POSSIBLE
 
 # All of these are empirical.
 _ON = 0.99  # `load_on` is averaged over a step
@@ -87,10 +88,10 @@ def _finding(
         if not np.isnan(volts[row, column]):
             summary += f" and the battery is at {volts[row, column]:.1f} V"
         if not live[row, column]:
-            return Verdict(summary, 0.9, facts)
+            return Verdict(summary, LIKELY, facts)
         return Verdict(
             f"{summary}; its output is live, so the load or its breaker may be at fault",
-            0.6,
+            POSSIBLE,
             facts,
             severity="warning",
         )

@@ -22,6 +22,7 @@ from pvsentry_analytics.nanops import Floats, any_of, anywhere, where
 from pvsentry_analytics.plant.grid import grid_state
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import output, producers
+from pvsentry_analytics.scales import CERTAIN, LIKELY, PLAUSIBLE
 from pvsentry_analytics.wording import counted
 from pvsentry_site.device_codes import code_meaning
 
@@ -47,23 +48,23 @@ def _site_finding(day: Day, found: Stops) -> Finding:
         if assets.kind == "string":
             return Verdict(
                 f"All {lead}, so the inverter that they feed is down",
-                0.8,
+                LIKELY,
                 facts,
                 fault="inverter_outage",
             )
         if grid.gone[row]:
-            return Verdict(f"{lead}, and the grid voltage is gone", 0.95, facts)
+            return Verdict(f"{lead}, and the grid voltage is gone", CERTAIN, facts)
         if grid.there[row]:
             return Verdict(
                 f"{lead}; the grid voltage is present, so a disturbance "
                 "or a protection relay tripped them",
-                0.7,
+                PLAUSIBLE,
                 facts,
             )
         return Verdict(
             f"{lead}; with no AC voltage reading, a grid outage cannot be told from "
             "a tripped main breaker",
-            0.7,
+            PLAUSIBLE,
             facts,
         )
 
@@ -104,7 +105,7 @@ def _inverter_finding(day: Day, score: Floats) -> Finding:
             summary += f"; its status is {status}"
         if day.over_descendants(anywhere(strings.reporting)[None], strings, assets)[0, column] == 1:
             summary += "; it has only one string, so an open string would look the same"
-        return Verdict(summary, 0.95 if light(day).good[row] else 0.7, facts)
+        return Verdict(summary, CERTAIN if light(day).good[row] else PLAUSIBLE, facts)
 
     return Finding(
         "inverter_outage",

@@ -25,6 +25,7 @@ from pvsentry_analytics.plant.output import (
     dc_voltage,
     has_output,
 )
+from pvsentry_analytics.scales import CERTAIN, PLAUSIBLE
 
 _WORKED_SECONDS = 600  # of output, after which an input counts as in use; empirical
 
@@ -47,7 +48,7 @@ def detect(day: Day) -> Iterator[Finding]:
         }
         return Verdict(
             f"{assets.ids[column]} carries no current {describe_light(day, row, 'string')}",
-            0.95,
+            CERTAIN,
             facts,
         )
 
@@ -56,7 +57,7 @@ def detect(day: Day) -> Iterator[Finding]:
             f"{assets.ids[column]} has never carried current and has no "
             "size in the site file, so it is probably unused"
         )
-        return Verdict(summary, 0.7)
+        return Verdict(summary, PLAUSIBLE)
 
     yield Finding(
         "string_open",

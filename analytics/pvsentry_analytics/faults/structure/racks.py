@@ -10,14 +10,15 @@ from pvsentry_analytics.faults.structure.zero import from_zero
 from pvsentry_analytics.nanops import Floats, Indices, Mask, count, delayed, latch, where
 from pvsentry_analytics.plant.persistence import just_read
 from pvsentry_analytics.plant.weather import weather
+from pvsentry_analytics.scales import LIKELY, ONE_HOUR, POSSIBLE
 from pvsentry_analytics.wording import amount
 
 _AXES = ("tilt_x", "tilt_y")
 # All of these are empirical.
 _RECOVERED = 0.6  # of the limit, so that a reading which hovers at it makes one incident
-_CLEAR = 3600.0  # s
+_CLEAR = ONE_HOUR  # s
 _STANDS_OUT = 2.5  # times the other racks' vibration; exposure to the wind differs by less
-_RATTLE_CLEAR = 7200.0  # s of quiet in strong wind
+_RATTLE_CLEAR = 2 * ONE_HOUR  # s of quiet in strong wind
 _CALM_WEIGHT = np.float32(0.1)  # a loose rack, too, is quiet while nothing shakes it
 
 
@@ -64,7 +65,7 @@ def _foundation(day: Day, tilts: dict[str, Floats]) -> Finding:
         return Verdict(
             f"{assets.ids[column]} has moved by {abs(change):.1f}°: {axis} is {now:.1f}°, "
             f"and its baseline {now - change:z.1f}°",
-            0.9,
+            LIKELY,
             {f"{name}_deviation": tilts[name][row, column] for name in _AXES}
             | {"tilt_limit": limit[column]},
         )
@@ -103,13 +104,15 @@ def _deformation(day: Day, bending: Strain) -> Finding:
             "strain_per_kelvin": bending.per_kelvin[column],
         }
         if not np.isnan(bending.per_kelvin[column]):
-            return Verdict(f"{lead}, beyond what temperature explains", 0.9, facts)
+            return Verdict(f"{lead}, beyond what temperature explains", LIKELY, facts)
         if not assets.group.threshold("thermal_compensation")[column]:
-            return Verdict(f"{lead}, with thermal compensation off", 0.8, facts)
+            return Verdict(f"{lead}, with thermal compensation off", LIKELY, facts)
         if np.isnan(warming):
-            return Verdict(f"{lead}; with no thermometer, expansion is not ruled out", 0.6, facts)
+            return Verdict(
+                f"{lead}; with no thermometer, expansion is not ruled out", POSSIBLE, facts
+            )
         caveat = f"it may be thermal, as the response to {warming:+.0f} K has not been learned yet"
-        return Verdict(f"{lead}; {caveat}", 0.6, facts)
+        return Verdict(f"{lead}; {caveat}", POSSIBLE, facts)
 
     beyond = (abs(bending.least) > limit + bending.doubt) & just_read(day, assets, "strain")
     # With the sun on it a rack may hide any damage, unless it has just been given a new baseline.
@@ -128,7 +131,7 @@ def _deformation(day: Day, bending: Strain) -> Finding:
 
 def _last_hour(day: Day, present: Mask, row: int, column: int) -> Indices:
     """Return the rows up to `row` of the last hour's worth of steps in which a fault is present."""
-    return np.flatnonzero(present[: row + 1, column])[-day.rows(3600) :]
+    return np.flatnonzero(present[: row + 1, column])[-day.rows(ONE_HOUR) :]
 
 
 def _fastener(day: Day, tilted: Mask) -> Finding:
@@ -160,10 +163,12 @@ def _fastener(day: Day, tilted: Mask) -> Finding:
         }
         if not np.isnan(others[row, column]):
             usual = amount(others[row, column], "g", 2)
-            return Verdict(f"{lead}, while the other racks show {usual}", 0.9, facts)
+            return Verdict(f"{lead}, while the other racks show {usual}", LIKELY, facts)
         if not np.isnan(wind[row, 0]):
-            return Verdict(f"{lead}, in wind of only {amount(wind[row, 0], 'm/s')}", 0.8, facts)
-        return Verdict(f"{lead}; with no second rack or anemometer, it may be wind", 0.6, facts)
+            return Verdict(f"{lead}, in wind of only {amount(wind[row, 0], 'm/s')}", LIKELY, facts)
+        return Verdict(
+            f"{lead}; with no second rack or anemometer, it may be wind", POSSIBLE, facts
+        )
 
     hold = assets.group.threshold("vibration_hold")
     return Finding(

@@ -24,14 +24,14 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.weather import irradiance_level, weather
+from pvsentry_analytics.scales import FEW, HALF_HOUR, ONE_HOUR
 
 _ALUMINIUM = 23.1  # µm/m/K; physical. No metal that racks are made of expands more
 _GREATEST = 1.3 * _ALUMINIUM  # with the error of the gauge factor
 # The rest are empirical.
 _HISTORY_HOURS = 30 * 24
 _WITHIN_NIGHT, _NIGHT_TO_NIGHT = 3, 24  # hours, over which changes at night are taken
-_DAY_LAGS = (1800, 7200)  # s, likewise by day
-_LEAST_CHANGES = 3  # of temperature, that a fit needs
+_DAY_LAGS = (HALF_HOUR, 2 * ONE_HOUR)  # s, likewise by day
 _REWEIGHTINGS = 15  # iterations of the robust fit
 _LEAST_KELVIN = 1.0  # a change that stands out from a thermometer's noise
 _NIGHT_KELVIN = 2.0  # and from what wind and a clear sky do to the metal
@@ -81,7 +81,7 @@ def learn_thermal_response(day: Day) -> None:
     assets = day["structure"]
     if "strain" not in assets:
         return
-    raw, temp, rows = assets["strain"], rack_temperature(day), day.rows(3600)
+    raw, temp, rows = assets["strain"], rack_temperature(day), day.rows(ONE_HOUR)
     day.remember(assets, _LAST_HOUR.of("temp", rows), _with_last_hour(day)[-rows:])
     settled = (most_heating(day) == 0)[:, None] & (metal_lag(day) < _METAL_KELVIN)
     readings = np.stack([raw, where(temp, settled)])
@@ -114,13 +114,13 @@ def rack_temperature(day: Day) -> Floats:
 
 def metal_lag(day: Day) -> Floats:
     """Return time × racks in K: how far heavy metal may be behind the air, as in a cold front."""
-    temp, hour = _with_last_hour(day), day.rows(3600)
+    temp, hour = _with_last_hour(day), day.rows(ONE_HOUR)
     recent, earlier = (abs(temp - delayed(temp, lag))[hour:] for lag in (hour // 2, hour))
     return fillna(np.fmax(recent, earlier / 2), 0)
 
 
 def _with_last_hour(day: Day) -> Floats:
-    yesterday = day.recall(day["structure"], _LAST_HOUR.of("temp", day.rows(3600)))
+    yesterday = day.recall(day["structure"], _LAST_HOUR.of("temp", day.rows(ONE_HOUR)))
     return np.concatenate([yesterday, rack_temperature(day)])
 
 
@@ -146,9 +146,7 @@ def _night_fit(changes: Floats) -> Floats:
     variance = (_METAL_KELVIN**2 + nights * scatter**2) / (1 + nights)
     deviation = np.sqrt(variance / mean(kelvins**2))
     share = np.maximum(deviation**2 + deviation / np.sqrt(nights), _LEAST_ERROR)
-    error = (
-        share * (abs(response) + _GAUGE_NOISE) + _GREATEST * (_LEAST_CHANGES / count(kelvins)) ** 2
-    )
+    error = share * (abs(response) + _GAUGE_NOISE) + _GREATEST * (FEW / count(kelvins)) ** 2
     return np.stack([response, error]).astype(np.float32)
 
 
@@ -175,4 +173,4 @@ def _fit(changes: Floats, least_kelvin: float) -> Floats:
         response = (weights * kelvins * strains).sum(axis=0) / (weights * kelvins**2).sum(axis=0)
         weights = 1 / np.maximum(abs(strains - response * kelvins), _GAUGE_NOISE)
     response = response.clip(-_GREATEST, _GREATEST)
-    return where(response, telling.sum(axis=0) >= _LEAST_CHANGES).astype(np.float32)
+    return where(response, telling.sum(axis=0) >= FEW).astype(np.float32)

@@ -6,10 +6,10 @@ import numpy as np
 
 from pvsentry_analytics.engine import Day, state_array
 from pvsentry_analytics.nanops import Floats, Mask, any_unknown, fillna, median, where
+from pvsentry_analytics.scales import FEW, QUARTER_HOUR
 
 # Empirical: the first readings of which the baseline is the median.
-_SECONDS = 900
-_LEAST_READINGS = 3
+_SECONDS = QUARTER_HOUR
 
 _ZERO = state_array("zero", "The baseline of a reading")
 
@@ -28,7 +28,7 @@ def from_zero(day: Day, name: str, values: Floats, usable: Mask) -> Floats:
         seen = np.cumsum(usable[part], axis=0)
         begun = (seen > 0) | ~np.isnan(zero)
         if any_unknown(zero):
-            early = seen <= max(day.rows(_SECONDS), _LEAST_READINGS)
+            early = seen <= max(day.rows(_SECONDS), FEW)
             zero = fillna(zero, median(where(values[part], usable[part] & early)))
         change[part] = where(values[part] - zero, begun)
     day.remember(assets, _ZERO.of(name), zero)

@@ -51,16 +51,24 @@ from pvsentry_analytics.nanops import (
     total,
     where,
 )
+from pvsentry_analytics.scales import (
+    FEW,
+    HALF_HOUR,
+    LIKELY,
+    ONE_DAY,
+    ONE_HOUR,
+    PLAUSIBLE,
+    SIGMAS,
+    YEAR_DAYS,
+)
 
 # All of these are empirical.
-_HOLD = 3600.0  # s
-_CLEAR = 1800.0  # s
+_HOLD = ONE_HOUR  # s
+_CLEAR = HALF_HOUR  # s
 _LEAST_LOSS = {True: 0.03, False: 0.04}  # that can be told from noise, with a sensor and without
-_SIGMAS = 3.5  # of the index's noise, which a loss must exceed
-_CONFIRMING_DAYS = 3  # after a cleaning
 _NOISY_WEIGHT = 0.1  # of a clean-looking step, as a lux sensor can be 1 to 2% off for hours
-_LONGEST_FORECAST_DAYS = 365
-_WHOLE_DAY_SECONDS = 4 * 3600  # of readings, which count as a whole day
+_LONGEST_FORECAST_DAYS = YEAR_DAYS
+_WHOLE_DAY_SECONDS = 4 * ONE_HOUR  # of readings, which count as a whole day
 _LEAST_RATE = 0.0005  # the smallest soiling rate a day that a summary gives
 
 _CLEAN_KWH = state_array("clean_kwh", "What clean modules would have made, by day", HISTORY_DAYS)
@@ -72,7 +80,8 @@ def detect(day: Day) -> Iterator[Finding]:
         return
     if not np.isnan((found := soiling(day)).daily):
         advice = _advice(day, found, found.daily)
-        yield _hindsight(day) or _finding(day, found, advice)
+        if finding := _hindsight(day) or _finding(day, found, advice):
+            yield finding
         _publish(day, found, advice)
     charge(day)
 
@@ -130,7 +139,7 @@ def _advice(day: Day, found: Soiling, ratio: float) -> Advice:
 
 @cached_per_site
 def _payback_days(day: Day) -> float:
-    return float(of_each(day, "wash_payback").max()) / 86400
+    return float(of_each(day, "wash_payback").max()) / ONE_DAY
 
 
 def _strictest(day: Day, loss: Floats) -> list[tuple[AssetFrame, Mask]]:
@@ -149,14 +158,16 @@ def _lately(day: Day, loss: Floats) -> Floats:
 def _hindsight(day: Day) -> Finding | None:
     """Return a note, which closes at once, of dirt that only the plant's first cleaning revealed."""
     starts, losses = first_spell(day)
-    worst, trend = losses.max(initial=0), trend_at_dawn(day)
-    least = max(_SIGMAS * trend.clean_error, of_each(day, "soiling_notice").min())
-    if not (worst >= least and trend.dry_days >= _CONFIRMING_DAYS):
+    if not losses.size:
+        return None
+    worst, trend = losses.max(), trend_at_dawn(day)
+    least = max(SIGMAS * trend.clean_error, of_each(day, "soiling_notice").min())
+    if not (worst >= least and trend.dry_days >= FEW):
         return None
     verdict = Verdict(
         f"Dust cost up to {worst:.0%} of the output until the modules were cleaned, "
         "according to the rise in performance since then",
-        0.7,
+        PLAUSIBLE,
         {"soiling_ratio": 1 - worst},
         severity="info",
         action="No wash is due now",
@@ -166,16 +177,17 @@ def _hindsight(day: Day) -> Finding | None:
     return Finding("soiling", site, score, 0, 0, lambda *_: verdict, explains=False, since=since)
 
 
-def _finding(day: Day, found: Soiling, advice: Advice) -> Finding:
+def _finding(day: Day, found: Soiling, advice: Advice) -> Finding | None:
     """Return the site's finding, by the settings of the asset that tolerates the least dust."""
     site, loss = day.whole_site, 1 - found.ratio[:, None]
     notice = float(of_each(day, "soiling_notice").min())
     least = min(notice, max(advice.pays_at, _LEAST_LOSS[found.by_sensor]))
     if not found.by_sensor:
-        least = max(least, _SIGMAS * found.trend.noise)
+        least = max(least, SIGMAS * found.trend.noise)
     seen = ~np.isnan(found.index.ratio)[:, None] if found.index else site.nowhere
-    is_open = day.was_open(site, "soiling")[0]
-    lately = _lately(day, where(loss, seen)) if is_open or any_of(loss >= least) else loss
+    if not (day.has_any("soiling") or any_of(loss >= least)):
+        return None
+    lately = _lately(day, where(loss, seen))
     dirty = seen & (np.minimum(loss, lately) >= least)
     score = evidence(dirty, seen & (np.maximum(loss, lately) < least / 2))
     score = np.where(score < 0, _NOISY_WEIGHT * score, score)
@@ -220,7 +232,7 @@ def _verdict(day: Day, found: Soiling, ratio: float) -> Verdict:
         )
     return Verdict(
         summary,
-        0.9 if found.by_sensor else 0.7,
+        LIKELY if found.by_sensor else PLAUSIBLE,
         facts,
         severity="warning" if advice.days == 0 else "info",
         action=_action(day, advice, date),
