@@ -55,11 +55,13 @@ OF_A_DAY: Weights = {
 }
 
 OF_WEEKS: Weights = {
-    UNKNOWN: {"prior": 1, "gradual": -3, "in_overcast": -3, "low_sun": 15, "loose_reference": 10},
+    UNKNOWN: {"prior": 1, "gradual": -3, "in_overcast": -3, "low_sun": 12, "loose_reference": 10},
     "underperformance": {
-        "from_start": 6, "in_overcast": 2, "one_string": 4, "in_voltage": -3, "rise": -9,
+        "from_start": 6, "in_overcast": 2, "one_string": 4, "rise": -9,
     },
-    "soiling": {"prior": 1, "gradual": 1, "in_voltage": -2, "rained_on": -2, "rise": -9},
+    "soiling": {
+        "prior": 1, "gradual": 1, "in_voltage": -2, "rained_on": -2, "rise": -9, "sensor_moved": -2,
+    },
     "degradation": {
         "prior": -1, "gradual": 2, "in_voltage": 5, "rained_on": 2, "in_overcast": 1, "rise": -9,
     },

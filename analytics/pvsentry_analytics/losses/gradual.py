@@ -60,13 +60,13 @@ from pvsentry_analytics.scales import LIKELY, LOW_NOON, MANY, SIGMAS, YEAR_DAYS
 
 # All of these are empirical. Changes are of the natural logarithm of output.
 _LEAST = 0.13  # more than the seasons move an asset against its reference
-_IN_VOLTAGE = 0.6  # of that, for a change that neither dirt nor shade can make
+_IN_VOLTAGE = 0.65  # of that, for a change that neither dirt nor shade can make
 _SLOWLY = 0.85  # of the site's smallest loss, which a ramp passes soon after
 _RECOVERED = 0.4  # of the smallest change that is reported
 _PER_KELVIN = 0.003  # of the season: spectrum, angles and the temperature coefficient
 _SUNK = 3  # degrees, by which the noon sun must have moved for that to matter
 _FAR = 0.25  # of its elevation
-_MOST, _LITTLE = 0.55, 0.3  # of a change, that another series shows
+_MOST, _LITTLE = 0.5, 0.3  # of a change, that another series shows
 _LAST_DAYS = 1 / 3  # of a day's σ: the least error of a level that follows the last days
 _PAIR = 1.25  # times that, since either of two may be the one that moved
 _WET_DAYS = 6
@@ -76,6 +76,7 @@ _LOSSES = (
     "module_short",
     "degradation",
     "string_open",
+    "recurring_outage",
     "tracker_stall",
     "thermal_derating",
 )
@@ -156,7 +157,7 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
         "gradual": 0,
         "in_voltage": 0,
         "rained_on": 0,
-        "low_sun": (noon_height(day) < LOW_NOON) / 2,
+        "low_sun": (noon_height(day) < LOW_NOON) * 2 / 3,
     }
     at_start_too = at_start | {"in_overcast": _shows(in_overcast, offset)}
     signs |= {name: np.where(from_start, sign, signs[name]) for name, sign in at_start_too.items()}
@@ -171,11 +172,11 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
     before = fillna(level + offset, fillna(before, level + change.fall))
     day.remember(assets, _BEFORE, np.array([fillna(level, last), before]))
     present = (
-        groups.alike
-        & ~ranking.won_by(UNKNOWN)
+        ~ranking.won_by(UNKNOWN)
         & (stands | fallen & ~from_start)
         & ~is_open_in_family(day, assets, _LOSSES)
     )
+    present |= is_open & fallen & ranking.won_by("degradation")  # what passed for dirt has gone on
     absent = before - level + error < margin / 2
     days_ago = np.where(
         from_start, np.fmin(day.recall(assets, DAYS_WORKED), record.DAYS), change.days_ago
@@ -207,10 +208,12 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
         has_sensor(day, "ghi") and exposure(day, top.kind).in_plane.all()
     )
     moved = -_shows(plant, change.fall) * tight
+    # Long shadows may lower the voltage of a string, but hardly that of a whole plant.
     of_sensor: Signs = {
         "sensor_moved": moved,
         "rise": change.fall < 0,
         "loose_reference": not tight,
+        "low_sun": signs["low_sun"] * (signs["in_voltage"] <= 0),
     }
     ranking = rank(OF_WEEKS, signs | of_sensor, 1)
     days_ago = int(change.rows_ago[0]) * record.ROW_DAYS
@@ -221,8 +224,8 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
         ranking.won_by("sensor_drift") & (moved + (change.fall < 0) > 0),
     )
     smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
-    smallest = smallest * np.where(in_voltage | (moved > 0) & (change.fall < 0), _IN_VOLTAGE, 1)
-    changed = abs(change.fall) - by_season - 2 * change.error > smallest
+    smallest = smallest * np.where(in_voltage | (change.fall < 0), _IN_VOLTAGE, 1)
+    changed = abs(change.fall) - by_season - change.error > smallest
     earlier = where(day.recall(top, _BEFORE.of("weather"))[0], was_open | drifting)
     earlier = fillna(earlier, levels[0] + change.fall)
     day.remember(top, _BEFORE.of("weather"), earlier)

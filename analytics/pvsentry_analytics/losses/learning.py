@@ -73,7 +73,8 @@ def _learn_assets(day: Day, assets: AssetFrame) -> Iterator[Lesson]:
         if any_of(cloudless := clear_periods(day, kind)):
             clear = where(measured, healthy & by_step(day, cloudless))
             ratios = where(slot_ratios(day, clear, sky.signal), ~lowered)
-            learn_planes(day, assets, ratios, sky.signal)
+            suspect = day.evidence(assets, "underperformance") > 0
+            learn_planes(day, assets, where(ratios, ~suspect), sky.signal)
         yield Lesson(assets, sky, clear, smallest, lowered)
         learn_clearness(day, kind, healthy)
         degradation_rate.learn(day, assets, healthy & ~lowered, ratios)

@@ -9,7 +9,6 @@ from pvsentry_analytics.nanops import (
     Floats,
     Indices,
     Mask,
-    at_rows,
     carried,
     fillna,
     highest,
@@ -29,7 +28,7 @@ class Change:
     """Per asset: how far the level has fallen since an earlier row, and in what way.
 
     `fall` is negative for a rise, and NaN with too short a past. `days_ago` is when it began.
-    `error` is how far the series typically strays from a straight line.
+    `error` is how far a row typically strays from the line between its neighbours.
     """
 
     fall: Floats
@@ -40,7 +39,8 @@ class Change:
 
     def of(self, series: Floats) -> Floats:
         """Return the fall of another series over the same time."""
-        return np.asarray(at_rows(carried(series), self.rows_ago[None])[0] - series[0])
+        earlier = where(carried(series), np.arange(len(series))[:, None] >= self.rows_ago)
+        return np.asarray(middle(earlier) - series[0])
 
 
 def find_change(series: Floats, direction: int = 1) -> Change:

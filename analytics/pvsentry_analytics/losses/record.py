@@ -10,15 +10,16 @@ from pvsentry_analytics.expected_power.baseline import Table
 from pvsentry_analytics.expected_power.clear_sky import by_clear_sky
 from pvsentry_analytics.expected_power.irradiance import by_irradiance
 from pvsentry_analytics.expected_power.known_loss import share_left
-from pvsentry_analytics.expected_power.peers import by_peers
+from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups
 from pvsentry_analytics.expected_power.shade import FIRM_LIGHT, KNOWN_SIGMA, shade_map
 from pvsentry_analytics.nanops import Floats, middle, total, where
 from pvsentry_analytics.plant.output import capacity, mean_of_strings, producers
 from pvsentry_analytics.plant.planes import common_plane, sunny_ratio
 from pvsentry_analytics.plant.review import REVIEW_DAYS, is_new
+from pvsentry_analytics.plant.sky import noon_height, slot_elevation
 from pvsentry_analytics.plant.sunshine import slot_clear_level
 from pvsentry_analytics.plant.voltage import usual_voltage
-from pvsentry_analytics.scales import FEW
+from pvsentry_analytics.scales import FEW, NEARLY_ALL
 
 DAYS, ROW_DAYS = 120, 2 * REVIEW_DAYS
 ROWS = DAYS // ROW_DAYS
@@ -52,11 +53,14 @@ def levels(day: Day, kind: str) -> Floats:
     if peers := by_peers(day, kind):
         # Peers fix only their ratios to each other, so each half hour has a scale of its own.
         per_size = peers.table.log_ratio - np.log(capacity(day, kind).values[-1])
-        rows[0, :SUNNY] = _level(day, kind, peers.table, middle(per_size, axis=2)[..., None])
+        found = _level(day, kind, peers.table, middle(per_size, axis=2)[..., None])
+        rows[0, :SUNNY] = where(found, orientation_groups(day, kind).alike)
     if assets is producers(day)[0]:
         if sensed := by_irradiance(day, kind):
             rows[0, SUNNY:CLEAR_SKY] = _level(day, kind, sensed.table, 0)
         plane = np.log(sunny_ratio(day, kind, common_plane(day)))
+        # Near noon, it matters least that the plane is not well known.
+        plane = where(plane, slot_elevation(day) > NEARLY_ALL * noon_height(day))
         rows[0, CLEAR_SKY] = _level(day, kind, by_clear_sky(day, kind).table, plane)[0]
     rows[0, VOLTAGE] = _voltage(day, kind)
     return rows.swapaxes(0, 1)

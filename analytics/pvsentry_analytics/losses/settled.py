@@ -56,6 +56,7 @@ class Settled:
             describe,
             loss=measured * np.expm1(self.fall),
             explains=False,
+            revise=True,
             since=day.time_index.start - self.days_ago.astype(np.float64) * DAY,
             variant=variant,
         )

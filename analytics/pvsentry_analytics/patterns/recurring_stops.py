@@ -42,7 +42,14 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.patterns.overvoltage import Overvoltage, overvoltage
 from pvsentry_analytics.plant.activity import TRICKLE, activity
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.output import capacity, has_output, load_factor, producers
+from pvsentry_analytics.plant.logger import span
+from pvsentry_analytics.plant.output import (
+    OUTPUT_CHANNELS,
+    capacity,
+    has_output,
+    load_factor,
+    producers,
+)
 from pvsentry_analytics.plant.voltage import OPEN_CIRCUIT, voltage_share
 from pvsentry_analytics.scales import (
     DIM_LIGHT,
@@ -204,7 +211,9 @@ class _Counter:
         """
         day, factor = self._day, load_factor(self._day, self._kind)[:, assets]
         blind = all_unknown(light(day).level[shown]) and not any_of(snow(day).possible[shown])
-        woke = highest(factor[stop : stop + day.rows(_WAKING_SECONDS)].ravel()) > DIM_LIGHT
+        # The longer a logger's interval, the higher its first reading of an ordinary dawn.
+        least = DIM_LIGHT * max(span(day, day[self._kind], *OUTPUT_CHANNELS) / _WAKING_SECONDS, 1)
+        woke = highest(factor[stop : stop + day.rows(_WAKING_SECONDS)].ravel()) > least
         return bool(
             blind and woke and not any_of(factor[: stop - day.rows(_WAKING_SECONDS)] >= TRICKLE)
         )

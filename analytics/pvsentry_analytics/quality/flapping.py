@@ -21,7 +21,7 @@ from pvsentry_analytics.wording import counted, lasting
 
 # Empirical.
 _RECURRENCE = Recurrence(
-    "no_data", 45, 2, (6 * ONE_HOUR, 12 * ONE_HOUR), (60, 120), variant="flapping"
+    "no_data", 45, 2, (6 * ONE_HOUR, 10 * ONE_HOUR), (60, 120), variant="flapping"
 )
 
 _ONGOING = state_note("ongoing_gaps", "By finding and asset, the gap that was still on at midnight")

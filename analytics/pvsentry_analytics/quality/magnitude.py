@@ -55,12 +55,12 @@ from pvsentry_analytics.plant.weather import irradiance_level, weather
 from pvsentry_analytics.scales import (
     CERTAIN,
     DIM_LIGHT,
-    FAIR_LIGHT,
     FULL_SUN,
     HALF_HOUR,
     LIKELY,
     MANY,
     NEARLY_ALL,
+    WEAK_LIGHT,
 )
 from pvsentry_analytics.wording import amount
 
@@ -180,7 +180,7 @@ def _beyond_its_past(day: Day, assets: AssetFrame, of_peak: Floats) -> Mask:
     alone = (
         (of_peak > np.where(settled, 2, _OVER_PEAK))
         & (of_peak > _FAR_OVER_LIGHT * _reference(day, assets, of_peak))
-        & (day.recall(assets, PEAK_LIGHT) > FAIR_LIGHT)
+        & (day.recall(assets, PEAK_LIGHT) > 2 * WEAK_LIGHT)
     )
     beyond = alone | (of_peak > np.where(settled, _OVER_PEAK, _OVER_YOUNG_PEAK))
     if is_snow_season(day) or any_of(weather(day, "temp_air") < 0):
