@@ -59,9 +59,7 @@ OF_WEEKS: Weights = {
     "underperformance": {
         "from_start": 6, "in_overcast": 2, "one_string": 4, "rise": -9,
     },
-    "soiling": {
-        "prior": 1, "gradual": 1, "in_voltage": -2, "rained_on": -2, "rise": -9, "sensor_moved": -2,
-    },
+    "soiling": {"prior": 1, "gradual": 1, "in_voltage": -2, "rained_on": -2, "rise": -9},
     "degradation": {
         "prior": -1, "gradual": 2, "in_voltage": 5, "rained_on": 2, "in_overcast": 1, "rise": -9,
     },

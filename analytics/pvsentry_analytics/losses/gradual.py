@@ -60,7 +60,8 @@ from pvsentry_analytics.scales import LIKELY, LOW_NOON, MANY, SIGMAS, YEAR_DAYS
 
 # All of these are empirical. Changes are of the natural logarithm of output.
 _LEAST = 0.13  # more than the seasons move an asset against its reference
-_IN_VOLTAGE = 0.65  # of that, for a change that neither dirt nor shade can make
+_IN_VOLTAGE = 0.6  # of that, for a change that neither dirt nor shade can make
+_RISE = 0.8  # of that, for a rise, which no fault of the plant makes
 _SLOWLY = 0.85  # of the site's smallest loss, which a ramp passes soon after
 _RECOVERED = 0.4  # of the smallest change that is reported
 _PER_KELVIN = 0.003  # of the season: spectrum, angles and the temperature coefficient
@@ -68,7 +69,7 @@ _SUNK = 3  # degrees, by which the noon sun must have moved for that to matter
 _FAR = 0.25  # of its elevation
 _MOST, _LITTLE = 0.5, 0.3  # of a change, that another series shows
 _LAST_DAYS = 1 / 3  # of a day's σ: the least error of a level that follows the last days
-_PAIR = 1.25  # times that, since either of two may be the one that moved
+_PAIR = 1.4  # times that, since either of two may be the one that moved
 _WET_DAYS = 6
 _FIRST_DAYS, _PLAIN = 10, 1.4  # a loss under that many times the margin waits for so many days
 _LOSSES = (
@@ -224,7 +225,7 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
         ranking.won_by("sensor_drift") & (moved + (change.fall < 0) > 0),
     )
     smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
-    smallest = smallest * np.where(in_voltage | (change.fall < 0), _IN_VOLTAGE, 1)
+    smallest = smallest * np.select([in_voltage, change.fall < 0], [_IN_VOLTAGE, _RISE], 1)
     changed = abs(change.fall) - by_season - change.error > smallest
     earlier = where(day.recall(top, _BEFORE.of("weather"))[0], was_open | drifting)
     earlier = fillna(earlier, levels[0] + change.fall)
