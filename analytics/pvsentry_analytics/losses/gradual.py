@@ -69,7 +69,7 @@ _SUNK = 3  # degrees, by which the noon sun must have moved for that to matter
 _FAR = 0.25  # of its elevation
 _MOST, _LITTLE = 0.5, 0.3  # of a change, that another series shows
 _LAST_DAYS = 1 / 3  # of a day's σ: the least error of a level that follows the last days
-_PAIR = 1.4  # times that, since either of two may be the one that moved
+_PAIR = {"string": 1.4, "inverter": 2}  # times that for one of two, which may be different roofs
 _WET_DAYS = 6
 _FIRST_DAYS, _PLAIN = 10, 1.4  # a loss under that many times the margin waits for so many days
 _LOSSES = (
@@ -149,7 +149,7 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
 
     signs = _signs(day, change, overcast, voltage)
     smallest = np.maximum(assets.group.threshold("underperformance_loss"), _LEAST)
-    smallest = smallest * np.where(groups.size(groups.alike) == 2, _PAIR, 1)
+    smallest = smallest * np.where(groups.size(groups.alike) == 2, _PAIR[assets.kind], 1)
     fallen = change.fall - np.maximum(change.error, error) > smallest * np.where(
         signs["in_voltage"] > 0, _IN_VOLTAGE, 1
     )
