@@ -72,8 +72,11 @@ class Lesson(NamedTuple):
     peers: Groups | None = None
 
 
-def update_baselines(day: Day, lessons: Sequence[Lesson]) -> None:
-    """Store tomorrow's baselines. All are updated side by side, which takes as long as one."""
+def update_baselines(day: Day, lessons: Sequence[Lesson]) -> list[tuple[Floats, Mask]]:
+    """Store tomorrow's baselines. All are updated side by side, which takes as long as one.
+
+    Returns for each lesson its half-hourly ratios, and the assets whose level was held.
+    """
     edges = [0, *accumulate(len(one.assets.ids) for one in lessons)]
     parts = [(one, slice(*ends)) for one, ends in zip(lessons, pairwise(edges), strict=True)]
     table = Table(np.concatenate([one.reference.table.state for one in lessons], 1))
@@ -124,6 +127,7 @@ def update_baselines(day: Day, lessons: Sequence[Lesson]) -> None:
                 day, one.reference, one.peers, seen[:, own], held[own], new.log_ratio[..., own]
             )
         day.remember(one.assets, stored_table(one.reference.source), new.state[:, own])
+    return [(ratios[:, own], held[own]) for _, own in parts]
 
 
 def _is_low(

@@ -34,7 +34,7 @@ from pvsentry_analytics.scales import HIGH_SUN, LONG_SHADOWS, MANY, SIGMAS, UNSH
 # All of these are empirical.
 _SHADED, _DEEPLY_SHADED = 0.8, 0.55  # of the unshaded ratio
 FIRM_LIGHT = 0.15  # of full sun; in less, the angle of the sun costs as much as shade
-KNOWN_SIGMA = 0.12  # σ of an entry
+_KNOWN = 0.12  # σ of an entry
 _LEAST_COST = 0.015  # of a clear day's energy
 _HIGHEST = 0.9  # a rank among the half hours
 _EDGE, _ENVELOPE_DAYS = 1.8, 8  # times the output, within an hour; and the days that it takes
@@ -110,7 +110,7 @@ def _under_the_rest(day: Day, table: Table, log_ratio: Floats) -> Floats:
     """Return the share left in the half hours that are surely shaded, and NaN elsewhere."""
     clear, sigma = slot_clear_level(day), table.entry_sigma[0]
     entries = where(log_ratio, clear > FIRM_LIGHT / 2)
-    firm = where(entries, (clear > FIRM_LIGHT) & (sigma < KNOWN_SIGMA))
+    firm = where(entries, (clear > FIRM_LIGHT) & (sigma < _KNOWN))
     unshaded = quantile(firm, UNSHADED, least=MANY)
     shaded = entries - unshaded < np.minimum(
         np.log(_SHADED), -SIGMAS * np.hypot(sigma, table.noise[0])

@@ -15,7 +15,6 @@ from pvsentry_analytics.nanops import (
     Floats,
     Indices,
     Mask,
-    all_unknown,
     any_of,
     any_unknown,
     carried,
@@ -117,12 +116,6 @@ def learn(day: Day, assets: AssetFrame, healthy: Mask, clear: Floats | None) -> 
     _publish(day, day.whole_site, overall(index))
     if assets.kind == "inverter" and day.is_detailed:
         _publish(day, assets, index)
-
-
-def last_days(day: Day, assets: AssetFrame) -> Floats:
-    """Return the last weeks' output over the irradiance, or else the clear sky; yesterday first."""
-    days = _rows(day, assets, day.number - 1 - np.arange(2 * len(_NEAR)))
-    return mean(days[:, 2:], axis=1) if all_unknown(days[:, 1]) else days[:, 1]
 
 
 def _rows(day: Day, assets: AssetFrame, days: Indices) -> Floats:

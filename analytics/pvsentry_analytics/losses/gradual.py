@@ -13,6 +13,7 @@ import numpy as np
 from pvsentry.faults import Severity
 from pvsentry.times import DAY
 from pvsentry_analytics.engine import (
+    HISTORY_DAYS,
     INVERTER_POWER,
     IRRADIANCE,
     STRING_OUTPUT,
@@ -25,7 +26,7 @@ from pvsentry_analytics.engine import (
     state_array,
 )
 from pvsentry_analytics.expected_power.known_loss import GRADUAL
-from pvsentry_analytics.expected_power.peers import by_peers, orientation_groups
+from pvsentry_analytics.expected_power.peers import orientation_groups
 from pvsentry_analytics.losses import record
 from pvsentry_analytics.losses.causes import OF_WEEKS, UNKNOWN, Ranking, Signs, rank, signed
 from pvsentry_analytics.losses.degradation_rate import (
@@ -35,7 +36,7 @@ from pvsentry_analytics.losses.degradation_rate import (
     years_recorded,
 )
 from pvsentry_analytics.losses.equals import level_of_equals
-from pvsentry_analytics.losses.ramp import Change, find_change
+from pvsentry_analytics.losses.ramp import Change, find_change, recent_level
 from pvsentry_analytics.losses.scope import is_open_in_family, is_whole_inverter
 from pvsentry_analytics.losses.settled import Settled
 from pvsentry_analytics.nanops import (
@@ -52,24 +53,22 @@ from pvsentry_analytics.nanops import (
     where,
 )
 from pvsentry_analytics.plant.light import light
-from pvsentry_analytics.plant.output import DAYS_WORKED, producers
+from pvsentry_analytics.plant.output import producers
+from pvsentry_analytics.plant.review import REVIEW_DAYS, is_new
 from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.sky import noon_height
 from pvsentry_analytics.plant.weather import exposure, has_sensor, is_modelled
-from pvsentry_analytics.scales import LIKELY, LOW_NOON, MANY, SIGMAS, YEAR_DAYS
+from pvsentry_analytics.scales import FEW, LIKELY, LOW_NOON, MANY, SIGMAS, YEAR_DAYS
 
 # All of these are empirical. Changes are of the natural logarithm of output.
 _LEAST = 0.13  # more than the seasons move an asset against its reference
 _IN_VOLTAGE = 0.6  # of that, for a change that neither dirt nor shade can make
-_RISE = 0.8  # of that, for a rise, which no fault of the plant makes
 _SLOWLY = 0.85  # of the site's smallest loss, which a ramp passes soon after
 _RECOVERED = 0.4  # of the smallest change that is reported
 _PER_KELVIN = 0.003  # of the season: spectrum, angles and the temperature coefficient
 _SUNK = 3  # degrees, by which the noon sun must have moved for that to matter
 _FAR = 0.25  # of its elevation
-_MOST, _LITTLE = 0.5, 0.3  # of a change, that another series shows
-_LAST_DAYS = 1 / 3  # of a day's σ: the least error of a level that follows the last days
-_PAIR = {"string": 1.4, "inverter": 2}  # times that for one of two, which may be different roofs
+_MOST, _LITTLE = 0.55, 0.3  # of a change, that another series shows
 _WET_DAYS = 6
 _FIRST_DAYS, _PLAIN = 10, 1.4  # a loss under that many times the margin waits for so many days
 _LOSSES = (
@@ -82,7 +81,9 @@ _LOSSES = (
     "thermal_derating",
 )
 
-_BEFORE = state_array("gradual.before", "Its last level, and that before an open incident", 2)
+_LEVELS = state_array(
+    "gradual", "The last level or count, and the level before an open incident", 2
+)
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ class _Loss(Settled):
 
 def detect(day: Day) -> Iterator[Finding]:
     """Compare assets with their peers, and then the plant with the weather and with last year."""
-    if not (producers(day) and record.is_due(day)):
+    record.forget_changed(day)
+    if not (producers(day) and _is_due(day)):
         return
     found = {one.kind: _against_peers(day, one) for one in producers(day) if len(one.ids) > 1}
     if len(found) == 2:
@@ -116,44 +118,48 @@ def detect(day: Day) -> Iterator[Finding]:
     yield from _yearly(day, producers(day)[0])
 
 
+def _is_due(day: Day) -> bool:
+    slow = any(
+        variant in {"standing", "weather", "yearly"}
+        for _, variant in day.followed("underperformance")
+    )
+    young = is_new(day, producers(day)[0].kind) and len(producers(day)[-1].ids) > 1
+    return day.number % REVIEW_DAYS == 0 or slow or young or day.has_any("sensor_drift")
+
+
 def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
-    series, groups = record.levels(day, assets.kind), orientation_groups(day, assets.kind)
+    sunny, overcast = day.recall(assets, record.BY_PEERS).swapaxes(0, 1)
+    groups, volts = orientation_groups(day, assets.kind), day.recall(assets, record.VOLTAGE)
     is_open = day.was_open(assets, "underperformance", "standing")
 
     def beside_peers(change: Floats) -> Floats:
-        return change + groups.typical(-change)  # of two, the one that moved down is the measure
+        return change - groups.typical(change)
 
     # Each series is taken beside the peers' on the same day, so that what they share drops out.
-    sunny, overcast, *_, voltage = beside_peers(series - series[:, :1]) + series[:, :1]
-    level, change, peers = sunny[0], find_change(sunny), by_peers(day, assets.kind)
-    assert peers  # noqa: S101 - there are several assets
-    error = peers.table.day_sigma[0] * np.maximum(peers.table.level_error[0], _LAST_DAYS)
-    error = np.maximum(error, groups.typical(error))
+    sunny, overcast, voltage = (
+        beside_peers(one - median(one)) + median(one) for one in (sunny, overcast, volts)
+    )
+    level, error = recent_level(sunny, 45)
+    change = find_change(sunny, level)
     margin = assets.group.threshold("underperformance_equals_loss")
     eased = np.where(is_open, margin / 2, margin)
     equals = level_of_equals(
-        day, assets.kind, np.exp(level), np.exp(series[record.VOLTAGE, 0]), groups.members, eased
+        day, assets.kind, np.exp(level), np.exp(median(volts[:HISTORY_DAYS])), groups.members, eased
     )
     offset = np.log(equals) - level
     # Under a low sun, sound rows differ by more: they see other parts of the sky, and each other.
     least = margin * (2 if noon_height(day) < LOW_NOON else 1)
     from_start = ~(change.fall > offset / 2) & (offset > 0)
-    # The earlier rows confirm a loss that has stood all along.
-    lasting = sunny[:MANY]
-    standing = offset + np.minimum(level - mean(lasting), 0) * from_start
-    precise = error / np.sqrt(count(lasting))
-    stands = (standing - SIGMAS * precise > least / 2) & (standing - precise > least)
+    standing = offset - fillna(change.fall, 0) * from_start
+    stands = (standing - SIGMAS * error > least / 2) & (standing - error > least)
     energy = np.log(total(day.recall(assets, record.ENERGY)[:_FIRST_DAYS]))
-    stands &= ~(offset - beside_peers(energy - level) < offset / 2)
-    stands &= (peers.table.days[0] >= _FIRST_DAYS) | (offset > _PLAIN * margin)
+    stands &= ~(offset + beside_peers(level - energy) < offset / 2)
+    stands &= (count(sunny) >= _FIRST_DAYS) | (offset > _PLAIN * margin)
 
     signs = _signs(day, change, overcast, voltage)
     smallest = np.maximum(assets.group.threshold("underperformance_loss"), _LEAST)
-    smallest = smallest * np.where(groups.size(groups.alike) == 2, _PAIR[assets.kind], 1)
-    fallen = change.fall - np.maximum(change.error, error) > smallest * np.where(
-        signs["in_voltage"] > 0, _IN_VOLTAGE, 1
-    )
-    in_overcast = offset - beside_peers(overcast[0] - level)
+    fallen = change.fall - error > smallest * np.where(signs["in_voltage"] > 0, _IN_VOLTAGE, 1)
+    in_overcast = offset - beside_peers(recent_level(overcast, MANY)[0] - level)
     at_start = {
         "gradual": 0,
         "in_voltage": 0,
@@ -168,19 +174,20 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
         len(level),
     )
 
-    last, before = day.recall(assets, _BEFORE)
-    before = where(before, is_open) + fillna(groups.typical(level - last), 0)
+    last, before = day.recall(assets, _LEVELS)
+    before = where(before, is_open) + fillna(level - last - beside_peers(level - last), 0)
     before = fillna(level + offset, fillna(before, level + change.fall))
-    day.remember(assets, _BEFORE, np.array([fillna(level, last), before]))
+    day.remember(assets, _LEVELS, np.array([fillna(level, last), before]))
     present = (
-        ~ranking.won_by(UNKNOWN)
+        groups.alike
+        & ~ranking.won_by(UNKNOWN)
         & (stands | fallen & ~from_start)
         & ~is_open_in_family(day, assets, _LOSSES)
     )
     present |= is_open & fallen & ranking.won_by("degradation")  # what passed for dirt has gone on
     absent = before - level + error < margin / 2
     days_ago = np.where(
-        from_start, np.fmin(day.recall(assets, DAYS_WORKED), record.DAYS), change.days_ago
+        from_start, record.DAYS - np.argmax(sunny[::-1] == sunny[::-1], axis=0), change.days_ago
     )
     in_voltage = signs["in_voltage"] > 0
     return _Loss(assets, before - level, days_ago, present, absent, from_start, ranking, in_voltage)
@@ -188,12 +195,13 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
 
 def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     scope, stations = top if len(top.ids) == 1 else day.whole_site, day["weather"]
-    series = record.levels(day, top.kind)
-    sensed = not all_unknown(series[record.SUNNY])
-    levels = series[record.SUNNY if sensed else record.CLEAR_SKY]
-    *_, sunny, overcast, clear, volts = median(series - series[:, :1], axis=2)[..., None]
+    sunny, overcast = (_typical(one) for one in day.recall(top, record.BY_WEATHER).swapaxes(0, 1))
+    clear, volts = (_typical(day.recall(top, one)) for one in (record.BY_CLEAR_SKY, record.VOLTAGE))
+    sensed = not all_unknown(sunny)
+    series = sunny if sensed else clear
+    level, error = recent_level(series, 7)
     change = max(
-        (find_change(sunny if sensed else clear, way) for way in (1, -1)),
+        (find_change(series, level, way) for way in (1, -1)),
         key=lambda one: fillna(abs(one.fall), 0)[0],
     )
     drifting, was_open = (
@@ -209,29 +217,30 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
         has_sensor(day, "ghi") and exposure(day, top.kind).in_plane.all()
     )
     moved = -_shows(plant, change.fall) * tight
-    # Long shadows may lower the voltage of a string, but hardly that of a whole plant.
     of_sensor: Signs = {
         "sensor_moved": moved,
         "rise": change.fall < 0,
         "loose_reference": not tight,
-        "low_sun": signs["low_sun"] * (signs["in_voltage"] <= 0),
     }
     ranking = rank(OF_WEEKS, signs | of_sensor, 1)
-    days_ago = int(change.rows_ago[0]) * record.ROW_DAYS
+    days_ago = int(change.blocks_ago[0]) * record.BLOCK_DAYS
     warmer = typical_temp_air(day) - typical_temp_air(day, days_ago)
-    by_season = _PER_KELVIN * np.fmax(warmer * np.sign(change.fall), 0)
-    in_voltage, is_drift = (
-        signs["in_voltage"] > 0,
-        ranking.won_by("sensor_drift") & (moved + (change.fall < 0) > 0),
-    )
+    by_season = _PER_KELVIN * np.maximum(warmer * np.sign(change.fall), 0)
+    in_voltage, is_drift = signs["in_voltage"] > 0, ranking.won_by("sensor_drift") & (moved >= 0)
     smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
-    smallest = smallest * np.select([in_voltage, change.fall < 0], [_IN_VOLTAGE, _RISE], 1)
-    changed = abs(change.fall) - by_season - change.error > smallest
-    earlier = where(day.recall(top, _BEFORE.of("weather"))[0], was_open | drifting)
-    earlier = fillna(earlier, levels[0] + change.fall)
-    day.remember(top, _BEFORE.of("weather"), earlier)
-    fall = median((earlier - levels[0])[:, None])
-    over = abs(fall) < _RECOVERED * _IN_VOLTAGE * _LEAST + by_season
+    smallest = smallest * np.where(in_voltage | (change.fall < 0), _IN_VOLTAGE, 1)
+    changed = abs(change.fall) - by_season - error > smallest
+
+    # The typical asset's level jumps when an asset joins or leaves the record.
+    recorded = (count(day.recall(top, record.BY_WEATHER)[:, 0]) > 0).sum(keepdims=True)
+    were_recorded, earlier = day.recall(scope, _LEVELS.of("weather"))
+    earlier = where(earlier, (was_open | drifting) & (recorded == were_recorded))
+    earlier = fillna(earlier, level + change.fall)
+    day.remember(scope, _LEVELS.of("weather"), np.array([recorded, earlier]))
+    fall = earlier - level
+    over = (
+        abs(earlier - recent_level(series, FEW)[0]) < _RECOVERED * _IN_VOLTAGE * _LEAST + by_season
+    )
     present = changed & (fall > 0) & ~is_open_in_family(day, scope, _LOSSES) & (not drifting)
     present &= ranking.won_by("degradation") | ranking.won_by("underperformance")
     absent, never = over | (fall < 0), np.zeros(1, bool)
@@ -249,9 +258,14 @@ def _signs(day: Day, change: Change, overcast: Floats, volts: Floats) -> dict[st
     """
     since = np.arange(record.DAYS)[:, None] < change.days_ago
     wet_days = total(day.recall(day.whole_site, record.WET) * since)
-    then = np.array([noon_height(day, one * record.ROW_DAYS) for one in range(record.ROWS)])
-    lowest_noon = np.minimum.accumulate(then)[change.rows_ago]
-    moved = np.maximum.accumulate(then)[change.rows_ago] - lowest_noon
+    then = np.array(
+        [
+            noon_height(day, int(one) * record.BLOCK_DAYS)
+            for one in range(record.DAYS // record.BLOCK_DAYS)
+        ]
+    )
+    lowest_noon = np.minimum.accumulate(then)[change.blocks_ago]
+    moved = np.maximum.accumulate(then)[change.blocks_ago] - lowest_noon
     return {
         "gradual": signed(change.is_gradual, ~change.is_gradual),
         "in_overcast": _shows(change.of(overcast), change.fall),
@@ -265,6 +279,15 @@ def _signs(day: Day, change: Change, overcast: Floats, volts: Floats) -> dict[st
 def _shows(other: Floats, fall: Floats) -> Floats:
     """Return 1 where another series shows most of a fall, and -1 where it shows little."""
     return signed(other / fall > _MOST, other / fall < _LITTLE)
+
+
+def _typical(days: Floats) -> Floats:
+    """Return the median asset's series as one column, on days on which most assets have a value."""
+    if days.shape[1] == 1:
+        return days
+    level = median(days)
+    most = 2 * count(days, axis=1) >= np.count_nonzero(level == level)
+    return where(median(days - level, axis=1) + mean(level), most)[:, None]
 
 
 def _findings(day: Day, loss: _Loss, variant: str, against: str) -> Iterator[Finding]:

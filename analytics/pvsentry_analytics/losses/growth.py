@@ -10,35 +10,36 @@ from pvsentry.times import DAY
 from pvsentry_analytics.engine import AssetFrame, Day, Detector, Finding, Verdict, evidence, has_had
 from pvsentry_analytics.expected_power.snow import snow
 from pvsentry_analytics.losses import record
-from pvsentry_analytics.losses.degradation_rate import last_days
-from pvsentry_analytics.nanops import Floats, all_unknown, any_of, fillna, highest, middle
+from pvsentry_analytics.nanops import Floats, any_of, count, fillna, lowest, quantile, where
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.output import producers
-from pvsentry_analytics.scales import PLAUSIBLE
+from pvsentry_analytics.scales import FEW, MANY, PLAUSIBLE
 
 # All of these are empirical.
 _LEAST_RISE = 0.3  # of the logarithm; rain on a dusty array gives less
-_EARLIER_ROWS = 6
+_RECENT_DAYS = 7  # in which a few must show it
+_EARLIER_DAYS, _BEST = 60, 0.9  # the second is a rank among them
 _VARIANT = "output"
 
 
 def detect(day: Day) -> Iterator[Finding]:
-    """Note each of the largest assets whose level is far above its best of the last two months.
+    """Note each of the largest assets whose last days were all far above its best earlier ones.
 
     A repair or a thaw does that too, so nothing is noted after a loss or while snow may lie.
     """
-    if not (producers(day) and record.is_due(day)):
+    if not producers(day) or day.number % 2:
         return
     top = producers(day)[0]
-    series = record.levels(day, top.kind)[:, : 2 + _EARLIER_ROWS]
-    levels = series[record.CLEAR_SKY if all_unknown(series[record.SUNNY]) else record.SUNNY]
-    rise = levels[0] - highest(levels[2:])
+    days = day.recall(top, record.BY_WEATHER)[:_EARLIER_DAYS, 0]
+    days = np.where(count(days) > 0, days, day.recall(top, record.BY_CLEAR_SKY)[:_EARLIER_DAYS])
+    recent = days[:_RECENT_DAYS]
+    best = quantile(days[_RECENT_DAYS:], _BEST, least=MANY)
+    rise = where(lowest(recent) - best, count(recent) >= FEW)
     risen = rise > _LEAST_RISE
     if any_of(risen) and (has_had(day, "underperformance") or any_of(snow(day).possible)):
         return
     if any_of(risen) or day.is_following(top, "plant_changed", _VARIANT):
-        days = np.log(last_days(day, top))
-        days_ago = (days < middle(days) + rise / 2).argmax(axis=0)
+        days_ago = (days < best + rise / 2).argmax(axis=0)
         yield _finding(day, top, fillna(rise, 0), days_ago.astype(np.float64))
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsentry_analytics.engine import AssetFrame, Day, advance, by_step, slot_means, slot_ratios
+from pvsentry_analytics.engine import AssetFrame, Day, advance, by_step, slot_means
 from pvsentry_analytics.expected_power.baseline_update import Lesson, update_baselines
 from pvsentry_analytics.expected_power.clear_sky import by_clear_sky, clear_periods, learn_clearness
 from pvsentry_analytics.expected_power.expected import in_watts, outside_references
@@ -33,9 +33,10 @@ from pvsentry_analytics.scales import LEAST_LIGHT, LONG_SHADOWS
 
 
 def learn(day: Day) -> None:
-    """Update the baselines, and then what is known of the plant."""
+    """Update the baselines and the record, and then what is known of the plant."""
     if lessons := [one for assets in producers(day) for one in _learn_assets(day, assets)]:
-        update_baselines(day, lessons)
+        for lesson, (ratios, held) in zip(lessons, update_baselines(day, lessons), strict=True):
+            record.add_day(day, lesson, ratios, held)
     if day["inverter"] in producers(day):
         learn_ceiling(day)
         learn_temperature(day)
@@ -69,12 +70,14 @@ def _learn_assets(day: Day, assets: AssetFrame) -> Iterator[Lesson]:
     for one in outside_references(day, kind):
         yield Lesson(assets, one, where(measured, usable), smallest, lowered)
     if assets is producers(day)[0]:
-        sky, clear, ratios = by_clear_sky(day, kind), assets.unknown, None
+        sky, clear, ratios, means = by_clear_sky(day, kind), assets.unknown, None, None
         if any_of(cloudless := clear_periods(day, kind)):
             clear = where(measured, healthy & by_step(day, cloudless))
-            ratios = where(slot_ratios(day, clear, sky.signal), ~lowered)
-            suspect = day.evidence(assets, "underperformance") > 0
-            learn_planes(day, assets, where(ratios, ~suspect), sky.signal)
+            means = slot_means(day, clear)
+            ratios = where(means / slot_means(day, sky.signal), ~lowered)
+            suspect = lowered | (day.evidence(assets, "underperformance") > 0)
+            learn_planes(day, assets, where(means, ~suspect))
+        record.add_clear_day(day, assets, means)
         yield Lesson(assets, sky, clear, smallest, lowered)
         learn_clearness(day, kind, healthy)
         degradation_rate.learn(day, assets, healthy & ~lowered, ratios)
@@ -87,6 +90,7 @@ def _learn_assets(day: Day, assets: AssetFrame) -> Iterator[Lesson]:
     if not all_of(stalled) and is_review_day(day, kind):
         learn_tracking(day, assets, has_clipped(day, kind))
     learn_working_voltage(day, kind)
+    record.add_voltage(day, assets, faulty)
 
 
 def _in_company(cells: Mask) -> Mask:

@@ -139,26 +139,22 @@ def common_plane(day: Day) -> Plane:
     return candidates(day)[int(_prior_cost(candidates(day)).argmin())]
 
 
-def learn_planes(day: Day, assets: AssetFrame, ratios: Floats, model: Floats) -> None:
+def learn_planes(day: Day, assets: AssetFrame, output: Floats) -> None:
     """Score each candidate plane on today's clear half hours.
 
-    `ratios` are the output over a `model`, as half hours × assets, and NaN unless it was clear.
+    `output` is half hours × assets, and NaN unless the sky was clear.
     Each day's mean level is removed, so the fit depends on the day's shape and on how steady the
     level stays through the seasons. With shade, two roofs or a single season, the best plane
     behaves like the array but may not be its true orientation.
     """
-    columns = ((count(ratios) >= _LEAST_SLOTS) & ~is_given(assets)).nonzero()[0]
+    columns = ((count(output) >= _LEAST_SLOTS) & ~is_given(assets)).nonzero()[0]
     if not columns.size or len(assets.ids) > _WIDEST_FIT:
         return
-    models, share, clear = (
-        sky(day).planes(candidates(day)),
-        ratios * slot_means(day, model),
-        ratios > 0,
-    )
+    models, clear = sky(day).planes(candidates(day)), output > 0
     logs = np.log(np.maximum(slot_means(day, as_logged(day, assets, models)), _LEAST_MODEL))
     fit = day.recall(assets, _FIT)
     for column in columns:
-        off = np.log(share[clear[:, column], column, None]) - logs[clear[:, column]]
+        off = np.log(output[clear[:, column], column, None]) - logs[clear[:, column]]
         level = off.mean(axis=0)
         misfit = np.minimum((off - level) ** 2, _WORST_MISFIT).mean(axis=0)
         today = np.stack([np.ones_like(level), misfit, level, level**2])

@@ -1,7 +1,5 @@
 """DC voltage against its usual working level, which tells a waiting inverter from a dark array."""
 
-import numpy as np
-
 from pvsentry_analytics.engine import Day, cached_per_readings, push, state_array
 from pvsentry_analytics.nanops import Floats, all_unknown, any_unknown, count, fillna, middle, where
 from pvsentry_analytics.plant.light import light
@@ -18,13 +16,13 @@ _PER_KELVIN = -0.0036  # the temperature coefficient of voltage, typical of crys
 _DAYS = 7  # short, because the voltage follows the temperature
 _SAMPLE_SECONDS = QUARTER_HOUR  # it moves slowly
 
-_WORKING_VOLTS = state_array("working_voltage", "By day: as it was, and at 25 °C", _DAYS, 2)
+_WORKING_VOLTS = state_array("working_volts", "Median DC voltage while working, by day", _DAYS)
 
 
 @cached_per_readings
 def voltage_share(day: Day, kind: str) -> Floats:
     """Return DC voltage over its working level. An inverter without its own takes its strings'."""
-    usual = usual_voltage(day, kind)[0]
+    usual = middle(day.recall(day[kind], _WORKING_VOLTS))
     share = dc_voltage(day, kind) / (
         fillna(usual, _today(day, kind)) if any_unknown(usual) else usual
     )
@@ -33,16 +31,10 @@ def voltage_share(day: Day, kind: str) -> Floats:
     return share
 
 
-def usual_voltage(day: Day, kind: str) -> Floats:
-    """Return each asset's working voltage [V] of the last days: as it was, and corrected to 25 °C."""
-    return middle(day.recall(day[kind], _WORKING_VOLTS))
-
-
 def learn_working_voltage(day: Day, kind: str) -> None:
     """Remember today's working voltage."""
     if not all_unknown(dc_voltage(day, kind)):
-        today = np.array([_today(day, kind), standard_voltage(day, kind)])
-        push(day.recall(day[kind], _WORKING_VOLTS), today)
+        push(day.recall(day[kind], _WORKING_VOLTS), _today(day, kind))
 
 
 @cached_per_readings
