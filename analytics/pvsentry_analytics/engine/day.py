@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pvsentry.faults import FAULTS
 from pvsentry.figures import Figures
@@ -62,7 +62,7 @@ class Day:
         self.readings_cache: dict[Hashable, Any] = {}
         self.day_cache: dict[Hashable, Any] = {}
         self.site_cache = layout.site_cache
-        self.lessons: list[tuple[Floats, Floats | Mask]] = []
+        self.lessons: list[tuple[Floats, ArrayLike]] = []
         self._frames = {kind: AssetFrame(group, rows) for kind, group in layout.groups.items()}
         self._claims: dict[tuple[str, str], Mask] = {}
         self._spreads: dict[tuple[str, str], dict[str, Mask]] = {}
@@ -123,7 +123,7 @@ class Day:
             found = assets.group.recalled[what] = self.memory.array(assets.group, what)
         return found
 
-    def remember(self, assets: AssetFrame, what: StateArray, values: Floats | Mask) -> None:
+    def remember(self, assets: AssetFrame, what: StateArray, values: ArrayLike) -> None:
         """Leave an array, whose last axis is the assets, for `recall` from tomorrow on."""
         self.lessons.append((self.recall(assets, what), values))
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pvsentry_analytics.engine.layout import Group
 from pvsentry_analytics.nanops import Floats, all_unknown, any_unknown
@@ -121,7 +122,7 @@ def push(history: Floats, today: Floats) -> None:
         np.copyto(history[0], today, where=known)
 
 
-def advance(calendar: Floats, today: Floats) -> None:
+def advance(calendar: Floats, today: ArrayLike) -> None:
     """Shift a record of one row a day by a day, whether or not today has a value."""
     calendar[1:] = calendar[:-1]
     calendar[0] = today

@@ -135,9 +135,11 @@ class EventCount:
             score[:row, column], score[row, column] = np.maximum(score[:row, column], 0), 1
             loss[row, column] = np.nan_to_num(loss[row, column]) + lost_wh / day.hours
         names = {
-            one.get("asset") for column in np.flatnonzero(self._open) for one in self.events(column)
+            one.get("asset", "")
+            for column in np.flatnonzero(self._open).tolist()
+            for one in self.events(column)
         }
-        sharing = np.isin(assets.ids, list(names - {None})) & ~assets.nowhere
+        sharing = np.isin(assets.ids, list(names)) & ~assets.nowhere
         repaired = anywhere(day.events(assets, "repair"))
         since, quiet = np.full(len(assets.ids), np.nan), np.zeros(len(assets.ids))
         for column in np.flatnonzero(self._open).tolist():

@@ -84,7 +84,9 @@ class Table:
     def ratio(self, day: Day) -> Floats:
         """Return the ratio under today's sky, as time × assets."""
         ratios = np.exp(self.log_ratio)
-        return by_step(day, ratios[1]) + sunshine(day) * by_step(day, ratios[0] - ratios[1])
+        return np.asarray(
+            by_step(day, ratios[1]) + sunshine(day) * by_step(day, ratios[0] - ratios[1])
+        )
 
     def slot_variance(self, day: Day, skies: Floats) -> Floats:
         """Return the variance of each half hour, given the share of each kind of sky in it."""

@@ -19,7 +19,7 @@ GRADUAL = state_array(
 @cached_per_day
 def share_left(day: Day, kind: str) -> Floats:
     """Return the share of each asset's output that the steps found on it leave; 1 with none."""
-    return np.exp(-np.fmax(day.recall(day[kind], STEPS), 0).sum(axis=0))
+    return np.asarray(np.exp(-np.fmax(day.recall(day[kind], STEPS), 0).sum(axis=0)))
 
 
 @cached_per_day

@@ -89,7 +89,9 @@ def may_be_in_shadow(day: Day, kind: str) -> Mask:
 def _within_reach(day: Day, kind: str, reach: Floats) -> Mask:
     if all_unknown(reach):
         return day[kind].nowhere
-    near_shade = slot_elevation(day) < np.where(slot_hour_angle(day) < 0, *reach) + _GROWTH
+    near_shade = (
+        slot_elevation(day) < np.where(slot_hour_angle(day) < 0, reach[0], reach[1]) + _GROWTH
+    )
     return np.asarray(by_step(day, near_shade) & (sunshine(day) > 0))
 
 

@@ -55,7 +55,10 @@ OF_A_DAY: Weights = {
 }
 
 OF_WEEKS: Weights = {
-    UNKNOWN: {"prior": 1, "gradual": -3, "in_overcast": -3, "low_sun": 12, "loose_reference": 10},
+    UNKNOWN: {
+        "prior": 1, "gradual": -3, "in_overcast": -3, "low_sun": 12, "loose_reference": 10,
+        "sensor_moved": -2,
+    },
     "underperformance": {
         "from_start": 6, "in_overcast": 2, "one_string": 4, "rise": -9,
     },

@@ -5,11 +5,9 @@ median of those changes is the rate. Without irradiance, clear periods are compa
 Dust that differs from year to year, and a sensor that ages, go into the rate.
 """
 
-from functools import partial
-
 import numpy as np
 
-from pvsentry_analytics.engine import SLOTS, AssetFrame, Day, push, state_array
+from pvsentry_analytics.engine import SLOTS, AssetFrame, Day, StateArray, push, state_array
 from pvsentry_analytics.nanops import (
     NAN,
     Floats,
@@ -29,7 +27,7 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant.output import capacity, output
 from pvsentry_analytics.plant.review import REVIEW_DAYS, reviewed
 from pvsentry_analytics.plant.weather import exposure
-from pvsentry_analytics.scales import ONE_HOUR, WEAK_LIGHT, YEAR_DAYS
+from pvsentry_analytics.scales import FEW, ONE_HOUR, WEAK_LIGHT, YEAR_DAYS
 
 NORMAL_AGEING = -1.0  # % a year; cited: module warranties allow 0.5 to 0.8
 _Z = 1.96  # σ of a 95% interval
@@ -37,7 +35,8 @@ _Z = 1.96  # σ of a 95% interval
 FAST_AGEING = -1.5
 _WIDEST_INTERVAL = 2.0  # % a year; a wider one cannot tell no ageing from fast ageing
 _NEAR = np.array(sorted(range(-8, 9), key=abs, reverse=True))  # days, the nearest last
-_RING = YEAR_DAYS + 2 * len(_NEAR)
+_FIRST_DAYS = 15
+_RING = YEAR_DAYS + len(_NEAR) - 1
 _PARTS = 12  # of two hours
 _BIN, _BINS = 0.05, 1201  # % a year
 _LEAST_PAIRS = 20
@@ -45,17 +44,15 @@ _DAYS_PER_SPELL = 4  # of weather, within which days err alike
 _ORDINARY = 0.08
 _WIDEST = 300  # assets
 
-_DAYS = state_array(
-    "year.days",
-    "By day: its number, and output over irradiance and the clear sky",
-    _RING,
-    2 + _PARTS,
-)
+_DATED = state_array("year.dated", "The day in each row of the next two", _RING)
+_BY_WEATHER = state_array("year.weather", "Output per unit of irradiance, by day number", _RING, 1)
+_BY_CLEAR_SKY = state_array("year.clear", "The same over a fixed clear sky, by part", _RING, _PARTS)
 _CHANGES = state_array(
     "year.changes", "How many year-on-year changes fell in each bin, by basis", 2, _BINS
 )
-_SPAN = state_array("year.span", "The first day of output, and the last that was counted", 2)
-_FIRST_INDEX = state_array("year.first_index", "The first days' index, by basis", len(_NEAR), 2)
+_FIRST_DAY = state_array("year.first_day", "The day of the first output")
+_COUNTED = state_array("year.counted", "The last day that is in those bins")
+_FIRST_INDEX = state_array("year.first_index", "The first days' index, by basis", _FIRST_DAYS, 2)
 
 
 @reviewed(state_array("year.rate", "What `ageing` returns", 4))
@@ -79,7 +76,7 @@ def ageing(day: Day, kind: str) -> Floats:
 
 def years_recorded(day: Day, assets: AssetFrame) -> Floats:
     """Return the years since each asset's first output."""
-    return np.asarray((day.number + 1 - day.recall(assets, _SPAN)[0]) / YEAR_DAYS)
+    return np.asarray((day.number + 1 - day.recall(assets, _FIRST_DAY)) / YEAR_DAYS)
 
 
 def learn(day: Day, assets: AssetFrame, healthy: Mask, clear: Floats | None) -> None:
@@ -90,15 +87,15 @@ def learn(day: Day, assets: AssetFrame, healthy: Mask, clear: Floats | None) -> 
     """
     if len(assets.ids) > _WIDEST and assets.kind == "string":
         return
-    today = day.recall(assets, _DAYS)[day.number % _RING]
-    allowed = exposure(day, assets.kind).yield_
+    allowed, row = exposure(day, assets.kind).yield_, day.number % _RING
     allowed = where(allowed, healthy & (allowed > WEAK_LIGHT))
-    today[0], today[2:] = day.number, np.nan
-    today[1] = ratio_of_sums(output(day, assets.kind).values, allowed, day.rows(ONE_HOUR))
+    sensed, parts = day.recall(assets, _BY_WEATHER)[row], day.recall(assets, _BY_CLEAR_SKY)[row]
+    sensed[:] = ratio_of_sums(output(day, assets.kind).values, allowed, day.rows(ONE_HOUR))
+    day.recall(assets, _DATED)[row], parts[:] = day.number, np.nan
     if clear is not None:
-        parts = clear.reshape(_PARTS, SLOTS // _PARTS, -1)
-        today[2:] = where(mean(parts, axis=1), count(parts, axis=1) > 2)
-    levels, first = np.array([today[1], mean(today[2:])]), day.recall(assets, _FIRST_INDEX)
+        halves = clear.reshape(_PARTS, SLOTS // _PARTS, -1)
+        parts[:] = where(mean(halves, axis=1), count(halves, axis=1) >= FEW)
+    levels, first = np.array([sensed[0], mean(parts)]), day.recall(assets, _FIRST_INDEX)
     if any_unknown(first[-1]):
         push(first, where(levels, np.isnan(first[-1])))
     by_weather, by_clear_sky = levels / middle(first)
@@ -108,9 +105,10 @@ def learn(day: Day, assets: AssetFrame, healthy: Mask, clear: Floats | None) -> 
         size = where(capacity(day, assets.kind).values[-1], values == values)
         return (total(values * size, axis=-1) / total(size, axis=-1))[..., None]
 
-    uncounted = int(np.fmin(day.number - day.recall(day.whole_site, _SPAN)[1, 0], len(_NEAR)))
+    uncounted = int(np.fmin(day.number - day.recall(day.whole_site, _COUNTED)[0], _FIRST_DAYS))
     if uncounted >= REVIEW_DAYS:
-        changes = _year_on_year(day, assets, day.number - np.arange(uncounted))
+        last, rings = day.number - np.arange(uncounted), (_BY_WEATHER, _BY_CLEAR_SKY)
+        changes = np.array([_year_on_year(day, assets, ring, last) for ring in rings])
         _count(day, assets, changes)
         _count(day, day.whole_site, overall(changes))
     _publish(day, day.whole_site, overall(index))
@@ -118,25 +116,27 @@ def learn(day: Day, assets: AssetFrame, healthy: Mask, clear: Floats | None) -> 
         _publish(day, assets, index)
 
 
-def _rows(day: Day, assets: AssetFrame, days: Indices) -> Floats:
-    rows = day.recall(assets, _DAYS)[days % _RING]
-    return where(rows, rows[..., :1, :] == days[..., None, None])
+def _year_on_year(day: Day, assets: AssetFrame, ring: StateArray, last: Indices) -> Floats:
+    """Return the `last` days' changes [%] from the nearest days a year before, as days × assets."""
+    stored, dated = day.recall(assets, ring), day.recall(assets, _DATED)
 
-
-def _year_on_year(day: Day, assets: AssetFrame, last: Indices) -> Floats:
-    """Return the `last` days' changes [%] from the nearest days a year before: basis × days × assets."""
-    stored, rows = day.recall(assets, _DAYS), partial(_rows, day, assets)
+    def rows(days: Indices) -> Floats:
+        return where(stored[days % _RING], (dated[days % _RING] == days[..., None])[..., None, :])
 
     # A day far from those around it had snow, haze or a cloud that the sensor missed.
-    usual = middle(rows(day.number - np.arange(len(_NEAR))))
-    stored[last % _RING] = where(rows(last), abs(rows(last) / usual - 1) < _ORDINARY)
-    change = rows(last) / carried(rows(last - YEAR_DAYS - _NEAR[:, None]))[-1]
-    return 100 * (np.array([change[:, 1], middle(change[:, 2:], axis=1)]) - 1)
+    now, usual = rows(last), middle(rows(day.number - np.arange(_FIRST_DAYS)))
+    now = where(now, abs(now / usual - 1) < _ORDINARY)
+    stored[last % _RING] = np.where(
+        (dated[last % _RING] == last[:, None])[:, None], now, stored[last % _RING]
+    )
+    then = carried(rows(last - YEAR_DAYS - _NEAR[:, None]))[-1]
+    return np.asarray(100 * (middle(now / then, axis=1) - 1))
 
 
 def _count(day: Day, assets: AssetFrame, changes: Floats) -> None:
-    span, counts = day.recall(assets, _SPAN), day.recall(assets, _CHANGES)
-    span[0], span[1], counts[:] = fillna(span[0], day.number), day.number, fillna(counts, 0)
+    first, counts = day.recall(assets, _FIRST_DAY), day.recall(assets, _CHANGES)
+    first[:], counts[:] = fillna(first, day.number), fillna(counts, 0)
+    day.recall(assets, _COUNTED)[:] = day.number
     basis, _, column = known = np.isfinite(changes).nonzero()
     bins = (np.rint(changes[known] / _BIN) + _BINS // 2).clip(0, _BINS - 1).astype(int)
     np.add.at(counts, (basis, bins, column), 1)

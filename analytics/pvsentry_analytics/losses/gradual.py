@@ -48,6 +48,7 @@ from pvsentry_analytics.nanops import (
     fillna,
     mean,
     median,
+    middle,
     total,
     unknown_throughout,
     where,
@@ -63,12 +64,14 @@ from pvsentry_analytics.scales import FEW, LIKELY, LOW_NOON, MANY, SIGMAS, YEAR_
 # All of these are empirical. Changes are of the natural logarithm of output.
 _LEAST = 0.13  # more than the seasons move an asset against its reference
 _IN_VOLTAGE = 0.6  # of that, for a change that neither dirt nor shade can make
+_RISE = 0.75  # of that, for a rise, which no fault of the plant makes
 _SLOWLY = 0.85  # of the site's smallest loss, which a ramp passes soon after
 _RECOVERED = 0.4  # of the smallest change that is reported
 _PER_KELVIN = 0.003  # of the season: spectrum, angles and the temperature coefficient
 _SUNK = 3  # degrees, by which the noon sun must have moved for that to matter
 _FAR = 0.25  # of its elevation
 _MOST, _LITTLE = 0.55, 0.3  # of a change, that another series shows
+_PAIR = {"string": 1.2, "inverter": 2}  # times that for one of two, which may be different roofs
 _WET_DAYS = 6
 _FIRST_DAYS, _PLAIN = 10, 1.4  # a loss under that many times the margin waits for so many days
 _LOSSES = (
@@ -133,11 +136,12 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
     is_open = day.was_open(assets, "underperformance", "standing")
 
     def beside_peers(change: Floats) -> Floats:
-        return change - groups.typical(change)
+        return change + groups.typical(-change)  # of two, the one that moved down is the measure
 
     # Each series is taken beside the peers' on the same day, so that what they share drops out.
     sunny, overcast, voltage = (
-        beside_peers(one - median(one)) + median(one) for one in (sunny, overcast, volts)
+        beside_peers(one - (now := middle(one[:HISTORY_DAYS]))) + now
+        for one in (sunny, overcast, volts)
     )
     level, error = recent_level(sunny, 45)
     change = find_change(sunny, level)
@@ -153,11 +157,12 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
     standing = offset - fillna(change.fall, 0) * from_start
     stands = (standing - SIGMAS * error > least / 2) & (standing - error > least)
     energy = np.log(total(day.recall(assets, record.ENERGY)[:_FIRST_DAYS]))
-    stands &= ~(offset + beside_peers(level - energy) < offset / 2)
+    stands &= ~(offset - beside_peers(energy - level) < offset / 2)
     stands &= (count(sunny) >= _FIRST_DAYS) | (offset > _PLAIN * margin)
 
     signs = _signs(day, change, overcast, voltage)
     smallest = np.maximum(assets.group.threshold("underperformance_loss"), _LEAST)
+    smallest = smallest * np.where(groups.size(groups.alike) == 2, _PAIR[assets.kind], 1)
     fallen = change.fall - error > smallest * np.where(signs["in_voltage"] > 0, _IN_VOLTAGE, 1)
     in_overcast = offset - beside_peers(recent_level(overcast, MANY)[0] - level)
     at_start = {
@@ -175,7 +180,7 @@ def _against_peers(day: Day, assets: AssetFrame) -> _Loss:
     )
 
     last, before = day.recall(assets, _LEVELS)
-    before = where(before, is_open) + fillna(level - last - beside_peers(level - last), 0)
+    before = where(before, is_open) + fillna(groups.typical(level - last), 0)
     before = fillna(level + offset, fillna(before, level + change.fall))
     day.remember(assets, _LEVELS, np.array([fillna(level, last), before]))
     present = (
@@ -228,7 +233,7 @@ def _against_weather(day: Day, top: AssetFrame) -> Iterator[Finding]:
     by_season = _PER_KELVIN * np.maximum(warmer * np.sign(change.fall), 0)
     in_voltage, is_drift = signs["in_voltage"] > 0, ranking.won_by("sensor_drift") & (moved >= 0)
     smallest = np.maximum(scope.group.threshold("underperformance_model_loss") * _SLOWLY, _LEAST)
-    smallest = smallest * np.where(in_voltage | (change.fall < 0), _IN_VOLTAGE, 1)
+    smallest = smallest * np.select([in_voltage, change.fall < 0], [_IN_VOLTAGE, _RISE], 1)
     changed = abs(change.fall) - by_season - error > smallest
 
     # The typical asset's level jumps when an asset joins or leaves the record.

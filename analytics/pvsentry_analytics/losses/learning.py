@@ -42,7 +42,7 @@ def learn(day: Day) -> None:
         learn_temperature(day)
         learn_grid_voltage(day)
     if producers(day) or day["weather"].channels:
-        advance(day.recall(day.whole_site, record.WET), np.float32(was_wet(day)))
+        advance(day.recall(day.whole_site, record.WET), was_wet(day))
         learn_position(day)
         learn_brightest(day)
     learn_daytime(day)

@@ -93,7 +93,8 @@ def grid_voltage(day: Day) -> GridVoltage | None:
 def _spread(volts: Floats) -> Floats:
     """Return the day's low, endured and highest voltage."""
     live = np.sort(volts[volts > _LEAST_VOLTS])
-    return live[np.ceil(_RANKS * (len(live) - 1)).astype(int)] if len(live) else _RANKS * NAN
+    ranks = np.ceil(_RANKS * (len(live) - 1)).astype(int)
+    return np.asarray(live[ranks] if len(live) else ranks * NAN)
 
 
 def learn_grid_voltage(day: Day) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 
 from pvsentry_analytics.engine import (
+    SITE,
     Day,
     StateArray,
     cached_per_day,
@@ -11,7 +12,7 @@ from pvsentry_analytics.engine import (
     state_array,
 )
 from pvsentry_analytics.nanops import Floats, any_of
-from pvsentry_analytics.plant.output import is_young
+from pvsentry_analytics.plant.output import is_young, producers
 
 _Figure = Callable[[Day, str], Floats]
 
@@ -22,7 +23,8 @@ _REVIEWED = state_array("reviewed", "The period of `REVIEW_DAYS` in which a figu
 @cached_per_day
 def is_new(day: Day, kind: str) -> bool:
     """Tell whether the assets of a kind are in their first weeks, or the site file changes some."""
-    return bool(day.changes.resized) or is_young(day, day[kind])
+    assets = next(iter(producers(day)), day[kind]) if kind == SITE else day[kind]
+    return bool(day.changes.resized) or is_young(day, assets)
 
 
 def is_review_day(day: Day, kind: str) -> bool:

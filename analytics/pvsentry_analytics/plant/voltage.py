@@ -23,7 +23,7 @@ _WORKING_VOLTS = state_array("working_volts", "Median DC voltage while working, 
 def voltage_share(day: Day, kind: str) -> Floats:
     """Return DC voltage over its working level. An inverter without its own takes its strings'."""
     usual = middle(day.recall(day[kind], _WORKING_VOLTS))
-    share = dc_voltage(day, kind) / (
+    share: Floats = dc_voltage(day, kind) / (
         fillna(usual, _today(day, kind)) if any_unknown(usual) else usual
     )
     if kind == "inverter" and "dc_voltage" in day["string"]:

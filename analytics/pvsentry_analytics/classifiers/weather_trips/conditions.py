@@ -7,8 +7,10 @@ run through.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pvsentry_analytics.engine import Day, state_array
 from pvsentry_analytics.nanops import Floats, Mask, any_of, delayed, fillna
@@ -29,9 +31,7 @@ _LEAST_TRIP_DAYS = 3
 _LEAST_LOG_RATIO = 7.0  # which chance gives about once in a thousand histories
 _HOURS_PER_TRIP = 24  # a plant that runs for longer than this in some weather does not trip in it
 
-_HISTORY = state_array(
-    "trip_bins", "Hours run and days with a trip, by the weather", 2, len(_SCALES) * _BINS
-)
+_HISTORY = state_array("trip_history", "Hours run and days with a trip, by the weather", 2, _BINS)
 
 
 @dataclass(frozen=True)
@@ -103,15 +103,14 @@ def learn_trips(day: Day, running: Mask, stopped: Mask) -> None:
     A day's trips count as one between them, as they share that day's cause. A trip that another
     kind of weather explains teaches nothing, or damp on mild days would be learned as heat.
     """
-    history = day.recall(day.whole_site, _HISTORY)[..., 0]
     values = np.array([readings(day, cause) for cause in _SCALES], np.float32)
     known, onsets = values == values, stopped & delayed(running, 1, False)
     bins = np.fmax(np.fmin(values / _WIDTHS, _BINS - 1), 0).astype(int) + _FIRST_BINS
 
-    def counted(weights: Floats | Mask) -> Floats:
-        return np.bincount(bins.ravel(), (weights * known).ravel(), history.shape[1])
+    def counted(weights: Floats | Mask) -> NDArray[Any]:
+        return np.bincount(bins.ravel(), (weights * known).ravel(), len(_SCALES) * _BINS)
 
-    today = np.zeros(history.shape)
+    today = np.zeros((2, len(_SCALES) * _BINS))
     if any_of(onsets):
         reached = {
             one: trip_limit(day, one).reached(one, readings(day, one)) for one in _SENSOR_ERROR
@@ -121,14 +120,15 @@ def learn_trips(day: Day, running: Mask, stopped: Mask) -> None:
         today[1] = counted(trips / np.maximum(trips.sum(axis=1, keepdims=True), 1))
         running = running | trips
     today[0] = counted(running) * day.hours
-    day.remember(day.whole_site, _HISTORY, (fillna(history, 0) + today)[..., None])
+    for cause, added in zip(_SCALES, today.reshape(2, -1, _BINS, 1).swapaxes(0, 1), strict=True):
+        earlier = day.recall(day.whole_site, _HISTORY.of(cause))
+        day.remember(day.whole_site, _HISTORY.of(cause), np.fmax(earlier, 0) + added)
 
 
 def _beyond(day: Day, cause: str) -> Floats:
     """Return the hours run and the days with a trip, from each bin upwards, as 2 × bins."""
-    history = day.recall(day.whole_site, _HISTORY).reshape(2, -1, _BINS)
-    own = fillna(history[:, list(_SCALES).index(cause)], 0)
-    return np.cumsum(own[:, ::-1], axis=1, dtype=np.float64)[:, ::-1]
+    history = fillna(day.recall(day.whole_site, _HISTORY.of(cause)), 0)[..., 0]
+    return np.cumsum(history[:, ::-1], axis=1, dtype=np.float64)[:, ::-1]
 
 
 def _log_ratios(hours: Floats, trips: Floats) -> Floats:
