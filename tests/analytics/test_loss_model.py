@@ -115,3 +115,21 @@ def test_hourly_means_stamped_in_their_middle_are_no_wrong_clock():
     power = plant.frame(False, False).shift(freq="40min")
     frame = power[power > 0].resample("h").mean().dropna().shift(freq="30min")
     assert plant.diagnose(frame, weather=False, strings=False) == []
+
+
+def test_a_drifting_sensor_does_not_hide_a_weak_string():
+    plant = Plant(days=75, step="30min", start="2026-05-01", inverters=3)
+    plant.factor.loc["2026-07-10":, "s1"] = 0.88
+    frame = plant.frame()
+    frame["met.poa_global"] *= np.interp(np.arange(len(frame)) / 48, [15, 70], [1, 0.75])
+    assert sorted(found(plant.diagnose(frame))) == [
+        ("sensor_drift", "met"),
+        ("underperformance", "s1"),
+    ]
+
+
+def test_a_shadow_that_reaches_another_string_at_a_low_sun_is_no_open_string():
+    plant = Plant(days=30, step="15min", inverters=3, cloud=0.02)
+    plant.factor.loc[plant.index.hour >= 15, "s1"] = 0.3
+    plant.factor.loc[(plant.index >= "2026-07-04") & (plant.index.hour >= 18), "s3"] = 0
+    assert {one.fault for one in plant.diagnose()} == {"shading"}

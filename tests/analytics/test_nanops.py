@@ -1,4 +1,4 @@
-"""The operations take shortcuts by shape, size and layout, and must agree with plain NumPy on all."""
+"""The operations must agree with plain NumPy on every shape, size and layout."""
 
 import warnings
 
@@ -116,3 +116,10 @@ def test_each_step_takes_only_from_those_before_it(readings, seed):
 def test_runs_reach_both_ends():
     assert nanops.runs(np.array([1, 1, 0, 1, 0, 0, 1], bool)) == [(0, 2), (3, 4), (6, 7)]
     assert nanops.runs(np.array([0, 1, 0], bool)) == [(1, 2)]
+
+
+@pytest.mark.parametrize(("size", "share", "wanted"), [(5, 0.8, 4), (6, 0.8, 4), (11, 0.9, 9)])
+def test_a_rank_does_not_depend_on_the_unknown_values_beside_it(size, share, wanted):
+    values = np.arange(float(size))
+    assert nanops.quantile(values, share) == wanted
+    assert nanops.quantile(np.append(values, [np.nan] * 9), share) == wanted

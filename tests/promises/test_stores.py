@@ -2,13 +2,17 @@
 
 import json
 from contextlib import closing
+from datetime import date
 
 import numpy as np
 import pytest
 
 from pvsentry.review import Review, as_detected
+from pvsentry_analytics.api import frame_to_block
 from pvsentry_analytics.engine.checkpoint import load_state
+from pvsentry_analytics.engine.sheet import Sheet, TimeIndex
 from pvsentry_analytics.jobs.verdicts import settled
+from pvsentry_analytics.pipeline import new_engine
 from pvsentry_app.desk.accounts import Accounts
 from pvsentry_collector.drain import Drain
 from pvsentry_collector.spool import Spool, spool_path
@@ -16,6 +20,7 @@ from pvsentry_influx.incidents import read_incidents
 from pvsentry_influx.readings import read_readings
 from tests.promises.conftest import instant
 from tests.support.desk import command
+from tests.support.plant import Plant
 
 
 def within(new, old):
@@ -25,6 +30,25 @@ def within(new, old):
     if isinstance(new, list) and isinstance(old, list) and len(new) == len(old):
         return [within(*pair) for pair in zip(new, old, strict=True)]
     return new
+
+
+def test_what_takes_years_to_learn_is_stored_as_0_2_0_stored_it():
+    """It cannot be learned again from readings that have expired."""
+    plant = Plant(days=2, step="1h", inverters=1)
+    frame, site = plant.frame().assign(**{"met.relative_humidity": 50.0}), plant.site()
+    block, engine = frame_to_block(frame, site), new_engine(site)
+    first = TimeIndex.of(site, date(2026, 6, 8))
+    engine.run(first, Sheet.from_blocks([block.rows(block.times < first.stop)], first), first.stop)
+    released = {
+        "inverter/year.weather": (381, 1, 1),
+        "inverter/year.clear": (381, 12, 1),
+        "inverter/year.dated": (381, 1),
+        "inverter/year.changes": (2, 1201, 1),
+        "inverter/year.first_day": (1,),
+        "inverter/year.first_index": (15, 2, 1),
+        "site/trip_history.humidity": (2, 100, 1),
+    }
+    assert {name: engine.state.memory.arrays[name].shape for name in released} == released
 
 
 def test_the_database_the_spool_and_the_promoted_model(old, tmp_path):

@@ -12,7 +12,7 @@ from pvsentry_analytics.nanops import any_of, anywhere, latch, lowest, total, wh
 from pvsentry_analytics.scales import NEARLY_ALL
 from pvsentry_analytics.wording import counted
 
-# Both are empirical.
+# Empirical.
 _LEFT_AT_END = (
     0.35  # times that share of the recovered assets: the most that may be left when it ends
 )

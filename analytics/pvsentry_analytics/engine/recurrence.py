@@ -111,7 +111,7 @@ class EventCount:
         if self._open[column]:
             record["count"] = record.get("count", 0) + 1
             counted = [event]
-        elif _cost(record["spells"]) >= least_wh and (
+        elif not _cost(record["spells"]) < least_wh and (
             unreported or (len(record["spells"]) >= FEW and not paged)
         ):
             counted, self._open[column] = record["spells"], True
@@ -134,15 +134,12 @@ class EventCount:
         for row, column, lost_wh in self._added:
             score[:row, column], score[row, column] = np.maximum(score[:row, column], 0), 1
             loss[row, column] = np.nan_to_num(loss[row, column]) + lost_wh / day.hours
-        names = {
-            one.get("asset", "")
-            for column in np.flatnonzero(self._open).tolist()
-            for one in self.events(column)
-        }
-        sharing = np.isin(assets.ids, list(names)) & ~assets.nowhere
         repaired = anywhere(day.events(assets, "repair"))
         since, quiet = np.full(len(assets.ids), np.nan), np.zeros(len(assets.ids))
+        sharing = assets.blank(False)
         for column in np.flatnonzero(self._open).tolist():
+            if len(names := {one.get("asset", "") for one in self.events(column)}) > 1:
+                sharing |= np.isin(assets.ids, list(names))
             since[column] = self._records.get(assets.ids[column], {}).get("since", np.nan)
             quiet[column] = self._quiet_seconds(self.events(column)) * ~repaired[column]
 
@@ -159,7 +156,7 @@ class EventCount:
                 quiet,
                 describe,
                 loss=loss,
-                members=[(assets, sharing)] if sharing[0].sum() > 1 else (),
+                members=[(assets, sharing)] if any_of(sharing) else (),
                 explains=False,
                 revise=True,
                 since=since,

@@ -86,7 +86,7 @@ def update_baselines(day: Day, lessons: Sequence[Lesson]) -> list[tuple[Floats, 
     ratios = where(slot_ratios(day, steps[0].T, steps[1].T), slot_light(day)[0] > LEAST_LIGHT)
     new, seen = Table(table.state.copy()), ratios > 0
     skies, seasonal = np.empty_like(table.log_ratio), np.zeros_like(ratios)
-    share, smallest, evidence, least, dirties = np.ones((5, edges[-1]), np.float32)
+    share, smallest, evidence, least, dirties, outside = np.ones((6, edges[-1]), np.float32)
     for one, own in parts:
         found = one.reference
         skies[..., own], smallest[own] = found.skies, one.smallest
@@ -95,6 +95,7 @@ def update_baselines(day: Day, lessons: Sequence[Lesson]) -> list[tuple[Floats, 
         if found.seasonal_change is not None:
             seasonal[:, own] = found.seasonal_change
         if one.peers:  # of two, each is the other's reference and both are corrected
+            outside[own] = 0
             share[own] -= (one.peers.size(anywhere(seen[:, own])) == 2) / 2
 
     offset, coverage = _learn_shape(day, table, ratios, skies, share, new)
@@ -117,7 +118,7 @@ def update_baselines(day: Day, lessons: Sequence[Lesson]) -> list[tuple[Floats, 
     _follow_trend(new, change[0], coverage[0] * (table.days[0] > FEW), dirties)
     days = new.days[0] + new.days[1]
     # A sensor that has drifted may be wiped at any time.
-    doubtful = (days <= 1) | (day.has_any("sensor_drift") & (dirties > 0))
+    doubtful = (days <= 1) | (day.has_any("sensor_drift") & (outside * dirties > 0))
     np.maximum(new.level_error, _DOUBTFUL_LEVEL * doubtful, out=new.level_error)
     _age(day, new, seasonal)
     new.trend[days == 0] = np.nan  # so that it starts afresh tomorrow

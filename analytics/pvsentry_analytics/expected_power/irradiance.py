@@ -52,7 +52,7 @@ def _against_level(day: Day, kind: str) -> Floats:
 
 def is_distant(day: Day, kind: str) -> bool:
     """Tell whether the irradiance sees other clouds than the plant, as a satellite does."""
-    found = by_irradiance(day, kind)
+    found = by_irradiance(day, kind if is_judged_by_weather(day, kind) else "inverter")
     if not found or has_sensor(day, "poa_global"):
         return False
     return not has_sensor(day, "ghi") or bool(found.table.noise.mean() > _DISTANT_NOISE)

@@ -60,7 +60,7 @@ OF_WEEKS: Weights = {
         "sensor_moved": -2,
     },
     "underperformance": {
-        "from_start": 6, "in_overcast": 2, "one_string": 4, "rise": -9,
+        "from_start": 6, "in_overcast": 2, "one_string": 4, "in_voltage": -3, "rise": -9,
     },
     "soiling": {"prior": 1, "gradual": 1, "in_voltage": -2, "rained_on": -2, "rise": -9},
     "degradation": {

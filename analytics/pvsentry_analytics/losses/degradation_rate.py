@@ -15,6 +15,7 @@ from pvsentry_analytics.nanops import (
     Mask,
     any_of,
     any_unknown,
+    anywhere,
     carried,
     count,
     fillna,
@@ -109,8 +110,8 @@ def learn(day: Day, assets: AssetFrame, healthy: Mask, clear: Floats | None) -> 
     if uncounted >= REVIEW_DAYS:
         last, rings = day.number - np.arange(uncounted), (_BY_WEATHER, _BY_CLEAR_SKY)
         changes = np.array([_year_on_year(day, assets, ring, last) for ring in rings])
-        _count(day, assets, changes)
-        _count(day, day.whole_site, overall(changes))
+        _count(day, assets, changes, anywhere(healthy))
+        _count(day, day.whole_site, overall(changes), anywhere(healthy.reshape(-1, 1)))
     _publish(day, day.whole_site, overall(index))
     if assets.kind == "inverter" and day.is_detailed:
         _publish(day, assets, index)
@@ -133,9 +134,9 @@ def _year_on_year(day: Day, assets: AssetFrame, ring: StateArray, last: Indices)
     return np.asarray(100 * (middle(now / then, axis=1) - 1))
 
 
-def _count(day: Day, assets: AssetFrame, changes: Floats) -> None:
+def _count(day: Day, assets: AssetFrame, changes: Floats, worked: Mask) -> None:
     first, counts = day.recall(assets, _FIRST_DAY), day.recall(assets, _CHANGES)
-    first[:], counts[:] = fillna(first, day.number), fillna(counts, 0)
+    first[np.isnan(first) & worked], counts[:] = day.number, fillna(counts, 0)
     day.recall(assets, _COUNTED)[:] = day.number
     basis, _, column = known = np.isfinite(changes).nonzero()
     bins = (np.rint(changes[known] / _BIN) + _BINS // 2).clip(0, _BINS - 1).astype(int)

@@ -40,7 +40,7 @@ def quantile(values: Floats, share: float, axis: int = 0, least: int = 1) -> Flo
     size = values.shape[axis]
     if size < least:
         return highest(values, axis) * NAN
-    if least == 1 and (size - 1) * (1 - share) < 1:  # among so few it is the highest
+    if least == 1 and (size - 1) * share > size - 2:  # among so few it is the highest
         return highest(values, axis)
     ordered = values.copy("K")
     ordered.sort(axis)  # NaN sorts last, and too few values are sent there

@@ -32,7 +32,8 @@ def mean(values: Floats, axis: int = 0) -> Floats:
 
 def ratio_of_sums(above: Floats, below: Floats, least: float, axis: int = 0) -> Floats:
     """Divide the sums of the cells that both know; NaN with fewer than `least` of them."""
-    above, below = above + 0 * below, below + 0 * above
+    zero = 0 * (above + below)  # NaN unless both are finite
+    above, below = above + zero, below + zero
     ratios = np.divide(bn.nansum(above, axis), bn.nansum(below, axis), dtype=np.float32)
     return where(ratios, (count(above, axis) >= least) & np.isfinite(ratios))
 

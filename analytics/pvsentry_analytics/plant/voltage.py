@@ -1,7 +1,7 @@
 """DC voltage against its usual working level, which tells a waiting inverter from a dark array."""
 
 from pvsentry_analytics.engine import Day, cached_per_readings, push, state_array
-from pvsentry_analytics.nanops import Floats, all_unknown, any_unknown, count, fillna, middle, where
+from pvsentry_analytics.nanops import Floats, all_unknown, any_unknown, fillna, middle, where
 from pvsentry_analytics.plant.light import light
 from pvsentry_analytics.plant.limits import is_limited
 from pvsentry_analytics.plant.output import dc_voltage, load_factor, mean_of_strings
@@ -44,7 +44,7 @@ def standard_voltage(day: Day, kind: str) -> Floats:
     warmth = 1 + _PER_KELVIN * (cell_temperature(day, level * FULL_SUN) - STC_TEMPERATURE)
     free = (load_factor(day, kind) > DIM_LIGHT) & ~is_limited(day, kind)
     volts = dc_voltage(day, kind)[::every] / where(warmth, level > FAIR_LIGHT)[::every, None]
-    return middle(where(volts, free[::every] & (count(volts) >= FEW)))
+    return middle(where(volts, free[::every]), least=FEW)
 
 
 def _today(day: Day, kind: str) -> Floats:

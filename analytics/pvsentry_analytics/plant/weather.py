@@ -20,7 +20,7 @@ from pvsentry_analytics.nanops import (
 from pvsentry_analytics.plant import geometry, radiation
 from pvsentry_analytics.plant.season import typical_temp_air
 from pvsentry_analytics.plant.sun import Sun, elevation, sun
-from pvsentry_analytics.scales import KILO, NIGHT
+from pvsentry_analytics.scales import NIGHT
 
 _SAME_PLANE_DEGREES = 8  # empirical
 
@@ -104,7 +104,7 @@ def same_planes(assets: AssetFrame) -> list[Indices]:
     tilt, azimuth = (
         fillna(np.round(assets.group.attribute(one)), -1) for one in ("tilt", "azimuth")
     )
-    return groups_of(tilt * KILO + np.where(tilt == 0, 0, azimuth))
+    return groups_of(tilt * 360 + np.where(tilt == 0, 0, azimuth))
 
 
 @cached_per_site

@@ -51,6 +51,8 @@ class Flapping:
         for column in sorted({*columns_with(score > 0).tolist(), *waiting}):
             name, hold = assets.ids[column], assets.group.threshold("no_data_hold")[column]
             earlier = ongoing.pop(name, None)
+            if earlier and score[0, column] < 0:  # it ended at midnight, as a missing file does
+                self._count(earlier, 0, hold)
             for first, stop in runs(score[:, column] >= 0):
                 if event := self._gap(name, score[first:stop, column], first, earlier, hold):
                     ongoing[name] = event
@@ -81,18 +83,17 @@ class Flapping:
         proven = event.get("proven", 0) + float(score.sum()) * day.seconds
         score[(seconds <= patience) & (score > 0)] = FAINT
         event = event | {"seconds": round(seconds[-1]), "proven": proven, "lost_wh": None}
+        event["paged"] = bool(seconds[-1] > patience)
         if stop == len(day.times):
             return event
-        if hold < event["proven"]:
-            event["end"] = int(day.times[stop])
-            tally.add(
-                0,
-                stop,
-                event,
-                paged=event["seconds"] > patience,
-                unreported=event["seconds"] <= patience,
-            )
+        self._count(event, stop, hold)
         return None
+
+    def _count(self, event: Event, row: int, hold: float) -> None:
+        """Count a gap that ended at `row`, if it was long enough to be `no_data`."""
+        if hold < event["proven"]:
+            event, paged = event | {"end": int(self._day.times[row])}, event.get("paged", True)
+            self._tally.add(0, row, event, paged=paged, unreported=not paged)
 
     def _word(self, _: int, count: int, events: list[Event]) -> Verdict:
         names = sorted({one["asset"] for one in events})

@@ -27,7 +27,15 @@ from pvsentry_analytics.plant.season import is_snow_season
 from pvsentry_analytics.plant.sky import sun_height
 from pvsentry_analytics.plant.sun import sun
 from pvsentry_analytics.plant.weather import has_sensor, is_modelled
-from pvsentry_analytics.scales import DIM_LIGHT, FEW, FULL_SUN, HIGH_SUN, LIKELY, ONE_HOUR, UNSHADED
+from pvsentry_analytics.scales import (
+    DIM_LIGHT,
+    FEW,
+    FULL_SUN,
+    HIGH_SUN,
+    LIKELY,
+    NEARLY_ALL,
+    ONE_HOUR,
+)
 from pvsentry_analytics.wording import amount
 
 # All of these are empirical.
@@ -115,7 +123,7 @@ def _is_dead(day: Day, sensed: Floats) -> Mask:
 def _least_share(day: Day) -> Floats:
     """Return the output of the dimmer producing assets, as the others may face the sun better."""
     factor = load_factor(day, producers(day)[-1].kind)
-    dimmer = -quantile(-where(factor, factor > PRODUCING), UNSHADED, axis=1)
+    dimmer = -quantile(-where(factor, factor > PRODUCING), NEARLY_ALL, axis=1)
     return np.asarray(np.minimum(dimmer, produced_light(day)))
 
 

@@ -74,8 +74,7 @@ _SETTLED_DAYS = 14
 _LIKE_PEERS = 3  # times the largest of their peaks
 _OVER_LIGHT, _FAR_OVER_LIGHT = 3, 6  # times what the light allows
 _OVER_PEAK, _OVER_YOUNG_PEAK = 5, 300  # times its past peak, after and before `_SETTLED_DAYS`
-# Tolerance of the ratio to the light, and the share of steps within it.
-_STEADY = 0.15
+_STEADY = 0.15  # the tolerance of the ratio to the light
 _LIGHT_VARIES, _EXTREME = 1.5, 0.15  # brightest over dimmest, and the rank of those
 _THOUSANDTH = 0.003  # of the output that the light allows
 _SMOOTH = 0.3  # the mean step over the mean level

@@ -156,3 +156,45 @@ def test_a_cloud_on_one_inverter_of_a_weak_grid_is_no_overvoltage():
     for name in ("inv1", "inv2"):
         frame[f"{name}.ac_voltage"] = 238 + 24 * exported / exported.max()
     assert "grid_overvoltage" not in {one.fault for one in plant.diagnose(frame, strings=False)}
+
+
+def test_inverters_that_start_late_together_share_one_warning():
+    plant = Plant(days=8, inverters=4)
+    for day in range(9, 15):
+        plant.factor.loc[f"2026-06-{day:02} 00:00" : f"2026-06-{day:02} 09:25", "s1":"s6"] = 0
+    (late,) = (one for one in plant.diagnose() if one.fault == "late_start")
+    assert (late.asset, late.affected) == ("inv1", ["inv1", "inv2", "inv3"])
+    assert late.summary.startswith("inv1 and 2 others have started late")
+
+
+def test_inverters_that_trip_at_different_hours_share_nothing():
+    plant = stopping(DAILY, inverters=4)
+    for day in range(9, 15):
+        plant.factor.loc[f"2026-06-{day:02} 14:00" : f"2026-06-{day:02} 14:55", ["s3", "s4"]] = 0
+    patterns = [one for one in plant.diagnose() if one.fault == "recurring_outage"]
+    assert sorted((one.asset, one.affected) for one in patterns) == [("inv1", []), ("inv2", [])]
+
+
+def test_stops_that_cost_next_to_nothing_are_no_pattern():
+    plant = stopping([(day, "11:00", "11:05") for day in range(9, 13)], days=5)
+    plant.ghi = plant.ghi * np.where(plant.index.day >= 9, 0.25, 1)
+    assert plant.diagnose() == []
+
+
+def test_stops_whose_cost_is_unknown_are_a_pattern():
+    plant = Plant(days=8)
+    for day, first, last in DAILY:
+        plant.factor.loc[f"2026-06-{day:02} {first}" : f"2026-06-{day:02} {last}", "s1"] = 0
+    currents = plant.frame().filter(regex="current|ac_power|met")
+    pattern = in_order(plant.diagnose(currents, sizes=False))[-1]
+    assert (pattern.fault, pattern.asset, pattern.lost_kwh) == ("recurring_outage", "s1", None)
+
+
+def test_long_silences_count_towards_a_flapping_link():
+    plant = Plant(days=12, step="15min")
+    frame = plant.frame()
+    frame.loc[frame.index.day.isin([10, 12])] = np.nan
+    frame.loc[(frame.index.hour == 11) & (frame.index.day >= 14)] = np.nan
+    *whole_days, flapping = in_order(plant.diagnose(frame))
+    assert [local(one.start)[:2] for one in whole_days] == ["10", "12"]
+    assert flapping.evidence["count"] == 8
