@@ -53,11 +53,8 @@ _DARK = 0.03  # of the clear sky's output, which the thickest cloud rarely gets 
 _THAW_KELVIN_HOURS = 40.0
 _BARE_CM = 0.5
 _DEPTH_LASTS = 2 * DAY  # many are read only once a day
-_SNOW_CLOUD, _SNOWFALL_SECONDS, _SNOWFALL_MM = (
-    0.35,
-    2 * ONE_HOUR,
-    0.2,
-)  # the first is a clear-sky index
+_SNOW_CLOUD = 0.35  # clear-sky index
+_SNOWFALL_SECONDS, _SNOWFALL_MM = 2 * ONE_HOUR, 0.2
 _FRESH_DAYS = 2  # for which a snowfall is recent
 _WINTER, _SPRING_AND_AUTUMN = 15, 50  # days by which each widens the season of lasting snow
 _LATE_SNOW = 10  # days: spring brings snow further from midwinter than autumn does

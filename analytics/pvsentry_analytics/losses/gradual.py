@@ -71,10 +71,7 @@ _PER_KELVIN = 0.003  # of the season: spectrum, angles and the temperature coeff
 _SUNK = 3  # degrees, by which the noon sun must have moved for that to matter
 _FAR = 0.25  # of its elevation
 _MOST, _LITTLE = 0.55, 0.3  # of a change, that another series shows
-_PAIR = {
-    "string": 1.25,
-    "inverter": 2,
-}  # times `_LEAST` for one of two, which may be different roofs
+_PAIR = {"string": 1.25, "inverter": 2}  # times `_LEAST`: two may be on different roofs
 _WET_DAYS = 6
 _FIRST_DAYS, _PLAIN = 10, 1.4  # a loss under that many times the margin waits for so many days
 _LOSSES = (

@@ -16,7 +16,6 @@ from pvsentry_analytics.nanops import (
     any_of,
     fillna,
     highest,
-    lowest,
     mean,
     median,
     middle,
@@ -65,7 +64,9 @@ def describe_deficit(day: Day, kind: str, found: Deficit) -> Signs:
         np.maximum(_PLAIN_SIGMAS + share / found.sigma, 0) / (_PLAIN_SIGMAS / 2)
         + found.by_clear_sky_only,
     )
-    earlier, judged = angle < lowest(where(angle, low)), low | normal
+    # Morning shade may come before the loss that matters, so this goes by the energy lost.
+    lost, judged = where(possible - found.measured, low), low | normal
+    earlier = angle < total(lost * angle) / total(lost)
     others_low = (low.sum(axis=1, keepdims=True) - 1) / (judged.sum(axis=1, keepdims=True) - 1)
     signs: Signs = {
         "deep": (1 - _DEEP - total(where(found.measured, low)) / total(where(possible, low)))

@@ -63,6 +63,14 @@ def test_a_moving_set_point_in_frost_is_curtailment_and_not_snow(step):
     assert found(plant.diagnose()) == [("curtailment", "inv1")]
 
 
+def test_a_low_morning_does_not_hide_a_moving_set_point_at_noon():
+    plant = Plant(days=8, start="2026-03-08", temp=12, inverters=1, cloud=0.05, step="15min")
+    plant.factor.loc["2026-03-15 00:00":"2026-03-15 07:55"] = 0.3
+    event = plant.limit.loc["2026-03-15 11:30":"2026-03-15 14:55"].index
+    plant.limit[event] = 1000 + 200 * np.cos(np.arange(len(event)))
+    assert found(plant.diagnose()) == [("curtailment", "inv1")]
+
+
 def test_a_storm_that_the_satellite_missed_is_no_outage():
     plant = Plant(days=4, inverters=1)
     plant.factor.loc["2026-06-11 14:00":"2026-06-11 16:00"] = 0.2
