@@ -24,7 +24,8 @@ class Revision:
     """An incident as published at `time`. It is withdrawn when later data disproves it.
 
     `found_as` is the engine's id for it, where that is no longer its own. `carried_kwh` is the
-    part of its loss that lies before the readings which the engine has seen.
+    part of its loss that lies before the readings which the engine has seen. It is negative if
+    the engine has guessed too early a start.
     """
 
     incident: Incident

@@ -4,8 +4,8 @@ Run it with that release's own Python, from that release's checkout:
 
     PYTHONPATH=. .venv/bin/python path/to/this/make_stores.py VERSION
 
-`stores/0.1.0` was written by commit a0da09f, and `stores/0.2.0` by 3a5b093, each with this script as
-it was when the folder was added. Commit 3a5b093 calls itself 0.1.0, and so does its backup.
+`stores/0.1.0` was written by commit a0da09f, `0.2.0` by 3a5b093 and `0.3.0` by e3804bb, each with this
+script as it was when the folder was added. Commit 3a5b093 calls itself 0.1.0, and so does its backup.
 
 Stores are never made again or edited: every later commit must open them as they are. The plant is
 synthetic, and its password and token guard nothing.

@@ -76,9 +76,8 @@ def test_open_incidents_go_on_and_the_past_stays(old, home, state, expired):
         old.stored()[old.was_open[f]["id"]] for f in ("underperformance", "foundation_shift")
     )
     assert (weak.status, shifted.status) == ("open", "open")
-    assert weak.incident.lost_kwh > old.was_open["underperformance"]["lost_kwh"] * (
-        1 if expired else 0.8
-    )
+    growth = weak.incident.lost_kwh / old.was_open["underperformance"]["lost_kwh"]
+    assert (1 if expired else 0.8) < growth < 1.3
     if expired:
         assert iso(weak.incident.start) == old.was_open["underperformance"]["start"]
     # Only the old checkpoints know how the rack stood before the readings that are left.

@@ -1,6 +1,7 @@
 """Working out what the stored incidents should become, given what the engine has found."""
 
 import hashlib
+import math
 from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -150,17 +151,19 @@ def _continuing(site: Site, before: Revision, found: Incident, replayed: Replaye
     """Give `found` the stored id, and the start and loss from before the readings that it saw."""
     old, carried = before.incident, 0.0
     new = _as_part(replace(found, id=old.id), old.evidence.get(PART_OF))
-    if replayed.missed_onset(old) and found.start > old.start:
+    if replayed.missed_onset(old) and found.start != old.start:
         carried = before.carried_kwh
         if found.id != before.found_as:
-            carried = round(max((old.lost_kwh or 0) - (found.lost_kwh or 0), 0), 3)
+            # One that is backdated further has been charged for days that were sound.
+            least = 0 if found.start > old.start else -math.inf
+            carried = round(max((old.lost_kwh or 0) - (found.lost_kwh or 0), least), 3)
         new = replace(new, start=old.start, detected=old.detected)
         if carried:
-            lost = round(carried + (found.lost_kwh or 0), 3)
+            lost = round(max(carried + (found.lost_kwh or 0), 0), 3)
             tariff = site.info_on(old.start.astimezone(site.zone).date()).tariff
             money = found.lost_money
             if tariff is not None:
-                money = round(carried * tariff + (money or 0), 2)
+                money = round(max(carried * tariff + (money or 0), 0), 2)
             new = replace(new, lost_kwh=lost, lost_money=money)
     return Revision(new, 0, found_as=_alias(found, old.id), carried_kwh=carried)
 
