@@ -12,10 +12,8 @@ from pvsentry_analytics.nanops import any_of, anywhere, latch, lowest, total, wh
 from pvsentry_analytics.scales import NEARLY_ALL
 from pvsentry_analytics.wording import counted
 
-# Empirical.
-_LEFT_AT_END = (
-    0.35  # times that share of the recovered assets: the most that may be left when it ends
-)
+# Empirical. Times `share` of the recovered assets, it is the most that are left when it ends.
+_LEFT_AT_END = 0.35
 
 
 def is_following_for_all(day: Day, assets: AssetFrame, fault: str, variant: str = "") -> bool:

@@ -35,9 +35,7 @@ from pvsentry_analytics.wording import counted
 _FAULT = "plant_changed"
 _VARIANT = "start."
 # All empirical.
-_SURE_SECONDS = (
-    QUARTER_HOUR  # of readings in daylight, or of output; less than the hold of `no_data`
-)
+_SURE_SECONDS = QUARTER_HOUR  # of readings in daylight, or of output; under `no_data`'s hold
 _NOTE_DAYS = 30
 _MOST_LISTED = 50
 _UNWORDED = Verdict("", 0)  # for evidence that can only close a note
