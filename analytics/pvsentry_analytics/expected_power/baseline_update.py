@@ -50,7 +50,7 @@ _HEADROOM_DECAY, _FASTEST_DIRT, _MOST_HEADROOM = 0.99, 0.006, 0.18  # the first 
 # Growth of σ by the day, and by the degree that the sun's path moves.
 _LEVEL_DRIFT, _LEVEL_DRIFT_PER_DEGREE = 0.02, 0.1  # in day σ
 _ENTRY_DRIFT, _ENTRY_DRIFT_PER_DEGREE = 0.001, 0.04  # the second with the sun on the horizon
-_LONG_SHADOWS = 20  # degrees of elevation, by which that has fallen to 1/e
+_SHADOWS_FADE = 20  # degrees of elevation, by which that has fallen to 1/e
 
 
 class Lesson(NamedTuple):
@@ -237,7 +237,7 @@ def _learn_level(new: Table, offset: Floats, coverage: Floats) -> Floats:
 def _age(day: Day, new: Table, seasonal_change: Floats) -> None:
     """Move the baselines in `new` on to tomorrow."""
     degrees, entry_sigma, error = abs(declination_rate(day)), new.entry_sigma, new.level_error
-    shadows = np.exp(np.maximum(slot_elevation(day), 0) / -_LONG_SHADOWS)
+    shadows = np.exp(np.maximum(slot_elevation(day), 0) / -_SHADOWS_FADE)
     new.log_ratio[0] += seasonal_change
     entry_sigma[0] += _ENTRY_DRIFT_PER_DEGREE * degrees * shadows + np.abs(seasonal_change) / 2
     np.minimum(entry_sigma + _ENTRY_DRIFT, UNSEEN_SIGMA, out=entry_sigma)

@@ -40,9 +40,8 @@ class _Nearby(Reference):
 @cached_per_readings
 def by_neighbours(day: Day, kind: str) -> Reference | None:
     """Return the regional light as a reference for each asset's output, or None without any."""
-    if not (is_judged_by_weather(day, kind) and (found := regional(day))) or all_unknown(
-        found.light
-    ):
+    found = regional(day) if is_judged_by_weather(day, kind) else None
+    if not found or all_unknown(found.light):
         return None
     signal = found.light[:, None]
 

@@ -93,12 +93,16 @@ def find_deficit(day: Day, assets: AssetFrame) -> Deficit | None:
     means = slot_means(day, steps.reshape(-1, len(free)).T).reshape(SLOTS, len(steps), -1)
     given, possible, by_outside = means[:, 0], means[:, 1], means[:, 2]
     most = np.fmax(possible, by_outside)
-    low = (given < math.exp(-_LEAST_FALL) * most) & (most > _LEAST_LOAD * size)
+    lit = most > _LEAST_LOAD * size
+    low = lit & (given < math.exp(-_LEAST_FALL) * most)
+    by_clear_sky_only = np.zeros_like(low)
     if not (any_of(low) and any_of(low.sum(axis=0) > 1)):
-        normal = ~low & (most > _LEAST_LOAD * size)
-        return Deficit(could_give, free, given, possible, most * NAN, low & False, low, normal)
+        normal = lit & ~low
+        return Deficit(
+            could_give, free, given, possible, most * NAN, by_clear_sky_only, low, normal
+        )
 
-    sigma, pinned, by_clear_sky_only = first.errors().sigma, lacks_outlet(day, kind), low & False
+    sigma, pinned = first.errors().sigma, lacks_outlet(day, kind)
     if outside:
         known = ~by_clear_sky_only if found.outside else _sky_is_known(day, kind)
         pinned, its_sigma = pinned | is_flat(day, kind, allowed), outside.errors().sigma

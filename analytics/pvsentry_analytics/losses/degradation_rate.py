@@ -92,7 +92,8 @@ def learn(day: Day, assets: AssetFrame, healthy: Mask, clear: Floats | None) -> 
     allowed = where(allowed, healthy & (allowed > WEAK_LIGHT))
     sensed, parts = day.recall(assets, _BY_WEATHER)[row], day.recall(assets, _BY_CLEAR_SKY)[row]
     sensed[:] = ratio_of_sums(output(day, assets.kind).values, allowed, day.rows(ONE_HOUR))
-    day.recall(assets, _DATED)[row], parts[:] = day.number, np.nan
+    day.recall(assets, _DATED)[row] = day.number
+    parts[:] = np.nan
     if clear is not None:
         halves = clear.reshape(_PARTS, SLOTS // _PARTS, -1)
         parts[:] = where(mean(halves, axis=1), count(halves, axis=1) >= FEW)
@@ -136,7 +137,8 @@ def _year_on_year(day: Day, assets: AssetFrame, ring: StateArray, last: Indices)
 
 def _count(day: Day, assets: AssetFrame, changes: Floats, worked: Mask) -> None:
     first, counts = day.recall(assets, _FIRST_DAY), day.recall(assets, _CHANGES)
-    first[np.isnan(first) & worked], counts[:] = day.number, fillna(counts, 0)
+    first[np.isnan(first) & worked] = day.number
+    counts[:] = fillna(counts, 0)
     day.recall(assets, _COUNTED)[:] = day.number
     basis, _, column = known = np.isfinite(changes).nonzero()
     bins = (np.rint(changes[known] / _BIN) + _BINS // 2).clip(0, _BINS - 1).astype(int)

@@ -135,13 +135,9 @@ def _by_ac_meter(day: Day, residual: Residual) -> Residual:
     only = day.over_descendants(anywhere(strings.reporting), strings, inverters) == 1
     if not (any_of(only) and (above := _of_assets(day, inverters))):
         return residual
-    errors, (fall, sigma) = (
-        residual.errors(),
-        (
-            day.from_ancestor(where(one, only), inverters, strings)
-            for one in (above.fall, above.errors().day_sigma)
-        ),
-    )
+    errors = residual.errors()
+    fall = day.from_ancestor(where(above.fall, only), inverters, strings)
+    sigma = day.from_ancestor(where(above.errors().day_sigma, only), inverters, strings)
     better = by_step(day, sigma < errors.day_sigma) & (residual.fall > 0) & (fall == fall)
     errors = errors._replace(day_sigma=np.fmin(sigma, errors.day_sigma))
     return residual._replace(fall=np.where(better, fall, residual.fall), errors=lambda: errors)

@@ -52,10 +52,8 @@ def _snow(day: Day, seen: Seen) -> Verdict:
     elif not np.isnan(temperature := np.fmin(facts["temp_air"], facts["temp_module"])):
         reason, score = f" at {amount(temperature, 'degC')}, in or after frost", LIKELY
     else:
-        reason, score = (
-            ". Snow is likely at this time of year, but no thermometer confirms it",
-            POSSIBLE,
-        )
+        reason = ". Snow is likely at this time of year, but no thermometer confirms it"
+        score = POSSIBLE
     share = "next to nothing" if np.isnan(left) else f"{left:.0%} of its expected output"
     return Verdict(f"{seen.name} gives {share}{reason}", score, facts | {"output_ratio": left})
 

@@ -14,7 +14,7 @@ from pvsentry.incident import Incident
 from pvsentry.outlook import Advice, Loss, Visit
 from pvsentry.thresholds import all_thresholds
 from pvsentry.times import DAY, HOUR, midnight, to_datetime
-from pvsentry_analytics.scales import KILO, YEAR_DAYS
+from pvsentry_analytics.scales import ONE_DAY, YEAR_DAYS
 from pvsentry_site.budget import budget_of
 from pvsentry_site.site import Site
 
@@ -92,7 +92,7 @@ class Forecast:
     def days(self, threshold: str) -> int:
         """Return a site's threshold, which is a duration, in days."""
         seconds = self.site.thresholds.get(threshold, all_thresholds()[threshold].default)
-        return round(seconds * KILO / DAY)
+        return round(seconds / ONE_DAY)
 
 
 def plan_visit(

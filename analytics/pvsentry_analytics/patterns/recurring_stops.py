@@ -263,10 +263,8 @@ def _word_trips(
 def _word_late(
     day: Day, assets: AssetFrame, column: int, count: int, events: list[Event]
 ) -> Verdict:
-    names, lead = (
-        {one["asset"] for one in events},
-        f"has started late on {counted(count, 'morning')}",
-    )
+    names = {one["asset"] for one in events}
+    lead = f"has started late on {counted(count, 'morning')}"
     if len(names) > 1:
         lead = f"and {counted(len(names) - 1, 'other')} have started late {count} times in all"
     summary = (

@@ -76,9 +76,8 @@ def grid_voltage(day: Day) -> GridVoltage | None:
     volts = inverters["ac_voltage"]
     if "ac_voltage" in day["meter"]:
         volts = fillna(volts, median(day["meter"]["ac_voltage"], axis=1)[:, None])
-    low, endured, top = fillna(
-        middle(day.recall(site, _VOLTS))[:, 0], today := _spread(volts)
-    ).tolist()
+    today = _spread(volts)
+    low, endured, top = fillna(middle(day.recall(site, _VOLTS))[:, 0], today).tolist()
     if math.isnan(low):
         return None
     nominal = _nominal(day, low)

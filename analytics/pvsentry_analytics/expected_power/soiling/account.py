@@ -17,7 +17,7 @@ from pvsentry_analytics.nanops import Floats, any_of, fillna, total
 from pvsentry_analytics.plant.bank import power_limited
 from pvsentry_analytics.plant.limits import limits, ordered_down
 from pvsentry_analytics.plant.output import metered, producers
-from pvsentry_analytics.scales import KILO, ONE_HOUR
+from pvsentry_analytics.scales import KILO
 
 _TRACE = 0.005  # empirical: a smaller loss cannot be told from none, and counts as clean
 _KEY = "soiling/site/"  # of the finding
@@ -68,7 +68,7 @@ def charge(day: Day) -> Floats:
     found, days = soiling(day), day.recall(day.whole_site, _DAYS)[..., 0]
     share = fillna(1 / found.ratio - 1, 0)
     power, exposed = _power(day, share)
-    wh = exposed * ~found.cleaned * (day.seconds / ONE_HOUR)
+    wh = exposed * ~found.cleaned * day.hours
     money = total((wh * day.price)[:, None])[0] / KILO
     today = (wh * share).sum() / wh.sum()
     advance(days, np.array([day.time_index.start, wh.sum(), money, today, 0]))
@@ -84,7 +84,7 @@ def charge(day: Day) -> Floats:
     if any_of(power > 0):
         booked[np.argmax(power > 0)] += waiting[0] + owed_wh[taken & is_correction].sum()
     day.remember(day.whole_site, _WAITING, waiting + owed_wh[taken].sum() - booked.sum())
-    return np.asarray(booked * (ONE_HOUR / day.seconds))
+    return np.asarray(booked / day.hours)
 
 
 def _power(day: Day, share: Floats) -> tuple[Floats, Floats]:
